@@ -1,0 +1,27 @@
+"""Limits on size, each checked before the allocation that it guards. docs/reference/limits.md lists them."""
+
+from fluidq._errors import LimitError
+
+STATES = 5_000
+PHASES = 1_000
+SOURCES = 1_000_000
+SERVERS = 100_000
+LISTED_LEVELS = 2_000
+TOP_LEVEL = 100_000_000
+SAMPLES = 10_000_000
+NESTING = 16
+MODEL_BYTES = 512 * 2**20
+TABLE_BYTES = 2 * 2**30
+TRACE_ROWS = 50_000_000
+BINS = 50_000_000
+SWEEP_POINTS = 100_000
+PATH_EVENTS = 20_000_000
+EVENTS = 10**13
+SMALLEST, LARGEST = 1e-100, 1e100
+
+
+def enforce(amount: float, limit: int, what: str, advice: str = "") -> None:
+    """Raise LimitError if `amount` of `what` is more than `limit`."""
+    if amount > limit:
+        shown = f"{int(amount):,}" if amount < 1e15 else "more than 1e15"
+        raise LimitError(f"{shown} {what} is past the limit of {limit:,}" + (f"; {advice}" if advice else ""))

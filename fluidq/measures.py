@@ -1,0 +1,56 @@
+"""The vocabulary: each measure's name, meaning and type, declared once for the solvers, the simulator and the rest."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Literal
+
+__all__ = ["MEASURES", "Measure"]
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A stationary quantity of a model.
+
+    `over` says what it is averaged over: time, the drops of fluid, or busy periods. `needs` names what a model must
+    have for the measure to exist.
+    """
+
+    name: str
+    meaning: str
+    type: Literal["number", "probability", "distribution", "count"]
+    unit: str
+    over: Literal["time", "drops", "periods"]
+    needs: tuple[str, ...] = ()
+
+    @property
+    def is_distribution(self) -> bool:
+        """Whether the measure is a distribution (of a real number or of a count) and not one number."""
+        return self.type in ("distribution", "count")
+
+
+_BUSY = ("busy periods",)
+_LOSSES = ("top", *_BUSY)
+
+MEASURES: Mapping[str, Measure] = MappingProxyType(
+    {
+        measure.name: measure
+        for measure in (
+            Measure("drift", "mean net rate", "number", "volume / time", "time"),
+            Measure("p_empty", "share of time at level 0", "probability", "", "time"),
+            Measure("p_full", "share of time at the top", "probability", "", "time", ("top",)),
+            Measure("loss_rate", "volume lost per unit time", "number", "volume / time", "time", ("top",)),
+            Measure("loss_fraction", "volume lost over volume offered", "probability", "", "time", ("input", "top")),
+            Measure("level", "buffer content at a random time", "distribution", "volume", "time"),
+            Measure("delay", "wait of a random accepted drop", "distribution", "time", "drops", ("input", "output")),
+            Measure("busy_period", "length of a busy period", "distribution", "time", "periods", _BUSY),
+            Measure("idle_period", "length of an idle period", "distribution", "time", "periods", _BUSY),
+            Measure("peak", "highest level of a busy period", "distribution", "volume", "periods", _BUSY),
+            Measure("valley", "lowest valley of a busy period, or 0", "distribution", "volume", "periods", _BUSY),
+            Measure("peak_count", "number of peaks in a busy period", "count", "peaks", "periods", _BUSY),
+            Measure("loss_periods", "number of stays at the top in a busy period", "count", "stays", "periods", _LOSSES),
+            Measure("loss_volume", "volume lost in a busy period", "distribution", "volume", "periods", _LOSSES),
+            Measure("loss_time", "time at the top in a busy period", "distribution", "time", "periods", _LOSSES),
+        )
+    }
+)

@@ -1,0 +1,93 @@
+"""Arrays and sheets from .npy, .mat, Matrix Market and .xlsx files. Nothing in a file is ever run."""
+
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fluidq import _limits
+from fluidq._errors import FluidqError, ModelError
+from fluidq._types import Array
+
+ARRAY_SUFFIXES = (".npy", ".mat", ".mtx")
+_CELLS = _limits.TABLE_BYTES // 8
+
+
+@contextmanager
+def _reading(path: Path, advice: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except FluidqError:
+        raise
+    except Exception as error:  # the libraries raise all manner of things on a damaged file
+        raise ModelError(f"{path}: cannot be read as a {path.suffix} file ({error!s:.100}); {advice}") from None
+
+
+def read_array(path: Path, variable: str | None) -> Array:
+    """Return the two-dimensional array of real numbers that a file holds."""
+    from scipy import io
+
+    suffix = path.suffix.lower()
+    if suffix == ".npy":
+        with _reading(path, "it must hold plain numbers, since pickled objects are never loaded"):
+            array = np.lib.format.open_memmap(path, mode="r")
+    elif suffix == ".mtx":
+        with _reading(path, "it must be in Matrix Market format"):
+            rows, columns, entries = io.mminfo(path)[:3]
+            _limits.enforce(max(rows * columns, entries), _CELLS, f"entries in {path}")
+            array = io.mmread(path)
+    else:
+        with _reading(path, "in MATLAB, save it with the option -v7"):
+            shapes = {name: shape for name, shape, kind in io.whosmat(path) if kind not in ("char", "cell", "struct")}
+            name = _choose(path, list(shapes), variable, "variable")
+            _limits.enforce(np.prod(shapes[name], dtype=float), _CELLS, f"entries in {path}")
+            array = io.loadmat(path, variable_names=[name])[name]
+            if hasattr(array, "check_format"):
+                array.check_format()
+    values = np.asarray(array.toarray() if hasattr(array, "toarray") else array)
+    if values.dtype.kind not in "iuf" or values.ndim > 2 or values.size == 0:
+        raise ModelError(f"{path}: must hold real numbers in one or two dimensions")
+    with np.errstate(all="ignore"):
+        return np.array(values, dtype=float).reshape(len(values) if values.ndim else 1, -1)
+
+
+def sheet_rows(path: Path, sheet: str | None) -> Iterator[tuple[int, list[str]]]:
+    """Yield the numbered rows of a workbook's sheet as text. Formulas give the value that was last saved."""
+    from openpyxl import load_workbook
+
+    with _reading(path, "save it again as .xlsx or CSV"):
+        with zipfile.ZipFile(path) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+        _limits.enforce(unpacked, _limits.TABLE_BYTES, f"unpacked bytes in {path}")
+        book = load_workbook(path, read_only=True, data_only=True)
+        try:
+            for each in book.worksheets:
+                each.reset_dimensions()
+            filled = [each.title for each in book.worksheets if any(map(_has_number, each.values))]
+            for line, row in enumerate(book[_choose(path, filled, sheet, "sheet")].values, 1):
+                yield line, ["" if cell is None else _text(cell) for cell in row]
+        finally:
+            book.close()
+
+
+def _has_number(row: Any) -> bool:
+    return any(not isinstance(cell, str | None) or (cell and cell.strip()[-1:].isdigit()) for cell in row)
+
+
+def _text(cell: Any) -> str:
+    # In exponent form a stored number cannot be mistaken for one with a thousands mark.
+    return f"{cell:.17e}" if isinstance(cell, float) else str(cell)
+
+
+def _choose(path: Path, names: list[str], wanted: str | None, what: str) -> str:
+    if wanted in names or (wanted is None and len(names) == 1):
+        return wanted or names[0]
+    if not names:
+        raise ModelError(f"{path}: holds no numbers")
+    raise ModelError(f"{path}: choose a {what} from {', '.join(names)} with the option 'sheet' (--sheet)")

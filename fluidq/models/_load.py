@@ -1,0 +1,105 @@
+"""Reading a model from a file or a table of keys."""
+
+import json
+import tomllib
+from collections.abc import Mapping
+from difflib import get_close_matches
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from fluidq import _limits
+from fluidq._errors import LimitError, ModelError, UsageError, suggest
+from fluidq._types import FilePath
+from fluidq.models._base import Model, with_changes
+from fluidq.models._block_chain import BlockChain
+from fluidq.models._fields import FOLDER
+from fluidq.models._markov import MarkovFluid
+from fluidq.models._mountain import Mountain
+from fluidq.models._on_off import OnOff
+from fluidq.models._qbd import FiniteQBD
+from fluidq.models._queue_fed import QueueFed
+from fluidq.models._record import fold_keys
+from fluidq.models._text import check_file, open_text
+
+KINDS: dict[str, type[Model]] = {
+    kind.model_fields["kind"].default: kind for kind in (MarkovFluid, OnOff, QueueFed, BlockChain, Mountain, FiniteQBD)
+}
+Source = Model | FilePath | Mapping[str, Any]
+_TOO_DEEP = f"lists and tables are nested past the limit of {_limits.NESTING} deep"
+
+
+def load(source: Source) -> Model:
+    """Read a model from a TOML or JSON file, or from a mapping with the same keys."""
+    return source if isinstance(source, Model) else Draft(source).build()
+
+
+class Draft:
+    """A model's keys before they are checked, from which variants can be built even if the original is unstable."""
+
+    def __init__(self, source: Source) -> None:
+        self.path = None
+        keys: Any = source
+        if isinstance(source, Model):
+            keys = source._keys()
+        elif isinstance(source, str | PathLike):
+            self.path = Path(source)
+            keys = _parse(self.path)
+        elif not isinstance(source, Mapping):
+            raise UsageError(f"a model is a file's name or a mapping of keys, not {type(source).__name__}")
+        self.keys: dict[str, Any] = _copy(keys, 0)
+
+    def build(self, changes: Mapping[str, Any] | None = None) -> Model:
+        """Return the checked model, with some keys changed."""
+        token = FOLDER.set(self.path.parent if self.path else Path())
+        try:
+            keys = with_changes(_copy(self.keys, 0), changes) if changes else dict(self.keys)
+            if "kind" not in keys:
+                near = get_close_matches("kind", keys, n=1)
+                hint = f"did you mean it by '{near[0]}'?" if near else f"add one of {', '.join(KINDS)}"
+                raise ModelError(f"the key 'kind' is missing; {hint}")
+            kind = str(keys.pop("kind")).strip().lower().replace("-", "_")
+            if kind not in KINDS:
+                raise ModelError(f"unknown kind '{kind:.40}'; {suggest(kind, KINDS)}")
+            return KINDS[kind](**keys)
+        except ModelError as error:
+            if self.path is None:
+                raise
+            raise type(error)(f"{self.path}: {error}") from None
+        finally:
+            FOLDER.reset(token)
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    check_file(path, _limits.MODEL_BYTES)
+    with open_text(path) as file:
+        text = file.read()
+    is_json = text.lstrip().startswith("{") or path.suffix.lower() == ".json"
+    try:
+        keys = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
+    except RecursionError:
+        raise LimitError(f"{path}: {_TOO_DEEP}") from None
+    except ValueError as error:
+        raise ModelError(f"{path}: is not valid {'JSON' if is_json else 'TOML'}: {error}") from None
+    if not isinstance(keys, dict):
+        raise ModelError(f"{path}: must hold one table of keys")
+    return keys
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    keys = dict(pairs)
+    if len(keys) < len(pairs):
+        names = [name for name, _ in pairs]
+        raise ValueError(f"the key '{next(name for name in keys if names.count(name) > 1)}' is given twice")
+    return keys
+
+
+def _copy(value: Any, depth: int) -> Any:
+    """Copy the tables and the lists that hold them, folding keys to lower case. Rows of numbers are shared."""
+    if depth > _limits.NESTING:
+        raise LimitError(_TOO_DEEP)
+    if isinstance(value, Mapping):
+        return {key: _copy(item, depth + 1) for key, item in fold_keys(value).items()}
+    if isinstance(value, list | tuple) and not set(map(type, value)) <= {int, float}:
+        return [_copy(item, depth + 1) for item in value]
+    return value
