@@ -1,0 +1,233 @@
+"""The matrices of the chapter on congestion and loss, for researchers who want more than the measures."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.linalg import matrix_power
+from numpy.typing import ArrayLike
+
+from fluidq._chains import block, sojourns
+from fluidq._errors import NotApplicableError, UsageError
+from fluidq._types import Array
+from fluidq.analytic._chain import Chain
+from fluidq.analytic._doubling import Doubling
+from fluidq.analytic._expand import Cuts, NotCoveredError, expand
+from fluidq.analytic._exponential import Sandwich, exponential
+from fluidq.analytic._periods import ByPeaks
+from fluidq.analytic._phase_type import PhaseType
+from fluidq.analytic._slabs import Slab, UnitChain, return_phase, slab_of
+from fluidq.analytic._truncation import cuts_of
+from fluidq.models import load
+from fluidq.models._load import Source
+
+
+class Anatomy:
+    """The anatomy of a busy period, for a model with a finite Markov driver.
+
+    Rows and columns follow `rising` and `falling`, which index `states`. Methods that take a height ignore the model's
+    own buffer; those about losses and about successive periods use it. Equation numbers are the chapter's.
+    """
+
+    def __init__(self, model: Source) -> None:
+        self._model = load(model)
+        chain = expand(self._model)
+        if isinstance(chain, Cuts):
+            raise NotCoveredError("the anatomy needs a driver with finitely many states")
+        if not (len(chain.up) and len(chain.down)):
+            raise NotApplicableError("the anatomy needs a level that rises and falls")
+        self._chain, self._unit, self._solved = chain, chain.unit, Doubling(chain)
+        self.states, self.rising, self.falling = tuple(chain.names), chain.up.copy(), chain.down.copy()
+
+    def first_return(self, peak: float = math.inf, valley: float = math.inf) -> Array:
+        """Psi, Psi(x) or Psi(x, z): return to the starting level, with the peak and the lowest valley at most these."""
+        whole = self._slab(peak).returns
+        if _height(valley) >= peak:
+            return whole
+        rest = self._slab(peak - valley).returns
+        single = _single_peaks(self._unit, peak - valley)
+        return np.maximum(whole - _wrapped(self._unit, rest - single, valley), 0)
+
+    def return_by_peaks(self, count: int) -> Array:
+        """W(n): first return after exactly `count` peaks, in an infinite buffer."""
+        self._by_peaks.extend(_index(count))
+        return self._by_peaks.exactly[count].copy()
+
+    def lowest_valley(self, peaks: int, index: int, height: float = math.inf) -> Array:
+        """F(n, l, y): first return after `peaks` peaks, the lowest valley being number `index` and at most `height`."""
+        if not _index(index) < peaks:
+            raise UsageError("the index of a valley must be less than the number of peaks")
+        turn = self.return_by_peaks(index) @ self._unit.mirrored.peaks @ self.return_by_peaks(peaks - index)
+        return _integral(self._unit, turn, _height(height))
+
+    def lowest_valley_index(self, index: int) -> Array:
+        """The sum of F(n, l, inf) over n: first return, with valley number `index` as the lowest."""
+        turn = self.return_by_peaks(index) @ self._unit.mirrored.peaks @ self.first_return()
+        return _integral(self._unit, turn, math.inf)
+
+    def climb(self, height: float) -> Array:
+        """M(x): from level 0 rising, reach `height` before level 0."""
+        return self._slab(_height(height, finite=True)).climbs
+
+    def rebound(self, height: float) -> Array:
+        """H(x): from `height` falling, return to it before level 0."""
+        return self._slab(_height(height, finite=True)).rebounds
+
+    def return_from_below(self, height: float, peak: float = math.inf) -> Array:
+        """Theta(x), or G(x, z): from `height` falling, return to it, with no peak above `peak` in between.
+
+        The chapter's (2.17) integrates over the depth of that peak where its height is meant; this is the corrected form.
+        """
+        if not self._chain.plain:
+            raise NotCoveredError("the chapter's Theta does not cover an 'empty_generator'")
+        mirror, depth = self._unit.mirrored, max(_height(height, finite=True) - _height(peak), 0)
+        single = _single_peaks(mirror, height, held=True)
+        rest = return_phase(mirror, height - depth) - _single_peaks(mirror, height - depth, held=True)
+        return np.asarray(single + _wrapped(mirror, np.maximum(rest, 0), depth))
+
+    def return_with_buffer(self, buffer: float, valley: float = math.inf, start: float = 0.0) -> Array:
+        """Gamma(x), or K(x, y, z): from `start` rising, return to it, with the lowest valley at most `valley`."""
+        room, low = _height(_height(buffer, finite=True) - _height(start)), _height(valley - start)
+        whole = return_phase(self._unit, room)
+        if low >= room:
+            return whole
+        rest = return_phase(self._unit, room - low) - _single_peaks(self._unit, room - low, held=True)
+        return np.maximum(whole - _wrapped(self._unit, rest, low), 0)
+
+    def busy_start(self, n: int | None = None, initial: ArrayLike | None = None) -> Array:
+        """w_n: the rising phase that starts busy period `n`, from level 0 and the law `initial`; without `n`, pi+."""
+        steady = self._solved.moving
+        if n is None:
+            return steady.start.copy()
+        law = self._initial(initial)
+        first = law[self.rising] + self._wakes(law)
+        return np.asarray(first @ matrix_power(steady.first_return @ self._chain.at_floor[1], _index(n) - 1))
+
+    def idle_start(self, n: int | None = None, initial: ArrayLike | None = None) -> Array:
+        """v_n: the state, among all `states`, that starts idle period `n`; without `n`, its limit pi-."""
+        steady, result = self._solved.moving, np.zeros(len(self.states))
+        if n is None:
+            starts = steady.start
+        else:
+            result = self._initial(initial)
+            starts, result[self.rising] = result[self.rising], 0
+            if _index(n) > 1:
+                result[self.falling] += starts @ steady.first_return
+                cycle = steady.first_return @ self._chain.at_floor[1]
+                starts, result = self._wakes(result) @ matrix_power(cycle, n - 2), 0 * result
+        result[self.falling] += starts @ steady.first_return
+        return result
+
+    def loss_volume(self, k: int | None = None) -> PhaseType:
+        """V_k, the volume lost in the k-th stay at the top (0 if there is none), by (3.26); without `k`, V by (3.33)."""
+        return self._stay("loss_volume", k, *self._unit.rising)
+
+    def loss_time(self, k: int | None = None) -> PhaseType:
+        """tau_k, the length of the k-th stay at the top (0 if there is none), by (3.27); without `k`, tau by (3.34)."""
+        return self._stay("loss_time", k, *self._at_top)
+
+    def joint_loss_volumes(self, volumes: Sequence[float]) -> float:
+        """Theorem 17: P(V_1 > v_1, ..., V_k > v_k)."""
+        return self._joint(volumes, *self._unit.rising, self._chain.at_top[1])
+
+    def joint_loss_times(self, times: Sequence[float]) -> float:
+        """Theorem 18: P(tau_1 > t_1, ..., tau_k > t_k)."""
+        chain = self._chain
+        return self._joint(times, *self._at_top, sojourns(*self._at_top) @ block(chain.off, chain.full, chain.down))
+
+    @cached_property
+    def _by_peaks(self) -> ByPeaks:
+        return ByPeaks(self._unit, self.first_return())
+
+    @property
+    def _at_top(self) -> tuple[Array, Array]:
+        chain = self._chain
+        return block(chain.off, chain.full, chain.full), block(chain.off, chain.full, chain.down).sum(1)
+
+    @property
+    def _buffer(self) -> Slab:
+        if reason := self._model._why_not("loss_volume"):
+            raise NotApplicableError(f"there are no loss periods: {reason}")
+        return self._solved.moving.ladder.top
+
+    def _slab(self, height: float) -> Slab:
+        if _height(height) == math.inf and self._chain.shares @ self._chain.rates >= 0:
+            height = 1e18 / self._unit.fastest  # the return is not certain, so the climb never dies out
+        return slab_of(self._unit, height, for_return=height == math.inf)
+
+    def _initial(self, initial: Any) -> Array:
+        law = np.array(self._chain.shares if initial is None else initial, dtype=float)
+        if law.shape != (len(self.states),) or not (law.min() >= 0 and abs(law.sum() - 1) < 1e-9):
+            raise UsageError(f"'initial' must be {len(self.states)} probabilities that sum to 1")
+        if np.delete(law, np.union1d(self.rising, self._chain.idle)).any():
+            raise UsageError("'initial' must give no weight to transient states")
+        return law
+
+    def _wakes(self, law: Array) -> Array:
+        chain = self._chain
+        wakes = block(chain.empty_off, chain.idle, chain.up)
+        return np.asarray(law[chain.idle] @ sojourns(block(chain.empty_off, chain.idle, chain.idle), wakes.sum(1)) @ wakes)
+
+    def _stay(self, total: str, k: int | None, off: Array, exits: Array) -> PhaseType:
+        slab = self._buffer
+        if k is None:
+            whole: PhaseType = getattr(self._solved, total)
+            return whole
+        alpha = self._solved.moving.start @ slab.climbs @ matrix_power(self._chain.at_top[1] @ slab.rebounds, _index(k) - 1)
+        return PhaseType(np.pad(alpha, (0, len(exits) - len(alpha))), off, exits, 1 - alpha.sum(), self._chain.accuracy)
+
+    def _joint(self, sizes: Sequence[float], off: Array, exits: Array, leaves: Array) -> float:
+        arrives, chance = self._buffer.climbs, 1.0
+        row = self._solved.moving.start
+        for size in sizes:
+            row = row @ arrives @ exponential(off, exits, _height(size))[: len(self.rising)] @ leaves
+            arrives, chance = self._buffer.rebounds, row.sum()
+        return float(chance)
+
+
+def unit_rate_transient(model: Source, time: float, x: ArrayLike) -> Any:
+    """Return P(level at `time` > x) by eq. (8) of Guillemin and Sericola.
+
+    This is for their auxiliary queue, not the model itself: its rates are +1 and -1, its generator is |R|^-1 A without
+    the zero-rate states, its buffer is infinite and starts empty, and its driver starts in its stationary law.
+    """
+    from fluidq.analytic._uniformization import transient
+
+    driver = expand(load(model))
+    chain: Chain = next(cuts_of(driver, 1e-14))[1] if isinstance(driver, Cuts) else driver
+    if not (chain.plain and len(chain.up) and len(chain.down)):
+        raise NotCoveredError("eq. (8) needs a level that rises and falls, and no 'empty_generator'")
+    if not 0 < time < math.inf:
+        raise UsageError(f"the time must be positive and finite, not {time}")
+    return transient(chain, time, x)
+
+
+def _height(value: float, finite: bool = False) -> float:
+    if not value >= 0 or (finite and value == math.inf):
+        raise UsageError(f"a height or size must be 0 or more{', and finite' * finite}, not {value}")
+    return value
+
+
+def _index(value: int) -> int:
+    if not isinstance(value, int | np.integer) or value < 1:
+        raise UsageError(f"a count or index must be a whole number, 1 or more, not {value}")
+    return value
+
+
+def _wrapped(unit: UnitChain, middle: Array, height: float) -> Array:
+    """Rise by `height` without a turn, pass through `middle`, and fall back without a turn."""
+    return np.asarray(exponential(*unit.rising, height) @ middle @ exponential(*unit.mirrored.rising, height))
+
+
+def _integral(unit: UnitChain, middle: Array, height: float) -> Array:
+    """The integral of `_wrapped` over the heights up to `height`."""
+    whole = Sandwich(unit.rising, unit.mirrored.rising)(middle)
+    return whole if height == math.inf else np.maximum(whole - _wrapped(unit, whole, height), 0)
+
+
+def _single_peaks(unit: UnitChain, height: float, held: bool = False) -> Array:
+    """The returns without a valley and with a peak below `height`; if `held`, also those held at a ceiling there."""
+    below = _integral(unit, unit.peaks, height)
+    return below + _wrapped(unit, unit.at_ceiling()[0], height) if held else below
