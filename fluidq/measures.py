@@ -28,6 +28,11 @@ class Measure:
         """Whether the measure is a distribution (of a real number or of a count) and not one number."""
         return self.type in ("distribution", "count")
 
+    @property
+    def below_top(self) -> bool:
+        """Whether the measure is a height in the buffer."""
+        return self.name in ("level", "peak", "valley")
+
 
 _BUSY = ("busy periods",)
 _LOSSES = ("top", *_BUSY)
@@ -48,7 +53,9 @@ MEASURES: Mapping[str, Measure] = MappingProxyType(
             Measure("peak", "highest level of a busy period", "distribution", "volume", "periods", _BUSY),
             Measure("valley", "lowest valley of a busy period, or 0", "distribution", "volume", "periods", _BUSY),
             Measure("peak_count", "number of peaks in a busy period", "count", "peaks", "periods", _BUSY),
-            Measure("loss_periods", "number of stays at the top in a busy period", "count", "stays", "periods", _LOSSES),
+            Measure(
+                "loss_periods", "number of stays at the top in a busy period", "count", "stays", "periods", _LOSSES
+            ),
             Measure("loss_volume", "volume lost in a busy period", "distribution", "volume", "periods", _LOSSES),
             Measure("loss_time", "time at the top in a busy period", "distribution", "time", "periods", _LOSSES),
         )

@@ -168,14 +168,18 @@ class Anatomy:
     def _wakes(self, law: Array) -> Array:
         chain = self._chain
         wakes = block(chain.empty_off, chain.idle, chain.up)
-        return np.asarray(law[chain.idle] @ sojourns(block(chain.empty_off, chain.idle, chain.idle), wakes.sum(1)) @ wakes)
+        return np.asarray(
+            law[chain.idle] @ sojourns(block(chain.empty_off, chain.idle, chain.idle), wakes.sum(1)) @ wakes
+        )
 
     def _stay(self, total: str, k: int | None, off: Array, exits: Array) -> PhaseType:
         slab = self._buffer
         if k is None:
             whole: PhaseType = getattr(self._solved, total)
             return whole
-        alpha = self._solved.moving.start @ slab.climbs @ matrix_power(self._chain.at_top[1] @ slab.rebounds, _index(k) - 1)
+        alpha = (
+            self._solved.moving.start @ slab.climbs @ matrix_power(self._chain.at_top[1] @ slab.rebounds, _index(k) - 1)
+        )
         return PhaseType(np.pad(alpha, (0, len(exits) - len(alpha))), off, exits, 1 - alpha.sum(), self._chain.accuracy)
 
     def _joint(self, sizes: Sequence[float], off: Array, exits: Array, leaves: Array) -> float:

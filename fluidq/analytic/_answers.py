@@ -56,5 +56,3 @@ class ChainAnswers(Answers):
 def mean_rate(shares: Array, rates: Array) -> Estimate:
     """Return the drift, with the error that cancellation leaves."""
     return Estimate(float(shares @ rates), 1e-13 * float(shares @ np.abs(rates)))
-
-

@@ -66,7 +66,9 @@ class _Clearing:
         for rate in np.unique(self.outflow[self.serving]):
             same, other = self.busy[self.outflow[self.busy] == rate], self.busy[self.outflow[self.busy] != rate]
             time = self.chain.buffer / rate
-            stays = survival(block(self.chain.off, same, same), block(self.chain.off, same, other).sum(1), np.array([time]))
+            stays = survival(
+                block(self.chain.off, same, same), block(self.chain.off, same, other).sum(1), np.array([time])
+            )
             atoms.append((time, stays[0] @ self.at_top[same]))
         return np.array(atoms).T
 

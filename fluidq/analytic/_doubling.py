@@ -113,4 +113,6 @@ class Doubling(ChainAnswers):
     def loss_time(self) -> PhaseType:
         """(3.34), with the states in the one order (rising, flat)."""
         chain = self.chain
-        return PhaseType(*self._at_top(block(chain.off, chain.full, chain.full), block(chain.off, chain.full, chain.down)))
+        return PhaseType(
+            *self._at_top(block(chain.off, chain.full, chain.full), block(chain.off, chain.full, chain.down))
+        )

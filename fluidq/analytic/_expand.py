@@ -50,7 +50,10 @@ def _mountain(model: Mountain) -> Chain:
     low, high = _phases(model.low, "low"), _phases(model.high, "high")
     middle = len(low.alpha)
     off = np.zeros((middle + 1 + len(high.alpha),) * 2)
-    for part, phases, rate in ((slice(middle), low, model.middle_to_low), (slice(middle + 1, None), high, model.middle_to_high)):
+    for part, phases, rate in (
+        (slice(middle), low, model.middle_to_low),
+        (slice(middle + 1, None), high, model.middle_to_high),
+    ):
         off[part, part], off[part, middle], off[middle, part] = phases.off, phases.exits, rate * phases.alpha
     names = [*_numbered("low", middle), "middle", *_numbered("high", len(high.alpha))]
     return Chain(off, np.repeat(model.slopes, [middle, 1, len(high.alpha)]), model.buffer, names)
@@ -85,7 +88,9 @@ def _lumped(count: int, peak_rate: float, off: Phases, on: Phases) -> tuple[Arra
     return rates, peak_rate * np.array(sending), names
 
 
-def _side_by_side(a: tuple[Array, Array, list[str]], b: tuple[Array, Array, list[str]]) -> tuple[Array, Array, list[str]]:
+def _side_by_side(
+    a: tuple[Array, Array, list[str]], b: tuple[Array, Array, list[str]]
+) -> tuple[Array, Array, list[str]]:
     off = np.kron(a[0], np.eye(len(b[0]))) + np.kron(np.eye(len(a[0])), b[0])
     return off, np.add.outer(a[1], b[1]).ravel(), [f"{first}, {second}" for first in a[2] for second in b[2]]
 
@@ -136,7 +141,9 @@ def _queue_moves(
 @expand.register
 def _block_chain(model: BlockChain) -> Cuts:
     def size(depth: int) -> int:
-        return sum(len(level.rates) for level in model.levels) + (depth + 1 - len(model.levels)) * len(model.levels[-1].rates)
+        return sum(len(level.rates) for level in model.levels) + (depth + 1 - len(model.levels)) * len(
+            model.levels[-1].rates
+        )
 
     def chain(depth: int) -> Chain:
         levels = [model._level(index) for index in range(depth + 1)]

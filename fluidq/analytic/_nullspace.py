@@ -51,7 +51,8 @@ def _null_vector(matrix: Array, norm: Array, rounding: float) -> tuple[Array, fl
         vector = vector / (vector @ norm)
         # What rounding adds of each other singular vector matters as far as that vector carries probability.
         carried = np.abs(norm @ vectors[:, :-1]) + np.abs(norm).max() * np.minimum(1, 1e3 * values[1:-1])
-        spread = np.abs(norm).max() + (carried / np.maximum(values[1:-1], 1e-13)).sum()
+        apart = values[1:-1] >= 1e-13
+        spread = np.abs(norm).max() + (carried[apart] / values[1:-1][apart]).sum()
         error = 1e-12 + (rounding + values[-1]) * np.abs(vector).sum() * spread
         if error < 1e-5:
             return vector, float(error)
@@ -149,7 +150,9 @@ class QBDNullspace(QBDAnswers):
         self.r, self.s = r, s = _ratio(up, model.local, down), _ratio(down, model.local, up)
         bottom, ceiling = with_diagonal(model._ends[0], up.sum(1)), with_diagonal(model._ends[1], down.sum(1))
         (r_far, _), (s_far, _) = power_sums(r, self.top - 1), power_sums(s, self.top - 1)
-        matrix = np.block([[bottom + r @ down, r_far @ (up + r @ ceiling)], [s_far @ (s @ bottom + down), s @ up + ceiling]])
+        matrix = np.block(
+            [[bottom + r @ down, r_far @ (up + r @ ceiling)], [s_far @ (s @ bottom + down), s @ up + ceiling]]
+        )
         self.sums = np.vstack([power_sums(each, self.top + 1)[1][0] for each in (r, s)])
         scale = max(np.abs(bottom).max(), np.abs(ceiling).max())
         self.vector, self.error = _null_vector(matrix / scale, self.sums.sum(1), 1e-15 * (4 + self.top))
@@ -157,7 +160,9 @@ class QBDNullspace(QBDAnswers):
 
     def row(self, level: int) -> Array:
         """Return the probabilities of one level's phases."""
-        return np.maximum(self.alpha @ power_sums(self.r, level)[0] + self.beta @ power_sums(self.s, self.top - level)[0], 0)
+        return np.maximum(
+            self.alpha @ power_sums(self.r, level)[0] + self.beta @ power_sums(self.s, self.top - level)[0], 0
+        )
 
     @property
     def p_empty(self) -> Estimate:

@@ -143,7 +143,8 @@ class PeakCount(InvertedCount):
 
     def _density(self, x: Array) -> Array:
         masses = super()._density(x)
-        for index in np.flatnonzero(x <= self._exact):
+        for index in np.flatnonzero((x > 0) & (x <= self._exact)):
+            self._by_peaks.extend(int(x[index]))
             masses[index] = self._steady.start @ self._by_peaks.exactly[int(x[index])].sum(1)
         return masses
 

@@ -126,7 +126,9 @@ class _Level(Distribution, Joint):
             upper, lower = (lengths == steps) & (x >= half), (lengths == steps) & (x < half)
             middle = low @ stretch.low_middle + high @ stretch.high_middle
             below[upper] += low[upper] @ amounts[half][0] + middle[upper] @ (amounts[half][1] + weights)
-            above[lower] += high[lower] @ amounts[steps - half][1] + middle[lower] @ (amounts[steps - half][0] + weights)
+            above[lower] += high[lower] @ amounts[steps - half][1] + middle[lower] @ (
+                amounts[steps - half][0] + weights
+            )
             low[upper], high[lower] = middle[upper], middle[lower]
             x[upper] -= half
             lengths[upper], lengths[lower] = steps - half, half

@@ -66,7 +66,9 @@ class Series(ChainAnswers):
 
 
 @kernel
-def _advance(flows: Array, starts: Array, sources: Array, shares: Array, restarts: Array, weights: Array, out: Array) -> None:
+def _advance(
+    flows: Array, starts: Array, sources: Array, shares: Array, restarts: Array, weights: Array, out: Array
+) -> None:
     """Eq. (3) for the rising states and eq. (4) for the falling one, on r_j (pi_j - b_j(n))."""
     for n in range(len(out)):
         old, falling = flows.copy(), flows.sum()

@@ -100,11 +100,11 @@ class Solution:
 
     def _answer(self, name: str) -> Estimate | Distribution:
         if name not in self._known:
-            measure, reason = MEASURES[name], self._why_not(name)
+            reason = self._why_not(name)
             if reason is None:
                 with np.errstate(all="ignore"):
                     answer = self._answers.get(name)
-            elif not measure.is_distribution and set(measure.needs) & set(self.model._lacks()) == {"top"}:
+            elif self.model._never_loses(name):
                 answer = Estimate(0.0, 0.0)
             else:
                 raise NotApplicableError(f"{name} is not applicable: {reason}")

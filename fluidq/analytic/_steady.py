@@ -162,7 +162,9 @@ class Level(Distribution, Joint):
         k, step = np.arange(order + 1), np.float64(ladder.step / size)
         term, thin = self._weights * ladder.step, np.zeros((len(self._weights), order + 1))
         for j in range(ORDER + 1):  # the integrals of y^j y^k, or of y^j (1 - y)^k, over (0, 1)
-            thin += term * np.array([1 / (j + i + 1) / (math.comb(i + j, i) if from_top else 1) for i in range(order + 1)])
+            thin += term * np.array(
+                [1 / (j + i + 1) / (math.comb(i + j, i) if from_top else 1) for i in range(order + 1)]
+            )
             term = ladder.slope @ term / (j + 1)
         shifts = (shift_of(np.ldexp(step, level), order) for level in range(len(ladder.middles)))
         amount = ladder.shifted_amount(ladder.thin.by_entry(thin * step**k), shifts, from_top)

@@ -93,7 +93,9 @@ class Truncated(Answers):
             change = np.zeros(value.shape) if depth == self._cuts.most else np.inf
             if last is not None and depth != self._cuts.most:
                 change = np.abs(np.where(value == last, 0, value - last))
-            if np.all(change <= self._tol * np.abs(value) + 2 * error + _INVERTED * inverted) and np.all(change < np.inf):
+            if np.all(change <= self._tol * np.abs(value) + 2 * error + _INVERTED * inverted) and np.all(
+                change < np.inf
+            ):
                 if not inverted:
                     self._change = max(self._change, float(np.max(change / np.maximum(np.abs(value) + error, 1e-300))))
                 self._depth = max(self._depth, depth)

@@ -107,7 +107,16 @@ def transient(chain: Chain, time: float, x: ArrayLike) -> Any:
 
 @kernel
 def _advance(
-    rows: Array, n: int, steps: int, width: int, ups: int, xi: Array, starts: Array, sources: Array, shares: Array, least: float
+    rows: Array,
+    n: int,
+    steps: int,
+    width: int,
+    ups: int,
+    xi: Array,
+    starts: Array,
+    sources: Array,
+    shares: Array,
+    least: float,
 ) -> int:
     for step in range(n, n + steps):
         old, new = rows[step % 2], rows[1 - step % 2]

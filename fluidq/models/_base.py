@@ -57,6 +57,10 @@ class Model(Record):
         lacks = self._lacks()
         return next((lacks[need] for need in MEASURES[measure].needs if need in lacks), None)
 
+    def _never_loses(self, measure: str) -> bool:
+        """Whether the measure is a number that is 0 just because the buffer is infinite."""
+        return not MEASURES[measure].is_distribution and set(MEASURES[measure].needs) & set(self._lacks()) == {"top"}
+
     @property
     def _top(self) -> float:
         """The highest level."""

@@ -192,7 +192,7 @@ def _duration(value: Any) -> Law:
     if isinstance(value, Law):
         return value
     if not isinstance(value, Mapping) or "dist" not in (keys := fold_keys(value)):
-        raise ModelError('must be a table with \'dist\', such as { dist = "exponential", mean = 1.0 }')
+        raise ModelError("must be a table with 'dist', such as { dist = \"exponential\", mean = 1.0 }")
     name = str(keys.pop("dist")).strip().lower().replace("-", "_")
     if name not in _LAWS:
         raise ModelError(f"unknown dist '{name}'; {suggest(name, _LAWS)}")

@@ -158,7 +158,9 @@ def _sniff(lines: list[str], decimal: str | None) -> str:
         if 2 * sum(mark in line for line in late) > len(late):
             return mark
     if decimal == "," or 2 * sum("," in line for line in late) <= len(late):
-        single = all(len(line.split()) == 1 or (looks_like_date(line) and not is_number(line.split()[-1])) for line in late)
+        single = all(
+            len(line.split()) == 1 or (looks_like_date(line) and not is_number(line.split()[-1])) for line in late
+        )
         return "\t" if single else " "
     if all(re.fullmatch(r"[-+\u2212]?\d+(,\d+)?(\s+[-+\u2212]?\d+(,\d+)?)+", line) for line in late):
         return " "

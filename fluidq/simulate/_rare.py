@@ -1,0 +1,242 @@
+"""Importance sampling of rare overflows.
+
+A cycle runs from one idle state at level 0 back to it. Plain cycles give its mean length. Cycles that are made to leave
+level 0 give the mean number of busy periods that start in each state. Busy periods are then run from those states
+under the exponential tilt, until they reach the target. Every weight is the likelihood ratio of the simulated path, so
+a poor tilt costs variance and adds no bias.
+"""
+
+import math
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from fluidq._errors import NotApplicableError, UsageError
+from fluidq._types import Array
+from fluidq.models import Model, load
+from fluidq.models._load import Source
+from fluidq.simulate import _walks
+from fluidq.simulate._draws import PILOT, RARE, stream
+from fluidq.simulate._engines import checked_events, checked_seed
+from fluidq.simulate._run import Series, frame_of
+from fluidq.simulate._tables import Table, table_of
+from fluidq.simulate._workers import each_result, tick
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BATCHES, _UNITS = 256, 8
+_PILOT_EVENTS = 100_000
+_TOO_SLOW = "importance sampling needs more events: the buffer seldom empties, or the climb is long"
+
+
+class Sampler(NamedTuple):
+    """The tilted tables of a model. Its tails fall about as exp(-`decay` x)."""
+
+    model: Model
+    table: Table
+    choices: _walks.Choices
+    home: int
+    decay: float
+    log_v: Array
+    log_h: Array
+
+    def cycles(self, rng: np.random.Generator, count: int, budget: int, bound: bool, seen: Array) -> tuple[Any, ...]:
+        """Return the time, the input, the weighted starts of busy periods, and the events of so many cycles."""
+        starts, table = np.zeros(len(seen)), self.table
+        time, offered, events = _walks.regenerate(
+            rng,
+            self.choices,
+            table.net,
+            table.inflow,
+            self.log_h,
+            self.home,
+            self.model._top,
+            count,
+            budget,
+            bound,
+            starts,
+            seen,
+        )
+        return time, offered, starts, events
+
+    def climbs(
+        self, rng: np.random.Generator, starts: Array, count: int, level: float, budget: int, seen: Array
+    ) -> Array:
+        """Return the mean hits, time above `level` and volume lost of a busy period, and the events spent."""
+        origins, top = rng.choice(len(starts), count, p=starts / starts.sum()), self.model._top
+        results = _walks.climb(
+            rng, self.choices, self.table.net, self.log_v, origins, level, top, 3 / self.decay, budget, seen
+        )
+        return np.array(results) / [count, count, count, 1]
+
+
+def rare_events(
+    model: Source,
+    levels: Iterable[float] = (),
+    *,
+    seed: int | None = None,
+    events: int = 30_000_000,
+    workers: int | None = None,
+    executor: Executor | None = None,
+) -> "pd.DataFrame":
+    """Estimate the tails of `level` and `peak` at `levels`, and the losses of a finite buffer, however rare they are.
+
+    The driver must be Markov and the drift negative. About `events` are spent on each level.
+    """
+    model = load(model)
+    targets = [float(level) for level in levels]
+    if not all(0 <= level < model._top for level in targets) or not (targets or model._top < math.inf):
+        raise UsageError("levels must be 0 or more and below the top, and an infinite buffer needs at least one")
+    targets += [model._top] if model._top < math.inf else []
+    return frame_of(sample(model, targets, checked_seed(seed), checked_events(events, "compiled"), workers, executor))
+
+
+def sample(
+    model: Model, targets: list[float], seed: int, events: int, workers: int | None, executor: Executor | None
+) -> list[Series]:
+    """Return the series for each target level, where the top stands for the losses."""
+    counts = _counts(sampler_of(model), targets, events / _BATCHES)
+    tasks = {unit: (model, targets, counts, seed, unit, 50 * events // _BATCHES + 10**5) for unit in range(_UNITS)}
+    results = dict(each_result(_unit, tasks, workers, executor, "Sampling rare events", _BATCHES))
+    time, offered, periods, *rest = np.concatenate([results[unit] for unit in range(_UNITS)]).T
+    series = []
+    for level, (hits, above, lost) in zip(targets, np.reshape(rest, (len(targets), 3, -1)) * periods, strict=True):
+        if level < model._top:
+            series += [Series("level", "sf", level, above, time), Series("peak", "sf", level, hits, periods)]
+        else:
+            losses = ("p_full", above, time), ("loss_rate", lost, time), ("loss_fraction", lost, offered)
+            series += [Series(name, "value", math.nan, *sums) for name, *sums in losses if not model._why_not(name)]
+    return series
+
+
+def _counts(sampler: Sampler, targets: list[float], budget: float) -> list[int]:
+    """How many plain cycles, bound cycles and climbs to each target fit in a batch, judged on a stream of their own."""
+    rng, seen = stream(0, PILOT, RARE), np.zeros(len(sampler.log_v), bool)
+
+    def fitting(share: float, spend: Any) -> int:
+        count = 8
+        while (spent := spend(count, 40 * _PILOT_EVENTS)) < _PILOT_EVENTS / 4:
+            count *= 4
+        if spent >= 40 * _PILOT_EVENTS or spent / count > 4 * share * budget:
+            raise NotApplicableError(_TOO_SLOW)
+        return math.ceil(share * budget * count / spent)
+
+    counts = [
+        fitting(0.25, lambda n, most, b=bound: sampler.cycles(rng, n, most, b, seen)[3]) for bound in (False, True)
+    ]
+    starts = sampler.cycles(rng, 100, 40 * _PILOT_EVENTS, True, seen)[2]
+    if not starts.sum() > 0:
+        raise NotApplicableError("busy periods are rarer than floating-point numbers reach")
+    return counts + [fitting(1, lambda n, most, x=x: sampler.climbs(rng, starts, n, x, most, seen)[3]) for x in targets]
+
+
+def _unit(model: Model, targets: list[float], counts: list[int], seed: int, unit: int, budget: int) -> Array:
+    sampler, rng, rows = sampler_of(model), stream(seed, RARE, unit), []
+    seen = np.zeros(len(sampler.log_v), bool)
+    for _ in range(_BATCHES // _UNITS):
+        time, offered, _, plain = sampler.cycles(rng, counts[0], budget, False, seen)
+        *_, starts, bound = sampler.cycles(rng, counts[1], budget, True, seen)
+        climbs = np.array(
+            [sampler.climbs(rng, starts, n, x, budget, seen) for x, n in zip(targets, counts[2:], strict=True)]
+        )
+        if max(plain, bound, *climbs[:, 3]) >= budget:
+            raise NotApplicableError(_TOO_SLOW)
+        if (seen & sampler.table.cut).any():
+            raise NotApplicableError("overflows take the driver beyond the states that importance sampling can hold")
+        rows.append([time / counts[0], offered / counts[0], starts.sum() / counts[1], *climbs[:, :3].ravel()])
+        tick(1)
+    return np.array(rows)
+
+
+@lru_cache(maxsize=2)
+def sampler_of(model: Model) -> Sampler:
+    """Tilt a model, or raise NotApplicableError."""
+    if reason := model._why_not("peak"):
+        raise NotApplicableError(f"importance sampling does not apply: {reason}")
+    table = table_of(model)
+    if not table.net.min() < 0 < table.net.max():
+        raise NotApplicableError("the driver has more states than importance sampling can hold")
+    idle = sparse.diags(1.0 * (table.net <= 0))
+    plain, empty = _with_exits(table.rates), _with_exits(idle @ table.empty_rates)
+    home = _home(table, plain, empty)
+    with np.errstate(all="ignore"):
+        decay, v = _tilt(table.rates, table.net, home)
+        h = _chance_of_leaving(empty, table.net, home)
+    weighted = [
+        sparse.diags(1 / v) @ plain @ sparse.diags(v),
+        sparse.diags(1 / h) @ empty @ sparse.diags(h * (np.arange(len(h)) != home)),
+    ]
+    choices = _walks.choices(sparse.vstack([plain, empty, *map(_with_exits, weighted)]))
+    return Sampler(model, table._replace(net=np.array(table.net)), choices, home, decay, np.log(v), np.log(h))
+
+
+def _totals(rates: Any) -> Array:
+    return np.asarray(rates.sum(1)).ravel()
+
+
+def _with_exits(rates: Any) -> Any:
+    """Give each state with no way out a jump to itself."""
+    return sparse.csr_matrix(rates + sparse.diags(1.0 * (_totals(rates) == 0)))
+
+
+def _home(table: Table, plain: Any, empty: Any) -> int:
+    """The state that a short walk enters most often at level 0."""
+    rng, states = stream(0, PILOT, RARE, 0), np.empty(_PILOT_EVENTS, np.int64)
+    uniforms, times = rng.random(len(states)), rng.standard_exponential(len(states))
+    choices = _walks.choices(sparse.vstack([plain, empty]))
+    _walks.walk_with_floor(choices, np.array(table.net), math.inf, 0, 0.0, uniforms, times, states)
+    steps = np.cumsum(table.net[states] * times)
+    lowest = np.minimum.accumulate(np.minimum(steps, 0))
+    at_floor = states[(steps == lowest) & (table.net[states] <= 0)]
+    if len(at_floor) < 100:
+        raise NotApplicableError("importance sampling needs a buffer that often empties")
+    return int(np.bincount(at_floor).argmax())
+
+
+def _solve(matrix: Any, right: Array) -> Array:
+    """Without pivoting, the solution of an M-matrix system keeps its tiny entries."""
+    try:
+        return np.asarray(splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve(right))
+    except RuntimeError:  # singular
+        return -np.ones(len(right))
+
+
+def _tilt(rates: Any, net: Array, home: int) -> tuple[float, Array]:
+    """Return the positive theta at which T + theta R has the Perron eigenvalue 0, and its eigenvector, by bisection."""
+    totals, others = _totals(rates), np.arange(len(net)) != home
+    inner, to_home = rates[others][:, others], rates[others][:, [home]].toarray().ravel()
+
+    def vector(theta: float) -> Array | None:
+        v = np.insert(_solve(sparse.diags((totals - theta * net)[others]) - inner, to_home), home, 1.0)
+        return (
+            v if 1e-290 < v.min() <= v.max() < 1e290 and (rates @ v)[home] < totals[home] - theta * net[home] else None
+        )
+
+    high = float((totals / net)[net > 0].min())
+    for _ in range(30):
+        if (best := vector(low := high / 2)) is not None:
+            for _ in range(30):
+                if (v := vector(middle := (low + high) / 2)) is None:
+                    high = middle
+                else:
+                    low, best = middle, v
+            return low, best
+        high = low
+    raise NotApplicableError("importance sampling needs a negative drift")
+
+
+def _chance_of_leaving(empty: Any, net: Array, home: int) -> Array:
+    """From each state at level 0, the chance of reaching a rising state before (next) reaching home."""
+    h, inner, totals = 1.0 * (net > 0), (net <= 0) & (np.arange(len(net)) != home), _totals(empty)
+    if inner.any():
+        h[inner] = _solve(sparse.diags(totals[inner]) - empty[inner][:, inner], (empty @ h)[inner])
+    h[home] = (empty @ h)[home] / totals[home]
+    if not (h.min() >= 0 and h[home] > 1e-250):
+        raise NotApplicableError("busy periods are rarer than floating-point numbers reach")
+    return np.maximum(h, 1e-290)

@@ -1,0 +1,225 @@
+"""Compiled walks of Markov chains, each step of which is one look-up in an alias table (Walker, 1977)."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from fluidq._jit import kernel
+from fluidq._types import Array
+from fluidq.simulate._sojourns import SNAP
+
+
+class Choices(NamedTuple):
+    """For each row of a matrix of rates: the mean stay, and a table that picks a column in proportion to its rate."""
+
+    stay: Array
+    offsets: Array
+    keep: Array
+    outcomes: Array
+
+
+def choices(rates: Any) -> Choices:
+    """Return the tables for a matrix in which every row has a positive entry."""
+    rows = sparse.csr_matrix(rates)
+    rows.eliminate_zeros()
+    totals, offsets = np.asarray(rows.sum(1)).ravel(), rows.indptr.astype(np.int64)
+    return Choices(1 / totals, offsets, *_alias(offsets, rows.indices.astype(np.int32), rows.data, totals))
+
+
+@kernel
+def _alias(offsets: Array, columns: Array, rates: Array, totals: Array) -> tuple[Array, Array]:
+    # Single precision halves the table, and keeps each probability to a relative 1e-7, however small it is.
+    keep, outcomes = np.ones(len(rates), np.float32), np.empty(2 * len(rates), np.int32)
+    mass, stack = np.empty(len(rates)), np.empty(len(rates), np.int64)
+    for row in range(len(totals)):
+        first, last = offsets[row], offsets[row + 1]
+        light, heavy = first, last
+        for slot in range(first, last):
+            mass[slot] = rates[slot] / totals[row] * (last - first)
+            outcomes[2 * slot] = outcomes[2 * slot + 1] = columns[slot]
+            if mass[slot] < 1:
+                stack[light], light = slot, light + 1
+            else:
+                stack[heavy - 1], heavy = slot, heavy - 1
+        while light > first and heavy < last:
+            small, large = stack[light - 1], stack[heavy]
+            keep[small], outcomes[2 * small + 1] = mass[small], columns[large]
+            mass[large] -= 1 - mass[small]
+            light -= 1
+            if mass[large] < 1:
+                stack[light], light, heavy = large, light + 1, heavy + 1
+    return keep, outcomes
+
+
+@kernel
+def _choose(table: Choices, row: int, uniform: float) -> Any:
+    first = table.offsets[row]
+    place = uniform * (table.offsets[row + 1] - first)
+    slot = first + int(place)
+    return table.outcomes[2 * slot + (place - int(place) >= table.keep[slot])]
+
+
+@kernel
+def walk(table: Choices, state: int, uniforms: Array, times: Array, states: Array) -> int:
+    """Fill `states`, scale the unit exponentials `times` into durations, and return the next state."""
+    for index in range(len(times)):
+        states[index] = state
+        times[index] *= table.stay[state]
+        state = _choose(table, state, uniforms[index])
+    return state
+
+
+@kernel
+def walk_with_floor(
+    table: Choices, net: Array, top: float, state: int, level: float, uniforms: Array, times: Array, states: Array
+) -> tuple[int, float]:
+    """Like `walk`, but the second half of the rows holds while the buffer is empty. Emptying it ends a sojourn."""
+    for index in range(len(times)):
+        rate = net[state]
+        row = state + len(net) if level == 0 and rate <= 0 else state
+        states[index] = state
+        times[index] *= table.stay[row]
+        step = rate * times[index]
+        if rate < 0 < level and level + step <= -SNAP * step:
+            times[index], level = level / -rate, 0.0
+        else:
+            level = min(max(level + step, 0.0), top)
+            state = _choose(table, row, uniforms[index])
+    return state, level
+
+
+@kernel
+def walk_levels(
+    table: Choices, first_rows: Array, moves: Array, width: int, at: Array, uniforms: Array, times: Array, out: Array
+) -> None:
+    """Walk levels of phases from `at`, with the last of `first_rows` serving all higher levels.
+
+    An outcome is move x `width` + phase, and a move (a, b) leads to level a x level + b. `out` gets levels and rows.
+    """
+    level, phase = at[0], at[1]
+    for index in range(len(times)):
+        row = first_rows[min(level, len(first_rows) - 1)] + phase
+        out[0, index], out[1, index] = level, row
+        times[index] *= table.stay[row]
+        move, phase = divmod(_choose(table, row, uniforms[index]), width)
+        level = moves[move, 0] * level + moves[move, 1]
+    at[0], at[1] = level, phase
+
+
+@kernel
+def walk_qbd(table: Choices, top: int, at: Array, uniforms: Array, times: Array, out: Array) -> None:
+    """Walk a QBD whose rows are its phases inside, at the bottom and at the top. `out` gets phases, levels, steps."""
+    level, phase, width = at[0], at[1], len(table.stay) // 3
+    for index in range(len(times)):
+        row = phase + width * ((level == 0) + 2 * (level == top))
+        times[index] *= table.stay[row]
+        move, following = divmod(_choose(table, row, uniforms[index]), width)
+        out[0, index], out[1, index], out[2, index] = phase, level, move - 1
+        level, phase = min(level + move - 1, top), following
+    at[0], at[1] = level, phase
+
+
+@kernel
+def regenerate(
+    rng: np.random.Generator,
+    table: Choices,
+    net: Array,
+    inflow: Array,
+    log_h: Array,
+    home: int,
+    top: float,
+    cycles: int,
+    budget: int,
+    conditioned: bool,
+    starts: Array,
+    seen: Array,
+) -> tuple[float, float, int]:
+    """Run cycles from the state `home` at level 0 back to it; return their time, their input and the events spent.
+
+    The rows of `table` are four chains: plain, plain at level 0, tilted, and at level 0 but bound to leave it before
+    reaching home. With `conditioned`, a cycle starts under the last. `starts` sums the weights of the busy periods that
+    start in each state, and `seen` marks the states visited.
+    """
+    size, time, offered, events = len(net), 0.0, 0.0, 0
+    for _ in range(cycles):
+        state, level, log_weight, bound = home, 0.0, 0.0, conditioned
+        while events < budget:
+            events += 1
+            rate, seen[state] = net[state], True
+            idle = level == 0 and rate <= 0
+            bound = bound and idle
+            row = state + size * (3 if bound else idle)
+            stay = rng.standard_exponential() * table.stay[row]
+            empties = rate < 0 < level and level + rate * stay <= 0
+            if empties:
+                stay = level / -rate
+            if rate > 0 and level == 0:
+                starts[state] += np.exp(log_weight)
+            level = 0.0 if empties else min(max(level + rate * stay, 0.0), top)
+            time, offered = time + stay, offered + stay * inflow[state]
+            if not empties:
+                following = _choose(table, row, rng.random())
+                if bound:
+                    log_weight += stay * (1 / table.stay[row] - 1 / table.stay[state + size])
+                    log_weight += log_h[state] - log_h[following]
+                state = following
+            if level == 0 and state == home:
+                break
+    return time, offered, events
+
+
+@kernel
+def climb(
+    rng: np.random.Generator,
+    table: Choices,
+    net: Array,
+    log_v: Array,
+    origins: Array,
+    target: float,
+    top: float,
+    rung: float,
+    budget: int,
+    seen: Array,
+) -> tuple[float, float, float, int]:
+    """Run a busy period from each origin, tilted until it reaches `target`, and weigh it by its own path.
+
+    Return the weighted number that reach it, time above it (or at the top), volume lost, and the events spent. On the
+    way down, a path survives each `rung` with probability 1/4 and has its weight raised to match.
+    """
+    size, reached, above, lost, events = len(net), 0.0, 0.0, 0.0, 0
+    for state in origins:
+        level, log_weight = 0.0, 0.0
+        while events < budget:
+            events += 1
+            rate, row, seen[state] = net[state], state + 2 * size, True
+            stay = rng.standard_exponential() * table.stay[row]
+            arrives = rate > 0 and level + rate * stay >= target
+            if arrives:
+                stay = (target - level) / rate
+            log_weight += stay * (1 / table.stay[row] - 1 / table.stay[state])
+            level = target if arrives else level + rate * stay
+            if arrives or level <= 0:
+                break
+            following = _choose(table, row, rng.random())
+            log_weight, state = log_weight + log_v[state] - log_v[following], following
+        if level < target:
+            continue
+        weight, floor = np.exp(log_weight), target - rung
+        reached += weight
+        while events < budget:
+            events += 1
+            rate, seen[state] = net[state], True
+            stay = rng.standard_exponential() * table.stay[state]
+            end = level + rate * stay
+            if rate == 0:
+                above += weight * stay * (level > target or level == top)
+            else:
+                above += weight * max(max(level, end) - max(min(level, end), target), 0.0) / abs(rate)
+            lost += weight * max(end - top, 0.0)
+            level, state = min(end, top), _choose(table, state, rng.random())
+            if level <= 0 or (level < floor and rng.random() >= 0.25):
+                break
+            if level < floor:
+                weight, floor = 4 * weight, floor - rung
+    return reached, above, lost, events
