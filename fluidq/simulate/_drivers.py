@@ -36,15 +36,16 @@ def _markov(model: MarkovFluid, rng: Rng, level: float) -> Driver:
     table, state = _markov_tables(model)
     net = np.array(model._net)
     rates = np.array([net, *(model._flows or np.zeros((2, len(net))))])
+    ahead = _walks.successors(table, rng.random(len(net)))
 
     def more(count: int) -> Sojourns:
         nonlocal state, level
         uniforms, times, states = rng.random(count), rng.standard_exponential(count), np.empty(count, np.int64)
         if model.empty_generator is None:
-            state = _walks.walk(table, state, uniforms, times, states)
+            state = _walks.walk(table, ahead, state, uniforms, times, states)
         else:
             state, level = _walks.walk_with_floor(table, net, model.buffer, state, level, uniforms, times, states)
-        return Sojourns(times, states, *rates.take(states, axis=1, mode="clip"))
+        return Sojourns(times, states, *_walks.look_up(rates, states))
 
     return more
 

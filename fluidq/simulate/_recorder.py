@@ -28,7 +28,7 @@ class Recorder:
         # NaN marks the period in progress at the start, which is not whole.
         self._period = np.array([math.nan, 0, math.inf, 0, 0, 0, 0, math.nan, 0])
         self._course, self._records = np.empty((5, BLOCK + 1)), np.empty((8, BLOCK + 1))
-        self._queue, self._front = np.array([[level, 0.0]]), np.array([0.0, 1.0, 0.0])
+        self._queue, self._front = np.array([[level, 0.0, 0.0]]), np.array([0.0, 1.0, 0.0, 0.0, 0.0])
 
     def record(self, block: Sojourns | Jumps, sums: Array) -> None:
         """Add a block of at most BLOCK sojourns to one batch's sums."""
@@ -41,7 +41,7 @@ class Recorder:
         _record_times(duration, net, inflow, outflow, self._top, self._capacity or 0.0, course, self._points, sums)
         _record_periods(duration, net, course, self._period, self._records, self._points, sums)
         if self._capacity is None:
-            self._make_room(2 * len(duration))
+            self._make_room(2 * len(duration) + 1)
             _record_waits(
                 duration, inflow, outflow, course, self._queue, self._front, self._points[_DELAY], sums[_DELAY]
             )
@@ -50,7 +50,7 @@ class Recorder:
         head, tail = map(int, self._front[:2])
         if tail + entries > len(self._queue):
             _limits.enforce(tail - head, _limits.PATH_EVENTS, "sojourns' fluid waiting at once", "shrink the buffer")
-            queue = np.empty((2 * (tail - head + entries), 2))
+            queue = np.empty((2 * (tail - head + entries), 3))
             queue[: tail - head] = self._queue[head:tail]
             self._queue, self._front[:2] = queue, (0, tail - head)
 
@@ -205,35 +205,44 @@ def _record_periods(
 
 @kernel
 def _record_waits(
-    duration: Array, inflow: Array, outflow: Array, course: Array, queue: Array, front: Array, points: Array, row: Array
+    duration: Array, inflow: Array, outflow: Array, course: Array, queue: Array, front: Array, points: Array, sums: Array
 ) -> None:
-    """Serve a queue of (volume, time that it took to arrive), first in, first out, and follow its oldest drop's age."""
+    """Match the drops that leave with those that came, first in, first out, and follow the oldest one's age.
+
+    A row of `queue` is a volume that came at one rate, its time per volume, and the pause before it. `services` is
+    the same for what leaves. Each row is written before it is known to be needed, which spares a branch.
+    """
     levels, moving = course[0], course[2]
-    head, tail, age = int(front[0]), int(front[1]), front[2]
-    most = tail - head + 4 * len(duration)
-    volumes, highs, slopes = np.empty(most), np.empty(most), np.empty(most)
-    pieces, weight, total = 0, 0.0, 0.0
+    head, tail, age, pause, halt = int(front[0]), int(front[1]), front[2], front[3], front[4]
+    services, served, weight = np.empty((2 * len(duration) + 1, 3)), 0, 0.0
     for i in range(len(duration)):
-        held = duration[i] - moving[i]
-        for rate, time, at_end in ((inflow[i], moving[i], False), (min(inflow[i], outflow[i]), held, True)):
-            if at_end and levels[i + 1] == 0:
-                head, age, weight = tail, 0.0, weight + rate * time
-            elif time > 0:
-                queue[tail, 0], queue[tail, 1], tail = rate * time, time, tail + 1
-                wanted = outflow[i] * time
-                age += time * (wanted == 0)
-                while wanted > 0 and head < tail:
-                    volume = min(wanted, queue[head, 0])
-                    arrived = queue[head, 1] if volume == queue[head, 0] else queue[head, 1] * volume / queue[head, 0]
-                    later = max(age + volume / outflow[i] - arrived, 0.0)
-                    volumes[pieces], highs[pieces] = volume, max(age, later)
-                    slopes[pieces] = min(1 / abs(later - age), _STEEP)
-                    pieces, weight, total = pieces + 1, weight + volume, total + volume * (age + later) / 2
-                    queue[head, 0], queue[head, 1] = queue[head, 0] - volume, queue[head, 1] - arrived
-                    head, age, wanted = head + (queue[head, 0] == 0), later, wanted - volume
-    front[0], front[1], front[2] = head, tail, age
-    _add(row, weight, total)
-    _tally(volumes[:pieces], highs, slopes, 1.0, points, row)
+        held, through = duration[i] - moving[i], min(inflow[i], outflow[i])
+        weight += held * through * (levels[i + 1] == 0)
+        for coming, going, time in ((inflow[i], outflow[i], moving[i]), (through, through, held * (levels[i + 1] > 0))):
+            came, went, row, other = coming * time, going * time, np.uint64(tail), np.uint64(served)
+            queue[row, 0], queue[row, 1], queue[row, 2] = came, 1 / coming, pause
+            services[other, 0], services[other, 1], services[other, 2] = went, 1 / going, halt
+            tail, pause = tail + (came > 0), (pause + time) * (came == 0)
+            served, halt = served + (went > 0), (halt + time) * (went == 0)
+    pieces = np.empty((3, tail - head + served))
+    count, turn, total = 0, 0, 0.0
+    while turn < served and head < tail:
+        row, other, piece = np.uint64(head), np.uint64(turn), np.uint64(count)
+        waiting, wanted = queue[row, 0], services[other, 0]
+        volume = min(waiting, wanted)
+        first = age + (services[other, 2] - queue[row, 2])
+        age = first + volume * (services[other, 1] - queue[row, 1])
+        pieces[0, piece], pieces[1, piece], pieces[2, piece] = volume, max(first, age), abs(age - first)
+        weight, total = weight + volume, total + volume * (first + age)
+        queue[row, 0], queue[row, 2], services[other, 0], services[other, 2] = waiting - volume, 0, wanted - volume, 0
+        head, turn, count = head + (waiting <= wanted), turn + (wanted <= waiting), count + 1
+    if levels[len(duration)] == 0:  # drop what rounding has left behind
+        head, age, pause, halt = tail, 0.0, 0.0, 0.0
+    front[0], front[1], front[2], front[3], front[4] = head, tail, age, pause, halt
+    for piece in range(count):
+        pieces[2, piece] = min(1 / pieces[2, piece], _STEEP)
+    _add(sums, weight, total / 2)
+    _tally(pieces[0, :count], pieces[1], pieces[2], 1.0, points, sums)
 
 
 @summing_kernel

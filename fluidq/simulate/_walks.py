@@ -15,8 +15,7 @@ class Choices(NamedTuple):
 
     stay: Array
     offsets: Array
-    keep: Array
-    outcomes: Array
+    slots: Array
 
 
 def choices(rates: Any) -> Choices:
@@ -24,50 +23,73 @@ def choices(rates: Any) -> Choices:
     rows = sparse.csr_matrix(rates)
     rows.eliminate_zeros()
     totals, offsets = np.asarray(rows.sum(1)).ravel(), rows.indptr.astype(np.int64)
-    return Choices(1 / totals, offsets, *_alias(offsets, rows.indices.astype(np.int32), rows.data, totals))
+    return Choices(1 / totals, offsets, _alias(offsets, rows.indices.astype(np.int32), rows.data, totals))
 
 
 @kernel
-def _alias(offsets: Array, columns: Array, rates: Array, totals: Array) -> tuple[Array, Array]:
-    # Single precision halves the table, and keeps each probability to a relative 1e-7, however small it is.
-    keep, outcomes = np.ones(len(rates), np.float32), np.empty(2 * len(rates), np.int32)
+def _alias(offsets: Array, columns: Array, rates: Array, totals: Array) -> Array:
+    # A slot is a threshold and the outcomes below and above it. Single precision halves the table, and keeps each
+    # probability to a relative 1e-7, however small it is.
+    slots = np.ones((len(rates), 3), np.float32)
     mass, stack = np.empty(len(rates)), np.empty(len(rates), np.int64)
     for row in range(len(totals)):
         first, last = offsets[row], offsets[row + 1]
         light, heavy = first, last
         for slot in range(first, last):
             mass[slot] = rates[slot] / totals[row] * (last - first)
-            outcomes[2 * slot] = outcomes[2 * slot + 1] = columns[slot]
+            slots[slot, 1] = slots[slot, 2] = columns[slot]
             if mass[slot] < 1:
                 stack[light], light = slot, light + 1
             else:
                 stack[heavy - 1], heavy = slot, heavy - 1
         while light > first and heavy < last:
             small, large = stack[light - 1], stack[heavy]
-            keep[small], outcomes[2 * small + 1] = mass[small], columns[large]
+            slots[small, 0], slots[small, 2] = mass[small], columns[large]
             mass[large] -= 1 - mass[small]
             light -= 1
             if mass[large] < 1:
                 stack[light], light, heavy = large, light + 1, heavy + 1
-    return keep, outcomes
+    return slots
 
 
 @kernel
 def _choose(table: Choices, row: int, uniform: float) -> Any:
-    first = table.offsets[row]
-    place = uniform * (table.offsets[row + 1] - first)
-    slot = first + int(place)
-    return table.outcomes[2 * slot + (place - int(place) >= table.keep[slot])]
+    first = table.offsets[np.uint64(row)]
+    place = uniform * (table.offsets[np.uint64(row + 1)] - first)
+    slot = np.uint64(first + int(place))
+    return int(table.slots[slot, np.uint64(1 + (place - int(place) >= table.slots[slot, 0]))])
 
 
 @kernel
-def walk(table: Choices, state: int, uniforms: Array, times: Array, states: Array) -> int:
-    """Fill `states`, scale the unit exponentials `times` into durations, and return the next state."""
+def walk(table: Choices, ahead: Array, state: int, uniforms: Array, times: Array, states: Array) -> int:
+    """Fill `states`, scale the unit exponentials `times` into durations, and return the next state.
+
+    `ahead` holds a successor for each state, drawn at its last visit, so that no step waits for a large table.
+    """
     for index in range(len(times)):
-        states[index] = state
-        times[index] *= table.stay[state]
-        state = _choose(table, state, uniforms[index])
+        states[index], row = state, np.uint64(state)
+        times[index] *= table.stay[row]
+        state, ahead[row] = ahead[row], _choose(table, state, uniforms[index])
     return state
+
+
+@kernel
+def successors(table: Choices, uniforms: Array) -> Array:
+    """Draw one successor for each state."""
+    ahead = np.empty(len(uniforms), np.int64)
+    for state in range(len(uniforms)):
+        ahead[state] = _choose(table, state, uniforms[state])
+    return ahead
+
+
+@kernel
+def look_up(rates: Array, states: Array) -> Array:
+    """Return the net, input and output rate of each sojourn."""
+    found = np.empty((3, len(states)))
+    for index in range(len(states)):
+        state = np.uint64(states[index])
+        found[0, index], found[1, index], found[2, index] = rates[0, state], rates[1, state], rates[2, state]
+    return found
 
 
 @kernel
