@@ -72,6 +72,11 @@ class Uniformization(ChainAnswers):
         rows = 2 * spread / drift**2 * max(-math.log(self._gap), 1)
         return float(rows * rows * abs(drift) / 4 * triangle.moves.nnz)
 
+    @property
+    def drift(self) -> Estimate:
+        value, error = super().drift  # an infinite driver is cut where less than tol / 1000 lies beyond
+        return Estimate(value, error + self._tol / 1e3 * np.abs(self.chain.rates).max())
+
     def details(self) -> dict[str, Any]:
         self.get("level")
         return {**super().details(), "terms": self._triangle.n}

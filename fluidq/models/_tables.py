@@ -34,12 +34,13 @@ def looks_like_date(cell: str) -> bool:
 class Table:
     """A table in a file: its `header`, if it has one, and its body in chunks of columns.
 
-    Titles, comments and empty rows are passed over. `hint` tells the user how to give the decimal mark.
+    Titles, comments and empty rows are passed over. `hint` tells the user how to give the decimal mark. The
+    rows of a `labelled` table hold a word and may leave cells empty.
     """
 
-    def __init__(self, path: Path, decimal: str | None, sheet: str | None, hint: str) -> None:
+    def __init__(self, path: Path, decimal: str | None, sheet: str | None, hint: str, labelled: bool = False) -> None:
         check_file(path, _limits.TABLE_BYTES)
-        self.path = path
+        self.path, self._labelled = path, labelled
         self.header: list[str] | None = None
         self.scale = 1.0
         self._array: Array | None = None
@@ -128,6 +129,8 @@ class Table:
         if _is_comment(cells) or _MATLAB_SCALE.fullmatch(" ".join(cells).strip()):
             return False
         words = [cell for cell in cells if cell.strip()]
+        if self._labelled:
+            return len(words) > 1 and any(map(is_number, words))
         if _is_value(words[0]) and not looks_like_date(words[0]):
             return True
         if usual == 1:

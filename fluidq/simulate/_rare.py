@@ -48,32 +48,28 @@ class Sampler(NamedTuple):
 
     def cycles(self, rng: np.random.Generator, count: int, budget: int, bound: bool, seen: Array) -> tuple[Any, ...]:
         """Return the time, the input, the weighted starts of busy periods, and the events of so many cycles."""
-        starts, table = np.zeros(len(seen)), self.table
-        time, offered, events = _walks.regenerate(
-            rng,
-            self.choices,
-            table.net,
-            table.inflow,
-            self.log_h,
-            self.home,
-            self.model._top,
-            count,
-            budget,
-            bound,
-            starts,
-            seen,
-        )
-        return time, offered, starts, events
+        tallies, table = np.zeros((2, len(seen))), self.table
+        chain = self.choices, table.net, table.inflow, self.log_h, self.home, self.model._top
+        time, offered, events = _walks.regenerate(rng, *chain, count, budget, bound, tallies, seen)
+        # Later busy periods are counted by their rate, so that a rare way of starting one is not missed.
+        return time, offered, tallies[0] + tallies[1] @ table.empty_rates * (table.net > 0), events, tallies[1]
 
     def climbs(
         self, rng: np.random.Generator, starts: Array, count: int, level: float, budget: int, seen: Array
     ) -> Array:
         """Return the mean hits, time above `level` and volume lost of a busy period, and the events spent."""
-        origins, top = rng.choice(len(starts), count, p=starts / starts.sum()), self.model._top
-        results = _walks.climb(
-            rng, self.choices, self.table.net, self.log_v, origins, level, top, 3 / self.decay, budget, seen
-        )
-        return np.array(results) / [count, count, count, 1]
+        promise = starts / starts.sum() * np.exp(self.log_v)
+        origins = rng.choice(len(starts), count, p=promise / promise.sum())
+        chain = self.choices, self.table.net, self.log_v
+        *sums, events = _walks.climb(rng, *chain, origins, level, self.model._top, 3 / self.decay, budget, seen)
+        return np.append(np.array(sums) * promise.sum() / count, events)
+
+    def require_nothing_missed(self, starts: Array, idle: Array) -> None:
+        """Refuse if idle states that no cycle entered would lead to a fair share of the overflows."""
+        missed = idle @ self.table.empty_rates * ((idle == 0) & (self.table.net <= 0))
+        missed[self.home] = 0
+        if missed @ np.exp(self.log_v) > 1e-3 * starts @ np.exp(self.log_v):
+            raise NotApplicableError("overflows come from states that importance sampling meets too seldom")
 
 
 def rare_events(
@@ -138,10 +134,11 @@ def _counts(sampler: Sampler, targets: list[float], budget: float) -> list[int]:
 
 def _unit(model: Model, targets: list[float], counts: list[int], seed: int, unit: int, budget: int) -> Array:
     sampler, rng, rows = sampler_of(model), stream(seed, RARE, unit), []
-    seen = np.zeros(len(sampler.log_v), bool)
+    seen, tallies = np.zeros(len(sampler.log_v), bool), np.zeros((2, len(sampler.log_v)))
     for _ in range(_BATCHES // _UNITS):
-        time, offered, _, plain = sampler.cycles(rng, counts[0], budget, False, seen)
-        *_, starts, bound = sampler.cycles(rng, counts[1], budget, True, seen)
+        time, offered, _, plain, _ = sampler.cycles(rng, counts[0], budget, False, seen)
+        *_, starts, bound, idle = sampler.cycles(rng, counts[1], budget, True, seen)
+        tallies += starts, idle
         climbs = np.array(
             [sampler.climbs(rng, starts, n, x, budget, seen) for x, n in zip(targets, counts[2:], strict=True)]
         )
@@ -151,6 +148,7 @@ def _unit(model: Model, targets: list[float], counts: list[int], seed: int, unit
             raise NotApplicableError("overflows take the driver beyond the states that importance sampling can hold")
         rows.append([time / counts[0], offered / counts[0], starts.sum() / counts[1], *climbs[:, :3].ravel()])
         tick(1)
+    sampler.require_nothing_missed(*tallies)
     return np.array(rows)
 
 
@@ -167,7 +165,7 @@ def sampler_of(model: Model) -> Sampler:
     home = _home(table, plain, empty)
     with np.errstate(all="ignore"):
         decay, v = _tilt(table.rates, table.net, home)
-        h = _chance_of_leaving(empty, table.net, home)
+        h = sum(_value_of_leaving(empty, table.net, home, prize) for prize in (1.0, v))
     weighted = [
         sparse.diags(1 / v) @ plain @ sparse.diags(v),
         sparse.diags(1 / h) @ empty @ sparse.diags(h * (np.arange(len(h)) != home)),
@@ -231,12 +229,12 @@ def _tilt(rates: Any, net: Array, home: int) -> tuple[float, Array]:
     raise NotApplicableError("importance sampling needs a negative drift")
 
 
-def _chance_of_leaving(empty: Any, net: Array, home: int) -> Array:
-    """From each state at level 0, the chance of reaching a rising state before (next) reaching home."""
-    h, inner, totals = 1.0 * (net > 0), (net <= 0) & (np.arange(len(net)) != home), _totals(empty)
+def _value_of_leaving(empty: Any, net: Array, home: int, prize: Array | float) -> Array:
+    """From each state at level 0, the mean prize of the rising state reached before home, relative to home's."""
+    h, inner, totals = prize * (net > 0), (net <= 0) & (np.arange(len(net)) != home), _totals(empty)
     if inner.any():
         h[inner] = _solve(sparse.diags(totals[inner]) - empty[inner][:, inner], (empty @ h)[inner])
     h[home] = (empty @ h)[home] / totals[home]
     if not (h.min() >= 0 and h[home] > 1e-250):
         raise NotApplicableError("busy periods are rarer than floating-point numbers reach")
-    return np.maximum(h, 1e-290)
+    return np.maximum(h / h[home], 1e-290)

@@ -205,7 +205,14 @@ def _record_periods(
 
 @kernel
 def _record_waits(
-    duration: Array, inflow: Array, outflow: Array, course: Array, queue: Array, front: Array, points: Array, sums: Array
+    duration: Array,
+    inflow: Array,
+    outflow: Array,
+    course: Array,
+    queue: Array,
+    front: Array,
+    points: Array,
+    sums: Array,
 ) -> None:
     """Match the drops that leave with those that came, first in, first out, and follow the oldest one's age.
 

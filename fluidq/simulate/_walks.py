@@ -154,30 +154,31 @@ def regenerate(
     cycles: int,
     budget: int,
     conditioned: bool,
-    starts: Array,
+    tallies: Array,
     seen: Array,
 ) -> tuple[float, float, int]:
     """Run cycles from the state `home` at level 0 back to it; return their time, their input and the events spent.
 
     The rows of `table` are four chains: plain, plain at level 0, tilted, and at level 0 but bound to leave it before
-    reaching home. With `conditioned`, a cycle starts under the last. `starts` sums the weights of the busy periods that
-    start in each state, and `seen` marks the states visited.
+    reaching home. With `conditioned`, a cycle starts under the last. The rows of `tallies` get, for each state, the
+    weight of the first busy periods that start in it, and the weighted time that it spends idle after those.
     """
     size, time, offered, events = len(net), 0.0, 0.0, 0
     for _ in range(cycles):
-        state, level, log_weight, bound = home, 0.0, 0.0, conditioned
+        state, level, log_weight, weight, bound = home, 0.0, 0.0, 1.0, conditioned
         while events < budget:
             events += 1
             rate, seen[state] = net[state], True
             idle = level == 0 and rate <= 0
-            bound = bound and idle
+            if bound and not idle:
+                weight, bound = np.exp(log_weight), False
+                tallies[0, state] += weight
             row = state + size * (3 if bound else idle)
             stay = rng.standard_exponential() * table.stay[row]
+            tallies[1, state] += weight * stay * (idle and not bound)
             empties = rate < 0 < level and level + rate * stay <= 0
             if empties:
                 stay = level / -rate
-            if rate > 0 and level == 0:
-                starts[state] += np.exp(log_weight)
             level = 0.0 if empties else min(max(level + rate * stay, 0.0), top)
             time, offered = time + stay, offered + stay * inflow[state]
             if not empties:
@@ -204,14 +205,14 @@ def climb(
     budget: int,
     seen: Array,
 ) -> tuple[float, float, float, int]:
-    """Run a busy period from each origin, tilted until it reaches `target`, and weigh it by its own path.
+    """Run a busy period from each origin, tilted until it reaches `target`, and weigh it by its path, over v.
 
     Return the weighted number that reach it, time above it (or at the top), volume lost, and the events spent. On the
     way down, a path survives each `rung` with probability 1/4 and has its weight raised to match.
     """
     size, reached, above, lost, events = len(net), 0.0, 0.0, 0.0, 0
     for state in origins:
-        level, log_weight = 0.0, 0.0
+        level, log_weight = 0.0, -log_v[state]
         while events < budget:
             events += 1
             rate, row, seen[state] = net[state], state + 2 * size, True

@@ -50,7 +50,9 @@ class Transform(Answers):
             return float(shape.to_low - gap + shape.to_high * high * gap / (-shape.c * s))
 
         most = shape.to_low + shape.to_high
-        return most if shape.c == 0 or excess(most) >= 0 else brentq(excess, shape.to_low, most, xtol=1e-300, rtol=1e-15)
+        return (
+            most if shape.c == 0 or excess(most) >= 0 else brentq(excess, shape.to_low, most, xtol=1e-300, rtol=1e-15)
+        )
 
     @cached_property
     def _at_zero(self) -> Estimate:
@@ -128,7 +130,10 @@ class Transform(Answers):
                 other, doubt = self._lattice.level(x[rough])
             except SolverError:
                 return value, error
-            value[rough], error[rough] = np.where(doubt < error[rough], other, value[rough]), np.minimum(doubt, error[rough])
+            value[rough], error[rough] = (
+                np.where(doubt < error[rough], other, value[rough]),
+                np.minimum(doubt, error[rough]),
+            )
         return value, error
 
     def _level_transform(self, s: Array) -> Array:
@@ -137,7 +142,9 @@ class Transform(Answers):
         for index in np.flatnonzero(np.abs(s * self._over_eta - 1) < 0.05):  # 0 / 0 at eta: average round it
             circle = s[index] * (1 + 0.2 * np.exp(2j * np.pi * np.arange(24) / 24))
             middle[index] = self._middle_transform(circle, shape.high.killed(circle * shape.a)).mean()
-        return np.asarray((self._weights[0] * (1 - middle) + self._weights[1] * (1 - middle * high / s / shape.rise)) / s)
+        return np.asarray(
+            (self._weights[0] * (1 - middle) + self._weights[1] * (1 - middle * high / s / shape.rise)) / s
+        )
 
     def _middle_transform(self, s: Array, high: Array) -> Array:
         shape = self.shape
@@ -159,7 +166,9 @@ class Transform(Answers):
             return PhaseType(np.ones(1), np.zeros((1, 1)), np.array([ends]), 0.0, self._accuracy)
         in_low = min(max((self._root - shape.to_low) / shape.to_high, 0), 1)
         off, exits = np.array([[0, shape.to_low], [ends, 0]]), np.array([shape.to_high, 0])
-        return PhaseType(np.array([1 - in_low, in_low]), off, exits, 0.0, self._accuracy * (1 + shape.to_low / shape.to_high))
+        return PhaseType(
+            np.array([1 - in_low, in_low]), off, exits, 0.0, self._accuracy * (1 + shape.to_low / shape.to_high)
+        )
 
     @cached_property
     def peak(self) -> Distribution:

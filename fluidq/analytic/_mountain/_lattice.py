@@ -66,7 +66,9 @@ class Walk:
         if shape.c > 0:
             return np.asarray(left / self.numbers()[1])
         damping = np.exp(-7 / count * np.arange(count))
-        left, down, z = (fft.rfft(each * damping[: len(each)], 4 * count) for each in (left, down[:count], np.arange(2)))
+        left, down, z = (
+            fft.rfft(each * damping[: len(each)], 4 * count) for each in (left, down[:count], np.arange(2))
+        )
         waits = shape.b / self.step + shape.to_low * down
         tail = (waits + left * shape.to_low / self.masses[0]) / (shape.to_high + (1 - z) * waits)
         return np.asarray(fft.irfft(tail)[:count] / damping)

@@ -28,7 +28,9 @@ class Peaks:
         for height in np.unique(heights):
             (step, curves), points = self._curves(height), near[heights == height]
             first = shape.high.sf(points / shape.a) * (shape.c <= 0)
-            values = [[shape.between_nodes(each, step / 2**k, points) for each in pair] for k, pair in enumerate(curves)]
+            values = [
+                [shape.between_nodes(each, step / 2**k, points) for each in pair] for k, pair in enumerate(curves)
+            ]
             limit, doubt = extrapolate([smooth + first * falls for smooth, falls in values])
             value[heights == height], error[heights == height] = limit, doubt + shape.unresolved(step, points)
         return np.where(x > near, value / 2, value), np.where(x > near, np.abs(value) / 2 + error, error)

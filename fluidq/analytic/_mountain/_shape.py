@@ -81,7 +81,7 @@ class Shape:
         error = np.full(len(x), atoms[1].max() if atoms and thin and not self.aligned else 0.0)
         if thin and self.c:
             distance = np.abs(x - np.round(x / self.cell) * self.cell) if atoms and self.cell < math.inf else x
-            error += np.exp(-distance / self.layer / 2)
+            error += np.exp(-distance / self.layer / 2) + (self.c > 0) * self.layer / self.scale / 16
         return error
 
 

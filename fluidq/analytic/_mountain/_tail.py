@@ -65,5 +65,7 @@ class ByTail(Distribution):
         power = min(math.log2(max(tails.sf[0] / last, 1)), self._index)
         error += order * last * ends[1] ** order / (power - order) if power > order else math.inf
         if not error < 1e-3 * value:
-            raise SolverError(f"moment {order} depends on a further tail than the method reaches; use sf, or `simulate`")
+            raise SolverError(
+                f"moment {order} depends on a further tail than the method reaches; use sf, or `simulate`"
+            )
         return Estimate(value, error)

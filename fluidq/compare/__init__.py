@@ -1,0 +1,16 @@
+"""Solution and Run -> verdict. Also the fuzzer, and the Hypothesis strategies in `fluidq.compare.strategies`."""
+
+from importlib import import_module
+from typing import Any
+
+from fluidq.compare._fuzz import Campaign, Failure, fuzz
+from fluidq.compare._result import Check, MethodCheck, Result, read_result
+from fluidq.compare._validate import validate
+
+__all__ = ["Campaign", "Check", "Failure", "MethodCheck", "Result", "fuzz", "read_result", "strategies", "validate"]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "strategies":  # Hypothesis is slow to import
+        return import_module("fluidq.compare.strategies")
+    raise AttributeError(f"module 'fluidq.compare' has no attribute {name!r}")
