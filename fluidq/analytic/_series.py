@@ -53,7 +53,7 @@ class Series(ChainAnswers):
                 raise SolverError(f"rounding over {count:.0f} terms may pass tol = {self._tol:g}; use 'doubling'")
         parts = [self._known]
         while sum(map(len, parts)) < count and self._flows.any():
-            parts.append(np.zeros(min(4096, 1 + 10**8 // moves.nnz)))
+            parts.append(np.zeros(min(4096, 1 + 10**8 // (moves.nnz + 1))))
             _advance(self._flows, moves.indptr, moves.indices, moves.data, self._restarts, weights, parts[-1])
         self._known = np.concatenate(parts)
         return self._known

@@ -47,6 +47,13 @@ def bounds_of(measure: str, statistic: str, top: float) -> tuple[float, float]:
     return least, top if MEASURES[measure].below_top else math.inf
 
 
+def _is_possible(claim: Claim, bounds: tuple[float, float]) -> bool:
+    if not math.isfinite(claim.value):
+        return claim.value == bounds[1] and claim.statistic == "mean"
+    slop = claim.error + _SLOP * (bounds[1] if bounds[1] < math.inf else 1)
+    return bounds[0] - slop <= claim.value <= bounds[1] + slop
+
+
 def check_of(
     claim: Claim, series: Series | None, run: Run, spots: BlindSpots | None, level: float, short: str
 ) -> Check:
@@ -59,20 +66,13 @@ def check_of(
     check = Check(
         *claim[:5], series.estimate, series.standard_error, sampling="plain" if spots or short else "importance"
     )
-    slop = claim.error + _SLOP * (abs(series.estimate) if bounds[1] != 1 and series.weights.any() else 1)
-    if (
-        not bounds[0] - slop <= claim.value <= bounds[1] + slop
-        and not math.isinf(claim.value)
-        or math.isnan(claim.value)
-    ):
-        return check._replace(p_value=0.0, status="disagree", note="the claim is not a possible value")
-    if math.isinf(claim.value) and not (spots and spots.heavy and claim.value == bounds[1]) and not short:
+    if not _is_possible(claim, bounds):
         return check._replace(p_value=0.0, status="disagree", note="the claim is not a possible value")
     if short:
         return check._replace(note=short)
     if spots and spots.heavy and bounds != (0, 1):
         return check._replace(note="a heavy tail leaves this mean without a usable variance")
-    slack = claim.error + (spots.allowance(measure, series) if spots and series.weights.any() else 0.0)
+    slack = (claim.error if claim.value < math.inf else 0.0) + (spots.allowance(measure, series) if spots and series.weights.any() else 0.0)
     found = test(series, claim.value, slack, bounds, level, run._plan.units if spots else 1)
     size = max(abs(claim.value), abs(series.estimate))
     room = min(series.estimate - bounds[0], bounds[1] - series.estimate)

@@ -18,24 +18,13 @@ _CALLS = ("sf", "cdf", "mean")
 
 
 class ClaimTable(Claims):
-    """A distribution's row is its tail at the point, or its mean if the point is blank; `level.cdf` gives the cdf."""
+    """A list of claims, each of which must be tested."""
 
-    def __init__(self, path: Path) -> None:
-        self.label, self._claims = path.name, []
-        table = Table(path, None, None, "write it without a thousands mark", labelled=True)
-        names = _column_names(table)
-        for lines, cells in table.chunks():
-            columns = dict(zip(names, cells, strict=True))
-            numbers = [table.numbers.convert(columns.get(name, [""] * len(lines)), lines) for name in _COLUMNS[1:]]
-            for line, name, text, *row in zip(lines, columns["measure"], columns["value"], *numbers, strict=True):
-                try:
-                    self._claims.append(_claim(str(name), str(text), *map(float, row)))
-                except ModelError as error:
-                    raise ModelError(f"{path}, line {line}: {error}") from None
-            _limits.enforce(len(self._claims), _limits.POINTS * len(MEASURES), "claims")
-        self.measures = tuple(name for name in MEASURES if any(claim.measure == name for claim in self._claims))
+    def __init__(self, label: str, claims: list[Claim]) -> None:
+        self.label, self._claims = label, claims
+        self.measures = tuple(name for name in MEASURES if any(claim.measure == name for claim in claims))
         self.points = {}
-        for claim in self._claims:
+        for claim in claims:
             if claim.statistic == "sf":
                 self.points.setdefault(claim.measure, []).append(claim.point)
 
@@ -44,6 +33,22 @@ class ClaimTable(Claims):
 
     def tails(self, measure: str, points: Array) -> list[Claim]:
         return [claim for claim in self._claims if claim.measure == measure and np.isin(claim.point, points)]
+
+
+def read_claims(path: Path) -> ClaimTable:
+    """A distribution's row is its tail at the point, or its mean if the point is blank; `level.cdf` gives the cdf."""
+    table, claims = Table(path, None, None, "write it without a thousands mark", labelled=True), []
+    names = _column_names(table)
+    for lines, cells in table.chunks():
+        columns = dict(zip(names, cells, strict=True))
+        numbers = [table.numbers.convert(columns.get(name, [""] * len(lines)), lines) for name in _COLUMNS[1:]]
+        for line, name, text, *row in zip(lines, columns["measure"], columns["value"], *numbers, strict=True):
+            try:
+                claims.append(_claim(str(name), str(text), *map(float, row)))
+            except ModelError as error:
+                raise ModelError(f"{path}, line {line}: {error}") from None
+        _limits.enforce(len(claims), _limits.POINTS * len(MEASURES), "claims")
+    return ClaimTable(path.name, claims)
 
 
 def _column_names(table: Table) -> list[str]:

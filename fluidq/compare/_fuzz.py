@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -96,19 +97,19 @@ def fuzz(
     """
     count, seed, events = whole("models", models, 1), checked_seed(seed), checked_events(events, "compiled")
     kinds = [kinds] if isinstance(kinds, str) else kinds
-    drawn: list[tuple[int, Model]] = []
+    rounds: dict[Model, int] = {}  # Hypothesis often repeats a model, so only the distinct ones count
     with _no_traces():
-        for number in range(count):
-            if len(drawn) < count:
-                _search(kinds, seed, number, min(count, _ROUND), lambda model, n=number: drawn.append((n, model)))  # type: ignore[misc]
-    tasks = {index: (model, seed, events, solver) for index, (_, model) in enumerate(drawn[:count])}
+        for number in range(10 * count):
+            if len(rounds) < count:
+                _search(kinds, seed, number, min(count, _ROUND), partial(_note, rounds, number))
+    drawn = list(rounds)[:count]
+    tasks = {index: (model, seed, events, solver) for index, model in enumerate(drawn)}
     with closing(each_result(_trial, tasks, workers, executor, "Fuzzing", math.inf)) as results:
         trials = [trial for _, trial in sorted(results)]
     first = next((index for index, trial in enumerate(trials) if trial.outcome in FAILURES), None)
     if first is None:
         return Campaign(seed, events, None, tuple(trials))
-    known = {model: trial for (_, model), trial in zip(drawn, trials, strict=False)}
-    least, spent = drawn[first][1], 0
+    known, least, spent = dict(zip(drawn, trials, strict=True)), drawn[first], 0
 
     def fails(model: Model) -> bool:
         nonlocal least, spent
@@ -119,8 +120,12 @@ def fuzz(
         return failed
 
     with _no_traces():
-        _search(kinds, seed, drawn[first][0], min(count, _ROUND), fails)
+        _search(kinds, seed, rounds[least], min(count, _ROUND), fails)
     return Campaign(seed, events, Failure(least, *known[least][1:5]), tuple(trials))
+
+
+def _note(rounds: dict[Model, int], number: int, model: Model) -> None:
+    rounds.setdefault(model, number)
 
 
 class _FoundError(Exception):

@@ -17,6 +17,7 @@ from fluidq.models._text import check_file, open_text
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 _FORMAT, _VERSION = "fluidq validation", 1
 
@@ -116,6 +117,10 @@ class Result:
     def to_html(self, path: FilePath) -> Path:
         """Write the report, as one self-contained file."""
         return fluidq.report.write(self, path)
+
+    def plot(self, measure: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw a distribution's solved tail over the simulated one or, without a measure, all the residuals."""
+        return fluidq.report.plot(self, measure, ax=ax)
 
     def __str__(self) -> str:
         return f"{self.model.name or self.model.kind}: {self.verdict}. {self.reason}"

@@ -18,7 +18,7 @@ from fluidq.analytic import Solution, solve
 from fluidq.compare import _length
 from fluidq.compare._blind_spots import BlindSpots
 from fluidq.compare._checks import RARE_CHECKS, bounds_of, check_of, claims_of, with_rare_events
-from fluidq.compare._claim_table import ClaimTable
+from fluidq.compare._claim_table import read_claims
 from fluidq.compare._claims import Attributes, Claims, Solved
 from fluidq.compare._methods import cross_check
 from fluidq.compare._result import Check, MethodCheck, Result, label
@@ -96,9 +96,11 @@ def validate(
 
 
 def _claims_from(solution: Any, seconds: float) -> Claims:
+    if isinstance(solution, Claims):
+        return solution
     if isinstance(solution, Solution):
         return Solved(solution, seconds)
-    return ClaimTable(Path(solution)) if isinstance(solution, str | PathLike) else Attributes(solution)
+    return read_claims(Path(solution)) if isinstance(solution, str | PathLike) else Attributes(solution)
 
 
 def _verdict(

@@ -1,7 +1,7 @@
 """Reading a trace: its times in seconds, its values, and a note of all that was assumed."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,8 +11,7 @@ import numpy as np
 from fluidq import _limits
 from fluidq._errors import ModelError, UsageError, suggest
 from fluidq._types import Array
-from fluidq.models._numbers import is_number
-from fluidq.models._tables import Column, Table, looks_like_date
+from fluidq.models._tables import Table, looks_like_date
 
 UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _SPELLED = {
@@ -54,10 +53,10 @@ def read_trace(
         table = Table(Path(source), options[1], options[2], "give the decimal mark")
         origin, header, width = str(source), table.header, table.width
         picked = _pick(origin, header, width, columns, notes)
-        times, values, dated = _from_chunks(table, table.chunks(), picked, options[0], notes)
+        times, values, dated = _from_chunks(table, picked, options[0], notes)
     else:
         origin, (header, cells) = "the trace", _columns_of(source)
-        picked, dated = _pick(origin, header, len(cells), columns, notes), False
+        picked = _pick(origin, header, len(cells), columns, notes)
         times, values, dated = _from_memory(cells, picked)
     if len(times) < 2:
         raise ModelError(f"{origin}: needs at least two rows")
@@ -117,7 +116,6 @@ def _pick(
 
 def _from_chunks(
     table: Table,
-    chunks: Iterable[tuple[Sequence[int] | Array, list[Column]]],
     picked: tuple[int, int | None],
     date_format: str | None,
     notes: list[str],
@@ -125,12 +123,12 @@ def _from_chunks(
     from fluidq.plan._times import Dates
 
     times, values, dates, rows = [], [], None, 0
-    for lines, cells in chunks:
+    for lines, cells in table.chunks():
         column = cells[picked[0]]
         if (
             not isinstance(column, np.ndarray)
             and not rows
-            and (date_format or (looks_like_date(column[0]) and not is_number(column[0])))
+            and (date_format or looks_like_date(column[0]))
         ):
             dates = Dates(str(table.path), column[0], date_format)
         rows += len(lines)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+import fluidq
 from fluidq._errors import NotApplicableError
 from fluidq._types import Array
 from fluidq.models import MarkovFluid, Model, Mountain
@@ -13,6 +14,7 @@ from fluidq.simulate._sojourns import Jumps, Sojourns
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
 
 def capacity_of(model: Model) -> float | None:
@@ -24,7 +26,7 @@ def capacity_of(model: Model) -> float | None:
 
 
 class SamplePath:
-    """One simulated history of the buffer. Draw it with `fluidq.report.plot`."""
+    """One simulated history of the buffer."""
 
     def __init__(self, model: Model, sojourns: Sojourns | Jumps, level: float) -> None:
         self.model, self.events = model, len(sojourns.duration)
@@ -67,6 +69,10 @@ class SamplePath:
         return pd.DataFrame(
             {"start": self._times[first], "duration": duration, "volume": volume, "busy_period": period}
         )
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the level, with its peaks, valleys and loss periods."""
+        return fluidq.report.plot(self, ax=ax)
 
     def __repr__(self) -> str:
         return f"<SamplePath of {self.model.name or self.model.kind!r}: {self.events:,} events>"
