@@ -72,7 +72,9 @@ def check_of(
         return check._replace(note=short)
     if spots and spots.heavy and bounds != (0, 1):
         return check._replace(note="a heavy tail leaves this mean without a usable variance")
-    slack = (claim.error if claim.value < math.inf else 0.0) + (spots.allowance(measure, series) if spots and series.weights.any() else 0.0)
+    slack = (claim.error if claim.value < math.inf else 0.0) + (
+        spots.allowance(measure, series) if spots and series.weights.any() else 0.0
+    )
     found = test(series, claim.value, slack, bounds, level, run._plan.units if spots else 1)
     size = max(abs(claim.value), abs(series.estimate))
     room = min(series.estimate - bounds[0], bounds[1] - series.estimate)

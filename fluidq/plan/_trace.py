@@ -125,11 +125,7 @@ def _from_chunks(
     times, values, dates, rows = [], [], None, 0
     for lines, cells in table.chunks():
         column = cells[picked[0]]
-        if (
-            not isinstance(column, np.ndarray)
-            and not rows
-            and (date_format or looks_like_date(column[0]))
-        ):
+        if not isinstance(column, np.ndarray) and not rows and (date_format or looks_like_date(column[0])):
             dates = Dates(str(table.path), column[0], date_format)
         rows += len(lines)
         _limits.enforce(rows, _limits.TRACE_ROWS, "rows in a trace")
