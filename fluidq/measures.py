@@ -29,6 +29,11 @@ class Measure:
         return self.type in ("distribution", "count")
 
     @property
+    def statistic(self) -> str:
+        """What one number for the measure is called in tables: its "value", or a distribution's "mean"."""
+        return "mean" if self.is_distribution else "value"
+
+    @property
     def below_top(self) -> bool:
         """Whether the measure is a height in the buffer."""
         return self.name in ("level", "peak", "valley")

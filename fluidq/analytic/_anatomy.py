@@ -48,7 +48,7 @@ class Anatomy:
             return whole
         rest = self._slab(peak - valley).returns
         single = _single_peaks(self._unit, peak - valley)
-        return np.maximum(whole - _wrapped(self._unit, rest - single, valley), 0)
+        return np.asarray(np.maximum(whole - _wrapped(self._unit, rest - single, valley), 0))
 
     def return_by_peaks(self, count: int) -> Array:
         """W(n): first return after exactly `count` peaks, in an infinite buffer."""
@@ -78,7 +78,7 @@ class Anatomy:
     def return_from_below(self, height: float, peak: float = math.inf) -> Array:
         """Theta(x), or G(x, z): from `height` falling, return to it, with no peak above `peak` in between.
 
-        The chapter's (2.17) integrates over the depth of that peak where its height is meant; this is the corrected form.
+        The chapter's (2.17) integrates over the depth of that peak where its height is meant. This form is mended.
         """
         if not self._chain.plain:
             raise NotCoveredError("the chapter's Theta does not cover an 'empty_generator'")
@@ -94,7 +94,7 @@ class Anatomy:
         if low >= room:
             return whole
         rest = return_phase(self._unit, room - low) - _single_peaks(self._unit, room - low, held=True)
-        return np.maximum(whole - _wrapped(self._unit, rest, low), 0)
+        return np.asarray(np.maximum(whole - _wrapped(self._unit, rest, low), 0))
 
     def busy_start(self, n: int | None = None, initial: ArrayLike | None = None) -> Array:
         """w_n: the rising phase that starts busy period `n`, from level 0 and the law `initial`; without `n`, pi+."""
@@ -121,7 +121,7 @@ class Anatomy:
         return result
 
     def loss_volume(self, k: int | None = None) -> PhaseType:
-        """V_k, the volume lost in the k-th stay at the top (0 if there is none), by (3.26); without `k`, V by (3.33)."""
+        """V_k, the volume lost in the k-th stay at the top (or 0), by (3.26); without `k`, V by (3.33)."""
         return self._stay("loss_volume", k, *self._unit.rising)
 
     def loss_time(self, k: int | None = None) -> PhaseType:

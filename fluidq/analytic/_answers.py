@@ -53,6 +53,6 @@ class ChainAnswers(Answers):
         return mean_rate(self.chain.shares, self.chain.rates)
 
 
-def mean_rate(shares: Array, rates: Array) -> Estimate:
+def mean_rate(shares: Array, rates: Array, accuracy: float = 1e-13) -> Estimate:
     """Return the drift, with the error that cancellation leaves."""
-    return Estimate(float(shares @ rates), 1e-13 * float(shares @ np.abs(rates)))
+    return Estimate(float(shares @ rates), accuracy * float(shares @ np.abs(rates)))

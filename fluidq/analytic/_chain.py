@@ -9,7 +9,7 @@ import numpy as np
 from fluidq._chains import block, censor, closed_classes, off_diagonal, sojourns, stationary
 from fluidq._types import Array
 from fluidq.analytic._slabs import UnitChain
-from fluidq.models._rates import require_stable
+from fluidq.models._rates import require_drains
 
 _RAREST = 1e-280  # times spent waiting for rarer states would overflow
 
@@ -58,7 +58,7 @@ class Chain:
     def require_stable(self) -> None:
         """Refuse an infinite buffer that does not drain."""
         if self.buffer == math.inf and self.rates[self.shares > 0].max() > 0:
-            require_stable(self.shares @ self.rates, self.shares @ np.abs(self.rates))
+            require_drains(self.shares, self.rates)
 
     @cached_property
     def accuracy(self) -> float:
@@ -93,7 +93,7 @@ class Chain:
 
     @property
     def _speeds(self) -> Array:
-        return np.abs(self.rates[self.moving])[:, None]
+        return np.asarray(np.abs(self.rates[self.moving, None]))
 
     @cached_property
     def at_floor(self) -> tuple[Array, Array]:

@@ -28,7 +28,7 @@ def delay(steady: Steady | Still, level: Distribution, inflow: Array, outflow: A
         rate = outflow[busy[0]]
         return Constant(steady.level / rate) if isinstance(steady, Still) else Level(steady, (inflow, at_top), rate)
     inside = 0.0 if isinstance(steady, Still) else steady.inside(chain.per_distance(inflow[:, None]))[0]
-    waiting, at_once = inside + steady.full @ at_top, steady.empty @ inflow
+    waiting, at_once = float(inside + steady.full @ at_top), float(steady.empty @ inflow)
     accepted = waiting + at_once
     if isinstance(steady, Steady) and steady.ladder.endless and len(busy) * len(chain.up) <= _MOST_PHASES:
         return _phase_type(steady, busy, inflow / accepted, outflow)
@@ -48,7 +48,7 @@ def _phase_type(steady: Steady, busy: Array, accepted: Array, outflow: Array) ->
     found = np.hstack([np.eye(ups), psi]) @ chain.per_distance(np.diag(accepted))[:, busy]
     off = np.kron(block(chain.off, busy, busy), np.eye(ups)) + np.kron(np.diag(outflow[busy]), reversed_k)
     exits = np.kron(outflow[busy], steady.starts / flow)
-    return PhaseType((found.T * flow).ravel(), off, exits, steady.empty @ accepted, chain.accuracy)
+    return PhaseType((found.T * flow).ravel(), off, exits, float(steady.empty @ accepted), chain.accuracy)
 
 
 class _Clearing:

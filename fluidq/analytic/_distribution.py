@@ -123,7 +123,7 @@ class Distribution:
             parts, known = (tails.sf * factor) @ weights, (tails.error * factor) @ weights
             doubt = np.abs((tails.sf * factor) @ roughness).sum(1)
             done = (doubt <= 1e-11 * (total + parts.sum()) + 8 * known) | (rounds_left == 0)
-            total, error = total + parts[done].sum(), error + (doubt + known)[done].sum()
+            total, error = total + parts[done].sum(), error + (4 * doubt + known)[done].sum()
             if done.all():
                 break
             middle = (low + high)[~done] / 2
@@ -140,7 +140,8 @@ class Distribution:
             spent[: reach.argmax() + 1] = False
             if spent.any():
                 return edges[: spent.argmax() + 1]
-        return edges
+        # A layer under the top may be too thin for any node of a wide panel to fall in it.
+        return np.union1d(edges, self._top - edges[edges < self._top / 2])
 
     def _known_moment(self, order: int) -> Estimate:
         if order not in self._moments:

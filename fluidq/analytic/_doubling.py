@@ -8,7 +8,7 @@ from fluidq._chains import block
 from fluidq._errors import SolverError
 from fluidq._types import Array
 from fluidq.analytic import _delay, _periods
-from fluidq.analytic._answers import ChainAnswers
+from fluidq.analytic._answers import ChainAnswers, mean_rate
 from fluidq.analytic._distribution import Distribution, Estimate
 from fluidq.analytic._phase_type import DiscretePhaseType, PhaseType
 from fluidq.analytic._steady import Level, Steady, Still, StillLevel
@@ -39,7 +39,7 @@ class Doubling(ChainAnswers):
     def drift(self) -> Estimate:
         if self.chain.plain:
             return super().drift
-        return Estimate(self._shares @ self.chain.rates, self.chain.accuracy * self._shares @ np.abs(self.chain.rates))
+        return mean_rate(self._shares, self.chain.rates, self.chain.accuracy)
 
     @property
     def p_empty(self) -> Estimate:
@@ -51,7 +51,7 @@ class Doubling(ChainAnswers):
 
     @property
     def loss_rate(self) -> Estimate:
-        return self._number(self._steady.full @ np.maximum(self.chain.rates, 0))
+        return self._number(float(self._steady.full @ np.maximum(self.chain.rates, 0)))
 
     @property
     def loss_fraction(self) -> Estimate:

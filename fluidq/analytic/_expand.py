@@ -1,9 +1,9 @@
-"""From a model of any fluid kind to a Markov chain: a finite one, or a family of ever deeper cuts of an infinite one."""
+"""From a model of any fluid kind to a Markov chain: a finite one, or ever deeper cuts of an infinite one."""
 
 import math
 from collections.abc import Callable, Iterator
 from functools import reduce, singledispatch
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class NotCoveredError(SolverError):
 
 
 class Cuts(NamedTuple):
-    """An infinite, or very deep, chain: `chain(depth)` keeps its levels 0 to `depth`, which hold `size(depth)` states."""
+    """A chain too deep to hold: `chain(depth)` keeps its levels 0 to `depth`, which hold `size(depth)` states."""
 
     chain: Callable[[int], Chain]
     size: Callable[[int], int]
@@ -78,7 +78,7 @@ def _lumped(count: int, peak_rate: float, off: Phases, on: Phases) -> tuple[Arra
     """The chain that counts equal sources in each phase."""
     one = np.block([[off.off, np.outer(off.exits, on.alpha)], [np.outer(on.exits, off.alpha), on.off]])
     states = {state: index for index, state in enumerate(_spreads(count, len(one)))}
-    rates = np.zeros((len(states),) * 2)
+    rates: Array = np.zeros((len(states),) * 2)
     for state, index in states.items():
         for source in np.flatnonzero(state):
             for target in np.flatnonzero(one[source]):
@@ -190,7 +190,7 @@ def _spreads(count: int, phases: int) -> Iterator[tuple[int, ...]]:
         spread[0], spread[first + 1] = items - 1, spread[first + 1] + 1
 
 
-def _moved(spread: tuple[int, ...], source: int | None, target: int | None) -> tuple[int, ...]:
+def _moved(spread: tuple[int, ...], source: Any, target: Any) -> tuple[int, ...]:
     moved = list(spread)
     for phase, change in ((source, -1), (target, 1)):
         if phase is not None:

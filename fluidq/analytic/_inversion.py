@@ -41,7 +41,7 @@ def invert(transform: Transform, x: float, most: int, target: float = _TARGET) -
         k = np.arange(len(terms), max(_FEWEST, 2 * len(terms)))
         fresh = transform((_DAMPING + 1j * np.pi * k) / x).real * np.where(k == 0, 0.5, 1 - 2 * (k % 2))
         terms = np.append(terms, fresh * math.exp(_DAMPING) / x)
-        sums = [terms[:count] @ _filter(count) for count in (len(terms) * part // 8 for part in (8, 7, 6))]
+        sums = [float(terms[:count] @ _filter(count)) for count in (len(terms) * part // 8 for part in (8, 7, 6))]
         error = 3 * max(abs(sums[0] - sums[1]), abs(sums[0] - sums[2]))
         if not error > target or 2 * len(terms) > most:
             return Estimate(sums[0], error + _FLOOR)
@@ -58,7 +58,9 @@ class Inverted(Distribution):
     ) -> None:
         super().__init__()
         self._killed, self._mean, self._positive = killed, mean, positive
-        self._places, self._masses = np.zeros((2, 0)) if atoms is None else atoms
+        atoms = np.zeros((2, 0)) if atoms is None else atoms
+        self._places: Array = atoms[0]
+        self._masses: Array = atoms[1]
         self._scale = mean.value / positive / 16 if 0 < mean.value < math.inf else 1.0
         self._cost = _FEWEST * cost
         self._most = int(min(3072, max(_FEWEST, 0.5 / cost)))

@@ -94,8 +94,8 @@ class Ladder:
         floor[:, ups:] = rows[:, :ups] @ thin.returns + rows[:, ups:] @ thin.descends
         ceiling[:, :ups] = rows[:, :ups] @ thin.climbs + rows[:, ups:] @ thin.rebounds
         terms = [weights * self.step]
-        for k in range(1, ORDER + 1):
-            terms.append(self.slope @ terms[-1] / k)
+        for power in range(1, ORDER + 1):
+            terms.append(self.slope @ terms[-1] / power)
         series, k = np.array(terms), np.arange(ORDER + 1)[:, None, None]
         low, high = (x / self.step)[:, None], (1 - x / self.step)[:, None]
         from_floor = floor @ series * low**k

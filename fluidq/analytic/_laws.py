@@ -131,7 +131,7 @@ def _shifted(product: Array, killed: Array) -> Array:
 
 
 class _ByQuadrature(Law):
-    """The transform is a trapezoid sum in the logarithm, along a ray turned so that the integrand does not oscillate."""
+    """The transform is a trapezoid sum in the logarithm, along a ray on which the integrand does not oscillate."""
 
     cost = 2e-5
 
@@ -221,4 +221,4 @@ class _Phased(Law):
 
     def killed(self, s: Array) -> Array:
         matrix, ones = with_diagonal(*self.phases[1:]), np.ones(len(self.left))
-        return s * np.array([self.phases.alpha @ np.linalg.solve(np.diag(each * ones) - matrix, ones) for each in s])
+        return np.array([each * self.phases.alpha @ np.linalg.solve(np.diag(each * ones) - matrix, ones) for each in s])

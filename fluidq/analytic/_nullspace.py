@@ -44,10 +44,8 @@ def _null_vector(matrix: Array, norm: Array, rounding: float) -> tuple[Array, fl
     if np.isfinite(matrix).all() and np.isfinite(norm).all():
         vectors, values, _ = np.linalg.svd(matrix)
         values = np.append(1.0, values / max(values[0], 1))
-        if values[-2] < 1e-13:  # zero drift: a second null vector, which adds nothing to the solution
-            vector = vectors[:, -2:] @ (norm @ vectors[:, -2:])
-        else:
-            vector = vectors[:, -1]
+        # At zero drift there is a second null vector, which adds nothing to the solution.
+        vector = vectors[:, -2:] @ (norm @ vectors[:, -2:]) if values[-2] < 1e-13 else vectors[:, -1]
         vector = vector / (vector @ norm)
         # What rounding adds of each other singular vector matters as far as that vector carries probability.
         carried = np.abs(norm @ vectors[:, :-1]) + np.abs(norm).max() * np.minimum(1, 1e3 * values[1:-1])
@@ -138,7 +136,8 @@ class _FluidLevel(Distribution):
 
     def _density(self, x: Array) -> Array:
         sides = list(zip(self._rows, self._solved.parts, (x, self._top - x), strict=True))
-        return np.sum([[row @ expm(k * y) @ weights for y in heights] for row, (k, weights), heights in sides], axis=0)
+        parts = [[row @ expm(k * y) @ weights for y in heights] for row, (k, weights), heights in sides]
+        return np.asarray(np.sum(parts, axis=0))
 
 
 class QBDNullspace(QBDAnswers):
@@ -160,9 +159,8 @@ class QBDNullspace(QBDAnswers):
 
     def row(self, level: int) -> Array:
         """Return the probabilities of one level's phases."""
-        return np.maximum(
-            self.alpha @ power_sums(self.r, level)[0] + self.beta @ power_sums(self.s, self.top - level)[0], 0
-        )
+        row = self.alpha @ power_sums(self.r, level)[0] + self.beta @ power_sums(self.s, self.top - level)[0]
+        return np.asarray(np.maximum(row, 0))
 
     @property
     def p_empty(self) -> Estimate:

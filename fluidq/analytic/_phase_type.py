@@ -72,7 +72,7 @@ class DiscretePhaseType(Distribution):
         for k in range(1, order + 1):
             lower = sum((math.comb(k, j) * moments[j] for j in range(1, k)), 0 * moments[0])
             moments.append(visits @ (1 + self._matrix @ lower))
-        return _moment_of(self._alpha @ moments[order], order, self._accuracy)
+        return _moment_of(float(self._alpha @ moments[order]), order, self._accuracy)
 
 
 def _tails_of(rows: Array, atom: float, accuracy: float) -> Tails:

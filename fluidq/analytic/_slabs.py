@@ -66,11 +66,12 @@ class UnitChain(NamedTuple):
 
     def cost(self) -> float:
         """Rough seconds for one real slab in a stack."""
-        return 3e-5 + 8e-8 * self.off.shape[-1] ** 2 + 1.5e-9 * self.off.shape[-1] ** 3
+        size = float(self.off.shape[-1])
+        return 3e-5 + 8e-8 * size**2 + 1.5e-9 * size**3
 
 
 class Slab(NamedTuple):
-    """From the floor a path `returns` (Psi) or `climbs` through (M); from the ceiling it `rebounds` (H) or `descends`."""
+    """From the floor a path `returns` (Psi) or `climbs` (M); from the ceiling it `rebounds` (H) or `descends`."""
 
     returns: Array
     climbs: Array

@@ -70,8 +70,7 @@ class Solution:
         """Return each number, and the mean of each distribution where that is quick, with its error estimate."""
         import pandas as pd
 
-        rows = [(name, MEASURES[name].is_distribution, *self._summary(name)) for name in self.measures]
-        rows = [(name, "mean" if is_mean else "value", *rest) for name, is_mean, *rest in rows]
+        rows = [(name, MEASURES[name].statistic, *self._summary(name)) for name in self.measures]
         return pd.DataFrame(rows, columns=["measure", "statistic", "value", "error"]).set_index("measure")
 
     def __repr__(self) -> str:

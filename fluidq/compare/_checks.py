@@ -26,10 +26,9 @@ _LOSSES = ("p_full", "loss_rate", "loss_fraction")
 def claims_of(claims: Claims, run: Run) -> Iterator[tuple[Claim, Series | None]]:
     """Yield each claim with the series that tests it, or with None if the model has no such measure."""
     for name, measure in MEASURES.items():
-        statistic = "mean" if measure.is_distribution else "value"
         if reason := run.model._why_not(name):
             if claims.points is None or name in claims.measures:
-                yield Claim(name, statistic, math.nan, math.nan, math.nan, reason), None
+                yield Claim(name, measure.statistic, math.nan, math.nan, math.nan, reason), None
         elif name in claims.measures:
             whole, *tails = run._series(name)
             at = {each.point: each for each in tails}
@@ -89,7 +88,7 @@ def check_of(
 def with_rare_events(
     checks: list[Check], claims: Claims, run: Run, level: float, workers: int | None, executor: Executor | None
 ) -> list[Check]:
-    """Return the checks, with those that plain counts could not test done again by importance sampling, and far tails."""
+    """Redo by importance sampling the checks that plain counts could not test, and add far tails."""
     top, names = run.model._top, [name for name in _TAILS if name in claims.measures]
     open_ = [
         each for each in checks if each.status != "disagree" and each.estimate < 0.01 and not each.detectable < 0.1

@@ -46,10 +46,6 @@ class Claims:
         return None
 
 
-def _statistic(measure: str) -> str:
-    return "mean" if MEASURES[measure].is_distribution else "value"
-
-
 class Solved(Claims):
     """A Solution, with its own error estimates. About `seconds` may go to each distribution."""
 
@@ -60,7 +56,7 @@ class Solved(Claims):
         )
 
     def summary(self, measure: str) -> list[Claim]:
-        key = measure, _statistic(measure), math.nan
+        key = measure, MEASURES[measure].statistic, math.nan
         try:
             answer = self.solution._answer(measure)
             if not isinstance(answer, Estimate):
@@ -122,7 +118,7 @@ class Attributes(Claims):
                 return []
             value = value() if callable(value) else value
         value = _number(measure, value)
-        return [Claim(measure, _statistic(measure), math.nan, value, _ROUNDING * abs(value))]
+        return [Claim(measure, MEASURES[measure].statistic, math.nan, value, _ROUNDING * abs(value))]
 
     def tails(self, measure: str, points: Array) -> list[Claim]:
         if (values := self._sf(measure, points)) is None:

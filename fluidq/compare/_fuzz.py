@@ -61,7 +61,7 @@ class Campaign:
 
     @property
     def verdict(self) -> str:
-        """ "disagree" if a model failed, "inconclusive" if none could be judged, else "agree"."""
+        """This is "disagree" if a model failed, "inconclusive" if none could be judged, else "agree"."""
         agreed = any(trial.outcome == "agree" for trial in self._trials)
         return "disagree" if self.failure else "agree" if agreed else "inconclusive"
 

@@ -44,7 +44,7 @@ def _for_memory(run: Run, memory: float) -> float:
     x = np.geomspace(0.01, 10, 200)
     relaxations = np.interp(-memory, -(np.expm1(-x) ** 2) / (2 * (x + np.expm1(-x))), x)
     drift = next(run._series("drift"))
-    batches, needed = len(drift.weights), run.events * 5 / relaxations
+    batches, needed = len(drift.weights), run.events * 5 / float(relaxations)
     if memory > 0.9 and drift.standard_error > 0:
         pull = max((drift.estimate / drift.standard_error) ** 2 - 1, 0.25 * (run.model._top == math.inf)) / 4
         walls = (np.pi * drift.standard_error * drift.weights.sum() / (run.model._top or math.inf)) ** 2 / 2

@@ -72,7 +72,7 @@ class Result:
     """A `verdict` ("agree", "disagree" or "inconclusive"), the `reason` for it, and the checks behind it.
 
     A check fails if its p-value is below `threshold`, which is `alpha` shared among all that were planned. `detectable`
-    is the smallest relative error that any check could have caught. `events_needed` comes with a run that was too short.
+    is the smallest relative error that any check could have caught. `events_needed` comes with too short a run.
     """
 
     verdict: str

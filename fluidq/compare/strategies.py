@@ -81,7 +81,7 @@ def _load(draw: st.DrawFn, buffer: float) -> float:
 
 @st.composite
 def markov(draw: st.DrawFn, max_states: int = 7) -> MarkovFluid:
-    """Sparse or dense, stiff or not, with zero rates, transient states, input and output rates, an `empty_generator`."""
+    """Sparse or dense, stiff or not, with zero rates, transient states, varying output, an `empty_generator`."""
     size, decades = _one_of(draw, *range(min(2, max_states), max_states + 1), 1), _stiffness(draw)
     generator = _connected(draw, size, decades)
     net = _signs(draw, size) * [_number(draw, _one_of(draw, 0, 0, decades)) for _ in range(size)]
@@ -175,11 +175,11 @@ def queue_fed(draw: st.DrawFn) -> QueueFed:
 def block_chain(draw: st.DrawFn) -> BlockChain:
     """Drivers that step up singly or in batches, and step down or fall to level 0."""
     (time, volume), phases, decades = _units(draw), _one_of(draw, 1, 2, 3), _one_of(draw, 0, 0, 0, 2)
-    rises = [
+    rises: list[dict[str, Any]] = [
         {"step": step, "matrix": _matrix(draw, phases, phases, 0) + np.eye(phases)}
         for step in (1, 2)[: _one_of(draw, 1, 2)]
     ]
-    pace = sum(move["step"] * move["matrix"].sum(1) for move in rises).max() * _one_of(draw, 3.0, 2.0, 10.0)  # type: ignore[operator, union-attr, attr-defined]
+    pace = np.max(sum(move["step"] * move["matrix"].sum(1) for move in rises)) * _one_of(draw, 3.0, 2.0, 10.0)
     falls = [
         {_one_of(draw, "step", "step", "to"): -1, "matrix": pace * np.eye(phases) + _matrix(draw, phases, phases, 0)}
     ]
@@ -191,7 +191,7 @@ def block_chain(draw: st.DrawFn) -> BlockChain:
     def build(rates: Array, buffer: float) -> BlockChain:
         levels = []
         for index, row in enumerate(rates.reshape(listed, phases)):
-            moves = [move | {"matrix": move["matrix"] / time} for move in [*rises, *local, *falls[:index]]]  # type: ignore[operator]
+            moves = [move | {"matrix": move["matrix"] / time} for move in [*rises, *local, *falls[:index]]]
             levels.append({"rates": row * volume / time, "moves": moves})
         return BlockChain(levels=levels, buffer=buffer * volume)
 

@@ -17,7 +17,7 @@ from fluidq._types import Array
 from fluidq.models._matrix_files import read_matrix
 from fluidq.models._record import fold_keys
 
-FOLDER: ContextVar[Path] = ContextVar("folder", default=Path())  # noqa: B039 (a Path is immutable)
+FOLDER: ContextVar[Path] = ContextVar("folder", default=Path())
 _RANGE = f"fluidq's range of {_limits.SMALLEST:g} to {_limits.LARGEST:g}; change the units"
 
 

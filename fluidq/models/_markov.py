@@ -12,7 +12,7 @@ from fluidq._errors import ModelError
 from fluidq._types import Array
 from fluidq.models._base import NO_INPUT, FluidModel
 from fluidq.models._fields import Matrix, Vector, require_non_negative, require_shape
-from fluidq.models._rates import checked_generator, net_rates, require_one_class, require_stable
+from fluidq.models._rates import checked_generator, net_rates, require_drains, require_one_class
 
 
 def _name(value: Any) -> Any:
@@ -71,7 +71,7 @@ class MarkovFluid(FluidModel):
             require_one_class("empty_generator", [names[np.union1d(*each)].tolist() for each in self._regimes])
         if self.buffer == math.inf and rates.max() > 0:
             shares = stationary(block(self.generator, closed, closed))
-            require_stable(shares @ rates, shares @ np.abs(rates))
+            require_drains(shares, rates)
 
     @property
     def _names(self) -> tuple[str, ...]:

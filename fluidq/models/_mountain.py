@@ -2,11 +2,13 @@
 
 import math
 
+import numpy as np
+
 from fluidq._errors import ModelError
 from fluidq.models._base import NO_INPUT, FluidModel
 from fluidq.models._durations import Duration
 from fluidq.models._fields import Positive, Vector, require_shape
-from fluidq.models._rates import require_stable
+from fluidq.models._rates import require_drains
 
 
 class Mountain(FluidModel):
@@ -28,7 +30,7 @@ class Mountain(FluidModel):
             raise ModelError(f"slopes: must be [low, middle, high] with low < 0 < high, not {self.slopes.tolist()}")
         if self.buffer == math.inf:
             times = [self.middle_to_low * self.low.expectation, 1, self.middle_to_high * self.high.expectation]
-            require_stable(self.slopes @ times / sum(times), abs(self.slopes) @ times / sum(times))
+            require_drains(np.array(times) / sum(times), self.slopes)
 
     def _lacks(self) -> dict[str, str]:
         return self._lacks_given(True, True, NO_INPUT)

@@ -66,6 +66,11 @@ def require_one_class(key: str, classes: Sequence[Sequence[object]]) -> None:
         )
 
 
+def require_drains(shares: Array, rates: Array) -> None:
+    """`require_stable`, from the share of time in each state and its net rate."""
+    require_stable(float(shares @ rates), float(shares @ np.abs(rates)))
+
+
 def require_stable(drift: float, turnover: float) -> None:
     """Refuse an infinite buffer that does not drain. `turnover` is the size of the terms that make up the drift."""
     if turnover > 0 and drift >= -ROUNDING * turnover:

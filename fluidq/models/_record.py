@@ -3,12 +3,22 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import ConfigDict, ValidationError
 
 from fluidq._errors import ModelError, suggest
+
+if TYPE_CHECKING:
+    # Type checkers would derive a constructor from pydantic's fields, and refuse a list where an array is kept.
+    class BaseModel:
+        model_fields: dict[str, Any]
+
+        def __init__(self, /, **keys: Any) -> None: ...
+
+else:
+    from pydantic import BaseModel
 
 
 class Record(BaseModel):

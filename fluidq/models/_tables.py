@@ -70,7 +70,7 @@ class Table:
                 batch = [self._fit(row, width) for row in batch if not _is_comment(row[1])]
             if batch:
                 lines, cells = zip(*batch, strict=True)
-                yield lines, list(zip(*cells, strict=True))[self._margin :]
+                yield lines, list(islice(zip(*cells, strict=True), self._margin, None))
 
     def _fit(self, row: Row, width: int) -> Row:
         line, cells = row

@@ -113,7 +113,8 @@ def _irregular(
     distinct, places, counts = np.unique(times, return_inverse=True, return_counts=True)
     edges, sums = np.append(distinct, distinct[-1] + usual) - distinct[0], np.bincount(places, values)
     notes.append(
-        f"The rows are unevenly spaced: each lasts until the next, across gaps of up to {np.diff(edges).max() * unit:.6g} s."
+        f"The rows are unevenly spaced: each lasts until the next, "
+        f"across gaps of up to {np.diff(edges).max() * unit:.6g} s."
     )
     if repeats := len(times) - len(distinct):
         notes.append(f"{repeats:,} rows repeat a timestamp, and were {'averaged' if is_rate else 'added up'}.")

@@ -105,6 +105,6 @@ def _warning(name: str, replayed: float, predicted: float) -> str:
         return ""
     cause = "The trace may be too short to show it" if replayed == 0 else "The traffic is not well described as Markov"
     return (
-        f"The model gives {'a mean level' if name == 'level' else name} of {predicted:.3g} and the replay {replayed:.3g}: "
-        f"they differ by more than a factor of two. {cause}; do not size from the model alone."
+        f"For {'the mean level' if name == 'level' else name} the model gives {predicted:.3g} and the replay "
+        f"{replayed:.3g}: they differ by more than a factor of two. {cause}; do not size from the model alone."
     )

@@ -39,8 +39,8 @@ class Quantity(NamedTuple):
 
     @property
     def statistic(self) -> str:
-        """ "value", "mean" or "sf"."""
-        return "sf" if self.point >= 0 else "mean" if MEASURES[self.measure].is_distribution else "value"
+        """One of "value", "mean" and "sf"."""
+        return "sf" if self.point >= 0 else MEASURES[self.measure].statistic
 
     def __str__(self) -> str:
         return self.measure + (f">{self.point:.14g}" if self.point >= 0 else "")

@@ -24,7 +24,7 @@ _LOSSES, _TAILS = ("loss_fraction", "p_full", "loss_rate"), ("level", "delay")
 
 @dataclass(frozen=True)
 class Sizing:
-    """The least `value` of the key `vary` at which `measure` is at most `target`, and what is `achieved` in that `model`."""
+    """The least `value` of `vary` at which `measure` is at most `target`, and what that `model` `achieved`."""
 
     value: float
     vary: str
@@ -56,10 +56,9 @@ def size(model: Source, vary: str, measure: str, target: float) -> Sizing:
         if key != "buffer":
             raise UsageError("a qbd has no infinite buffer; size it for p_full or loss_fraction")
         solution = solve(draft.build({"buffer": math.inf}))
-        value = _shortened(float(solution.level.isf(target)))
-        return Sizing(
-            value, vary, str(Quantity("level", value)), target, float(solution.level.sf(value)), solution.model
-        )
+        level = _shortened(float(solution.level.isf(target)))
+        achieved = float(solution.level.sf(level))
+        return Sizing(level, vary, str(Quantity("level", level)), target, achieved, solution.model)
     if vary == "capacity" and quantity.measure in _LOSSES and draft.build({key: 1e99})._top == math.inf:
         raise UsageError("the buffer is infinite, so nothing is lost; give the model a buffer, or size for a tail")
     seen: dict[float, float] = {}
@@ -95,8 +94,8 @@ def _check(vary: str, quantity: Quantity, target: float) -> None:
         raise UsageError(f"give the point of the tail, as in {quantity.measure}>5")
     if quantity.measure in _TAILS and vary == "buffer" and str(quantity) != "level":
         raise UsageError(
-            f"the tail of {quantity.measure} only grows with the buffer, so the least buffer is 0; vary the capacity, or "
-            "give 'level' without a point for the level that an infinite buffer seldom passes"
+            f"the tail of {quantity.measure} only grows with the buffer, so the least buffer is 0; vary the "
+            "capacity, or give 'level' without a point for the level that an infinite buffer seldom passes"
         )
 
 

@@ -50,7 +50,7 @@ class Dates:
         """Read a chunk."""
         texts, furthest = pd.Series(cells, dtype=object).str.strip(), 0
         for name in list(self._read):
-            stamps = np.full(len(texts), np.datetime64("NaT", "ns"))
+            stamps: Array = np.full(len(texts), np.datetime64("NaT", "ns"))
             with suppress(ValueError, OverflowError):
                 if name == _CLOCK:
                     full = texts.where(texts.str.count(":") > 1, texts + ":00")

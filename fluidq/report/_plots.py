@@ -113,7 +113,7 @@ def draw_tail(result: Result, measure: str, ax: Axes) -> None:
     ]
     for chosen, name, style in groups:
         if (chosen := chosen & (estimate > 0)).any():
-            ax.plot(x[chosen], estimate[chosen], **({"ls": "none", "ms": 4, "label": name} | style))
+            ax.plot(x[chosen], estimate[chosen], ls="none", label=name, **{"ms": 4, **style})
     _log_axis(ax, "y")
     ax.set(xlabel=f"x: {axis_label(measure)}", ylabel=f"P({measure} > x)")
     ax.legend(frameon=False, fontsize="small", loc="lower left")
@@ -197,8 +197,10 @@ def draw_sweep(frame: "pd.DataFrame", name: str, ax: Axes) -> None:
     for index, (value, rows) in enumerate(curves):
         rows = rows.sort_values(first) if numeric else rows
         x = rows[first] if numeric else rows[first].map(_short)
-        style = {"color": (BLUE, RED, GREEN, ORANGE, PINK, SKY)[index % 6], "ls": ("-", "--", "-.", ":")[index % 4]}
-        ax.plot(x, rows[name], marker="." * (len(rows) < 40), label=value if index < 12 else None, **style)
+        colour, dashes = (BLUE, RED, GREEN, ORANGE, PINK, SKY)[index % 6], ("-", "--", "-.", ":")[index % 4]
+        ax.plot(
+            x, rows[name], marker="." * (len(rows) < 40), label=value if index < 12 else None, color=colour, ls=dashes
+        )
         if name + SIMULATED in rows:
             label = "simulated, \u00b12 standard errors" if index == len(curves) - 1 else None
             ax.errorbar(
@@ -207,7 +209,7 @@ def draw_sweep(frame: "pd.DataFrame", name: str, ax: Axes) -> None:
                 2 * rows[name + ERROR],
                 fmt="o",
                 mfc="none",
-                color=style["color"],
+                color=colour,
                 label=label,
             )
     if len(unstable := frame[first][frame.status == "unstable"]) and numeric:

@@ -61,7 +61,8 @@ class Checkpoint:
                 raise self.refusal(f"has format version {header['version']}, which needs a newer fluidq")
             if header["model"] != self._model._fingerprint():
                 raise self.refusal("is the checkpoint of another model")
-            plan = Plan(self._model, *(header[key] for key in ("engine", "seed", "events", "level")), stored["points"])
+            keys = {key: header[key] for key in ("engine", "seed", "events", "level")}
+            plan = Plan(self._model, points=stored["points"], **keys)
             self.plan, self.done = plan, {unit: stored[f"unit{unit}"] for unit in header["done"]}
         for unit, sums in self.done.items():
             if not 0 <= unit < plan.units or sums.shape != new_sums(len(plan.sizes(unit)) - 1, plan.points).shape:

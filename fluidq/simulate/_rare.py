@@ -121,7 +121,7 @@ def _counts(sampler: Sampler, targets: list[float], budget: float) -> list[int]:
             count *= 4
         if spent >= 40 * _PILOT_EVENTS or spent / count > 4 * share * budget:
             raise NotApplicableError(_TOO_SLOW)
-        return math.ceil(share * budget * count / spent)
+        return math.ceil(share * budget * count / float(spent))
 
     counts = [
         fitting(0.25, lambda n, most, b=bound: sampler.cycles(rng, n, most, b, seen)[3]) for bound in (False, True)
@@ -165,7 +165,7 @@ def sampler_of(model: Model) -> Sampler:
     home = _home(table, plain, empty)
     with np.errstate(all="ignore"):
         decay, v = _tilt(table.rates, table.net, home)
-        h = sum(_value_of_leaving(empty, table.net, home, prize) for prize in (1.0, v))
+        h = _value_of_leaving(empty, table.net, home, 1.0) + _value_of_leaving(empty, table.net, home, v)
     weighted = [
         sparse.diags(1 / v) @ plain @ sparse.diags(v),
         sparse.diags(1 / h) @ empty @ sparse.diags(h * (np.arange(len(h)) != home)),
@@ -237,4 +237,4 @@ def _value_of_leaving(empty: Any, net: Array, home: int, prize: Array | float) -
     h[home] = (empty @ h)[home] / totals[home]
     if not (h.min() >= 0 and h[home] > 1e-250):
         raise NotApplicableError("busy periods are rarer than floating-point numbers reach")
-    return np.maximum(h / h[home], 1e-290)
+    return np.asarray(np.maximum(h / h[home], 1e-290))

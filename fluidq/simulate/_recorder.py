@@ -246,8 +246,8 @@ def _record_waits(
     if levels[len(duration)] == 0:  # drop what rounding has left behind
         head, age, pause, halt = tail, 0.0, 0.0, 0.0
     front[0], front[1], front[2], front[3], front[4] = head, tail, age, pause, halt
-    for piece in range(count):
-        pieces[2, piece] = min(1 / pieces[2, piece], _STEEP)
+    for i in range(count):
+        pieces[2, i] = min(1 / pieces[2, i], _STEEP)
     _add(sums, weight, total / 2)
     _tally(pieces[0, :count], pieces[1], pieces[2], 1.0, points, sums)
 

@@ -125,9 +125,7 @@ class Run:
 
     def _series(self, name: str) -> Iterator[Series]:
         sums = self._sums[:, ROW[name]]
-        yield Series(
-            name, "mean" if MEASURES[name].is_distribution else "value", math.nan, sums[:, TOTAL], sums[:, WEIGHT]
-        )
+        yield Series(name, MEASURES[name].statistic, math.nan, sums[:, TOTAL], sums[:, WEIGHT])
         for index, point in enumerate(self._plan.points[ROW[name]].tolist()):
             if point < math.inf:
                 yield Series(name, "sf", point, sums[:, BEYOND + index], sums[:, WEIGHT])
@@ -204,6 +202,6 @@ def _require_stable(run: Run) -> None:
         drift = next(run._series("drift"))
         if drift.estimate > 8 * drift.standard_error:
             raise UnstableError(
-                f"buffer: is infinite and the simulated drift (mean net rate) is {drift.estimate:.3g} > 0, so the level "
-                "grows without bound; give a finite buffer, or lower the load"
+                f"buffer: is infinite and the simulated drift (mean net rate) is {drift.estimate:.3g} > 0, so the "
+                "level grows without bound; give a finite buffer, or lower the load"
             )

@@ -45,7 +45,7 @@ class Peaks:
         return self._known[height]
 
     def _solve(self, step: float, count: int) -> Array:
-        """Return, for each height, the tail without the jump that the first high period puts in it, and that jump's size."""
+        """Return each height's tail without the jump that the first high period puts in it, and that jump."""
         shape = self._shape
         above, below = shape.tails(step, count + 1)
         up, down = shape.to_high * above, shape.to_low * below

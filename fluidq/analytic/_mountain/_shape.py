@@ -17,7 +17,7 @@ class Shape:
     """Slopes -b, c and a; the middle state is left at the rates `to_low` (l) and `to_high` (h).
 
     A low period takes the level down by D = bL, and a high one up by U = aH. `slack` is d = l ED - h EU - c, and
-    `middle` the share of time in the middle state. Tails bend sharply only at multiples of `cell`, where that is finite.
+    `middle` the share of time in the middle state. Tails bend sharply only at multiples of `cell`, if that is finite.
     """
 
     def __init__(self, model: Mountain) -> None:
@@ -59,7 +59,7 @@ class Shape:
         return math.ldexp(unit, math.floor(math.log2(most / unit)))
 
     def tails(self, step: float, count: int) -> tuple[Array, Array]:
-        """Return P(U > k steps) and P(D > k steps) for k < `count`, the jumps being rounded so that they keep their means."""
+        """Return P(U > k steps) and P(D > k steps) for k < `count`, the jumps rounded so as to keep their means."""
         up, down = (-np.diff(law.excess_on_grid(step / speed, count + 1)) * speed / step for law, speed in self._sides)
         return np.maximum(up, 0), np.maximum(down, 0)
 
