@@ -8,10 +8,8 @@ its own last digits however small it is. `sojourns` and `censor` also take stack
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
-from fluidq._jit import kernel
+from fluidq._jit import cubic_kernel
 from fluidq._types import Array
 
 _DIRECT = 40  # above this order, matrix products beat scalar elimination
@@ -20,8 +18,11 @@ _DIRECT = 40  # above this order, matrix products beat scalar elimination
 def closed_classes(links: Any) -> list[Array]:
     """Return the states of each closed class of a graph, given as a dense or sparse matrix of links."""
     size = links.shape[0]
-    if isinstance(links, np.ndarray) and np.count_nonzero(links) - np.count_nonzero(links.diagonal()) == size**2 - size:
+    if isinstance(links, np.ndarray) and _plainly_connected(links):
         return [np.arange(size)]
+    from scipy import sparse
+    from scipy.sparse import csgraph
+
     graph = sparse.csr_matrix(links != 0)
     count, label = csgraph.connected_components(graph, connection="strong")
     if count == 1:
@@ -29,6 +30,19 @@ def closed_classes(links: Any) -> list[Array]:
     source, target = graph.nonzero()
     leaky = label[source[label[source] != label[target]]]
     return [np.flatnonzero(label == each) for each in np.setdiff1d(np.arange(count), leaky)]
+
+
+def _plainly_connected(links: Array) -> bool:
+    """A quick test for the usual case, which spares the import of SciPy's graphs."""
+    size = len(links)
+    if size > 3 * _DIRECT:
+        return bool(np.count_nonzero(links) - np.count_nonzero(links.diagonal()) == size**2 - size)
+    reach = (links != 0) + np.eye(size)
+    for _ in range(size.bit_length()):
+        if reach.all():
+            return True
+        reach = np.sign(reach @ reach)
+    return bool(reach.all())
 
 
 def recurrent_states(off: Array, empty_off: Array, rates: Array) -> list[tuple[Array, Array]]:
@@ -133,7 +147,7 @@ def _by_halves(off: Array) -> Array:
     return np.concatenate([kept, kept @ hidden])
 
 
-@kernel
+@cubic_kernel
 def _invert(stack: Array, exits: Array) -> None:
     """Gauss-Jordan elimination in place."""
     size = stack.shape[1]
@@ -157,7 +171,7 @@ def _invert(stack: Array, exits: Array) -> None:
                     leaving[i] += share * leaving[k]
 
 
-@kernel
+@cubic_kernel
 def _eliminate(rates: Array) -> Array:
     """Return stationary weights, the largest being 1. Zeros are skipped, so a banded chain costs little."""
     size = len(rates)

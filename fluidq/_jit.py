@@ -2,29 +2,15 @@
 
 import logging
 from collections.abc import Callable
+from functools import cache, wraps
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core import event
+import numpy as np
+
+from fluidq._types import Array
 
 F = TypeVar("F", bound=Callable[..., Any])
-
-
-class _Notice(event.Listener):  # type: ignore[misc]
-    """Says once why the first run waits. The event does not fire for what comes from the cache."""
-
-    said = False
-
-    def on_start(self, compiling: Any) -> None:
-        if not self.said and compiling.data["dispatcher"].py_func.__module__.startswith("fluidq."):
-            self.said = True
-            logging.getLogger("fluidq").info("Compiling to machine code. Later runs reuse it, where it can be cached.")
-
-    def on_end(self, compiling: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _Notice())
+_INTERPRETED = 300_000  # steps, which take Python less time than Numba takes to start
 
 
 def kernel(function: F) -> F:
@@ -37,9 +23,50 @@ def summing_kernel(function: F) -> F:
     return _compile(function, {"reassoc", "nsz", "contract"})
 
 
+def cubic_kernel(function: F) -> F:
+    """Like `kernel`, for cubic work on square matrices, but Python runs it until the work is worth starting Numba.
+
+    Only real matrices are run so, for which both ways round alike.
+    """
+    compiled, left = cache(lambda: kernel(function)), _INTERPRETED
+
+    @wraps(function)
+    def run(matrices: Array, *rest: Any) -> Any:
+        nonlocal left
+        left -= matrices.size * (matrices.shape[-1] + 2) if matrices.dtype == float else _INTERPRETED
+        if left <= 0:
+            return compiled()(matrices, *rest)
+        with np.errstate(all="ignore"):
+            return function(matrices, *rest)
+
+    return cast(F, run)
+
+
 def _compile(function: F, fastmath: bool | set[str]) -> F:
     options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
     try:
-        return cast(F, numba.njit(cache=True, **options)(function))
+        return cast(F, _numba().njit(cache=True, **options)(function))
     except RuntimeError:  # no folder for the cache is writable
-        return cast(F, numba.njit(**options)(function))
+        return cast(F, _numba().njit(**options)(function))
+
+
+@cache
+def _numba() -> Any:
+    import numba
+    from numba.core import event
+
+    class Notice(event.Listener):  # type: ignore[misc]
+        """Says once why the first run waits. The event does not fire for what comes from the cache."""
+
+        said = False
+
+        def on_start(self, compiling: Any) -> None:
+            if not self.said and compiling.data["dispatcher"].py_func.__module__.startswith("fluidq."):
+                self.said = True
+                logging.getLogger("fluidq").info("Compiling to machine code. Later runs reuse it, if it can be cached.")
+
+        def on_end(self, compiling: Any) -> None:
+            pass
+
+    event.register("numba:compile", Notice())
+    return numba

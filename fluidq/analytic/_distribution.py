@@ -139,9 +139,10 @@ class Distribution:
             spent = (reach <= 1e-16 * reach.max()) | (tails.sf <= tails.error)
             spent[: reach.argmax() + 1] = False
             if spent.any():
-                return edges[: spent.argmax() + 1]
+                edges = edges[: spent.argmax() + 1]
+                break
         # A layer under the top may be too thin for any node of a wide panel to fall in it.
-        return np.union1d(edges, self._top - edges[edges < self._top / 2])
+        return np.union1d(edges, self._top - edges[edges < self._top / 2]) if edges[-1] == self._top else edges
 
     def _known_moment(self, order: int) -> Estimate:
         if order not in self._moments:

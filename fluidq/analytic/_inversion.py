@@ -10,7 +10,6 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from scipy import special
 
 from fluidq._errors import SolverError
 from fluidq._types import Array
@@ -28,6 +27,8 @@ _SMALL_COUNT = 64
 @cache
 def _filter(count: int) -> Array:
     """Euler's weights are best for a few terms of a smooth function. A wider slope shuts out distant kinks sooner."""
+    from scipy import special
+
     k = np.arange(count)
     if count <= _FEWEST:
         return np.asarray(special.bdtrc(np.maximum(k - count // 2, -1), count - count // 2, 0.5))

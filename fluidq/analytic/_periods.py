@@ -54,31 +54,43 @@ class Valley(_OfHeights):
 
     def __init__(self, steady: Steady) -> None:
         super().__init__(steady)
-        self._cost *= 6 if self._top < math.inf else 0.3
+        self._cost *= 3 if self._top < math.inf else 0.3
 
     @cached_property
-    def _unbounded(self) -> tuple[Array, Array]:
-        return by_valleys(self._unit, math.inf)
+    def _unbounded(self) -> Array:
+        return _with_valleys(self._unit, math.inf)
 
-    def _parts(self, z: Array) -> tuple[Array, Array, Array, Array]:
+    @cached_property
+    def _single(self) -> tuple[Array, float]:
+        """W(1), and what the top adds to the chance of a single peak above any height."""
+        single = Sandwich(self._unit.rising, self._unit.mirrored.rising)(self._unit.peaks)
+        rise, fall = self._sides(np.array([self._top]))
+        return single, (rise @ (self._unit.at_ceiling()[0] - single) @ fall).item()
+
+    def _sides(self, z: Array) -> tuple[Array, Array]:
         rise = evolve(self._start, *self._unit.rising, z)[:, None, :-1]
-        fall = survival(*self._unit.mirrored.rising, z)
-        without, some = self._unbounded if self._top == math.inf else by_valleys(self._unit, self._top - z)
-        return rise, without, some, fall[:, :, None]
+        return rise, survival(*self._unit.mirrored.rising, z)[:, :, None]
 
     def _tails(self, x: Array) -> Tails:
-        rise, _, some, fall = self._parts(x)
-        sf = (rise @ some @ fall)[:, 0, 0]
+        rise, fall = self._sides(x)
+        if self._top == math.inf:
+            sf = (rise @ self._unbounded @ fall)[:, 0, 0]
+        else:
+            # Taking the single peaks from all returns is quick, and is trusted where it cancels under two digits.
+            whole = (rise @ return_phase(self._unit, self._top - x) @ fall)[:, 0, 0]
+            sf = whole - (rise @ self._single[0] @ fall)[:, 0, 0] - self._single[1]
+            if (few := sf < 0.01 * whole).any():
+                sf[few] = (rise[few] @ _with_valleys(self._unit, self._top - x[few]) @ fall[few])[:, 0, 0]
         return Tails(1 - sf, sf, self._accuracy * sf)
 
     def _density(self, x: Array) -> Array:
-        rise, without, some, fall = self._parts(x)
-        back = without + some
+        rise, fall = self._sides(x)
+        back = return_phase(self._unit, self._top - x if self._top < math.inf else math.inf)
         return np.asarray((rise @ back @ self._unit.mirrored.peaks @ back @ fall)[:, 0, 0])
 
 
-def by_valleys(unit: UnitChain, height: Array | float) -> tuple[Array, Array]:
-    """Split Gamma(height) into the returns without a valley and those with one, by a chain that remembers a valley."""
+def _with_valleys(unit: UnitChain, height: Array | float) -> Array:
+    """The part of Gamma(height) that has a valley, by a chain that remembers one."""
     size, ups = len(unit.off), unit.ups
     first = np.concatenate([np.arange(ups), 2 * ups + np.arange(size - ups)])
     second = np.concatenate([ups + np.arange(ups), size + np.arange(ups, size)])
@@ -87,7 +99,7 @@ def by_valleys(unit: UnitChain, height: Array | float) -> tuple[Array, Array]:
     off[np.ix_(first[ups:], first[:ups])] = 0
     off[np.ix_(first[ups:], second[:ups])] = unit.off[ups:, :ups]
     back = return_phase(UnitChain(off, np.zeros(2 * size), 2 * ups), height)
-    return back[..., :ups, : size - ups], back[..., :ups, size - ups :]
+    return back[..., :ups, size - ups :]
 
 
 class ByPeaks:

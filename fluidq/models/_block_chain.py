@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 from pydantic import Field
-from scipy import sparse
 
 from fluidq import _limits
 from fluidq._chains import block, closed_classes, off_diagonal, stationary
@@ -96,6 +95,8 @@ class BlockChain(FluidModel):
     @cached_property
     def _recurrent(self) -> list[tuple[int, int]]:
         """The recurrent states of the first levels, as (level, phase)."""
+        from scipy import sparse
+
         starts = np.cumsum([0, *(len(self._level(index).rates) for index in range(self._depth + 1))])
         rows, columns = [np.zeros(0, int)], [np.zeros(0, int)]
         for index in range(self._depth + 1):

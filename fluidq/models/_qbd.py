@@ -1,7 +1,6 @@
 """The `qbd` kind: a finite quasi-birth-death process, the discrete counterpart of a fluid buffer."""
 
 import numpy as np
-from scipy import sparse
 
 from fluidq import _limits
 from fluidq._chains import closed_classes
@@ -48,6 +47,8 @@ class FiniteQBD(Model):
     def _check_classes(self) -> None:
         if len(closed_classes(self.local)[0]) == len(self.local):
             return
+        from scipy import sparse
+
         # Beyond a few levels the pattern repeats, with a period that divides 12 in all but contrived cases.
         top = min(self.top_level, 24 + self.top_level % 12)
         bottom, ceiling = self._ends
