@@ -1,12 +1,15 @@
 """Writing files so that nothing is left half done and users' text stays text."""
 
+import csv
+import io
 import json
 import math
 import os
 import secrets
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fluidq._errors import FluidqError
 from fluidq._types import FilePath
@@ -39,17 +42,23 @@ def write_atomically(path: FilePath, content: str | bytes) -> Path:
     return target
 
 
-def csv_text(frame: "pd.DataFrame") -> str:
+def csv_text(table: "pd.DataFrame | Sequence[NamedTuple]") -> str:
     """Return a table as CSV in which no text can be taken for a spreadsheet formula."""
-    safe = frame.rename(columns=_defuse)
-    for column in safe.select_dtypes(exclude=["number", "bool"]):
-        safe[column] = safe[column].map(_defuse)
-    return safe.to_csv(index=False, lineterminator="\r\n")
+    rows: Iterable[tuple[Any, ...]]
+    if isinstance(table, Sequence):
+        rows = chain([table[0]._fields], table)
+    else:
+        rows = chain([tuple(table.columns)], table.itertuples(index=False, name=None))
+    text = io.StringIO()
+    csv.writer(text).writerows(map(_cell, row) for row in rows)
+    return text.getvalue()
 
 
-def _defuse(cell: Any) -> Any:
-    risky = isinstance(cell, str) and (cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r")))
-    return "'" + cell if risky else cell
+def _cell(value: Any) -> Any:
+    if isinstance(value, int | float):
+        return "" if value != value else str(value)
+    text = "" if value is None else str(value)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")) else text
 
 
 def json_text(value: Any) -> str:

@@ -62,11 +62,11 @@ def _uniformization(model: Model) -> Start:
 
 
 def _transform(model: Model) -> Start:
-    from fluidq.analytic._mountain import Transform
-
     _require(isinstance(model, Mountain), "it is for the kind 'mountain'")
     _require(model._top == math.inf, "it needs an infinite buffer")
     assert isinstance(model, Mountain)
+    from fluidq.analytic._mountain import Transform
+
     return lambda _: Transform(model)
 
 

@@ -1,5 +1,7 @@
 """The command line: arguments in, exit status out. Heavy imports wait until a command runs."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -57,6 +59,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     logger, notices = logging.getLogger("fluidq"), logging.StreamHandler()
     logger.addHandler(notices)
     logger.setLevel(logging.INFO)
+    if arguments is None:  # the process is ours, and its imports make many objects but little garbage
+        gc.set_threshold(200_000, 20, 50)
+        atexit.register(gc.freeze)
     try:
         _app(arguments, prog_name="fluidq")
     except SystemExit as stop:

@@ -10,7 +10,7 @@ from fluidq._errors import NotApplicableError
 from fluidq.compare._blind_spots import BlindSpots
 from fluidq.compare._claims import Claim, Claims
 from fluidq.compare._result import Check
-from fluidq.compare._statistics import test
+from fluidq.compare._statistics import Standard, test
 from fluidq.measures import MEASURES
 from fluidq.simulate import _rare
 from fluidq.simulate._run import Run, Series
@@ -54,7 +54,7 @@ def _is_possible(claim: Claim, bounds: tuple[float, float]) -> bool:
 
 
 def check_of(
-    claim: Claim, series: Series | None, run: Run, spots: BlindSpots | None, level: float, short: str
+    claim: Claim, series: Series | None, run: Run, spots: BlindSpots | None, standard: Standard, short: str
 ) -> Check:
     """Judge one claim. `spots` is None for importance sampling, and `short` says why the run cannot be trusted."""
     if series is None:
@@ -74,13 +74,13 @@ def check_of(
     slack = (claim.error if claim.value < math.inf else 0.0) + (
         spots.allowance(measure, series) if spots and series.weights.any() else 0.0
     )
-    found = test(series, claim.value, slack, bounds, level, run._plan.units if spots else 1)
+    found = test(series, claim.value, slack, bounds, standard)
     size = max(abs(claim.value), abs(series.estimate))
     room = min(series.estimate - bounds[0], bounds[1] - series.estimate)
     weak = found.weak or ("too wide an allowance for error" if slack > 0.25 * room + 1e-9 * size > 0 else "")
-    if found.p_value >= level and weak:
+    if found.p_value >= standard.level and weak:
         return check._replace(note=weak)
-    status = "agree" if found.p_value >= level else "disagree"
+    status = "agree" if found.p_value >= standard.level else "disagree"
     detectable = found.reach / size if size else math.nan
     return check._replace(low=found.low, high=found.high, p_value=found.p_value, detectable=detectable, status=status)
 
@@ -113,7 +113,7 @@ def with_rare_events(
         if series.measure in claims.measures:
             is_tail = series.statistic == "sf"
             new = claims.tails(series.measure, np.array([series.point])) if is_tail else claims.summary(series.measure)
-            fresh = [check_of(claim, series, run, None, level, "") for claim in new if not claim.missing]
+            fresh = [check_of(claim, series, run, None, Standard(level), "") for claim in new if not claim.missing]
             old = [each for each in checks if repr(each[:3]) == repr(series[:3])]
             if fresh and all(each.status != "not tested" for each in fresh):
                 checks = [each for each in checks if each not in old or each.status == "disagree"] + fresh

@@ -10,15 +10,34 @@ from fluidq.simulate._run import Run
 
 FEWEST_EVENTS = 10_000
 _MOST_SWAY = 0.05
+# Batches that last so many relaxation times have these correlations.
+_LENGTHS = np.geomspace(0.01, 10, 200)
+_CORRELATIONS = np.expm1(-_LENGTHS) ** 2 / (2 * (_LENGTHS + np.expm1(-_LENGTHS)))
 
 
-def shortfall(run: Run, spots: BlindSpots) -> tuple[str, int] | None:
-    """Return why the run is too short and the events that it needs, or None."""
+def memory_of(run: Run) -> float:
+    """Return the correlation of neighbouring short batches in the run's slowest series."""
     watched = [each for name in ("drift", "p_empty", "p_full", "level") for each in run._series(name)]
     # A rare excursion that spans two batches is no sign of a long memory, so only what varies throughout is heard.
     common = [each for each in watched if np.mean(np.abs(each.residuals) > 0.2 * np.abs(each.residuals).mean()) > 0.5]
     steady = [each for each in common if each.statistic == "mean" or np.mean(each.totals != 0) > 0.5]
-    memory = max((correlation(each, run._plan.units) for each in steady), default=0.0)
+    seen = max((correlation(each, run._plan.units) for each in steady), default=0.0)
+    # A run that missed its long excursions looks quicker than it is, but its drift still tells how slow it must be.
+    return max(seen, float(np.interp(_relaxations(run), _LENGTHS, _CORRELATIONS))) if seen > 0.25 else seen
+
+
+def _relaxations(run: Run) -> float:
+    """The length of a short batch in relaxation times, were the level a Brownian motion between its two ends."""
+    drift = next(run._series("drift"))
+    if not (drift.standard_error > 0 and run.model._top > 0):
+        return math.inf
+    pull = max((drift.estimate / drift.standard_error) ** 2 - 1, 0.25 * (run.model._top == math.inf))
+    walls = min(np.pi * drift.standard_error * drift.weights.sum() / run.model._top, 1e100) ** 2
+    return float(max(pull + walls, 1e-20) / 2 / len(drift.weights))
+
+
+def shortfall(run: Run, spots: BlindSpots, memory: float) -> tuple[str, int] | None:
+    """Return why the run is too short and the events that it needs, or None."""
     reasons = []
     if memory > most_correlation(run._plan.units):
         reasons.append((_for_memory(run, memory), f"neighbouring batches are correlated ({min(memory, 1):.2f})"))
@@ -41,12 +60,6 @@ def rounded(events: float) -> int:
 
 def _for_memory(run: Run, memory: float) -> float:
     """Batches should last five relaxation times, as the correlation shows them or, past 0.9, as diffusion does."""
-    x = np.geomspace(0.01, 10, 200)
-    relaxations = np.interp(-memory, -(np.expm1(-x) ** 2) / (2 * (x + np.expm1(-x))), x)
-    drift = next(run._series("drift"))
-    batches, needed = len(drift.weights), run.events * 5 / float(relaxations)
-    if memory > 0.9 and drift.standard_error > 0:
-        pull = max((drift.estimate / drift.standard_error) ** 2 - 1, 0.25 * (run.model._top == math.inf)) / 4
-        walls = (np.pi * drift.standard_error * drift.weights.sum() / (run.model._top or math.inf)) ** 2 / 2
-        needed = max(needed, run.events * 5 * batches / max(pull + walls, 1e-20))
+    relaxations = float(np.interp(-memory, -_CORRELATIONS, _LENGTHS))
+    needed = run.events * 5 / (min(relaxations, _relaxations(run)) if memory > 0.9 else relaxations)
     return float(needed * (2 if run.events < 5e6 <= needed else 1))  # a long run has twice as many batches

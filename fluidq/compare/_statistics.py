@@ -47,11 +47,22 @@ def correlation(series: Series, units: int) -> float:
     return float((rows[:, 1:] * rows[:, :-1]).sum() * rows.shape[1] / (rows.shape[1] - 1))
 
 
-def test(series: Series, claim: float, slack: float, bounds: tuple[float, float], level: float, units: int) -> Test:
+class Standard(NamedTuple):
+    """A test rejects below `level`. The run has so many `units`, and `memory` is the largest of its correlations."""
+
+    level: float
+    units: int = 1
+    memory: float = 0.0
+
+
+def test(series: Series, claim: float, slack: float, bounds: tuple[float, float], standard: Standard) -> Test:
     """Test that the true value lies within `slack` of the claim. The interval misses with probability `level`."""
+    level, units, slowest = standard
     if np.mean(series.weights > 0) < 0.9:
         return Test(1.0, weak="too few periods")
     estimate, residuals = series.estimate, _normalised(series)
+    memory = correlation(series, units)
+    together = MERGED if max(memory, slowest) > 0.35 else 2 if max(memory, slowest) > 0.2 else 1
     slack += _RESOLUTION * abs(estimate)
     gap = max(abs(claim - estimate) - slack, 0.0)
     if residuals is None:
@@ -59,8 +70,8 @@ def test(series: Series, claim: float, slack: float, bounds: tuple[float, float]
             return Test(1.0, estimate - slack, estimate + slack, slack)
         if estimate not in bounds and (bounds[0] == -math.inf or gap > 0.05 * abs(estimate)):
             return Test(0.0, estimate - slack, estimate + slack, slack)
-        return _bet(series, claim, slack, bounds)
-    if (memory := correlation(series, units)) > most_correlation(units):
+        return _bet(series, claim, slack, bounds, together)
+    if memory > most_correlation(units):
         return Test(1.0, weak="its batches are not independent")
     long = residuals.reshape(-1, MERGED * (1 + (memory > 0.35))).sum(1)
     freedom = len(long) - 1
@@ -68,7 +79,7 @@ def test(series: Series, claim: float, slack: float, bounds: tuple[float, float]
     below, above = (error / max(room, 1e-300) for room in (estimate - bounds[0], bounds[1] - estimate))
     skew = float((residuals**3).sum()) * (1 + 2 * max(memory, 0))
     if abs(skew) > _MOST_SKEW or max(below, above) > _MOST_SPREAD or error == 0:
-        return _bet(series, claim, slack, bounds)
+        return _bet(series, claim, slack, bounds, together)
     # A run that misses its share of large excursions has both a low estimate and a low standard error.
     bend_up, bend_down = (
         min(max(1.5 * each, 1.5 * spread), 0.4) / 3 for each, spread in ((skew, below), (-skew, above))
@@ -78,23 +89,23 @@ def test(series: Series, claim: float, slack: float, bounds: tuple[float, float]
     critical = -special.stdtrit(freedom, level / 2)
     down, up = (slack + error * critical / max(1 - critical * bend, 1e-9) for bend in (bend_down, bend_up))
     low, high = max(estimate - down, bounds[0]), min(estimate + up, bounds[1])
-    p_value = min(
-        p_value, _bet(series, claim, slack, bounds).p_value * 1e6
-    )  # the bend caps t, so gross errors need this
+    # The bend caps t, so gross errors need the bet as well.
+    p_value = min(p_value, _bet(series, claim, slack, bounds, together).p_value * 1e6)
     return Test(float(p_value), float(low), float(high), float(max(down, up) + _POWER * error))
 
 
-def _bet(series: Series, claim: float, slack: float, bounds: tuple[float, float]) -> Test:
-    """Bet on each batch that the claim is too near a bound. By Markov's inequality, 1 / winnings is a p-value.
+def _bet(series: Series, claim: float, slack: float, bounds: tuple[float, float], together: int) -> Test:
+    """Bet, on each few batches `together`, that the claim is too near a bound.
 
-    It needs no variance, so it can refute a claim of 1e-12 from a few sightings, but can confirm nothing.
+    By Markov's inequality, 1 / winnings is a p-value. It needs no variance, so it can refute a claim of 1e-12 from a
+    few sightings, but can confirm nothing.
     """
-    logs = [0.0]
+    logs, (totals, weights) = [0.0], (each.reshape(-1, together).sum(1) for each in (series.totals, series.weights))
     for bound, sign in zip(bounds, (1, -1), strict=True):
         if math.isfinite(bound) and sign * (series.estimate - claim) > slack:
             room = max(sign * (claim - bound) + slack, 1e-300)
-            seen = np.maximum(sign * (series.totals - bound * series.weights), 0) / series.weights.max()
+            seen = np.maximum(sign * (totals - bound * weights), 0) / weights.max()
             with np.errstate(over="ignore"):
-                gains = np.minimum(seen / room, 1e300) - series.weights / series.weights.max()
+                gains = np.minimum(seen / room, 1e300) - weights / weights.max()
             logs.append(special.logsumexp(np.log1p(_STAKES * gains).sum(1)) - math.log(2 * len(_STAKES)))
     return Test(math.exp(-max(logs)), weak="too few occurrences")

@@ -22,6 +22,7 @@ from fluidq.compare._claim_table import read_claims
 from fluidq.compare._claims import Attributes, Claims, Solved
 from fluidq.compare._methods import cross_check
 from fluidq.compare._result import Check, MethodCheck, Result, label
+from fluidq.compare._statistics import Standard
 from fluidq.models import load
 from fluidq.models._load import Source
 from fluidq.simulate import run as simulate
@@ -62,13 +63,13 @@ def validate(
     pairs = list(claims_of(claims, run))
     testable = sum(series is not None and not claim.missing for claim, series in pairs)
     threshold = alpha / max(testable + (min(RARE_CHECKS, testable) if claims.points is not None else RARE_CHECKS), 1)
-    spots = BlindSpots(run) if events >= _length.FEWEST_EVENTS else None
-    short = (
-        _length.shortfall(run, spots)
-        if spots
-        else ("it is too short to split into batches", 20 * _length.FEWEST_EVENTS)
-    )
-    checks = [check_of(*pair, run, spots, threshold, "the run is too short" if short else "") for pair in pairs]
+    spots, memory = None, 0.0
+    short: tuple[str, int] | None = "it is too short to split into batches", 20 * _length.FEWEST_EVENTS
+    if events >= _length.FEWEST_EVENTS:
+        spots, memory = BlindSpots(run), _length.memory_of(run)
+        short = _length.shortfall(run, spots, memory)
+    standard = Standard(threshold, run._plan.units, memory)
+    checks = [check_of(*pair, run, spots, standard, "the run is too short" if short else "") for pair in pairs]
     if not short and engine == "compiled":
         checks = with_rare_events(checks, claims, run, threshold, workers, executor)
     levels = run._plan.points[ROW["level"]]

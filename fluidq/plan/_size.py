@@ -6,8 +6,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from scipy.optimize import brentq
-
 from fluidq import _limits
 from fluidq._errors import UnstableError, UsageError, suggest
 from fluidq.analytic import solve
@@ -101,6 +99,8 @@ def _check(vary: str, quantity: Quantity, target: float) -> None:
 
 def _least(measured: Callable[[float], float], target: float, start: float, key: str) -> float | None:
     """Keep a value that fails and one that meets the target, and close the gap. None if nothing meets it."""
+    from scipy.optimize import brentq
+
     whole = key == "top_level"
     least, most = (1, _limits.TOP_LEVEL) if whole else (start * 1e-30, start * 1e30)
     if key != "capacity" and key != "output_rates" and measured(int(whole)) <= target:

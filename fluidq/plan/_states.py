@@ -7,7 +7,6 @@ mean length of its bursts above each class, exactly; the regimes let it also rem
 
 import numpy as np
 from scipy.linalg import expm
-from scipy.ndimage import uniform_filter1d
 
 from fluidq._types import Array
 
@@ -17,6 +16,8 @@ _SAMPLE = 200_000
 
 def chain_of(rates: Array, width: float, states: int) -> tuple[Array, Array, int]:
     """Return a generator's rates, the input rates, and the window of the moving average, in bins."""
+    from scipy.ndimage import uniform_filter1d
+
     regimes = min(max(states // _CLASSES, 1), 4)
     classes = _classes(rates, states // regimes)
     spans = 4 ** np.arange(int(np.log(max(len(rates) / 16, 1)) / np.log(4)) + 1)

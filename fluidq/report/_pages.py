@@ -91,7 +91,7 @@ def _of_result(result: Result, command: str | None) -> dict[str, Any]:
         "overview": _images.overview(result) if result.worst else None,
         "path": _images.path(result),
         "tails": {name: _images.tail(result, name) for name in _plots.with_tails(result)},
-        "csv": _images.data_address(csv_text(result.to_frame()), "text/csv"),
+        "csv": _images.data_address(csv_text(result.checks), "text/csv"),
         "command": command,
         **_of_model(result.model),
     }

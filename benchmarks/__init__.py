@@ -1,0 +1,1 @@
+"""Measurements for docs/reference/figures.md. Run each as `python -m benchmarks.NAME`."""
