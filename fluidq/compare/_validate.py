@@ -126,7 +126,7 @@ def _verdict(
         advice = f" Try about {needed:.0e} events." if needed else ""
         return "inconclusive", f"There is too little evidence on {label(first)}: {first.note}.{advice}", needed
     rest = f" {len(untested)} more could not be tested." if untested else ""
-    return "agree", f"All {len(passed)} checks passed.{rest}", None
+    return "agree", f"{'The one check' if len(passed) == 1 else f'All {len(passed)} checks'} passed.{rest}", None
 
 
 def _smallest_detectable(checks: list[Check], top: float) -> float:

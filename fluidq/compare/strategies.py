@@ -224,9 +224,10 @@ def qbd(draw: st.DrawFn) -> FiniteQBD:
     up, down = (_matrix(draw, phases, phases, decades) for _ in range(2))
     up[0, 0], down[-1, -1], local = _number(draw), _number(draw), _connected(draw, phases, decades)
     load = _load(draw, 1.0)
-    for _ in range(50):  # the law of the phases depends a little on `up`
+    for _ in range(50):  # the law of the phases depends on `up`, at times so much that the load cannot be reached
         shares = law_of(up + local + down)
         up *= load * (shares @ down.sum(1)) / (shares @ up.sum(1))
+        up *= np.clip(up.max(), 1e-15, 1e15) / up.max()
     ends = {
         key: _connected(draw, phases, 0) / time
         for key in ("local_bottom", "local_top")

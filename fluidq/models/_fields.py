@@ -111,8 +111,11 @@ def _array(value: Any, longest: int) -> Array:
     size = np.abs(np.atleast_1d(array))
     if not size.max() <= _limits.LARGEST:
         index = tuple(np.argwhere(~(size <= _limits.LARGEST))[0].tolist())
-        fault = "NaN" if np.isnan(size[index]) else "infinite" if np.isinf(size[index]) else f"outside {_RANGE}"
-        raise ModelError(f"{cell_name(index)} is {fault}; give a finite number")
+        if np.isfinite(size[index]):
+            raise ModelError(f"{cell_name(index)} is outside {_RANGE}")
+        raise ModelError(
+            f"{cell_name(index)} is {'NaN' if np.isnan(size[index]) else 'infinite'}; give a finite number"
+        )
     if 0 < size.max() < _limits.SMALLEST:
         raise ModelError(f"its entries are outside {_RANGE}")
     array.setflags(write=False)

@@ -23,6 +23,7 @@ _SAMPLE = 200
 _CHUNK_CELLS = 200_000
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d|\d:\d\d|\d[-. ]+[^\W\d]{3,9}[-., ]+\d\d|[^\W\d]{3,9}\.? \d\d?,? \d{4}")
 _SPACES = re.compile(r"\s{2,}|\s(?!\d\d?:\d\d|[AaPp][Mm]\b)")  # one space keeps a time of day with its date
+_SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 _MATLAB_SCALE = re.compile(r"(1\.0e[-+]\d+) ?\*")
 
 
@@ -131,7 +132,8 @@ class Table:
         words = [cell for cell in cells if cell.strip()]
         if self._labelled:
             return len(words) > 1 and any(map(is_number, words))
-        if _is_value(words[0]) and not looks_like_date(words[0]):
+        first = words[0].strip()
+        if is_number(first) or (looks_like_date(first) and first[0].isdigit() and sum(map(str.isalpha, first)) < 9):
             return True
         if usual == 1:
             return len(words) == 1 and _is_value(words[0]) and sum(map(str.isalpha, words[0])) <= 12
@@ -145,7 +147,7 @@ def _is_value(cell: str) -> bool:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0].lstrip().startswith(("#", "%"))
+    return cells[0].lstrip().startswith(("#", "%")) and not _SPREADSHEET_ERROR.fullmatch(cells[0].strip())
 
 
 def _filled(cells: list[str]) -> int:

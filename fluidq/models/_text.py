@@ -1,6 +1,7 @@
 """Opening a user's text file in whatever encoding it was saved."""
 
 import codecs
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -61,5 +62,6 @@ def _encoding(path: Path) -> str:
                 chunk = file.read(1 << 20)
             decoder.decode(b"", final=True)
         except UnicodeDecodeError:
+            logging.getLogger("fluidq").warning("%s is not UTF-8, so its names are read as Windows-1252.", path)
             return "cp1252"
     return "utf-8"

@@ -99,8 +99,8 @@ def _regular(
     steps = np.diff(times)
     if len(gaps := steps[steps > 1.5 * usual]):
         notes.append(
-            f"{len(gaps):,} gaps, the longest {gaps.max() * unit:.6g} s, lack about {(gaps / usual - 1).sum():,.0f} "
-            "samples in all. They count as not measured, so the rows on either side were joined."
+            f"Gaps: {len(gaps):,}, of up to {gaps.max() * unit:.6g} s, in place of {(gaps / usual - 1).sum():,.0f} "
+            "samples. They count as not measured, so the rows on either side were joined."
         )
     if repeats := int((steps == 0).sum()):
         notes.append(f"{repeats:,} rows repeat the timestamp before them. Each was kept as an interval of its own.")

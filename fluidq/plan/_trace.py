@@ -63,19 +63,19 @@ def read_trace(
     headings = [header[index].lower() if header and index is not None else "" for index in picked]
     if dated:
         return Trace(origin, times, 1.0, values, headings[1])
-    unit = time_unit or _guess_unit(headings[0], times[0])
+    unit = time_unit or _guess_unit(origin, headings[0], times[0])
     notes.append(f"Times are in {unit}{'' if time_unit else ' (assumed)'}.")
     return Trace(origin, times, UNITS[unit], values, headings[1])
 
 
-def _guess_unit(heading: str, first: float) -> str:
+def _guess_unit(origin: str, heading: str, first: float) -> str:
     for word in re.findall(r"[^\W\d_]+", heading):
-        if (
-            unit := word
-            if word in UNITS
-            else next((_SPELLED[each] for each in _SPELLED if word.startswith(each)), None)
-        ):
-            return unit
+        if word in UNITS:
+            return word
+        if spelled := [unit for start, unit in _SPELLED.items() if word.startswith(start)]:
+            return spelled[0]
+    if re.search("date|stamp", heading) and 3e4 < first < 6e4:
+        raise UsageError(f"{origin}: the time {first:g} may be a spreadsheet's date; give the time unit, d or s")
     return next((unit for unit in ("ms", "us", "ns") if 5e8 < first * UNITS[unit] < 5e9), "s")  # since 1970
 
 

@@ -83,6 +83,8 @@ def _of_result(result: Result, command: str | None) -> dict[str, Any]:
         result.checks,
         key=lambda each: ("disagree", "agree", "not tested").index(each.status.replace("applicable", "tested")),
     )
+    # Where some tails were tested, the figures of the others would show only noise.
+    telling = {each.measure for each in checks if each.point >= 0 and each.p_value >= 0} or set(MEASURES)
     return {
         "result": result,
         "meaning": _words.meaning(result),
@@ -90,7 +92,7 @@ def _of_result(result: Result, command: str | None) -> dict[str, Any]:
         "absent": [each for each in checks if each.status == "not applicable"],
         "overview": _images.overview(result) if result.worst else None,
         "path": _images.path(result),
-        "tails": {name: _images.tail(result, name) for name in _plots.with_tails(result)},
+        "tails": {name: _images.tail(result, name) for name in _plots.with_tails(result) if name in telling},
         "csv": _images.data_address(csv_text(result.checks), "text/csv"),
         "command": command,
         **_of_model(result.model),

@@ -54,11 +54,11 @@ def _chosen(measure: str, known: list[str]) -> str:
 
 def with_tails(result: Result) -> list[str]:
     """Return the measures of which a tail can be drawn."""
-    return list(
-        dict.fromkeys(
-            each.measure for each in result.checks if each.point >= 0 and (each.estimate > 0 or each.exact > 0)
-        )
-    )
+    return list(dict.fromkeys(each.measure for each in result.checks if _is_drawn(each)))
+
+
+def _is_drawn(check: Check) -> bool:
+    return check.point >= 0 and (check.estimate > 0 or check.exact > 0)
 
 
 def _log_axis(ax: Axes, which: str) -> None:
@@ -84,7 +84,7 @@ def axis_label(measure: str) -> str:
 def draw_tail(result: Result, measure: str, ax: Axes) -> None:
     """The claimed tail over the simulated band."""
     checks = sorted(
-        (each for each in result.checks if each.measure == measure and each.point >= 0), key=lambda each: each.point
+        (each for each in result.checks if each.measure == measure and _is_drawn(each)), key=lambda each: each.point
     )
     x, exact, estimate, low, high = np.array(
         [(each.point, each.exact, each.estimate, each.low, each.high) for each in checks]
@@ -147,7 +147,7 @@ def _scatter(ax: Axes, checks: list[Check], places: list[float], upright: bool) 
 
 def draw_residuals(result: Result, measure: str, ax: Axes) -> None:
     """The residuals of one tail."""
-    checks = [each for each in result.checks if each.measure == measure and each.point >= 0]
+    checks = [each for each in result.checks if each.measure == measure and _is_drawn(each)]
     _scatter(ax, checks, [each.point for each in checks], True)
     ax.set(xlabel=f"x: {axis_label(measure)}", ylabel="residual")
 
