@@ -114,6 +114,9 @@ class InvertedCount(Inverted):
         self._scale = 1.0
         self._small: Array | None = None
 
+    def _density(self, x: Array) -> Array:
+        return Distribution._density(self, x)
+
     def _generating(self, s: Array) -> Array:
         return np.asarray(self._killed(s) / -np.expm1(-s))
 

@@ -39,16 +39,21 @@ def _first_passage(up: Array, local: Array, down: Array) -> tuple[Array, Array]:
     return passage, away.sum(1)
 
 
-def _null_vector(matrix: Array, norm: Array, rounding: float) -> tuple[Array, float]:
-    """Return v with v matrix = 0 and v norm = 1, and the absolute error of the probabilities that it gives."""
+def _null_vector(matrix: Array, norm: Array, ends: Array, rounding: float) -> tuple[Array, float]:
+    """Return v with v matrix = 0 and v norm = 1, and the absolute error of the probabilities that it gives.
+
+    v `ends` are the masses at the two ends.
+    """
     if np.isfinite(matrix).all() and np.isfinite(norm).all():
         vectors, values, _ = np.linalg.svd(matrix)
         values = np.append(1.0, values / max(values[0], 1))
         # At zero drift there is a second null vector, which adds nothing to the solution.
         vector = vectors[:, -2:] @ (norm @ vectors[:, -2:]) if values[-2] < 1e-13 else vectors[:, -1]
         vector = vector / (vector @ norm)
-        # What rounding adds of each other singular vector matters as far as that vector carries probability.
-        carried = np.abs(norm @ vectors[:, :-1]) + np.abs(norm).max() * np.minimum(1, 1e3 * values[1:-1])
+        # What rounding adds of each other singular vector matters as far as it moves probability about.
+        added = vectors[:, :-1].T - np.outer(norm @ vectors[:, :-1], vector)
+        moved = np.abs(added @ ends).sum(1) / np.abs(ends).sum(1).max()
+        carried = np.abs(norm).max() * (moved + np.minimum(1, 1e3 * values[1:-1]))
         apart = values[1:-1] >= 1e-13
         spread = np.abs(norm).max() + (carried[apart] / values[1:-1][apart]).sum()
         error = 1e-12 + (rounding + values[-1]) * np.abs(vector).sum() * spread
@@ -85,7 +90,8 @@ class FluidNullspace(ChainAnswers):
         masses = arriving @ block_diag(sojourns(*unit.rising), sojourns(*unit.mirrored.rising))
         turns = unit.off - block_diag(unit.rising[0], unit.mirrored.rising[0])
         norm = masses @ weights + np.concatenate([inside, inside_mirror])
-        self.vector, self.error = _null_vector(leaving - masses @ turns, norm, 1e-15 * (4 + unit.fastest * height))
+        rounding = 1e-15 * (4 + unit.fastest * height)
+        self.vector, self.error = _null_vector(leaving - masses @ turns, norm, masses * weights, rounding)
         self.at_top, self.at_floor = np.split(np.maximum(self.vector @ masses, 0), [ups])
 
     @property
@@ -154,7 +160,8 @@ class QBDNullspace(QBDAnswers):
         )
         self.sums = np.vstack([power_sums(each, self.top + 1)[1][0] for each in (r, s)])
         scale = max(np.abs(bottom).max(), np.abs(ceiling).max())
-        self.vector, self.error = _null_vector(matrix / scale, self.sums.sum(1), 1e-15 * (4 + self.top))
+        ends = np.block([[np.eye(len(r)), r_far @ r], [s_far @ s, np.eye(len(r))]])
+        self.vector, self.error = _null_vector(matrix / scale, self.sums.sum(1), ends, 1e-15 * (4 + self.top))
         self.alpha, self.beta = np.split(self.vector, 2)
 
     def row(self, level: int) -> Array:

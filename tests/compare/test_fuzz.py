@@ -1,0 +1,88 @@
+import json
+import math
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import fluidq
+from fluidq.analytic._doubling import Doubling
+from fluidq.compare import _fuzz, strategies
+from fluidq.simulate import _engines
+
+
+@pytest.mark.parametrize("kind", ["markov", "on_off", "queue_fed", "block_chain", "mountain", "qbd"])
+@given(data=st.data())
+def test_the_strategies_make_valid_models(kind, data):
+    model = data.draw(strategies.models([kind]))
+    assert (model.kind, fluidq.load(model.to_dict())) == (kind, model)
+
+
+def test_a_small_campaign_finds_nothing(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    campaign = fluidq.fuzz(16, seed=1, events=50_000)
+    assert campaign.verdict == "agree", campaign.failure
+    assert len(campaign.to_frame()) == 16
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.fixture
+def brief_shrinking(monkeypatch):
+    monkeypatch.setattr(_fuzz, "_SHRINKS", 40)
+
+
+def assert_found_and_shrunk(campaign):
+    failure = campaign.failure
+    assert failure.outcome == "disagree"
+    assert len(failure.model.generator) <= 3
+    assert 0 < failure.model.buffer < math.inf
+
+
+@pytest.mark.usefixtures("brief_shrinking")
+def test_a_bug_in_the_solver_is_found_and_shrunk(monkeypatch):
+    forgets_the_rates = property(lambda self: self._number(self._steady.full.sum() * (self.chain.buffer > 0) or 0.0))
+    right = Doubling.loss_rate.fget
+    monkeypatch.setattr(
+        Doubling, "loss_rate", property(lambda self: forgets_the_rates.fget(self) if self.chain.moves else right(self))
+    )
+    assert_found_and_shrunk(fluidq.fuzz(12, seed=1, events=20_000, kinds=["markov"]))
+
+
+@pytest.mark.usefixtures("brief_shrinking")
+def test_a_bug_in_the_simulator_is_found_and_shrunk(monkeypatch):
+    right = _engines.Recorder
+    monkeypatch.setattr(_engines, "Recorder", lambda top, *rest: right(1.3 * top, *rest))
+    assert_found_and_shrunk(fluidq.fuzz(12, seed=1, events=20_000, kinds=["markov"]))
+
+
+@pytest.mark.usefixtures("brief_shrinking")
+def test_a_users_solver_is_fuzzed_and_its_failure_replays(command):
+    Path("hasty.py").write_text(
+        "import types, fluidq\n"
+        "def solve(model):\n"
+        "    print('solving')\n"
+        "    return types.SimpleNamespace(p_empty=fluidq.solve(model.replace(top_level=model.top_level + 1)).p_empty)"
+    )
+    status, output, _ = command(
+        "fuzz", "--models", 5, "--seed", 1, "--kind", "qbd", "--solver", "hasty:solve", "--json"
+    )
+    failure = json.loads(output)["failure"]
+    assert status == 1
+    assert command(*failure["replay"].split()[1:])[0] == 1
+    assert command("validate", failure["file"], "--seed", 1, "--events", "2e5")[0] == 0
+    assert "The least failing model" in Path("reports/fuzz.html").read_text("utf-8")
+
+
+def test_a_crash_is_a_failure_and_a_refusal_is_not():
+    assert fluidq.fuzz(2, seed=1, kinds=["qbd"], solver=lambda model: 1 / 0).failure.reason.startswith(
+        "ZeroDivisionError"
+    )
+    assert fluidq.fuzz(2, seed=1, solver=lambda model: None).verdict == "inconclusive"
+
+
+@pytest.mark.parametrize("file", sorted(Path(__file__).with_name("found").iterdir()), ids=lambda file: file.stem)
+def test_a_model_that_once_failed(file):
+    result = fluidq.validate(file, seed=1, events=200_000)
+    assert result.verdict != "disagree", result
+    assert any(check.status == "agree" for check in result.checks + result.method_checks)
