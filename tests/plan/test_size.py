@@ -1,0 +1,70 @@
+import math
+
+import pytest
+
+import fluidq
+from fluidq.plan._quantities import Quantity
+from tests.helpers import KINDS, example, two_states
+
+LINK = two_states(rates=None, input_rates=[0, 2], output_rates=1, buffer=2)
+
+
+@pytest.mark.parametrize(
+    ("model", "vary", "key", "measure", "target"),
+    [
+        (example("voice"), "buffer", "buffer", "loss_fraction", 1e-12),
+        (example("voice"), "capacity", "capacity", "delay>0.05", 1e-4),
+        (example("voice", buffer=math.inf), "capacity", "capacity", "level>3", 0.9),
+        (example("bits-and-seconds"), "buffer", "buffer", "p_full", 1e-100),
+        (example("telek-example-2"), "buffer", "buffer", "p_full", 1e-6),
+        (LINK, "capacity", "output_rates", "loss_fraction", 0.5),
+        (KINDS["queue_fed"], "capacity", "capacity", "p_full", 1e-3),
+    ],
+)
+def test_the_answer_is_safe_and_least(model, vary, key, measure, target):
+    sizing = fluidq.size(model, vary, measure, target)
+    at, below = (
+        Quantity.named(measure).of(fluidq.solve(model.replace({key: sizing.value * f}))).value for f in (1, 1 - 1e-6)
+    )
+    assert sizing.achieved == at <= target < below
+
+
+def test_a_level_that_is_seldom_passed():
+    assert 0 <= fluidq.size(LINK, "buffer", "level", 1e-9).value / math.log(2e9 / 3) - 1 < 1e-6
+
+
+def test_a_qbd_gets_a_whole_number_of_levels():
+    sizing = fluidq.size(KINDS["qbd"], "buffer", "p_full", 1e-3)
+    assert sizing.achieved <= 1e-3 < fluidq.solve(sizing.model.replace(top_level=sizing.value - 1)).p_full
+
+
+def test_no_buffer_may_be_needed():
+    assert fluidq.size(LINK, "buffer", "loss_fraction", 0.6).value == 0
+
+
+def test_an_unstable_model_can_be_sized():
+    keys = LINK.to_dict() | {"output_rates": 0.1, "buffer": math.inf}
+    assert fluidq.size(keys, "capacity", "level>1", 2 / 3 / math.e).value == pytest.approx(1, rel=1e-6)
+
+
+def test_an_unreachable_target_gives_the_best_possible():
+    with pytest.raises(fluidq.FluidqError, match=r"the best possible is 0\.25\..*overload"):
+        fluidq.size(LINK.replace(output_rates=0.5), "buffer", "loss_fraction", 1e-3)
+
+
+def test_the_answer_can_be_validated():
+    result = fluidq.size(LINK, "buffer", "loss_fraction", 1e-9).validate(seed=1, events=1_000_000)
+    assert (result.verdict, result.worst.measure) == ("agree", "loss_fraction")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("bufer", "p_full", 0.1), "did you mean 'buffer'"),
+        (("buffer", "p_full", 0), "above 0"),
+        (("capacity", "level", 0.1), "point"),
+    ],
+)
+def test_a_bad_question(arguments, message):
+    with pytest.raises(fluidq.FluidqError, match=message):
+        fluidq.size(LINK, *arguments)

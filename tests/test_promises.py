@@ -1,0 +1,97 @@
+"""What was once released keeps working. Files in stored/ are added to, and never changed."""
+
+import inspect
+import json
+import shutil
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer
+
+import fluidq
+from fluidq.cli import _app
+from tests.helpers import assert_close
+
+STORED = Path(__file__).with_name("stored")
+MODULES = [
+    "",
+    ".analytic",
+    ".cli",
+    ".compare",
+    ".compare.strategies",
+    ".examples",
+    ".measures",
+    ".models",
+    ".plan",
+    ".report",
+    ".simulate",
+]
+
+
+def signature(function):
+    parameters = [each.replace(annotation=each.empty) for each in inspect.signature(function).parameters.values()]
+    return str(inspect.Signature(parameters))
+
+
+def members(name, kind):
+    fields = (
+        getattr(kind, "model_fields", None)
+        or getattr(kind, "__dataclass_fields__", None)
+        or getattr(kind, "_fields", ())
+    )
+    yield from (f"{name}.{field}" for field in fields if not field.startswith("_"))
+    for base in kind.__mro__:
+        for key, value in vars(base).items():
+            if base.__module__.startswith("fluidq") and not key.startswith(("_", "model_")):
+                if inspect.isfunction(value):
+                    yield f"{name}.{key}{signature(value)}"
+                elif isinstance(value, property | cached_property):
+                    yield f"{name}.{key}"
+
+
+def surface():
+    for module in map(import_module, (f"fluidq{each}" for each in MODULES)):
+        for key in module.__all__:
+            name, value = f"{module.__name__}.{key}", getattr(module, key)
+            yield name + (signature(value) if inspect.isfunction(value) else "")
+            if inspect.isclass(value) and module is not fluidq:
+                yield from members(name, value)
+    yield from (f"measure {name}" for name in fluidq.measures.MEASURES)
+    yield from (f"example {name}" for name in fluidq.examples.names())
+    for name, command in typer.main.get_command(_app).commands.items():
+        yield from (f"command {name} {option}" for each in command.params for option in each.opts)
+
+
+def test_the_public_names_and_signatures():
+    assert sorted(set(surface())) == Path(__file__).with_name("public.txt").read_text().splitlines()
+
+
+@pytest.mark.parametrize("file", sorted(STORED.glob("model-*")), ids=lambda file: file.name)
+def test_a_stored_model_means_the_same(file):
+    assert_close(fluidq.solve(file).p_empty, float(fluidq.load(file).name.removeprefix("p_empty is ")))
+
+
+def test_a_stored_result_opens_whole(tmp_path):
+    stored = STORED / "result-1.json"
+    again = fluidq.compare.read_result(stored).to_json(tmp_path / "again.json")
+    assert json.loads(again.read_text()).items() >= json.loads(stored.read_text()).items()
+    assert fluidq.compare.read_result(stored).to_html(tmp_path / "report.html").stat().st_size > 10_000
+
+
+def test_a_stored_checkpoint_resumes(tmp_path):
+    """The sample is a run of two units that was stopped after the first."""
+    file = shutil.copy(STORED / "checkpoint-1.npz", tmp_path)
+    run = fluidq.simulate.run(STORED / "model-qbd.toml", events=400_000, checkpoint=file)
+    with np.load(STORED / "checkpoint-1.npz") as stored:
+        assert np.array_equal(np.split(run._sums, 2)[0], stored["unit0"])
+    assert run.seed == 7
+    assert_close(run.p_empty, fluidq.solve(run.model).p_empty, 0.05)
+
+
+def test_a_file_from_a_later_release_is_refused_as_such(tmp_path):
+    (tmp_path / "r.json").write_text(json.dumps(json.loads((STORED / "result-1.json").read_text()) | {"version": 99}))
+    with pytest.raises(fluidq.ModelError, match="needs a newer fluidq"):
+        fluidq.compare.read_result(tmp_path / "r.json")
