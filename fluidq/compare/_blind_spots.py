@@ -97,6 +97,8 @@ class BlindSpots:
 @lru_cache(maxsize=2)
 def _groups(model: Model) -> list[_Group]:
     groups = [_of_duration(*each) for each in _durations(model)]
+    if isinstance(model, FiniteQBD):
+        groups.append(_of_steps(model))
     try:
         chain = _chain(model)
     except FluidqError:  # too large to look into
@@ -152,6 +154,15 @@ def _of_chain(off: Array, flows: Array) -> _Group:
     else:
         jumps = np.abs(values[target] - values[source]).T
     return _Group(frequency, jumps[:4].max(0), jumps[4:-1].max(0), 1 + jumps[-1], jumps)
+
+
+def _of_steps(model: FiniteQBD) -> _Group:
+    """The phases may change far more often than the level. A step against the drift lasts until one with it."""
+    rates = model.up + model.local + model.down
+    shares = shares_of(rates)
+    seldom, often = sorted(shares @ each.sum(1) for each in (model.up, model.down))
+    total, one = shares @ rates.sum(1) or 1, np.ones(1) * (often > 0)
+    return _Group(one * seldom / total, one / (often or 1), one, one * total / (often or 1), one[None])
 
 
 def _durations(model: Model) -> Iterator[tuple[Law, float, float, float]]:
