@@ -44,8 +44,8 @@ ORDINARY = {
 REGIMES = {name: (model, 200_000) for name, model in ORDINARY.items()} | {
     "short run": (ORDINARY["markov, finite buffer"], 10_000),
     "short run, infinite buffer": (ORDINARY["markov, infinite buffer"], 20_000),
-    "load 0.99, short": (partial(three_states, 0.99, np.inf), 1_000_000),
-    "load 0.99": (partial(three_states, 0.99, np.inf), 4_000_000),
+    "load 0.99, short": (partial(three_states, 0.99, np.inf), 4_000_000),
+    "load 0.99": (partial(three_states, 0.99, np.inf), 40_000_000),
     "zero drift, short": (partial(example, "telek-example-2"), 500_000),
     "zero drift": (partial(example, "telek-example-2"), 3_000_000),
     "overload": (partial(three_states, 1.3, 5), 200_000),

@@ -10,6 +10,7 @@ from functools import lru_cache, singledispatch
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from fluidq._chains import block, off_diagonal, sojourns
 from fluidq._errors import FluidqError
@@ -24,6 +25,7 @@ from fluidq.models._durations import Law, Pareto
 from fluidq.simulate._run import Run, Series
 
 _FEW = 12
+_QBD_STATES = 400
 
 
 class _Group(NamedTuple):
@@ -121,17 +123,23 @@ def _markov(model: MarkovFluid) -> tuple[Array, Array]:
 
 
 @_chain.register
-def _block_chain(model: BlockChain) -> tuple[Array, Array]:
-    cuts = expand(model)
-    assert isinstance(cuts, Cuts)
-    chain = next(cuts_of(cuts, 1e-7))[1]
+def _countable(model: BlockChain | QueueFed) -> tuple[Array, Array]:
+    found = expand(model)
+    chain = next(cuts_of(found, 1e-7))[1] if isinstance(found, Cuts) else found
     return chain.off, chain.rates[None]
 
 
 @_chain.register
 def _qbd(model: FiniteQBD) -> tuple[Array, Array]:
+    """The phases behave otherwise at the two ends, so the levels count too, less some of the middle ones."""
     up, down = model.up.sum(1), model.down.sum(1)
-    return model.up + model.local + model.down, np.array([up - down, up, down])
+    flows, most = np.array([up - down, up, down]), _QBD_STATES // len(up)
+    if most < 1:
+        return model.up + model.local + model.down, flows
+    levels = 1 + min(model.top_level, most)
+    off = block_diag(model._ends[0], *[model.local] * (levels - 2), model._ends[1])
+    off += np.kron(np.eye(levels, k=1), model.up) + np.kron(np.eye(levels, k=-1), model.down)
+    return off, np.tile(flows, levels)
 
 
 def _of_chain(off: Array, flows: Array) -> _Group:

@@ -1,8 +1,8 @@
 """From binned rates to a Markov chain.
 
-A state is a class of rates within a regime, which is a class of the moving average. The generator counts the changes of
-state, with the trace closed into a ring. So the chain keeps the trace's mean, its share of time in each class, and the
-mean length of its bursts above each class, exactly; the regimes let it also remember slow swings.
+A state is a class of rates within a regime: a class of the moving average, or the direction of the last change. The
+generator counts the changes of state, with the trace closed into a ring. So the chain keeps the trace's mean, its share
+of time in each class, and the mean length of its bursts above each class, exactly; the regimes give it more memory.
 """
 
 import numpy as np
@@ -23,6 +23,8 @@ def chain_of(rates: Array, width: float, states: int) -> tuple[Array, Array, int
     spans = 4 ** np.arange(int(np.log(max(len(rates) / 16, 1)) / np.log(4)) + 1)
     wanted = np.array([rates[: len(rates) // span * span].reshape(-1, span).mean(1).var() for span in spans])
     candidates = [(*_counted(classes, rates, width), 1)]
+    if regimes > 1:
+        candidates.append((*_counted(classes * 2 + _came_up(classes), rates, width), 1))
     for window in spans[1:].tolist() if regimes > 1 else ():
         slow = _classes(uniform_filter1d(rates, window, mode="wrap"), regimes)
         candidates.append((*_counted(classes * regimes + slow, rates, width), window))
@@ -48,6 +50,12 @@ def _classes(values: Array, count: int) -> Array:
         pieces[index : index + 1] = piece[:place], piece[place:]
         splits[index : index + 1] = _best_split(piece[:place]), _best_split(piece[place:])
     return np.searchsorted(np.sort(cuts), values, side="right")
+
+
+def _came_up(classes: Array) -> Array:
+    """Whether each bin's class was entered from below. Without it, the bin that ends a burst could restart it."""
+    steps = classes - np.roll(classes, 1)
+    return np.asarray(steps[np.maximum.accumulate(np.arange(len(steps)) * (steps != 0))] > 0)
 
 
 def _best_split(piece: Array) -> tuple[float, int]:

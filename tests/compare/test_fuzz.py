@@ -84,5 +84,7 @@ def test_a_crash_is_a_failure_and_a_refusal_is_not():
 @pytest.mark.parametrize("file", sorted(Path(__file__).with_name("found").iterdir()), ids=lambda file: file.stem)
 def test_a_model_that_once_failed(file):
     result = fluidq.validate(file, seed=1, events=200_000)
+    if "too short" in result.reason and result.events_needed < 1e8:
+        result = fluidq.validate(file, seed=1, events=result.events_needed)
     assert result.verdict != "disagree", result
     assert any(check.status == "agree" for check in result.checks + result.method_checks)
