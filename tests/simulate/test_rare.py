@@ -12,7 +12,7 @@ from tests.helpers import KINDS, example, two_states
 def test_one_in_1e15_is_estimated_without_bias(kind):
     model = fluidq.size(KINDS[kind], "buffer", "p_full", 1e-15).model
     exact = fluidq.solve(model)
-    for row in rare_events(model, [model.buffer / 2], seed=1, events=3_000_000).itertuples():
+    for row in rare_events(model, [model.buffer / 2], seed=1, events=6_000_000).itertuples():
         wanted = getattr(exact, row.measure) if math.isnan(row.point) else getattr(exact, row.measure).sf(row.point)
         assert abs(row.estimate - wanted) < 5 * row.standard_error < 0.25 * wanted, row
 
@@ -20,7 +20,7 @@ def test_one_in_1e15_is_estimated_without_bias(kind):
 def test_validate_samples_rare_losses_unasked_and_sees_ten_percent():
     sizing = fluidq.size(example("zero-rates-finite"), "buffer", "loss_fraction", 1e-15)
     right, wrong = (
-        fluidq.validate(sizing.model, seed=1, events=20_000_000, solution=SimpleNamespace(loss_fraction=claim))
+        fluidq.validate(sizing.model, seed=1, events=40_000_000, solution=SimpleNamespace(loss_fraction=claim))
         for claim in (sizing.achieved, 1.1e-15)
     )
     assert (right.verdict, wrong.verdict, right.worst.sampling) == ("agree", "disagree", "importance")
