@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from fluidq._errors import NotApplicableError, UsageError
 from fluidq._types import Array
@@ -25,6 +24,7 @@ from fluidq.simulate._draws import PILOT, RARE, stream
 from fluidq.simulate._engines import checked_events, checked_seed
 from fluidq.simulate._run import Series, frame_of
 from fluidq.simulate._tables import Table, table_of
+from fluidq.simulate._tilt import tilt_of, totals_of, value_of_leaving
 from fluidq.simulate._workers import each_result, tick
 
 if TYPE_CHECKING:
@@ -43,6 +43,7 @@ class Sampler(NamedTuple):
     choices: _walks.Choices
     home: int
     decay: float
+    spread: float
     log_v: Array
     log_h: Array
 
@@ -129,7 +130,10 @@ def _counts(sampler: Sampler, targets: list[float], budget: float) -> list[int]:
     starts = sampler.cycles(rng, 100, 40 * _PILOT_EVENTS, True, seen)[2]
     if not starts.sum() > 0:
         raise NotApplicableError("busy periods are rarer than floating-point numbers reach")
-    return counts + [fitting(1, lambda n, most, x=x: sampler.climbs(rng, starts, n, x, most, seen)[3]) for x in targets]
+    climbs = [fitting(1, lambda n, most, x=x: sampler.climbs(rng, starts, n, x, most, seen)[3]) for x in targets]
+    if min(climbs) * _BATCHES < 100 * sampler.spread:
+        raise NotApplicableError("importance sampling needs more events: the weights of its paths vary widely")
+    return counts + climbs
 
 
 def _unit(model: Model, targets: list[float], counts: list[int], seed: int, unit: int, budget: int) -> Array:
@@ -164,23 +168,19 @@ def sampler_of(model: Model) -> Sampler:
     plain, empty = _with_exits(table.rates), _with_exits(idle @ table.empty_rates)
     home = _home(table, plain, empty)
     with np.errstate(all="ignore"):
-        decay, v = _tilt(table.rates, table.net, home)
-        h = _value_of_leaving(empty, table.net, home, 1.0) + _value_of_leaving(empty, table.net, home, v)
+        decay, v, spread = tilt_of(table.rates, table.net, home)
+        h = value_of_leaving(empty, table.net, home, 1.0) + value_of_leaving(empty, table.net, home, v)
     weighted = [
         sparse.diags(1 / v) @ plain @ sparse.diags(v),
         sparse.diags(1 / h) @ empty @ sparse.diags(h * (np.arange(len(h)) != home)),
     ]
     choices = _walks.choices(sparse.vstack([plain, empty, *map(_with_exits, weighted)]))
-    return Sampler(model, table._replace(net=np.array(table.net)), choices, home, decay, np.log(v), np.log(h))
-
-
-def _totals(rates: Any) -> Array:
-    return np.asarray(rates.sum(1)).ravel()
+    return Sampler(model, table._replace(net=np.array(table.net)), choices, home, decay, spread, np.log(v), np.log(h))
 
 
 def _with_exits(rates: Any) -> Any:
     """Give each state with no way out a jump to itself."""
-    return sparse.csr_matrix(rates + sparse.diags(1.0 * (_totals(rates) == 0)))
+    return sparse.csr_matrix(rates + sparse.diags(1.0 * (totals_of(rates) == 0)))
 
 
 def _home(table: Table, plain: Any, empty: Any) -> int:
@@ -195,46 +195,3 @@ def _home(table: Table, plain: Any, empty: Any) -> int:
     if len(at_floor) < 100:
         raise NotApplicableError("importance sampling needs a buffer that often empties")
     return int(np.bincount(at_floor).argmax())
-
-
-def _solve(matrix: Any, right: Array) -> Array:
-    """Without pivoting, the solution of an M-matrix system keeps its tiny entries."""
-    try:
-        return np.asarray(splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve(right))
-    except RuntimeError:  # singular
-        return -np.ones(len(right))
-
-
-def _tilt(rates: Any, net: Array, home: int) -> tuple[float, Array]:
-    """Return the positive theta at which T + theta R has the Perron eigenvalue 0, and its eigenvector, by bisection."""
-    totals, others = _totals(rates), np.arange(len(net)) != home
-    inner, to_home = rates[others][:, others], rates[others][:, [home]].toarray().ravel()
-
-    def vector(theta: float) -> Array | None:
-        v = np.insert(_solve(sparse.diags((totals - theta * net)[others]) - inner, to_home), home, 1.0)
-        return (
-            v if 1e-290 < v.min() <= v.max() < 1e290 and (rates @ v)[home] < totals[home] - theta * net[home] else None
-        )
-
-    high = float((totals / net)[net > 0].min())
-    for _ in range(30):
-        if (best := vector(low := high / 2)) is not None:
-            for _ in range(30):
-                if (v := vector(middle := (low + high) / 2)) is None:
-                    high = middle
-                else:
-                    low, best = middle, v
-            return low, best
-        high = low
-    raise NotApplicableError("importance sampling needs a negative drift")
-
-
-def _value_of_leaving(empty: Any, net: Array, home: int, prize: Array | float) -> Array:
-    """From each state at level 0, the mean prize of the rising state reached before home, relative to home's."""
-    h, inner, totals = prize * (net > 0), (net <= 0) & (np.arange(len(net)) != home), _totals(empty)
-    if inner.any():
-        h[inner] = _solve(sparse.diags(totals[inner]) - empty[inner][:, inner], (empty @ h)[inner])
-    h[home] = (empty @ h)[home] / totals[home]
-    if not (h.min() >= 0 and h[home] > 1e-250):
-        raise NotApplicableError("busy periods are rarer than floating-point numbers reach")
-    return np.asarray(np.maximum(h / h[home], 1e-290))

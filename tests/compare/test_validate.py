@@ -151,5 +151,7 @@ def test_a_result_survives_json(tmp_path):
 
 
 def test_a_level_that_never_moved_is_no_false_alarm():
-    model = fluidq.FiniteQBD(up=[[0.02, 0], [0, 0]], local=[[0, 2500], [37500, 0]], down=[[0, 0], [0, 0.5]], top_level=100)
+    model = fluidq.FiniteQBD(
+        up=[[0.02, 0], [0, 0]], local=[[0, 2500], [37500, 0]], down=[[0, 0], [0, 0.5]], top_level=100
+    )
     assert {fluidq.validate(model, seed=seed, events=200_000).verdict for seed in range(8)} == {"inconclusive"}
