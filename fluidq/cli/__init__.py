@@ -3,8 +3,6 @@
 import atexit
 import gc
 import logging
-import os
-import sys
 import traceback
 from collections.abc import Sequence
 from typing import Annotated
@@ -70,8 +68,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         complain(f"error: {error}")
     except MemoryError:
         complain("error: the machine has too little memory for this")
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except Exception:  # Python's own status for a crash, 1, would read as "disagreed"
         traceback.print_exc()
     finally:

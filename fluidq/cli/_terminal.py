@@ -1,6 +1,7 @@
 """Printing. Users' text goes through here, so that none of it can act as a control code."""
 
 import math
+import os
 import re
 import sys
 from collections.abc import Iterable, Sequence
@@ -13,7 +14,14 @@ def say(text: str = "", file: TextIO | None = None) -> None:
     """Print a line, in whatever encoding the stream has."""
     stream = file or sys.stdout
     encoding = stream.encoding or "utf-8"
-    print(_CONTROLS.sub("?", text).encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+    _print(_CONTROLS.sub("?", text).encode(encoding, "replace").decode(encoding), stream)
+
+
+def _print(text: str, stream: TextIO) -> None:
+    try:
+        print(text, file=stream, flush=True)
+    except BrokenPipeError:  # the reader has left, as `head` does, but the report and the exit status are still due
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def complain(text: str) -> None:
@@ -25,7 +33,7 @@ def say_json(value: Any) -> None:
     """Print one JSON object."""
     from fluidq._files import json_text
 
-    print(json_text(value), flush=True)
+    _print(json_text(value), sys.stdout)
 
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[Any]], digits: int = 6) -> None:

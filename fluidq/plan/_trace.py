@@ -71,7 +71,7 @@ def read_trace(
 def _guess_unit(origin: str, heading: str, first: float) -> str:
     for word in re.findall(r"[^\W\d_]+", heading):
         if word in UNITS:
-            return word
+            return str(word)
         if spelled := [unit for start, unit in _SPELLED.items() if word.startswith(start)]:
             return spelled[0]
     if re.search("date|stamp", heading) and 3e4 < first < 6e4:

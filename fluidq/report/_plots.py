@@ -226,7 +226,7 @@ def draw_sweep(frame: "pd.DataFrame", name: str, ax: Axes) -> None:
             _log_axis(ax, which)
     ax.set_xlabel(first, parse_math=False)
     ax.set_ylabel(f"P({name})" if ">" in name else "mean " * MEASURES[name].is_distribution + axis_label(name))
-    legend = ax.legend(frameon=False, fontsize="small", title=second[0] if second else None)
+    legend = ax.legend(frameon=False, fontsize="small", title=second[0] if second else None, alignment="left")
     for text in (legend.get_title(), *legend.get_texts(), *([] if numeric else ax.get_xticklabels())):
         text.set_parse_math(False)
 

@@ -39,7 +39,7 @@ def tilt_of(rates: Any, net: Array, home: int) -> Tilt:
     """Tilt by a theta a little below the decay rate, with v = -inverse(T + theta R) max(R, 0).
 
     A climb that ends in a state has the weight 1 / v of that state. At the decay rate itself v is the Perron vector.
-    Where an overflow is mostly one long stay, that tilt never leaves the state, and misses the climbs that end in others.
+    Where an overflow is mostly one long stay, that tilt never leaves the state, and misses climbs that end in others.
     """
     decay, rising = _decay(rates, net, home), np.maximum(net, 0)
     found = [(math.inf, Tilt(decay, rising, math.inf))]

@@ -101,7 +101,7 @@ def test_an_infinite_mean_is_inf_and_an_atom_is_kept():
 def test_what_no_solver_covers_is_said_plainly():
     fixed = DURATIONS[5]
     for model in (KINDS["queue_fed"].replace(service=fixed), example("two-machines", buffer=4)):
-        with pytest.raises(fluidq.SolverError, match="no method covers this model.*`simulate` still works"):
+        with pytest.raises(fluidq.SolverError, match=r"no method covers this model.*`simulate` still works"):
             fluidq.validate(model)
         assert 0 < fluidq.simulate.run(model, seed=1, events=10_000).p_empty < 1
     with pytest.raises(fluidq.SolverError):

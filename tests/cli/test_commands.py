@@ -89,3 +89,11 @@ def test_a_quick_command_imports_nothing_heavy(words, heavy):
     script = f"import sys, fluidq.cli; assert fluidq.cli.main({words}) == 0; print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
     assert not {heavy, "pandas", "matplotlib"} & set(modules)
+
+
+def test_a_closed_pipe_costs_neither_the_report_nor_the_status(tmp_path):
+    words = [sys.executable, "-m", "fluidq", "validate", "telek-example-2", "--events", "1000"]
+    with subprocess.Popen(words, cwd=tmp_path, stdout=subprocess.PIPE) as child:
+        child.stdout.close()
+    assert child.returncode == 3
+    assert (tmp_path / "reports/telek-example-2.html").exists()

@@ -59,7 +59,7 @@ def test_gaps_repeats_and_blanks_are_reported(tmp_path):
     [
         ("0,60\n60,180\n120,120\n", {}),
         (
-            "Exported by the meter\nZeit;Bytes\n31.01.2024 23:59;60,0\n01.02.2024 00:00;180,0\n01.02.2024 00:01;120,0\n",
+            "Meter export\nZeit;Bytes\n31.01.2024 23:59;60,0\n01.02.2024 00:00;180,0\n01.02.2024 00:01;120,0\n",
             {},
         ),
         ("rate,time (min)\n1,0\n3,1\n2,2\n", {}),
