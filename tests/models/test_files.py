@@ -167,3 +167,27 @@ def test_a_damaged_file_is_read_or_gives_a_fluidq_error(tmp_path, name, sample, 
     (tmp_path / name).write_bytes(data)
     with contextlib.suppress(fluidq.FluidqError):
         assert reader(tmp_path / name) is not None
+
+
+HEAD = b"%%MatrixMarket matrix coordinate real general\n2 2 2\n1 2 1\n"
+MAT, SPARSE_MAT = (
+    saved(lambda file, each=each: scipy.io.savemat(file, {"Q": each}))
+    for each in (np.ones((2, 2)), sparse.csc_matrix(np.ones((2, 2))))
+)
+
+
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [
+        ("q.mtx", HEAD + b"2 1 1,5\n"),
+        ("q.mtx", HEAD + b"2 1 2\0\n"),
+        ("q.mtx", HEAD + b"2 1 2-"),
+        ("q.mat", MAT[:-40] + b"\xff" + MAT[-39:]),
+        ("q.mat", SPARSE_MAT[:-48] + b"\0" + SPARSE_MAT[-47:]),
+    ],
+    ids=["decimal comma", "null byte", "no last newline", "unknown type", "columns out of order"],
+)
+def test_files_that_scipy_misreads_or_crashes_on(tmp_path, name, data):
+    (tmp_path / name).write_bytes(data)
+    with pytest.raises(fluidq.ModelError, match="cannot be read as"):
+        as_generator(tmp_path / name)
