@@ -3,6 +3,7 @@
 Agreement between two depths is evidence, not a bound. The deeper answer is returned, with the difference as its error.
 """
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -85,10 +86,18 @@ class Truncated(Answers):
                 mass = np.inf
             index += 1
 
+    def first_cut(self, inverted: bool) -> tuple[Answers, Iterator[tuple[int, Answers]]]:
+        """Return the cut that settling starts from, and all of them. With nothing to compare it to, refuse at once."""
+        cuts = self._from(_INVERTED if inverted else min(self._tol / 10, _INVERTED))
+        first = list(itertools.islice(cuts, 2))
+        if not first or (len(first) == 1 and first[0][0] != self._cuts.most):
+            raise _too_deep()
+        return first[0][1], itertools.chain(first, cuts)
+
     def settle(self, ask: Callable[[Answers], Any], inverted: bool = False) -> tuple[Array, Array, Answers]:
         """Return the settled values, their errors, and the cut that gave them. `ask` returns values and errors."""
         last = None
-        for depth, answers in self._from(_INVERTED if inverted else min(self._tol / 10, _INVERTED)):
+        for depth, answers in self.first_cut(inverted)[1]:
             value, error = map(np.asarray, ask(answers))
             change = np.zeros(value.shape) if depth == self._cuts.most else np.inf
             if last is not None and depth != self._cuts.most:
@@ -111,7 +120,8 @@ class _Settled(Distribution):
         first = self._of(truncated.shallow)
         self._inverted = isinstance(first, Inverted)
         self._top, self._whole, self._scale = first._top, first._whole, first._scale
-        self._cost, self._mean_points = first._cost * (3 if self._inverted else 8), first._mean_points
+        growth = len(truncated.first_cut(self._inverted)[0].states) / len(truncated.shallow.states)
+        self._cost, self._mean_points = first._cost * max(3 * growth**3, 3 if self._inverted else 8), first._mean_points
 
     def _of(self, answers: Answers) -> Distribution:
         distribution = answers.get(self._measure)

@@ -146,13 +146,13 @@ def _of_chain(off: Array, flows: Array) -> _Group:
     """A transition adds the jump that it makes in the solution of Poisson's equation."""
     shares = shares_of(off)
     kept = np.flatnonzero(shares > 1e-100)
-    off, flows, shares = block(off, kept, kept), flows[:, kept], shares[kept]
-    leaving, net = off.sum(1), flows[0]
+    leaving, beyond = off.sum(1)[kept], np.delete(off[kept], kept, axis=1).sum(1)
+    off, flows, shares, net = block(off, kept, kept), flows[:, kept], shares[kept], flows[0, kept]
     marks = [net > 0, net < 0, *(np.arange(len(net)) * turn % 1 < 0.5 for turn in (0.618, 0.414))]
     rewards = np.array([*marks, *flows, np.maximum(net, 0), np.minimum(net, 0), leaving]).T
     others, values = np.delete(np.arange(len(net)), (shares * leaving).argmax()), np.zeros(rewards.shape)
     if len(others):
-        exits = np.delete(off[others], others, axis=1).sum(1)
+        exits = np.delete(off[others], others, axis=1).sum(1) + beyond[others]
         values[others] = sojourns(block(off, others, others), exits) @ (rewards - shares @ rewards)[others]
     values *= np.ptp(rewards, axis=0) > 0
     source, target = np.nonzero(off) if off.any() else np.zeros((2, 1), int)
