@@ -24,7 +24,7 @@ from fluidq.simulate._draws import PILOT, RARE, stream
 from fluidq.simulate._engines import checked_events, checked_seed
 from fluidq.simulate._run import Series, frame_of
 from fluidq.simulate._tables import Table, table_of
-from fluidq.simulate._tilt import tilt_of, totals_of, value_of_leaving
+from fluidq.simulate._tilt import decay_of, tilts_of, totals_of, value_of_leaving
 from fluidq.simulate._workers import each_result, tick
 
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 _BATCHES, _UNITS = 256, 8
 _PILOT_EVENTS = 100_000
+_DEPTH = 30  # minus the logarithm of a typical rare probability
 _TOO_SLOW = "importance sampling needs more events: the buffer seldom empties, or the climb is long"
 
 
@@ -40,12 +41,18 @@ class Sampler(NamedTuple):
 
     model: Model
     table: Table
-    choices: _walks.Choices
     home: int
     decay: float
-    spread: float
-    log_v: Array
+    chains: tuple[Any, Any, Any]
     log_h: Array
+    log_v: Array = np.zeros(0)
+    choices: Any = None
+
+    def tilted(self, v: Array) -> "Sampler":
+        """Return the sampler that climbs with its rates scaled by ratios of `v`."""
+        plain, empty, bound = self.chains
+        climbing = _with_exits(sparse.diags(1 / v) @ plain @ sparse.diags(v))
+        return self._replace(choices=_walks.choices(sparse.vstack([plain, empty, climbing, bound])), log_v=np.log(v))
 
     def cycles(self, rng: np.random.Generator, count: int, budget: int, bound: bool, seen: Array) -> tuple[Any, ...]:
         """Return the time, the input, the weighted starts of busy periods, and the events of so many cycles."""
@@ -98,8 +105,9 @@ def sample(
     model: Model, targets: list[float], seed: int, events: int, workers: int | None, executor: Executor | None
 ) -> list[Series]:
     """Return the series for each target level, where the top stands for the losses."""
-    counts = _counts(sampler_of(model), targets, events / _BATCHES)
-    tasks = {unit: (model, targets, counts, seed, unit, 50 * events // _BATCHES + 10**5) for unit in range(_UNITS)}
+    counts, tilts = _planned(sampler_of(model), targets, events / _BATCHES)
+    most = 50 * events // _BATCHES + 10**5
+    tasks = {unit: (model, targets, counts, tilts, seed, unit, most) for unit in range(_UNITS)}
     results = dict(each_result(_unit, tasks, workers, executor, "Sampling rare events", _BATCHES))
     time, offered, periods, *rest = np.concatenate([results[unit] for unit in range(_UNITS)]).T
     series = []
@@ -112,8 +120,11 @@ def sample(
     return series
 
 
-def _counts(sampler: Sampler, targets: list[float], budget: float) -> list[int]:
-    """How many plain cycles, bound cycles and climbs to each target fit in a batch, judged on a stream of their own."""
+def _planned(sampler: Sampler, targets: list[float], budget: float) -> tuple[list[int], list[Array]]:
+    """How many plain cycles, bound cycles and climbs to each target fit in a batch, and each target's tilt.
+
+    They are judged on a stream of their own.
+    """
     rng, seen = stream(0, PILOT, RARE), np.zeros(len(sampler.log_v), bool)
 
     def fitting(share: float, spend: Any) -> int:
@@ -130,22 +141,27 @@ def _counts(sampler: Sampler, targets: list[float], budget: float) -> list[int]:
     starts = sampler.cycles(rng, 100, 40 * _PILOT_EVENTS, True, seen)[2]
     if not starts.sum() > 0:
         raise NotApplicableError("busy periods are rarer than floating-point numbers reach")
-    climbs = [fitting(1, lambda n, most, x=x: sampler.climbs(rng, starts, n, x, most, seen)[3]) for x in targets]
-    if min(climbs) * _BATCHES < 100 * sampler.spread:
-        raise NotApplicableError("importance sampling needs more events: the weights of its paths vary widely")
-    return counts + climbs
+    with np.errstate(all="ignore"):
+        tilts = tilts_of(sampler.table.rates, sampler.table.net, sampler.decay, starts, targets)
+    for level, tilt in zip(targets, tilts, strict=True):
+        climber = sampler.tilted(tilt.v)
+        counts.append(fitting(1, lambda n, most, x=level, c=climber: c.climbs(rng, starts, n, x, most, seen)[3]))
+        if not counts[-1] * _BATCHES > 100 * tilt.spread:
+            raise NotApplicableError("importance sampling needs more events: the weights of its paths vary widely")
+    return counts, [tilt.v for tilt in tilts]
 
 
-def _unit(model: Model, targets: list[float], counts: list[int], seed: int, unit: int, budget: int) -> Array:
+def _unit(
+    model: Model, targets: list[float], counts: list[int], tilts: list[Array], seed: int, unit: int, budget: int
+) -> Array:
     sampler, rng, rows = sampler_of(model), stream(seed, RARE, unit), []
     seen, tallies = np.zeros(len(sampler.log_v), bool), np.zeros((2, len(sampler.log_v)))
+    climbers = list(zip(map(sampler.tilted, tilts), targets, counts[2:], strict=True))
     for _ in range(_BATCHES // _UNITS):
         time, offered, _, plain, _ = sampler.cycles(rng, counts[0], budget, False, seen)
         *_, starts, bound, idle = sampler.cycles(rng, counts[1], budget, True, seen)
         tallies += starts, idle
-        climbs = np.array(
-            [sampler.climbs(rng, starts, n, x, budget, seen) for x, n in zip(targets, counts[2:], strict=True)]
-        )
+        climbs = np.array([climber.climbs(rng, starts, n, x, budget, seen) for climber, x, n in climbers])
         if max(plain, bound, *climbs[:, 3]) >= budget:
             raise NotApplicableError(_TOO_SLOW)
         if (seen & sampler.table.cut).any():
@@ -168,14 +184,12 @@ def sampler_of(model: Model) -> Sampler:
     plain, empty = _with_exits(table.rates), _with_exits(idle @ table.empty_rates)
     home = _home(table, plain, empty)
     with np.errstate(all="ignore"):
-        decay, v, spread = tilt_of(table.rates, table.net, home)
+        decay = decay_of(table.rates, table.net, home)
+        v = tilts_of(table.rates, table.net, decay, 1.0 * (np.arange(len(table.net)) == home), [_DEPTH / decay])[0].v
         h = value_of_leaving(empty, table.net, home, 1.0) + value_of_leaving(empty, table.net, home, v)
-    weighted = [
-        sparse.diags(1 / v) @ plain @ sparse.diags(v),
-        sparse.diags(1 / h) @ empty @ sparse.diags(h * (np.arange(len(h)) != home)),
-    ]
-    choices = _walks.choices(sparse.vstack([plain, empty, *map(_with_exits, weighted)]))
-    return Sampler(model, table._replace(net=np.array(table.net)), choices, home, decay, spread, np.log(v), np.log(h))
+    bound = _with_exits(sparse.diags(1 / h) @ empty @ sparse.diags(h * (np.arange(len(h)) != home)))
+    table = table._replace(net=np.array(table.net))
+    return Sampler(model, table, home, decay, (plain, empty, bound), np.log(h)).tilted(v)
 
 
 def _with_exits(rates: Any) -> Any:

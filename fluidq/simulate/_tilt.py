@@ -10,14 +10,12 @@ from scipy.sparse.linalg import splu
 from fluidq._errors import NotApplicableError
 from fluidq._types import Array
 
-_EASINGS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.2)
-_DEPTH = 30  # minus the logarithm of a typical target's probability
+_SHARES = 1 - 0.9 * 0.6 ** np.arange(16)  # of the decay rate
 
 
 class Tilt(NamedTuple):
-    """Rates are scaled by ratios of `v`. The weights of so many climbs as `spread` are worth about one equal weight."""
+    """Rates are scaled by ratios of `v`. About `spread` weighted climbs are worth one of equal weight."""
 
-    decay: float
     v: Array
     spread: float
 
@@ -35,32 +33,30 @@ def _solve(matrix: Any, right: Array) -> Array:
         return -np.ones(len(right))
 
 
-def tilt_of(rates: Any, net: Array, home: int) -> Tilt:
-    """Tilt by a theta a little below the decay rate, with v = -inverse(T + theta R) max(R, 0).
+def tilts_of(rates: Any, net: Array, decay: float, starts: Array, levels: list[float]) -> list[Tilt]:
+    """Return a tilt for each level: v = -inverse(T + theta R) max(R, 0), at the theta that minimises v exp(-theta x).
 
-    A climb that ends in a state has the weight 1 / v of that state. At the decay rate itself v is the Perron vector.
-    Where an overflow is mostly one long stay, that tilt never leaves the state, and misses climbs that end in others.
+    This v is the transform of the number of times that a path rises through each level. The Perron vector at the decay
+    rate would not do: where an overflow is a few long stays, it never leaves the first, and misses the likely paths.
     """
-    decay, rising = _decay(rates, net, home), np.maximum(net, 0)
-    found = [(math.inf, Tilt(decay, rising, math.inf))]
-    for easing in _EASINGS:
-        system = sparse.diags(totals_of(rates) - decay * (1 - easing) * net) - rates
-        v, ends = _solve(system, rising), _solve(system.T, 1.0 * (np.arange(len(net)) == home)) * rising
-        if v[home] > 0 and _is_usable(v := v / v[home]) and ends.min() >= 0 and ends.sum() > 0:
-            spread = float((ends / ends.sum() @ v) * (ends / ends.sum() @ (1 / v)))
-            found.append((spread * math.exp(_DEPTH * easing), Tilt(decay, v, spread)))
-    cost, best = min(found, key=lambda each: each[0])
-    if cost == math.inf:
+    rising, found, bounds = np.maximum(net, 0), [], []
+    for theta in decay * _SHARES:
+        system = sparse.diags(totals_of(rates) - theta * net) - rates
+        v, ends = _solve(system, rising), _solve(system.T, starts / starts.sum()) * rising
+        if _is_usable(v) and ends.min() >= 0 and 0 < (total := ends.sum()) < math.inf:
+            found.append(Tilt(v, float((ends / total @ v) * (ends / total @ (1 / v)))))
+            bounds.append(math.log(total) - theta * np.array(levels))
+    if not found:
         raise NotApplicableError("importance sampling finds no tilt: the driver is too stiff, or the drift too near 0")
-    return best
+    return [found[index] for index in np.argmin(bounds, axis=0)]
 
 
 def _is_usable(v: Array) -> bool:
     return bool(1e-290 < v.min() <= v.max() < 1e290)
 
 
-def _decay(rates: Any, net: Array, home: int) -> float:
-    """The positive theta at which T + theta R has the Perron eigenvalue 0, by bisection."""
+def decay_of(rates: Any, net: Array, home: int) -> float:
+    """Return the positive theta at which T + theta R has the Perron eigenvalue 0, by bisection."""
     totals, others = totals_of(rates), np.arange(len(net)) != home
     inner, to_home = rates[others][:, others], rates[others][:, [home]].toarray().ravel()
 

@@ -189,5 +189,5 @@ MAT, SPARSE_MAT = (
 )
 def test_files_that_scipy_misreads_or_crashes_on(tmp_path, name, data):
     (tmp_path / name).write_bytes(data)
-    with pytest.raises(fluidq.ModelError, match="cannot be read as"):
+    with pytest.raises(fluidq.ModelError, match=r"cannot be read as|closed classes"):  # older SciPy reads no entries
         as_generator(tmp_path / name)

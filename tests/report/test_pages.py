@@ -32,7 +32,7 @@ def browser():
 def opened(browser, file):
     """Open a page at a phone's width, and check all that every page owes."""
     page, faults = browser.new_page(viewport={"width": 375, "height": 700}, bypass_csp=True), []
-    page.on("pageerror", faults.append)
+    page.on("pageerror", lambda event: faults.append(event))
     page.on("console", lambda message: faults.append(message.text))
     page.on("request", lambda request: request.url.startswith(("data:", file.as_uri())) or faults.append(request.url))
     page.goto(file.as_uri())
