@@ -73,7 +73,7 @@ def _matlab(path: Path, variable: str | None) -> Any:
     _limits.enforce(np.prod(shapes[name], dtype=float), _CELLS, f"entries in {path}")
     if io.matlab.matfile_version(path)[0] == 1:
         data = memoryview(path.read_bytes())
-        _check_tags(data[128:], "<" if data[126:128] == b"IM" else ">", True)
+        _check_tags(data[128:], "<" if bytes(data[126:128]) == b"IM" else ">", True)
     array = io.loadmat(path, variable_names=[name])[name]
     if hasattr(array, "check_format"):
         array.check_format()
