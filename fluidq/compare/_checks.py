@@ -74,7 +74,8 @@ def check_of(
     slack = (claim.error if claim.value < math.inf else 0.0) + (
         spots.allowance(measure, series) if spots and series.weights.any() else 0.0
     )
-    found = test(series, claim.value, slack, bounds, standard)
+    # A batch of weighted paths may pass the upper bound, though their mean does not.
+    found = test(series, claim.value, slack, bounds if spots else (bounds[0], math.inf), standard)
     size = max(abs(claim.value), abs(series.estimate))
     room = min(series.estimate - bounds[0], bounds[1] - series.estimate)
     weak = found.weak or ("too wide an allowance for error" if slack > 0.25 * room + 1e-9 * size > 0 else "")
@@ -82,7 +83,8 @@ def check_of(
         return check._replace(note=weak)
     status = "agree" if found.p_value >= standard.level else "disagree"
     detectable = found.reach / size if size else math.nan
-    return check._replace(low=found.low, high=found.high, p_value=found.p_value, detectable=detectable, status=status)
+    high = min(found.high, bounds[1])
+    return check._replace(low=found.low, high=high, p_value=found.p_value, detectable=detectable, status=status)
 
 
 def with_rare_events(

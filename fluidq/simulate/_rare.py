@@ -24,7 +24,7 @@ from fluidq.simulate._draws import PILOT, RARE, stream
 from fluidq.simulate._engines import checked_events, checked_seed
 from fluidq.simulate._run import Series, frame_of
 from fluidq.simulate._tables import Table, table_of
-from fluidq.simulate._tilt import decay_of, tilts_of, totals_of, value_of_leaving
+from fluidq.simulate._tilt import decay_of, tilts_of, totals_of, value_of_leaving, ways_up
 from fluidq.simulate._workers import each_result, tick
 
 if TYPE_CHECKING:
@@ -72,11 +72,15 @@ class Sampler(NamedTuple):
         *sums, events = _walks.climb(rng, *chain, origins, level, self.model._top, 3 / self.decay, budget, seen)
         return np.append(np.array(sums) * promise.sum() / count, events)
 
-    def require_nothing_missed(self, starts: Array, idle: Array) -> None:
-        """Refuse if idle states that no cycle entered would lead to a fair share of the overflows."""
-        missed = idle @ self.table.empty_rates * ((idle == 0) & (self.table.net <= 0))
+    def require_nothing_missed(self, starts: Array, idle: Array, cycled: Array) -> None:
+        """Refuse if states that no cycle entered would lead to a fair share of the overflows."""
+        table, v = self.table, np.exp(self.log_v)
+        missed = idle @ table.empty_rates * ((idle == 0) & (table.net <= 0))
         missed[self.home] = 0
-        if missed @ np.exp(self.log_v) > 1e-3 * starts @ np.exp(self.log_v):
+        shares = [missed @ v / (starts @ v)]
+        if not (table.rates != table.empty_rates).nnz:  # a rare state may also last for many busy periods
+            shares += [ways_up(table.rates, table.net, self.home, prize)[~cycled].sum() for prize in (1.0, v)]
+        if max(shares) > 1e-3:
             raise NotApplicableError("overflows come from states that importance sampling meets too seldom")
 
 
@@ -155,20 +159,20 @@ def _unit(
     model: Model, targets: list[float], counts: list[int], tilts: list[Array], seed: int, unit: int, budget: int
 ) -> Array:
     sampler, rng, rows = sampler_of(model), stream(seed, RARE, unit), []
-    seen, tallies = np.zeros(len(sampler.log_v), bool), np.zeros((2, len(sampler.log_v)))
+    (cycled, climbed), tallies = np.zeros((2, len(sampler.log_v)), bool), np.zeros((2, len(sampler.log_v)))
     climbers = list(zip(map(sampler.tilted, tilts), targets, counts[2:], strict=True))
     for _ in range(_BATCHES // _UNITS):
-        time, offered, _, plain, _ = sampler.cycles(rng, counts[0], budget, False, seen)
-        *_, starts, bound, idle = sampler.cycles(rng, counts[1], budget, True, seen)
+        time, offered, _, plain, _ = sampler.cycles(rng, counts[0], budget, False, cycled)
+        *_, starts, bound, idle = sampler.cycles(rng, counts[1], budget, True, cycled)
         tallies += starts, idle
-        climbs = np.array([climber.climbs(rng, starts, n, x, budget, seen) for climber, x, n in climbers])
+        climbs = np.array([climber.climbs(rng, starts, n, x, budget, climbed) for climber, x, n in climbers])
         if max(plain, bound, *climbs[:, 3]) >= budget:
             raise NotApplicableError(_TOO_SLOW)
-        if (seen & sampler.table.cut).any():
+        if ((cycled | climbed) & sampler.table.cut).any():
             raise NotApplicableError("overflows take the driver beyond the states that importance sampling can hold")
         rows.append([time / counts[0], offered / counts[0], starts.sum() / counts[1], *climbs[:, :3].ravel()])
         tick(1)
-    sampler.require_nothing_missed(*tallies)
+    sampler.require_nothing_missed(tallies[0], tallies[1], cycled)
     return np.array(rows)
 
 

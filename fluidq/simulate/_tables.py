@@ -62,6 +62,8 @@ def _explore(
                 if reached in numbers:
                     entries.append((speed, source, numbers[reached]))
                 cut[source] |= reached not in numbers
+        if cut[source] and entries[-1][1] != source:  # a path that gets here is refused, but the tilt needs a way out
+            entries.append((speed, source, 0))
         _require_small(len(entries))
     speeds, rows, columns = zip(*entries, strict=True)
     rates, flows = (

@@ -27,6 +27,8 @@ def totals_of(rates: Any) -> Array:
 
 def _solve(matrix: Any, right: Array) -> Array:
     """Without pivoting, the solution of an M-matrix system keeps its tiny entries."""
+    if not matrix.diagonal().min() > 0:
+        return -np.ones(len(right))
     try:
         return np.asarray(splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve(right))
     except RuntimeError:  # singular
@@ -71,6 +73,15 @@ def decay_of(rates: Any, net: Array, home: int) -> float:
     for _ in range(20):
         low, high = (middle, high) if is_below(middle := (low + high) / 2) else (low, middle)
     return float(low)
+
+
+def ways_up(rates: Any, net: Array, home: int, prize: Array | float) -> Array:
+    """Return the share of the turns to a rising state, weighed by its prize, that come from each state."""
+    others = np.arange(len(net)) != home
+    system = (sparse.diags(totals_of(rates)) - rates)[others][:, others]
+    times = np.insert(_solve(system.T, rates[[home]][:, others].toarray().ravel()), home, 1.0)
+    turns = np.maximum(times, 0) * (net <= 0) * (rates @ (prize * (net > 0)))
+    return np.asarray(turns / (turns.sum() or 1))
 
 
 def value_of_leaving(empty: Any, net: Array, home: int, prize: Array | float) -> Array:

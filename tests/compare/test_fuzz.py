@@ -1,5 +1,6 @@
 import json
 import math
+import re
 from pathlib import Path
 
 import pytest
@@ -83,8 +84,9 @@ def test_a_crash_is_a_failure_and_a_refusal_is_not():
 
 @pytest.mark.parametrize("file", sorted(Path(__file__).with_name("found").iterdir()), ids=lambda file: file.stem)
 def test_a_model_that_once_failed(file):
-    result = fluidq.validate(file, seed=1, events=200_000)
+    seed = int(found[1]) if (found := re.search(r"seed (\d+)", file.read_text())) else 1
+    result = fluidq.validate(file, seed=seed, events=200_000)
     if "too short" in result.reason and result.events_needed < 1e8:
-        result = fluidq.validate(file, seed=1, events=result.events_needed)
+        result = fluidq.validate(file, seed=seed, events=result.events_needed)
     assert result.verdict != "disagree", result
     assert any(check.status == "agree" for check in result.checks + result.method_checks)
