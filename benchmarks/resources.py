@@ -19,7 +19,7 @@ TASKS = {
     "`--help`": ("--help", 5),
     f"`solve {SMALL}`": (f"solve {SMALL}", 5),
     f"`validate {SMALL}`, the first time": (f"validate {SMALL} --seed 1", 1),
-    "the same, once compiled": (f"validate {SMALL} --seed 1", 3),
+    f"`validate {SMALL}`, once compiled": (f"validate {SMALL} --seed 1", 3),
     "`validate voice`, once compiled": ("validate voice --seed 1", 3),
     "`simulate`, 1e8 events": (f"simulate {SMALL} --seed 1 --events 1e8", 1),
     "`simulate`, 1e10 events": (f"simulate {SMALL} --seed 1 --events 1e10", 1),

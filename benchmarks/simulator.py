@@ -1,8 +1,8 @@
 """Events a second, collecting every measure, beside a bare SimPy loop that only tracks the level."""
 
 import random
+from bisect import bisect
 from functools import partial
-from itertools import accumulate
 
 import numpy as np
 import simpy
@@ -16,9 +16,9 @@ SMALL = example("zero-rates-finite")
 
 def bare(model, events):
     """Return the share of time for which the buffer is empty."""
-    off = np.maximum(model.generator, 0)
-    totals, ladders = off.sum(1).tolist(), [list(accumulate(each)) for each in off.tolist()]
-    rates, states, top = (model.input_rates - model.output_rates).tolist(), range(len(off)), model.buffer
+    ladders = np.maximum(model.generator, 0).cumsum(1).tolist()
+    totals = [each[-1] for each in ladders]
+    rates, top = (model.input_rates - model.output_rates).tolist(), model.buffer
     rng, env = random.Random(1), simpy.Environment()
 
     def walk():
@@ -31,7 +31,7 @@ def bare(model, events):
                 empty, level = empty + (level / rate if rate else stay), 0.0
             elif level > top:
                 level = top
-            state = rng.choices(states, cum_weights=ladders[state])[0]
+            state = bisect(ladders[state], rng.random() * totals[state])
         return empty / env.now
 
     return env.run(env.process(walk()))
