@@ -48,9 +48,11 @@ class Recorder:
 
     def _make_room(self, entries: int) -> None:
         head, tail = map(int, self._front[:2])
-        if tail + entries > len(self._queue):
+        # A short queue is moved to the front each time, which keeps it in the processor's cache.
+        if tail + entries > len(self._queue) or tail - head < entries // 16:
             _limits.enforce(tail - head, _limits.PATH_EVENTS, "sojourns' fluid waiting at once", "shrink the buffer")
-            queue = np.empty((2 * (tail - head + entries), 3))
+            fits = 2 * (tail - head) + entries <= len(self._queue)
+            queue = self._queue if fits else np.empty((2 * (tail - head + entries), 3))
             queue[: tail - head] = self._queue[head:tail]
             self._queue, self._front[:2] = queue, (0, tail - head)
 
@@ -225,12 +227,16 @@ def _record_waits(
     for i in range(len(duration)):
         held, through = duration[i] - moving[i], min(inflow[i], outflow[i])
         weight += held * through * (levels[i + 1] == 0)
-        for coming, going, time in ((inflow[i], outflow[i], moving[i]), (through, through, held * (levels[i + 1] > 0))):
+        coming, going, time, at_top = inflow[i], outflow[i], moving[i], held * (levels[i + 1] > 0)
+        while True:
             came, went, row, other = coming * time, going * time, np.uint64(tail), np.uint64(served)
             queue[row, 0], queue[row, 1], queue[row, 2] = came, 1 / coming, pause
             services[other, 0], services[other, 1], services[other, 2] = went, 1 / going, halt
             tail, pause = tail + (came > 0), (pause + time) * (came == 0)
             served, halt = served + (went > 0), (halt + time) * (went == 0)
+            if at_top == 0:
+                break
+            coming, going, time, at_top = through, through, at_top, 0.0
     pieces = np.empty((3, tail - head + served))
     count, turn, total = 0, 0, 0.0
     while turn < served and head < tail:
