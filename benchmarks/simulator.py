@@ -10,7 +10,7 @@ import simpy
 import fluidq
 from benchmarks._common import dense, example, header, race, row
 
-EVENTS, BARE_EVENTS = 10**8, 10**6
+EVENTS, BARE_EVENTS = 3 * 10**7, 10**6  # about equally long, so that a quiet moment favours neither
 SMALL = example("zero-rates-finite")
 
 
@@ -51,7 +51,7 @@ def main():
         "1,000 sources": (sources, 1),
     }
     functions = [partial(compiled, *each) if each[1] else partial(bare, SMALL, BARE_EVENTS) for each in runs.values()]
-    times, found = race(functions, 3)
+    times, found = race(functions, 15)
     speeds = np.array([EVENTS if workers else BARE_EVENTS for _, workers in runs.values()]) / times
     header("run", "million events a second", "times the SimPy loop", "times `zero-rates-finite`")
     for (name, (model, _)), speed, p_empty in zip(runs.items(), speeds, found, strict=True):

@@ -76,9 +76,10 @@ def _follow(duration: Array, net: Array, top: float, ends: Array, course: Array)
         levels[i + 1], rooms[i + 1] = level, room
     ends[0], ends[1] = level, room
     for i in range(len(duration)):
-        rate = net[i]
-        way = rooms[i] if rate > 0 else levels[i] if rate < 0 else min(levels[i], rooms[i])
-        moving[i] = min(duration[i], way / abs(rate)) if way > 0 else 0.0
+        rate, level, room = net[i], levels[i], rooms[i]  # read before any choice, which allows vector instructions
+        way = min(room if rate >= 0 else np.inf, level if rate <= 0 else np.inf)
+        time = min(duration[i], way / abs(rate))
+        moving[i] = time if way > 0 else 0.0
 
 
 @summing_kernel
@@ -239,16 +240,20 @@ def _record_waits(
             coming, going, time, at_top = through, through, at_top, 0.0
     pieces = np.empty((3, tail - head + served))
     count, turn, total = 0, 0, 0.0
+    waiting, wanted, one = queue[head, 0], services[0, 0], np.uint64(1)
     while turn < served and head < tail:
         row, other, piece = np.uint64(head), np.uint64(turn), np.uint64(count)
-        waiting, wanted = queue[row, 0], services[other, 0]
+        next_waiting, next_wanted = queue[row + one, 0], services[other + one, 0]  # read early; both have a spare row
         volume = min(waiting, wanted)
         first = age + (services[other, 2] - queue[row, 2])
         age = first + volume * (services[other, 1] - queue[row, 1])
         pieces[0, piece], pieces[1, piece], pieces[2, piece] = volume, max(first, age), abs(age - first)
         weight, total = weight + volume, total + volume * (first + age)
-        queue[row, 0], queue[row, 2], services[other, 0], services[other, 2] = waiting - volume, 0, wanted - volume, 0
+        queue[row, 2], services[other, 2] = 0, 0
         head, turn, count = head + (waiting <= wanted), turn + (wanted <= waiting), count + 1
+        gap = waiting - wanted
+        waiting, wanted = gap if gap > 0 else next_waiting, -gap if gap < 0 else next_wanted
+    queue[head, 0] = waiting
     if levels[len(duration)] == 0:  # drop what rounding has left behind
         head, age, pause, halt = tail, 0.0, 0.0, 0.0
     front[0], front[1], front[2], front[3], front[4] = head, tail, age, pause, halt
