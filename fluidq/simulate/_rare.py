@@ -24,7 +24,7 @@ from fluidq.simulate._draws import PILOT, RARE, stream
 from fluidq.simulate._engines import checked_events, checked_seed
 from fluidq.simulate._run import Series, frame_of
 from fluidq.simulate._tables import Table, table_of
-from fluidq.simulate._tilt import decay_of, tilts_of, totals_of, value_of_leaving, ways_up
+from fluidq.simulate._tilt import decay_of, tilts_of, times_of, totals_of, value_of_leaving, ways_up
 from fluidq.simulate._workers import each_result, tick
 
 if TYPE_CHECKING:
@@ -83,6 +83,16 @@ class Sampler(NamedTuple):
         if max(shares) > 1e-3:
             raise NotApplicableError("overflows come from states that importance sampling meets too seldom")
 
+    def sees_the_input(self, met: Array) -> bool:
+        """Whether plain cycles measure the input, given the number of batches in which they `met` each state."""
+        table = self.table
+        never_empty, always_empty = table.rates, self.chains[1] + sparse.diags(1.0 * (table.net > 0)) @ table.rates
+        for rates in (never_empty, always_empty):
+            volumes = times_of(rates, self.home) * table.inflow
+            if volumes[met == 0].sum() + volumes[met < _BATCHES / 8].max(initial=0) > 1e-3 * volumes.sum():
+                return False
+        return True
+
 
 def rare_events(
     model: Source,
@@ -95,7 +105,8 @@ def rare_events(
 ) -> "pd.DataFrame":
     """Estimate the tails of `level` and `peak` at `levels`, and the losses of a finite buffer, however rare they are.
 
-    The driver must be Markov and the drift negative. About `events` are spent on each level.
+    The driver must be Markov and the drift negative. About `events` are spent on each level. `loss_fraction` is
+    left out if a fair share of the input comes from states too rare to sample; `loss_rate` is still given.
     """
     model = load(model)
     targets = [float(level) for level in levels]
@@ -113,13 +124,15 @@ def sample(
     most = 50 * events // _BATCHES + 10**5
     tasks = {unit: (model, targets, counts, tilts, seed, unit, most) for unit in range(_UNITS)}
     results = dict(each_result(_unit, tasks, workers, executor, "Sampling rare events", _BATCHES))
-    time, offered, periods, *rest = np.concatenate([results[unit] for unit in range(_UNITS)]).T
+    rows, met = zip(*(results[unit] for unit in range(_UNITS)), strict=True)
+    time, offered, periods, *rest = np.concatenate(rows).T
     series = []
     for level, (hits, above, lost) in zip(targets, np.reshape(rest, (len(targets), 3, -1)) * periods, strict=True):
         if level < model._top:
             series += [Series("level", "sf", level, above, time), Series("peak", "sf", level, hits, periods)]
         else:
-            losses = ("p_full", above, time), ("loss_rate", lost, time), ("loss_fraction", lost, offered)
+            losses = [("p_full", above, time), ("loss_rate", lost, time)]
+            losses += [("loss_fraction", lost, offered)] * sampler_of(model).sees_the_input(np.sum(met, axis=0))
             series += [Series(name, "value", math.nan, *sums) for name, *sums in losses if not model._why_not(name)]
     return series
 
@@ -157,12 +170,14 @@ def _planned(sampler: Sampler, targets: list[float], budget: float) -> tuple[lis
 
 def _unit(
     model: Model, targets: list[float], counts: list[int], tilts: list[Array], seed: int, unit: int, budget: int
-) -> Array:
+) -> tuple[Array, Array]:
     sampler, rng, rows = sampler_of(model), stream(seed, RARE, unit), []
     (cycled, climbed), tallies = np.zeros((2, len(sampler.log_v)), bool), np.zeros((2, len(sampler.log_v)))
     climbers = list(zip(map(sampler.tilted, tilts), targets, counts[2:], strict=True))
-    for _ in range(_BATCHES // _UNITS):
-        time, offered, _, plain, _ = sampler.cycles(rng, counts[0], budget, False, cycled)
+    met = np.zeros((_BATCHES // _UNITS, len(cycled)), bool)
+    for seen in met:
+        time, offered, _, plain, _ = sampler.cycles(rng, counts[0], budget, False, seen)
+        cycled |= seen
         *_, starts, bound, idle = sampler.cycles(rng, counts[1], budget, True, cycled)
         tallies += starts, idle
         climbs = np.array([climber.climbs(rng, starts, n, x, budget, climbed) for climber, x, n in climbers])
@@ -173,7 +188,7 @@ def _unit(
         rows.append([time / counts[0], offered / counts[0], starts.sum() / counts[1], *climbs[:, :3].ravel()])
         tick(1)
     sampler.require_nothing_missed(tallies[0], tallies[1], cycled)
-    return np.array(rows)
+    return np.array(rows), met.sum(0)
 
 
 @lru_cache(maxsize=2)

@@ -75,12 +75,16 @@ def decay_of(rates: Any, net: Array, home: int) -> float:
     return float(low)
 
 
+def times_of(rates: Any, home: int) -> Array:
+    """Return the time spent in each state, relative to home's."""
+    others = np.arange(rates.shape[0]) != home
+    system = (sparse.diags(totals_of(rates)) - rates)[others][:, others]
+    return np.maximum(np.insert(_solve(system.T, rates[[home]][:, others].toarray().ravel()), home, 1.0), 0)
+
+
 def ways_up(rates: Any, net: Array, home: int, prize: Array | float) -> Array:
     """Return the share of the turns to a rising state, weighed by its prize, that come from each state."""
-    others = np.arange(len(net)) != home
-    system = (sparse.diags(totals_of(rates)) - rates)[others][:, others]
-    times = np.insert(_solve(system.T, rates[[home]][:, others].toarray().ravel()), home, 1.0)
-    turns = np.maximum(times, 0) * (net <= 0) * (rates @ (prize * (net > 0)))
+    turns = times_of(rates, home) * (net <= 0) * (rates @ (prize * (net > 0)))
     return np.asarray(turns / (turns.sum() or 1))
 
 

@@ -32,3 +32,14 @@ def test_it_says_where_it_does_not_apply():
         rare_events(example("two-machines"), [50])
     with pytest.raises(fluidq.NotApplicableError, match="importance sampling"):
         rare_events(two_states(rates=[-1, 9], buffer=50))
+
+
+@pytest.mark.parametrize("output", [1, 1e9])
+def test_no_loss_fraction_is_given_when_the_input_comes_from_a_state_too_rare_to_sample(output):
+    generator = [[0, 1, 0], [2, 0, 1e-9], [1, 0, 0]]
+    model = fluidq.MarkovFluid(
+        generator=generator, input_rates=[0, 2, output + 1], output_rates=[1, 1, output], buffer=20
+    )
+    found = rare_events(model, seed=1, events=1_000_000).set_index("measure")
+    assert ("loss_fraction" in found.index) == (output == 1)
+    assert found.estimate["loss_rate"] == pytest.approx(fluidq.solve(model).loss_rate, rel=0.2)

@@ -86,13 +86,14 @@ class Lattice:
         self.shape, step = shape, shape.step(min(shape.scale, shape.cell) / 8)
         size = 2 ** math.ceil(math.log2(max(32 * max(shape.rise, shape.fall) / step, 256)))
         self._require(size < _LARGEST // 8)
-        longer = Walk(shape, step, size)
+        longer, gap = Walk(shape, step, size), math.inf
         while longer.size < _LARGEST // 8:
-            self.short, longer = longer, Walk(shape, step, 2 * longer.size)
+            self.short, longer, earlier = longer, Walk(shape, step, 2 * longer.size), gap
             gap = np.abs(longer.beyond[:32] - self.short.beyond[:32]).max() if self.short.valid else math.inf
             if gap < _SETTLED and (longer.beyond[self.short.count] < _SETTLED / 10 or longer.size >= _LARGEST // 32):
                 break
-        self._require(gap < 1e-3)
+        # The last change bounds the error only if changes at least halve, and the span holds the bulk of the level.
+        self._require(gap < min(1e-3, max(earlier / 2, _SETTLED)) and longer.beyond[self.short.count] < 0.5)
         sizes = [2**k for k in range(1, _HALVINGS + 1) if longer.size * 2**k <= _LARGEST]
         self.walks = [longer, *(Walk(shape, step / factor, longer.size * factor) for factor in sizes)]
 
