@@ -79,7 +79,8 @@ def times_of(rates: Any, home: int) -> Array:
     """Return the time spent in each state, relative to home's."""
     others = np.arange(rates.shape[0]) != home
     system = (sparse.diags(totals_of(rates)) - rates)[others][:, others]
-    return np.maximum(np.insert(_solve(system.T, rates[[home]][:, others].toarray().ravel()), home, 1.0), 0)
+    times = _solve(system.T, rates[[home]][:, others].toarray().ravel())
+    return np.insert(times.clip(0), home, 1.0)
 
 
 def ways_up(rates: Any, net: Array, home: int, prize: Array | float) -> Array:
