@@ -150,12 +150,14 @@ def _idle_periods(path: Segments) -> Reading:
 def delays(path: Segments) -> Reading:
     """Return the horizontal distance between the curves of accepted and of served volume, by the event of leaving."""
 
-    def running(values: Array, first: float = 0.0) -> Array:
-        return np.cumsum(np.append(first, values), dtype=np.longdouble)  # the extra digits survive the subtraction
+    def running(values: Array) -> Array:
+        return np.cumsum(np.append(0, values), dtype=np.longdouble)  # the extra digits survive the subtraction
 
     waits = ~path.empty
     accepted = np.where(path.full, path.served, path.offered) * waits
-    times, came, went = running(path.duration), running(accepted, path.start[0]), running(path.served * waits)
+    times, went = running(path.duration), running(path.served * waits)
+    # What came has left or is waiting. Two running sums would drift apart by rounding.
+    came = np.maximum.accumulate(np.append(path.start[0], (went[1:] + path.end) * (accepted > 0)))
     edges = np.unique(np.concatenate([came, went]))
     edges = edges[edges <= min(came[-1], went[-1])]
     ends = np.array([edges[:-1], edges[1:]])
@@ -165,7 +167,8 @@ def delays(path: Segments) -> Reading:
         return index, times[index] + (ends - curve[index]) / np.diff(curve)[index] * np.diff(times)[index]
 
     leaving, left = passing(went, times)
-    waited = np.maximum(left - passing(np.append(0, came), np.append(0, times))[1], 0).astype(float)
+    waited = (left - passing(np.append(0, came), np.append(0, times))[1]).astype(float)
+    waited = np.maximum(waited, 1e-300)  # fluid that queued has waited, though rounding may say otherwise
     at_once = np.zeros(path.empty.sum())
     return Reading(
         np.append(path.event[leaving], path.event[path.empty]),

@@ -256,11 +256,25 @@ def _record_waits(
     queue[head, 0] = waiting
     if levels[len(duration)] == 0:  # drop what rounding has left behind
         head, age, pause, halt = tail, 0.0, 0.0, 0.0
+    elif tail > 0 and tail - head < len(duration):
+        head, age = _oldest(queue, min(head, tail - 1), tail, levels[len(duration)])
+        age, halt = age + pause, 0.0
     front[0], front[1], front[2], front[3], front[4] = head, tail, age, pause, halt
     for i in range(count):
-        pieces[2, i] = min(1 / pieces[2, i], _STEEP)
+        oldest = max(pieces[1, i], 2 / _STEEP)  # fluid that queued has waited, though rounding may say otherwise
+        pieces[1, i], pieces[2, i] = oldest, min(1 / min(pieces[2, i], oldest), _STEEP)
     _add(sums, weight, total / 2)
     _tally(pieces[0, :count], pieces[1], pieces[2], 1.0, points, sums)
+
+
+@kernel
+def _oldest(queue: Array, head: int, tail: int, level: float) -> tuple[int, float]:
+    """Trim the queue to the level, and work out its head's age afresh, so that rounding cannot build up in either."""
+    row, age = tail - 1, 0.0
+    while row > head and queue[row, 0] < level:
+        level, age, row = level - queue[row, 0], age + queue[row, 0] * queue[row, 1] + queue[row, 2], row - 1
+    queue[row, 0], queue[row, 2] = level, 0.0
+    return row, age + level * queue[row, 1]
 
 
 @summing_kernel

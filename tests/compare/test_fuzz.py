@@ -85,7 +85,8 @@ def test_a_crash_is_a_failure_and_a_refusal_is_not():
 @pytest.mark.parametrize("file", sorted(Path(__file__).with_name("found").iterdir()), ids=lambda file: file.stem)
 def test_a_model_that_once_failed(file):
     seed = int(found[1]) if (found := re.search(r"seed (\d+)", file.read_text())) else 1
-    result = fluidq.validate(file, seed=seed, events=200_000)
+    events = int(found[1]) if (found := re.search(r"(\d+) events", file.read_text())) else 200_000
+    result = fluidq.validate(file, seed=seed, events=events)
     if "too short" in result.reason and result.events_needed < 1e8:
         result = fluidq.validate(file, seed=seed, events=result.events_needed)
     assert result.verdict != "disagree", result
