@@ -10,7 +10,7 @@ from fluidq._errors import NotApplicableError
 from fluidq.compare._blind_spots import BlindSpots
 from fluidq.compare._claims import Claim, Claims
 from fluidq.compare._result import Check
-from fluidq.compare._statistics import Standard, test
+from fluidq.compare._statistics import Standard, lump_of, test
 from fluidq.measures import MEASURES
 from fluidq.simulate import _rare
 from fluidq.simulate._run import Run, Series
@@ -74,8 +74,10 @@ def check_of(
     slack = (claim.error if claim.value < math.inf else 0.0) + (
         spots.allowance(measure, series) if spots and series.weights.any() else 0.0
     )
+    # Each busy period may put a sliver of its fluid in a tail, which then looks precise, and a rare one all of it.
+    lump = lump_of(series) if claim.statistic == "sf" and measure.over == "drops" else 0.0
     # A batch of weighted paths may pass the upper bound, though their mean does not.
-    found = test(series, claim.value, slack, bounds if spots else (bounds[0], math.inf), standard)
+    found = test(series, claim.value, slack, bounds if spots else (bounds[0], math.inf), standard, lump)
     size = max(abs(claim.value), abs(series.estimate))
     room = min(series.estimate - bounds[0], bounds[1] - series.estimate)
     weak = found.weak or ("too wide an allowance for error" if slack > 0.25 * room + 1e-9 * size > 0 else "")

@@ -13,6 +13,7 @@ _MOST_SKEW, _MOST_SPREAD = 0.25, 0.15
 _POWER = 1.2816  # the normal quantile at 90%
 _STAKES = np.array([0.5, 0.125, 0.03])[:, None]
 _RESOLUTION = 1e-12
+_UNSEEN = 3  # the standard deviation of a count with mean 9, which one run in 8,000 misses altogether
 
 
 class Test(NamedTuple):
@@ -55,8 +56,19 @@ class Standard(NamedTuple):
     memory: float = 0.0
 
 
-def test(series: Series, claim: float, slack: float, bounds: tuple[float, float], standard: Standard) -> Test:
-    """Test that the true value lies within `slack` of the claim. The interval misses with probability `level`."""
+def lump_of(series: Series) -> float:
+    """Return the share of all the weight that comes in one piece, as the spread of the batches' weights shows it."""
+    shares = series.weights / (series.weights.sum() or 1)
+    return float(shares.var() * len(shares))
+
+
+def test(
+    series: Series, claim: float, slack: float, bounds: tuple[float, float], standard: Standard, lump: float = 0.0
+) -> Test:
+    """Test that the true value lies within `slack` of the claim. The interval misses with probability `level`.
+
+    `lump` is how far one excursion could move the estimate, even if the run saw none that did.
+    """
     level, units, slowest = standard
     if np.mean(series.weights > 0) < 0.9:
         return Test(1.0, weak="too few periods")
@@ -76,6 +88,7 @@ def test(series: Series, claim: float, slack: float, bounds: tuple[float, float]
     long = residuals.reshape(-1, MERGED * (1 + (memory > 0.35))).sum(1)
     freedom = len(long) - 1
     error = math.hypot(*series.residuals) * math.sqrt(long @ long * len(long) / freedom * (1 + max(memory, 0) / 3))
+    error = math.hypot(error, _UNSEEN * lump)
     below, above = (error / max(room, 1e-300) for room in (estimate - bounds[0], bounds[1] - estimate))
     skew = float((residuals**3).sum()) * (1 + 2 * max(memory, 0))
     if abs(skew) > _MOST_SKEW or max(below, above) > _MOST_SPREAD or error == 0:
