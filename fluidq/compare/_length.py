@@ -23,7 +23,16 @@ def memory_of(run: Run) -> float:
     steady = [each for each in common if each.statistic == "mean" or np.mean(each.totals != 0) > 0.5]
     seen = max((correlation(each, run._plan.units) for each in steady), default=0.0)
     # A run that missed its long excursions looks quicker than it is, but its drift still tells how slow it must be.
-    return max(seen, float(np.interp(_relaxations(run), _LENGTHS, _CORRELATIONS))) if seen > 0.25 else seen
+    slow = seen > 0.25 or _wandering(run) > 0.6
+    return max(seen, float(np.interp(_relaxations(run), _LENGTHS, _CORRELATIONS))) if slow else seen
+
+
+def _wandering(run: Run) -> float:
+    """The correlation of the batches' mean levels by rank, which a few batches with most of the time cannot hide."""
+    level = next(run._series("level"))
+    means = level.totals / np.where(level.weights > 0, level.weights, np.inf)
+    ranks = np.searchsorted(np.sort(means), means).astype(float)
+    return correlation(level._replace(totals=ranks, weights=np.ones(len(ranks))), run._plan.units)
 
 
 def _relaxations(run: Run) -> float:

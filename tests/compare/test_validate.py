@@ -155,3 +155,11 @@ def test_a_level_that_never_moved_is_no_false_alarm():
         up=[[0.02, 0], [0, 0]], local=[[0, 2500], [37500, 0]], down=[[0, 0], [0, 0.5]], top_level=100
     )
     assert {fluidq.validate(model, seed=seed, events=200_000).verdict for seed in range(8)} == {"inconclusive"}
+
+
+def test_a_slow_walk_is_no_false_alarm_when_most_of_its_time_is_spent_at_the_floor():
+    local = [[0, 4, 0, 0], [0, 0, 2.5, 0], [0, 0, 0, 0.00325], [32.5, 0, 0, 0]]
+    down = [[1, 0.175, 0.035, 22.5], [0.25, 0.0005, 35, 12.5], [0.0035, 0.00175, 2.75, 37.5], [0.4, 0.2, 2.75, 0.2]]
+    up = [[36.61708842554648, 0, 0, 0], *[[0, 0, 0, 0]] * 3]  # for zero drift
+    model = fluidq.FiniteQBD(up=up, local=local, down=down, top_level=10**6)
+    assert {fluidq.validate(model, seed=seed, events=200_000).verdict for seed in range(20)} == {"inconclusive"}
