@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse, special
 
 from fluidq import _limits
-from fluidq._chains import with_diagonal
+from fluidq._chains import off_diagonal, sojourns, with_diagonal
 from fluidq._errors import UsageError
 from fluidq._jit import kernel
 from fluidq._types import Array
@@ -50,7 +50,7 @@ class Uniformization(ChainAnswers):
 
     def __init__(self, chain: Chain, tol: float) -> None:
         super().__init__(chain)
-        self._tol, self._triangle = tol, _Triangle(chain, 0.0)
+        self._tol, self._triangle, self._spent = tol, _Triangle(chain, 0.0), 0
         xi, ups = self._triangle.xi, len(chain.up)
         weights = chain.per_distance(np.ones((len(chain.rates), 1)))[:, 0]
         self._weights = weights / (xi @ weights)
@@ -63,14 +63,17 @@ class Uniformization(ChainAnswers):
         _limits.enforce(self.work, _limits.SERIES_WORK, _WHAT, "raise tol, or use 'doubling'")
 
     def _expected_work(self) -> float:
-        """From the Brownian motion with the same drift and variance as the queue of unit rates."""
+        """From the Brownian motion with the same drift and variance as the queue of unit rates, or its long climbs."""
         triangle = self._triangle
         xi, signs = triangle.xi, np.where(np.arange(len(triangle.xi)) < triangle.ups, 1.0, -1.0)
         drift = xi @ signs
-        bias = np.linalg.solve(np.eye(len(xi)) - triangle.moves.toarray() + xi, signs - drift)
+        moves, ups = triangle.moves.toarray(), triangle.ups
+        bias = np.linalg.solve(np.eye(len(xi)) - moves + xi, signs - drift)
         spread = 1 + 2 * abs(xi @ ((signs - drift) * bias))
         rows = 2 * spread / drift**2 * max(-math.log(self._gap), 1)
-        return float(rows * rows * abs(drift) / 4 * triangle.moves.nnz)
+        climbs = sojourns(off_diagonal(moves[:ups, :ups]), moves[:ups, ups:].sum(1)).sum(1)
+        longest = (2 * climbs * np.log(np.maximum(xi[:ups] / self._gap, 1))).max(initial=0)  # up, and down again
+        return float(max(rows * rows * abs(drift), longest * longest) / 4 * triangle.moves.nnz)
 
     @property
     def drift(self) -> Estimate:
@@ -83,11 +86,11 @@ class Uniformization(ChainAnswers):
 
     @cached_property
     def level(self) -> Distribution:
-        triangle, work = self._triangle, 0
+        triangle = self._triangle
         while triangle.xi[: triangle.ups].sum() - triangle.row[triangle.ups :, 0].sum() > self._gap:
             triangle.advance(steps := min(1 + triangle.n // 16, 64))
-            work += steps * (triangle.width + 20) * triangle.moves.nnz
-            _limits.enforce(work, 2 * _limits.SERIES_WORK, _WHAT, "raise tol, or use 'doubling'")
+            self._spent += steps * (triangle.width + 20) * triangle.moves.nnz
+            _limits.enforce(self._spent, 2 * _limits.SERIES_WORK, _WHAT, "raise tol, or use 'doubling'")
         terms = self._weights @ triangle.row
         return PoissonMixture(triangle.rate, lambda _: terms, self._tol, 0.0)
 

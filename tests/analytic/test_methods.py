@@ -106,3 +106,10 @@ def test_what_no_solver_covers_is_said_plainly():
         assert 0 < fluidq.simulate.run(model, seed=1, events=10_000).p_empty < 1
     with pytest.raises(fluidq.SolverError):
         fluidq.solve(example("fixed-bursts", low=fixed)).busy_period.sf(3.0)
+
+
+def test_uniformization_refuses_at_once_when_a_rare_climb_is_long():
+    law = {"dist": "hyperexponential", "probs": [1 - 1e-6, 1e-6], "means": [1, 1e4]}
+    model = fluidq.OnOff(capacity=0.99995, sources=[{"count": 1, "peak_rate": 1, "on": law, "off": law}])
+    with pytest.raises(fluidq.LimitError, match="use 'doubling'"):
+        fluidq.solve(model, method="uniformization")
