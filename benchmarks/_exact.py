@@ -7,7 +7,7 @@ import numpy as np
 def ends_and_tail(model, point=0):
     """Return P(empty), P(full) and P(level > point). An infinite buffer is taken to be 1e30 deep."""
     with mpmath.workdps(400):
-        rates, top = model._net, mpmath.mpf(min(model.buffer, 1e30))
+        rates, top = model.net, mpmath.mpf(min(model.buffer, 1e30))
         size, generator = len(rates), mpmath.matrix(model.generator.tolist())
         for i in range(size):
             generator[i, i] = -mpmath.fsum(generator[i, j] for j in range(size) if j != i)

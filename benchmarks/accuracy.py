@@ -32,7 +32,7 @@ def main():
     header("case", "quantity", "value", "fluidq's error", "peer's error")
     for name, model, quantity, point in CASES:
         solution, index = fluidq.solve(model), QUANTITIES.index(quantity)
-        cdf, masses = peer(np.array(model.generator), np.array(model._net), model.buffer, [point])
+        cdf, masses = peer(np.array(model.generator), np.array(model.net), model.buffer, [point])
         ours, theirs = (solution.p_empty, solution.p_full, solution.level.sf(point)), (*masses, 1 - cdf[0])
         exact = ends_and_tail(model, point)[index]
         errors = (f"{abs(each[index] / exact - 1):.0e}" for each in (ours, theirs))

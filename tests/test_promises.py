@@ -36,6 +36,11 @@ def signature(function):
     return str(inspect.Signature(parameters))
 
 
+def is_internal(kind, key):
+    found = (vars(base).get(key) for base in kind.__mro__)
+    return any(hasattr(getattr(each, "fget", getattr(each, "func", each)), "is_internal") for each in found)
+
+
 def members(name, kind):
     fields = (
         getattr(kind, "model_fields", None)
@@ -45,7 +50,11 @@ def members(name, kind):
     yield from (f"{name}.{field}" for field in fields if not field.startswith("_"))
     for base in kind.__mro__:
         for key, value in vars(base).items():
-            if base.__module__.startswith("fluidq") and not key.startswith(("_", "model_")):
+            if (
+                base.__module__.startswith("fluidq")
+                and not key.startswith(("_", "model_"))
+                and not is_internal(kind, key)
+            ):
                 if inspect.isfunction(value):
                     yield f"{name}.{key}{signature(value)}"
                 elif isinstance(value, property | cached_property):

@@ -12,16 +12,11 @@ from numpy.typing import ArrayLike
 from fluidq._chains import block, sojourns
 from fluidq._errors import NotApplicableError, UsageError
 from fluidq._types import Array
-from fluidq.analytic._chain import Chain
-from fluidq.analytic._doubling import Doubling
-from fluidq.analytic._expand import Cuts, NotCoveredError, expand
 from fluidq.analytic._exponential import Sandwich, exponential
-from fluidq.analytic._periods import ByPeaks
-from fluidq.analytic._phase_type import PhaseType
-from fluidq.analytic._slabs import Slab, UnitChain, return_phase, slab_of
-from fluidq.analytic._truncation import cuts_of
-from fluidq.models import load
-from fluidq.models._load import Source
+from fluidq.analytic.distributions import PhaseType
+from fluidq.analytic.drivers import Chain, Cuts, NotCoveredError, UnitChain, cuts_of, expand
+from fluidq.analytic.slabs import ByPeaks, Doubling, Slab, return_phase, slab_of
+from fluidq.models import Source, load
 
 
 class Anatomy:
@@ -148,7 +143,7 @@ class Anatomy:
 
     @property
     def _buffer(self) -> Slab:
-        if reason := self._model._why_not("loss_volume"):
+        if reason := self._model.why_not("loss_volume"):
             raise NotApplicableError(f"there are no loss periods: {reason}")
         return self._solved.moving.ladder.top
 

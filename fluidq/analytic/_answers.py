@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from fluidq._types import Array
-from fluidq.analytic._chain import Chain
-from fluidq.analytic._distribution import Distribution, Estimate
+from fluidq.analytic.distributions import Distribution, Estimate
+from fluidq.analytic.drivers import Chain
 
 
 class Answers:

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 from fluidq import _limits
 from fluidq.analytic._answers import Answers
-from fluidq.analytic._chain import Chain
-from fluidq.analytic._doubling import Doubling
-from fluidq.analytic._expand import Cuts, NotCoveredError, expand
 from fluidq.analytic._qbd import Halving
-from fluidq.analytic._truncation import Truncated, cuts_of
+from fluidq.analytic._truncation import Truncated
+from fluidq.analytic.drivers import Chain, Cuts, NotCoveredError, cuts_of, expand
+from fluidq.analytic.slabs import Doubling
 from fluidq.models import FiniteQBD, Model, Mountain
 
 Start = Callable[[float], Answers]
@@ -35,7 +34,7 @@ def _nullspace(model: Model) -> Start:
 
     if isinstance(model, FiniteQBD):
         return lambda _: QBDNullspace(model)
-    _require(model._top < math.inf, "it needs a finite buffer")
+    _require(model.top < math.inf, "it needs a finite buffer")
     driver = _plain(model)
     _require(isinstance(driver, Chain), "it needs a driver with finitely many states")
     assert isinstance(driver, Chain)
@@ -63,9 +62,9 @@ def _uniformization(model: Model) -> Start:
 
 def _transform(model: Model) -> Start:
     _require(isinstance(model, Mountain), "it is for the kind 'mountain'")
-    _require(model._top == math.inf, "it needs an infinite buffer")
+    _require(model.top == math.inf, "it needs an infinite buffer")
     assert isinstance(model, Mountain)
-    from fluidq.analytic._mountain import Transform
+    from fluidq.analytic.transform import Transform
 
     return lambda _: Transform(model)
 
@@ -73,7 +72,7 @@ def _transform(model: Model) -> Start:
 def _plain(model: Model, endless: bool = False) -> Chain | Cuts:
     """The driver, for the papers' methods, which know neither an `empty_generator` nor a level that stands still."""
     driver = expand(model)
-    _require(not endless or model._top == math.inf, "it needs an infinite buffer")
+    _require(not endless or model.top == math.inf, "it needs an infinite buffer")
     _require(_shallow(driver).plain, "it does not cover an 'empty_generator'")
     _require(_shallow(driver).moves, "it needs a level that rises and falls")
     return driver

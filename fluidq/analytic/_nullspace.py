@@ -14,11 +14,9 @@ from fluidq._chains import sojourns, with_diagonal
 from fluidq._errors import SolverError
 from fluidq._types import Array
 from fluidq.analytic._answers import ChainAnswers
-from fluidq.analytic._chain import Chain
-from fluidq.analytic._distribution import Distribution, Estimate, Tails
 from fluidq.analytic._qbd import QBDAnswers
-from fluidq.analytic._slabs import UnitChain
-from fluidq.analytic._steady import shift_of
+from fluidq.analytic.distributions import Distribution, Estimate, Tails, shift_of
+from fluidq.analytic.drivers import Chain, UnitChain
 from fluidq.models import FiniteQBD
 
 
@@ -124,24 +122,24 @@ def _flow(k: Array, weights: Array, height: float) -> tuple[Array, Array]:
 
 
 class _FluidLevel(Distribution):
-    _mean_points = 300
+    mean_points = 300
 
     def __init__(self, solved: FluidNullspace) -> None:
         super().__init__()
-        self._solved, self._top, self._scale = solved, solved.chain.buffer, 4 / solved.chain.unit.fastest
-        self._cost = 2e-4 + solved.chain.unit.cost() / 4
+        self._solved, self.top, self.scale = solved, solved.chain.buffer, 4 / solved.chain.unit.fastest
+        self.cost = 2e-4 + solved.chain.unit.cost() / 4
         self._rows = np.split(solved.vector, [len(solved.at_top)])
 
     def _tails(self, x: Array) -> Tails:
         solved, sf = self._solved, np.zeros(len(x))
         for index, level in enumerate(x):
             start = self._rows[0] @ _flow(*solved.parts[0], level)[0]
-            above = [_flow(*part, self._top - level)[1] for part in solved.parts]
+            above = [_flow(*part, self.top - level)[1] for part in solved.parts]
             sf[index] = start @ above[0] + self._rows[1] @ above[1] + solved.p_full.value
         return Tails(1 - sf, sf, np.full(len(x), solved.error))
 
-    def _density(self, x: Array) -> Array:
-        sides = list(zip(self._rows, self._solved.parts, (x, self._top - x), strict=True))
+    def density_inside(self, x: Array) -> Array:
+        sides = list(zip(self._rows, self._solved.parts, (x, self.top - x), strict=True))
         parts = [[row @ expm(k * y) @ weights for y in heights] for row, (k, weights), heights in sides]
         return np.asarray(np.sum(parts, axis=0))
 
@@ -153,7 +151,7 @@ class QBDNullspace(QBDAnswers):
         super().__init__(model)
         up, down, self.top = model.up, model.down, model.top_level
         self.r, self.s = r, s = _ratio(up, model.local, down), _ratio(down, model.local, up)
-        bottom, ceiling = with_diagonal(model._ends[0], up.sum(1)), with_diagonal(model._ends[1], down.sum(1))
+        bottom, ceiling = with_diagonal(model.end_rates[0], up.sum(1)), with_diagonal(model.end_rates[1], down.sum(1))
         (r_far, _), (s_far, _) = power_sums(r, self.top - 1), power_sums(s, self.top - 1)
         matrix = np.block(
             [[bottom + r @ down, r_far @ (up + r @ ceiling)], [s_far @ (s @ bottom + down), s @ up + ceiling]]
@@ -209,11 +207,11 @@ def power_sums(matrix: Array, count: int, order: int = 0) -> tuple[Array, Array]
 
 
 class _QBDLevel(Distribution):
-    _whole = True
+    whole = True
 
     def __init__(self, solved: QBDNullspace) -> None:
         super().__init__()
-        self._solved, self._top, self._cost = solved, solved.top, 2e-3 + 1e-8 * len(solved.r) ** 3
+        self._solved, self.top, self.cost = solved, solved.top, 2e-3 + 1e-8 * len(solved.r) ** 3
 
     def _tails(self, x: Array) -> Tails:
         solved, sf = self._solved, np.zeros(len(x))
@@ -222,7 +220,7 @@ class _QBDLevel(Distribution):
             sf[index] = (solved.alpha @ power_sums(solved.r, level + 1)[0] @ r_sum + solved.beta @ s_sum).sum()
         return Tails(1 - sf, sf, np.full(len(x), solved.error))
 
-    def _density(self, x: Array) -> Array:
+    def density_inside(self, x: Array) -> Array:
         return np.array([self._solved.row(int(level)).sum() for level in x])
 
     def _moment(self, order: int) -> Estimate:

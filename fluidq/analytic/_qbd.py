@@ -9,9 +9,8 @@ import numpy as np
 from fluidq._chains import sojourns, stationary
 from fluidq._types import Array
 from fluidq.analytic._answers import Answers, mean_rate
-from fluidq.analytic._chain import law_of
-from fluidq.analytic._distribution import Distribution, Estimate, Tails
-from fluidq.analytic._steady import Joint, outside_too, shift_of
+from fluidq.analytic.distributions import Distribution, Estimate, Joint, Tails, outside_too, shift_of
+from fluidq.analytic.drivers import law_of
 from fluidq.models import FiniteQBD
 
 
@@ -54,7 +53,7 @@ class Halving(QBDAnswers):
         zero, self.top = 0 * model.up, model.top_level
         self.accuracy = 1e-11 + 1e-14 * self.top
         self.stretches = {1: _Stretch(zero, model.up, model.down, zero, zero, zero)}
-        whole, (bottom, ceiling) = self._stretch(self.top), model._ends
+        whole, (bottom, ceiling) = self._stretch(self.top), model.end_rates
         off = np.block([[bottom + whole.low_low, whole.low_high], [whole.high_low, ceiling + whole.high_high]])
         self.ends = stationary(off).reshape(2, -1)
         self.ends /= self.total(np.ones(len(zero)))
@@ -110,11 +109,11 @@ class Halving(QBDAnswers):
 
 
 class _Level(Distribution, Joint):
-    _whole = True
+    whole = True
 
     def __init__(self, solved: Halving) -> None:
         super().__init__()
-        self._solved, self._top, self._ones = solved, solved.top, np.ones((len(solved.states), 1))
+        self._solved, self.top, self._ones = solved, solved.top, np.ones((len(solved.states), 1))
 
     def _split(self, x: Array, weights: Array) -> tuple[Array, Array, Array]:
         """Halve the stretch that holds each x until it is one step: the masses up to x, beyond x, and at x."""
@@ -138,12 +137,12 @@ class _Level(Distribution, Joint):
         below, above, _ = self._split(x, self._ones)
         return Tails(below[:, 0], above[:, 0], self._solved.accuracy * above[:, 0])
 
-    def _density(self, x: Array) -> Array:
-        return np.where(x == self._top, self._solved.ends[1].sum(), self._split(x, self._ones)[2][:, 0])
+    def density_inside(self, x: Array) -> Array:
+        return np.where(x == self.top, self._solved.ends[1].sum(), self._split(x, self._ones)[2][:, 0])
 
-    def _by_state(self, x: Array) -> tuple[Array, Array]:
+    def by_state(self, x: Array) -> tuple[Array, Array]:
         below, above, _ = self._split(np.nan_to_num(np.floor(x.ravel())), np.eye(len(self._ones)))
-        return outside_too(x, below, above, self._top)
+        return outside_too(x, below, above, self.top)
 
     def _moment(self, order: int) -> Estimate:
         solved = self._solved

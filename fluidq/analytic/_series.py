@@ -14,9 +14,9 @@ from fluidq._errors import SolverError
 from fluidq._jit import kernel
 from fluidq._types import Array
 from fluidq.analytic._answers import ChainAnswers
-from fluidq.analytic._chain import Chain
-from fluidq.analytic._distribution import Distribution, Estimate
-from fluidq.analytic._poisson import PoissonMixture
+from fluidq.analytic.distributions import Distribution, Estimate
+from fluidq.analytic.distributions.poisson import PoissonMixture
+from fluidq.analytic.drivers import Chain
 
 
 class Series(ChainAnswers):

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fluidq._errors import LimitError, NotApplicableError, SolverError, UsageError, suggest
+from fluidq._internal import internal
 from fluidq.analytic._answers import Answers
-from fluidq.analytic._distribution import Distribution, Estimate, require_numbers
-from fluidq.analytic._expand import NotCoveredError
 from fluidq.analytic._methods import METHODS
+from fluidq.analytic.distributions import Distribution, Estimate, require_numbers
+from fluidq.analytic.drivers import NotCoveredError
 from fluidq.measures import MEASURES
-from fluidq.models import Model, load
-from fluidq.models._load import Source
+from fluidq.models import Model, Source, load
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,7 +35,7 @@ class Solution:
     def __getattr__(self, name: str) -> Any:
         if name not in MEASURES:
             raise AttributeError(f"a solution has no '{name}'; {suggest(name, MEASURES)}")
-        answer = self._answer(name)
+        answer = self.answer(name)
         return answer.value if isinstance(answer, Estimate) else answer
 
     def __dir__(self) -> list[str]:
@@ -44,7 +44,7 @@ class Solution:
     @property
     def measures(self) -> tuple[str, ...]:
         """The measures that the model has and the method gives."""
-        return tuple(name for name in MEASURES if self._why_not(name) is None)
+        return tuple(name for name in MEASURES if self.why_not(name) is None)
 
     @property
     def states(self) -> Sequence[str]:
@@ -61,16 +61,16 @@ class Solution:
         """Estimate the absolute error of a number, of a distribution's mean, or of its `sf` and `cdf` at points."""
         if measure not in MEASURES:
             raise UsageError(f"unknown measure '{measure}'; {suggest(measure, MEASURES)}")
-        answer = self._answer(measure)
+        answer = self.answer(measure)
         if isinstance(answer, Estimate):
             return answer.error
-        return answer._known_moment(1).error if at is None else answer._at(at).error.copy()[()]
+        return answer.moment_estimate(1).error if at is None else answer.tails_at(at).error.copy()[()]
 
     def to_frame(self) -> "pd.DataFrame":
         """Return each number, and the mean of each distribution where that is quick, with its error estimate."""
         import pandas as pd
 
-        rows = [(name, MEASURES[name].statistic, *self._summary(name)) for name in self.measures]
+        rows = [(name, MEASURES[name].statistic, *self.summary(name)) for name in self.measures]
         return pd.DataFrame(rows, columns=["measure", "statistic", "value", "error"]).set_index("measure")
 
     def __repr__(self) -> str:
@@ -79,31 +79,40 @@ class Solution:
     def _repr_html_(self) -> str:
         return self.to_frame().to_html()
 
-    def _summary(self, name: str) -> Estimate:
+    @property
+    @internal
+    def work(self) -> float:
+        """A rough count of the updates that are still to come, where they may take long."""
+        return self._answers.work
+
+    @internal
+    def summary(self, name: str) -> Estimate:
         """A number or a mean; NaN if it is slow, or if the method cannot vouch for it."""
         try:
-            answer = self._answer(name)
+            answer = self.answer(name)
             if isinstance(answer, Estimate):
                 return answer
-            if answer._cost * answer._mean_points <= _QUICK:
-                return answer._known_moment(1)
+            if answer.cost * answer.mean_points <= _QUICK:
+                return answer.moment_estimate(1)
         except (SolverError, LimitError):
             if not MEASURES[name].is_distribution:
                 raise
         return Estimate(np.nan, np.nan)
 
-    def _why_not(self, name: str) -> str | None:
-        if (reason := self.model._why_not(name)) or self._answers.covers(name):
+    @internal
+    def why_not(self, name: str) -> str | None:
+        if (reason := self.model.why_not(name)) or self._answers.covers(name):
             return reason
         return f"the method '{self.method}' does not give it"
 
-    def _answer(self, name: str) -> Estimate | Distribution:
+    @internal
+    def answer(self, name: str) -> Estimate | Distribution:
         if name not in self._known:
-            reason = self._why_not(name)
+            reason = self.why_not(name)
             if reason is None:
                 with np.errstate(all="ignore"):
                     answer = self._answers.get(name)
-            elif self.model._never_loses(name):
+            elif self.model.never_loses(name):
                 answer = Estimate(0.0, 0.0)
             else:
                 raise NotApplicableError(f"{name} is not applicable: {reason}")

@@ -9,41 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from fluidq import _limits
-from fluidq._errors import LimitError, NotApplicableError
+from fluidq._errors import NotApplicableError
 from fluidq._types import Array
 from fluidq.analytic._answers import Answers
-from fluidq.analytic._chain import Chain
-from fluidq.analytic._distribution import Distribution, Estimate, Tails
-from fluidq.analytic._expand import Cuts
-from fluidq.analytic._inversion import Inverted
-from fluidq.analytic._steady import Joint
+from fluidq.analytic.distributions import Distribution, Estimate, Inverted, Joint, Tails
+from fluidq.analytic.drivers import Chain, Cuts, cuts_of, too_deep
 from fluidq.measures import MEASURES
 
-_LIMIT = _limits.CUT_STATES
 _INVERTED = 1e-7  # inversion is slow and has only absolute accuracy, so it starts from a shallower cut
-
-
-def cuts_of(cuts: Cuts, mass: float) -> Iterator[tuple[int, Chain, float]]:
-    """Yield ever deeper cuts, from the first whose deepest fifth holds less than `mass`, each with what that holds."""
-    depth, found = int(min(max(cuts.least, 6), cuts.most)), False
-    while cuts.size(depth) <= _LIMIT:
-        chain = cuts.chain(depth)
-        held = 0.0 if depth == cuts.most else chain.shares[cuts.size(max(depth - cuts.least, depth * 4 // 5)) :].sum()
-        if found := found or held < mass:
-            yield depth, chain, held
-        if depth == cuts.most:
-            return
-        depth = int(min(depth * 1.25 + 3, cuts.most))
-    if not found:
-        raise _too_deep()
-
-
-def _too_deep() -> LimitError:
-    return LimitError(
-        f"the driver must be cut deeper than the limit of {_LIMIT:,} states before the answer settles; "
-        "`simulate` still works"
-    )
 
 
 class Truncated(Answers):
@@ -91,7 +64,7 @@ class Truncated(Answers):
         cuts = self._from(_INVERTED if inverted else min(self._tol / 10, _INVERTED))
         first = list(itertools.islice(cuts, 2))
         if not first or (len(first) == 1 and first[0][0] != self._cuts.most):
-            raise _too_deep()
+            raise too_deep()
         return first[0][1], itertools.chain(first, cuts)
 
     def settle(self, ask: Callable[[Answers], Any], inverted: bool = False) -> tuple[Array, Array, Answers]:
@@ -110,7 +83,7 @@ class Truncated(Answers):
                 self._depth = max(self._depth, depth)
                 return value, error + change, answers
             last = value
-        raise _too_deep()
+        raise too_deep()
 
 
 class _Settled(Distribution):
@@ -119,9 +92,9 @@ class _Settled(Distribution):
         self._truncated, self._measure = truncated, measure
         first = self._of(truncated.shallow)
         self._inverted = isinstance(first, Inverted)
-        self._top, self._whole, self._scale = first._top, first._whole, first._scale
+        self.top, self.whole, self.scale = first.top, first.whole, first.scale
         growth = len(truncated.first_cut(self._inverted)[0].states) / len(truncated.shallow.states)
-        self._cost, self._mean_points = first._cost * max(3 * growth**3, 3 if self._inverted else 8), first._mean_points
+        self.cost, self.mean_points = first.cost * max(3 * growth**3, 3 if self._inverted else 8), first.mean_points
 
     def _of(self, answers: Answers) -> Distribution:
         distribution = answers.get(self._measure)
@@ -129,24 +102,26 @@ class _Settled(Distribution):
         return distribution
 
     def _settle(self, x: Array) -> tuple[Array, Array, Answers]:
-        return self._truncated.settle(lambda answers: self._of(answers)._at(x)[1:], self._inverted)
+        return self._truncated.settle(lambda answers: self._of(answers).tails_at(x)[1:], self._inverted)
 
     def _tails(self, x: Array) -> Tails:
         sf, error, answers = self._settle(x)
-        return Tails(self._of(answers)._at(x).cdf, sf, error)
+        return Tails(self._of(answers).tails_at(x).cdf, sf, error)
 
-    def _density(self, x: Array) -> Array:
-        return self._of(self._settle(x)[2])._density(x)
+    def density_inside(self, x: Array) -> Array:
+        return self._of(self._settle(x)[2]).density_inside(x)
 
     def _moment(self, order: int) -> Estimate:
-        return Estimate(*map(float, self._truncated.settle(lambda answers: self._of(answers)._known_moment(order))[:2]))
+        return Estimate(
+            *map(float, self._truncated.settle(lambda answers: self._of(answers).moment_estimate(order))[:2])
+        )
 
 
 class _SettledLevel(_Settled, Joint):
-    def _by_state(self, x: Array) -> tuple[Array, Array]:
+    def by_state(self, x: Array) -> tuple[Array, Array]:
         level = self._of(self._settle(np.nan_to_num(x.ravel()))[2])
         if not isinstance(level, Joint):
             raise NotApplicableError("this method does not give the level jointly with the state")
-        below, above = level._by_state(x)
+        below, above = level.by_state(x)
         padding = [(0, 0)] * x.ndim + [(0, len(self._truncated.states) - below.shape[-1])]
         return np.pad(below, padding), np.pad(above, padding)

@@ -11,7 +11,7 @@ import typer
 
 import fluidq
 from fluidq._errors import FluidqError
-from fluidq.cli import _answering, _judging, _planning
+from fluidq.cli import examples, fit, fuzz, simulate, size, solve, sweep, validate
 from fluidq.cli._terminal import complain
 
 __all__ = ["main"]
@@ -25,14 +25,14 @@ _app = typer.Typer(
     epilog="Exit status: 0 done (and agreed), 1 disagreed, 2 bad input or usage, 3 inconclusive.",
 )
 for _command in (
-    _judging.validate,
-    _answering.solve,
-    _answering.simulate,
-    _judging.fuzz,
-    _planning.sweep,
-    _planning.size,
-    _planning.fit,
-    _answering.examples,
+    validate.validate,
+    solve.solve,
+    simulate.simulate,
+    fuzz.fuzz,
+    sweep.sweep,
+    size.size,
+    fit.fit,
+    examples.examples,
 ):
     _app.command()(_command)
 

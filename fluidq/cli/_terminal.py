@@ -31,7 +31,7 @@ def complain(text: str) -> None:
 
 def say_json(value: Any) -> None:
     """Print one JSON object."""
-    from fluidq._files import json_text
+    from fluidq.files import json_text
 
     _print(json_text(value), sys.stdout)
 

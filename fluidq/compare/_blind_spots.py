@@ -15,14 +15,12 @@ from scipy.linalg import block_diag
 from fluidq._chains import block, off_diagonal, sojourns
 from fluidq._errors import FluidqError
 from fluidq._types import Array
-from fluidq.analytic._chain import law_of as shares_of
-from fluidq.analytic._expand import Cuts, expand
-from fluidq.analytic._laws import law_of
-from fluidq.analytic._truncation import cuts_of
+from fluidq.analytic.distributions.laws import law_of
+from fluidq.analytic.drivers import Cuts, cuts_of, expand, law_of as shares_of
 from fluidq.measures import Measure
 from fluidq.models import BlockChain, FiniteQBD, MarkovFluid, Model, Mountain, OnOff, QueueFed
-from fluidq.models._durations import Law, Pareto
-from fluidq.simulate._run import Run, Series
+from fluidq.models.durations import Law, Pareto
+from fluidq.simulate import Run, Series
 
 _FEW = 12
 _QBD_STATES = 400
@@ -45,14 +43,14 @@ class BlindSpots:
     """The episodes of one run. `share` is the part of its time that they may sway, and `heavy` marks Pareto tails."""
 
     def __init__(self, run: Run) -> None:
-        model, drift = run.model, next(run._series("drift"))
-        self._time = next(run._series("p_empty")).weights.sum()
-        self._top, self._offered = model._top, next(run._series("loss_fraction")).weights.sum() / self._time
+        model, drift = run.model, next(run.series("drift"))
+        self._time = next(run.series("p_empty")).weights.sum()
+        self.top, self._offered = model.top, next(run.series("loss_fraction")).weights.sum() / self._time
         self._groups, self._events = _groups(model), run.events
-        self._slow = self._time / len(drift.weights) / max(2, run._plan.units / 16)
+        self._slow = self._time / len(drift.weights) / max(2, run.plan.units / 16)
         # How fast a heap of fluid goes: by drift, or by diffusion to an end.
         self._speed = abs(drift.estimate) + drift.standard_error * (
-            1 + drift.standard_error * self._time / (self._top or 1)
+            1 + drift.standard_error * self._time / (self.top or 1)
         )
         self.heavy = any(isinstance(law, Pareto) and law.shape <= 4 for law, *_ in _durations(model))
         self._linear, self._square = self._episodes(run.events, 2, 0.1), self._episodes(run.events, 4, 0.3)
@@ -74,7 +72,7 @@ class BlindSpots:
                 rare[order[np.cumsum(counts[order]) < _FEW]] = True
                 weights = counts * (sizes / (sizes.max() or 1)) ** power
                 live |= rare & (sizes > 0) & (weights[rare].sum() > least * weights.sum())
-            heap = np.minimum(group.volume[live], self._top)
+            heap = np.minimum(group.volume[live], self.top)
             doubt = counts[live] * min(1, 4 / math.sqrt(counts[live].sum() or 1))
             time = group.time[live] + heap / (self._speed or math.inf)
             found.append(np.array([doubt, time, group.volume[live], group.events[live]]))
@@ -90,7 +88,7 @@ class BlindSpots:
         if series.statistic == "sf" or measure.type in ("probability", "count"):
             total = weight
         elif is_square:
-            total = weight * (np.minimum(volume, self._top) if measure.below_top else time)
+            total = weight * (np.minimum(volume, self.top) if measure.below_top else time)
         else:
             total = time if measure.unit == "time" else volume
         return float(count @ (total + abs(series.estimate) * weight) / series.weights.sum()) if count.any() else 0.0
@@ -117,9 +115,9 @@ def _chain(model: Model) -> tuple[Array, Array] | None:
 @_chain.register
 def _markov(model: MarkovFluid) -> tuple[Array, Array]:
     off = off_diagonal(model.generator)
-    if model.empty_generator is not None and not model._net[model._recurrent].max() > 0:
+    if model.empty_generator is not None and not model.net[model.recurrent].max() > 0:
         off = off_diagonal(model.empty_generator)
-    return off, np.array([model._net, *(model._flows or ())])
+    return off, np.array([model.net, *(model.flows or ())])
 
 
 @_chain.register
@@ -137,7 +135,7 @@ def _qbd(model: FiniteQBD) -> tuple[Array, Array]:
     if most < 1:
         return model.up + model.local + model.down, flows
     levels = 1 + min(model.top_level, most)
-    off = block_diag(model._ends[0], *[model.local] * (levels - 2), model._ends[1])
+    off = block_diag(model.end_rates[0], *[model.local] * (levels - 2), model.end_rates[1])
     off += np.kron(np.eye(levels, k=1), model.up) + np.kron(np.eye(levels, k=-1), model.down)
     return off, np.tile(flows, levels)
 
@@ -184,7 +182,7 @@ def _durations(model: Model) -> Iterator[tuple[Law, float, float, float]]:
         for each, rate in zip(model.sources, cycles, strict=True):
             yield from ((law, rate / sum(cycles) / 2, each.peak_rate, each.count**-0.5) for law in (each.on, each.off))
     elif isinstance(model, QueueFed):
-        yield model.service, 0.5, model.rate_per_server, model._usable_servers**-0.5
+        yield model.service, 0.5, model.rate_per_server, model.usable_servers**-0.5
 
 
 def _of_duration(duration: Law, draws: float, speed: float, sway: float) -> _Group:

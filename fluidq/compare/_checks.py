@@ -8,12 +8,11 @@ import numpy as np
 
 from fluidq._errors import NotApplicableError
 from fluidq.compare._blind_spots import BlindSpots
-from fluidq.compare._claims import Claim, Claims
 from fluidq.compare._result import Check
 from fluidq.compare._statistics import Standard, lump_of, test
+from fluidq.compare.claims import Claim, Claims
 from fluidq.measures import MEASURES
-from fluidq.simulate import _rare
-from fluidq.simulate._run import Run, Series
+from fluidq.simulate import Run, Series, rare
 
 RARE_CHECKS = 20  # the most that importance sampling adds
 _RARE_LEVELS = 8
@@ -26,11 +25,11 @@ _LOSSES = ("p_full", "loss_rate", "loss_fraction")
 def claims_of(claims: Claims, run: Run) -> Iterator[tuple[Claim, Series | None]]:
     """Yield each claim with the series that tests it, or with None if the model has no such measure."""
     for name, measure in MEASURES.items():
-        if reason := run.model._why_not(name):
+        if reason := run.model.why_not(name):
             if claims.points is None or name in claims.measures:
                 yield Claim(name, measure.statistic, math.nan, math.nan, math.nan, reason), None
         elif name in claims.measures:
-            whole, *tails = run._series(name)
+            whole, *tails = run.series(name)
             at = {each.point: each for each in tails}
             yield from ((claim, whole) for claim in claims.summary(name))
             yield from (
@@ -61,7 +60,7 @@ def check_of(
         return Check(*claim[:3], status="not applicable", note=claim.missing)
     if claim.missing:
         return Check(*claim[:3], note=claim.missing)
-    measure, bounds = MEASURES[claim.measure], bounds_of(claim.measure, claim.statistic, run.model._top)
+    measure, bounds = MEASURES[claim.measure], bounds_of(claim.measure, claim.statistic, run.model.top)
     check = Check(
         *claim[:5], series.estimate, series.standard_error, sampling="plain" if spots or short else "importance"
     )
@@ -93,7 +92,7 @@ def with_rare_events(
     checks: list[Check], claims: Claims, run: Run, level: float, workers: int | None, executor: Executor | None
 ) -> list[Check]:
     """Redo by importance sampling the checks that plain counts could not test, and add far tails."""
-    top, names = run.model._top, [name for name in _TAILS if name in claims.measures]
+    top, names = run.model.top, [name for name in _TAILS if name in claims.measures]
     open_ = [
         each for each in checks if each.status != "disagree" and each.estimate < 0.01 and not each.detectable < 0.1
     ]
@@ -106,11 +105,11 @@ def with_rare_events(
         return checks
     try:
         if claims.points is None and names:
-            far = [float(f"{tail / _rare.sampler_of(run.model).decay:.2g}") for tail in (math.log(1e9), math.log(1e15))]
+            far = [float(f"{tail / rare.sampler_of(run.model).decay:.2g}") for tail in (math.log(1e9), math.log(1e15))]
             levels = sorted({*levels[:1], *[each for each in far if each < top]} or {*levels[-1:]})
         targets = [*levels[-_RARE_LEVELS:], *[top] * losses]
         events = min(max(run.events // 4, 200_000), _RARE_EVENTS)
-        found = _rare.sample(run.model, targets, run.seed, events, workers, executor) if targets else []
+        found = rare.sample(run.model, targets, run.seed, events, workers, executor) if targets else []
     except NotApplicableError as error:
         return [each._replace(note=f"{each.note}; {error}") if each.note and each in open_ else each for each in checks]
     for series in found:

@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import fluidq
+from fluidq._arguments import checked_seed, whole
 from fluidq._errors import LimitError, SolverError
 from fluidq._types import FilePath
 from fluidq.compare._result import Result
 from fluidq.compare._validate import validate
-from fluidq.models import MarkovFluid, Model
-from fluidq.simulate._engines import checked_events, checked_seed, whole
-from fluidq.simulate._workers import each_result, tick
+from fluidq.models import Model
+from fluidq.simulate import checked_events, each_result, tick
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -175,7 +175,7 @@ def _no_traces() -> Iterator[None]:
 def _trial(model: Model, campaign: int, events: int, solver: Solver | None) -> _Trial:
     """The seed comes from the model, so that Hypothesis meets the same outcome whenever it meets the same model."""
     tick(0)
-    seed = (int(model._fingerprint()[:8], 16) + campaign) % 2**32
+    seed = (int(model.fingerprint()[:8], 16) + campaign) % 2**32
     try:
         solution = solver(model) if solver else None
         if solver and solution is None:
@@ -200,10 +200,10 @@ def _summary(result: Result) -> _Trial:
     model, tested = result.model, [check for check in result.checks if check.status in ("agree", "disagree")]
     others = sorted({check.method for check in result.method_checks if check.status != "not tested"})
     traits = {
-        "infinite buffer": model._top == math.inf,
-        "finite buffer": 0 < model._top < math.inf,
-        "zero rates": isinstance(model, MarkovFluid) and not model._net.all(),
-        "buffer of 0": model._top == 0,
+        "infinite buffer": model.top == math.inf,
+        "finite buffer": 0 < model.top < math.inf,
+        "zero rates": model.has_flat_states,
+        "buffer of 0": model.top == 0,
         "overload": any(check.measure == "drift" and check.low > 0 for check in tested),
         "drift near zero": any(check.measure == "drift" and check.low < 0 < check.high for check in tested),
         "importance sampling": any(check.sampling == "importance" for check in tested),

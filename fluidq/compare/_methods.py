@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from fluidq._errors import FluidqError
 from fluidq._types import Array
 from fluidq.analytic import Solution, methods, solve
-from fluidq.compare._claims import Claim, Solved
 from fluidq.compare._result import MethodCheck
+from fluidq.compare.claims import Claim, Solved
 
 _STATES = 300
 
@@ -28,7 +28,7 @@ def _against(own: Solved, method: str, levels: Array, seconds: float) -> Iterato
     other = (
         None if details.get("states", details.get("phases", 0)) > _STATES else solve(own.solution.model, method=method)
     )
-    if other is None or other._answers.work > 2e9 * seconds:
+    if other is None or other.work > 2e9 * seconds:
         yield MethodCheck(method, status="not tested", note="too slow to solve")
         return
     theirs = Solved(other, seconds)

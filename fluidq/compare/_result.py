@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import fluidq
 from fluidq import _limits
 from fluidq._errors import FluidqError, ModelError
-from fluidq._files import json_text, write_atomically
-from fluidq._types import FilePath
-from fluidq.compare._claims import Claims
+from fluidq._internal import internal
+from fluidq._types import Array, FilePath
+from fluidq.compare.claims import Claims
+from fluidq.files import check_file, json_text, open_text, write_atomically
 from fluidq.models import Model, load
-from fluidq.models._text import check_file, open_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -121,6 +121,11 @@ class Result:
     def plot(self, measure: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """Draw a distribution's solved tail over the simulated one or, without a measure, all the residuals."""
         return fluidq.report.plot(self, measure, ax=ax)
+
+    @internal
+    def curve(self, measure: str, points: Array) -> Array | None:
+        """Return the claimed tail at many points, for drawing, if it is at hand and quick."""
+        return self._claims.curve(measure, points) if self._claims else None
 
     def __str__(self) -> str:
         return f"{self.model.name or self.model.kind}: {self.verdict}. {self.reason}"

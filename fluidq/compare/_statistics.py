@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from fluidq._types import Array
-from fluidq.simulate._run import MERGED, Series
+from fluidq.simulate import MERGED, Series
 
 _MOST_SKEW, _MOST_SPREAD = 0.25, 0.15
 _POWER = 1.2816  # the normal quantile at 90%

@@ -18,16 +18,12 @@ from fluidq.analytic import Solution, solve
 from fluidq.compare import _length
 from fluidq.compare._blind_spots import BlindSpots
 from fluidq.compare._checks import RARE_CHECKS, bounds_of, check_of, claims_of, with_rare_events
-from fluidq.compare._claim_table import read_claims
-from fluidq.compare._claims import Attributes, Claims, Solved
 from fluidq.compare._methods import cross_check
 from fluidq.compare._result import Check, MethodCheck, Result, label
 from fluidq.compare._statistics import Standard
-from fluidq.models import load
-from fluidq.models._load import Source
-from fluidq.simulate import run as simulate
-from fluidq.simulate._engines import checked_events
-from fluidq.simulate._sojourns import ROW
+from fluidq.compare.claims import Attributes, Claims, Solved, read_claims
+from fluidq.models import Source, load
+from fluidq.simulate import ROW, checked_events, run as simulate
 
 _LONG = 2e7  # a run of so many events takes long enough to justify slower solving
 
@@ -68,14 +64,14 @@ def validate(
     if events >= _length.FEWEST_EVENTS:
         spots, memory = BlindSpots(run), _length.memory_of(run)
         short = _length.shortfall(run, spots, memory)
-    standard = Standard(threshold, run._plan.units, memory)
+    standard = Standard(threshold, run.plan.units, memory)
     checks = [check_of(*pair, run, spots, standard, "the run is too short" if short else "") for pair in pairs]
     if not short and engine == "compiled":
         checks = with_rare_events(checks, claims, run, threshold, workers, executor)
-    levels = run._plan.points[ROW["level"]]
+    levels = run.plan.points[ROW["level"]]
     others = tuple(cross_check(own, levels[levels < math.inf], events >= _LONG)) if own else ()
     verdict, reason, needed = _verdict(checks, others, short, claims.points is not None, events)
-    detectable = _smallest_detectable(checks, model._top)
+    detectable = _smallest_detectable(checks, model.top)
     facts = _details(own), _versions()
     return Result(
         verdict,

@@ -12,10 +12,9 @@ from hypothesis import strategies as st
 
 from fluidq._errors import UsageError, suggest
 from fluidq._types import Array
-from fluidq.analytic._chain import law_of
-from fluidq.analytic._expand import Cuts, expand
+from fluidq.analytic.drivers import Cuts, expand, law_of
 from fluidq.models import BlockChain, FiniteQBD, MarkovFluid, Model, Mountain, OnOff, QueueFed
-from fluidq.models._durations import _duration
+from fluidq.models.durations import read_duration
 
 __all__ = ["block_chain", "durations", "markov", "models", "mountain", "on_off", "qbd", "queue_fed"]
 
@@ -142,7 +141,7 @@ def on_off(draw: st.DrawFn) -> OnOff:
         plain = on["dist"] == off["dist"] == "exponential"
         count = _one_of(draw, *((1, 2, 3, 5, 12, 30) if plain else (1, 2, 3))[: 6 if classes == 1 else 1 + 2 * plain])
         sources.append({"count": count, "peak_rate": (peak := _number(draw) * volume / time), "on": on, "off": off})
-        offered += count * peak / (1 + _duration(off).expectation / _duration(on).expectation)
+        offered += count * peak / (1 + read_duration(off).expectation / read_duration(on).expectation)
         highest += count * peak
     capacity = _capacity(draw, offered, highest, peak, buffer)
     return OnOff(sources=sources, capacity=capacity, buffer=buffer * volume)
@@ -163,7 +162,7 @@ def queue_fed(draw: st.DrawFn) -> QueueFed:
     servers, places = _one_of(draw, 1, 2, 3), _one_of(draw, None, 4, None, 1, 2, 12)
     load = _one_of(draw, 0.3, 0.5, 0.05, *((0.9, 1.0, 2.0) if places else ()))
     busy, rate = load * servers, _number(draw) * volume / time
-    arrival_rate = busy / _duration(service).expectation / time
+    arrival_rate = busy / read_duration(service).expectation / time
     scaled = {"mean": time, "means": time, "subgenerator": 1 / time}
     service |= {key: (np.array(service[key]) * factor).tolist() for key, factor in scaled.items() if key in service}
     capacity = _capacity(draw, min(busy, servers) * rate, servers * rate, rate, buffer)
@@ -210,7 +209,7 @@ def mountain(draw: st.DrawFn) -> Mountain:
     low, high = (draw(durations(time, buffer < math.inf)) for _ in range(2))
     to_low, to_high = _number(draw) / time, _number(draw, _one_of(draw, 0, 0, 0, 3)) / time
     slopes = np.array([-_number(draw), _one_of(draw, 0.5, -0.5, 0.0, -1.0) * _number(draw), _number(draw)])
-    shares = np.array([to_low * _duration(low).expectation, 1, to_high * _duration(high).expectation])
+    shares = np.array([to_low * read_duration(low).expectation, 1, to_high * read_duration(high).expectation])
     slopes = _loaded(draw, slopes, shares, buffer)[0] * volume / time
     return Mountain(
         slopes=slopes, low=low, high=high, middle_to_low=to_low, middle_to_high=to_high, buffer=buffer * volume

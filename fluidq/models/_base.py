@@ -10,8 +10,9 @@ import numpy as np
 import tomli_w
 
 from fluidq._errors import ModelError, suggest
-from fluidq._files import json_text, write_atomically
+from fluidq._internal import internal
 from fluidq._types import FilePath
+from fluidq.files import json_text, write_atomically
 from fluidq.measures import MEASURES
 from fluidq.models._fields import Size
 from fluidq.models._record import Record
@@ -36,7 +37,7 @@ class Model(Record):
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> Self:
         """Return a copy with some keys changed. A nested key is a path, such as "sources.0.on.mean"."""
-        return type(self)(**with_changes(self._keys(), {**(changes or {}), **keys}))
+        return type(self)(**with_changes(self.to_keys(), {**(changes or {}), **keys}))
 
     def save(self, path: FilePath) -> Path:
         """Write the model as JSON if the name ends in .json, else as TOML."""
@@ -52,19 +53,33 @@ class Model(Record):
         """Map each thing that a measure may need, and this model has not, to the reason."""
         raise NotImplementedError
 
-    def _why_not(self, measure: str) -> str | None:
+    @internal
+    def why_not(self, measure: str) -> str | None:
         """Say why the model has no such measure, or return None if it has."""
         lacks = self._lacks()
         return next((lacks[need] for need in MEASURES[measure].needs if need in lacks), None)
 
-    def _never_loses(self, measure: str) -> bool:
+    @internal
+    def never_loses(self, measure: str) -> bool:
         """Whether the measure is a number that is 0 just because the buffer is infinite."""
         return not MEASURES[measure].is_distribution and set(MEASURES[measure].needs) & set(self._lacks()) == {"top"}
 
     @property
-    def _top(self) -> float:
+    @internal
+    def top(self) -> float:
         """The highest level."""
         raise NotImplementedError
+
+    @internal
+    def is_count(self, measure: str) -> bool:
+        """Whether a distribution of this model takes whole values only."""
+        return MEASURES[measure].type == "count"
+
+    @property
+    @internal
+    def has_flat_states(self) -> bool:
+        """Whether the model lists a state in which the level stands still."""
+        return False
 
 
 class FluidModel(Model):
@@ -73,7 +88,7 @@ class FluidModel(Model):
     buffer: Size = math.inf
 
     @property
-    def _top(self) -> float:
+    def top(self) -> float:
         return self.buffer
 
     def _lacks_given(self, rises: bool, falls: bool, flows: str | None) -> dict[str, str]:

@@ -14,7 +14,7 @@ from pydantic import PlainValidator
 from fluidq import _limits
 from fluidq._errors import ModelError, suggest
 from fluidq._types import Array
-from fluidq.models._matrix_files import read_matrix
+from fluidq.files import read_matrix
 from fluidq.models._record import fold_keys
 
 FOLDER: ContextVar[Path] = ContextVar("folder", default=Path())

@@ -11,16 +11,11 @@ from typing import Any
 from fluidq import _limits
 from fluidq._errors import LimitError, ModelError, UsageError, suggest
 from fluidq._types import FilePath
+from fluidq.files import check_file, open_text
 from fluidq.models._base import Model, with_changes
-from fluidq.models._block_chain import BlockChain
 from fluidq.models._fields import FOLDER
-from fluidq.models._markov import MarkovFluid
-from fluidq.models._mountain import Mountain
-from fluidq.models._on_off import OnOff
-from fluidq.models._qbd import FiniteQBD
-from fluidq.models._queue_fed import QueueFed
 from fluidq.models._record import fold_keys
-from fluidq.models._text import check_file, open_text
+from fluidq.models.kinds import BlockChain, FiniteQBD, MarkovFluid, Mountain, OnOff, QueueFed
 
 KINDS: dict[str, type[Model]] = {
     kind.model_fields["kind"].default: kind for kind in (MarkovFluid, OnOff, QueueFed, BlockChain, Mountain, FiniteQBD)
@@ -41,7 +36,7 @@ class Draft:
         self.path = None
         keys: Any = source
         if isinstance(source, Model):
-            keys = source._keys()
+            keys = source.to_keys()
         elif isinstance(source, str | PathLike):
             self.path = Path(source)
             keys = _parse(self.path)

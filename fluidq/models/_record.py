@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import ConfigDict, ValidationError
 
 from fluidq._errors import ModelError, suggest
+from fluidq._internal import internal
 
 if TYPE_CHECKING:
     # Type checkers would derive a constructor from pydantic's fields, and refuse a list where an array is kept.
@@ -52,12 +53,14 @@ class Record(BaseModel):
         plain: dict[str, Any] = _unpack(self, np.ndarray.tolist)
         return plain
 
-    def _keys(self) -> dict[str, Any]:
+    @internal
+    def to_keys(self) -> dict[str, Any]:
         """Like `to_dict`, but arrays stay arrays."""
         keys: dict[str, Any] = _unpack(self, lambda array: array)
         return keys
 
-    def _fingerprint(self) -> str:
+    @internal
+    def fingerprint(self) -> str:
         keys = _unpack(self, lambda array: hashlib.sha256((array + 0.0).astype("<f8").tobytes()).hexdigest())
         keys.pop("name", None)
         return hashlib.sha256(json.dumps(keys, sort_keys=True).encode()).hexdigest()
@@ -65,10 +68,10 @@ class Record(BaseModel):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Record) or getattr(self, "name", None) != getattr(other, "name", None):
             return False
-        return self._fingerprint() == other._fingerprint()
+        return self.fingerprint() == other.fingerprint()
 
     def __hash__(self) -> int:
-        return hash(self._fingerprint())
+        return hash(self.fingerprint())
 
 
 def fold_keys(keys: Mapping[Any, Any]) -> dict[str, Any]:

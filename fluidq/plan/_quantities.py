@@ -8,9 +8,9 @@ import numpy as np
 
 from fluidq._errors import UsageError, suggest
 from fluidq.analytic import Solution
-from fluidq.analytic._distribution import Estimate
+from fluidq.analytic.distributions import Estimate
 from fluidq.measures import MEASURES
-from fluidq.models._load import Draft
+from fluidq.models import Draft
 
 _NAME = re.compile(r"(?:p\()?(\w+)(?:\.mean|>([^()]+)|\.sf\(([^()]+))?\)?")
 

@@ -10,10 +10,8 @@ from fluidq import _limits
 from fluidq._errors import UnstableError, UsageError, suggest
 from fluidq.analytic import solve
 from fluidq.compare import Result, validate
-from fluidq.compare._claim_table import ClaimTable
-from fluidq.compare._claims import Claim
-from fluidq.models import Model
-from fluidq.models._load import Draft, Source
+from fluidq.compare.claims import Claim, ClaimTable
+from fluidq.models import Draft, Model, Source
 from fluidq.plan._quantities import Quantity, real_key
 
 _ACCURACY = 5e-7
@@ -57,7 +55,7 @@ def size(model: Source, vary: str, measure: str, target: float) -> Sizing:
         level = _shortened(float(solution.level.isf(target)))
         achieved = float(solution.level.sf(level))
         return Sizing(level, vary, str(Quantity("level", level)), target, achieved, solution.model)
-    if vary == "capacity" and quantity.measure in _LOSSES and draft.build({key: 1e99})._top == math.inf:
+    if vary == "capacity" and quantity.measure in _LOSSES and draft.build({key: 1e99}).top == math.inf:
         raise UsageError("the buffer is infinite, so nothing is lost; give the model a buffer, or size for a tail")
     seen: dict[float, float] = {}
 

@@ -8,14 +8,12 @@ from itertools import islice, product
 from typing import TYPE_CHECKING, Any
 
 from fluidq import _limits
+from fluidq._arguments import checked_seed
 from fluidq._errors import FluidqError, ModelError, NotApplicableError, UnstableError, UsageError
 from fluidq.analytic import solve
-from fluidq.models import Model
-from fluidq.models._load import Draft, Source
+from fluidq.models import Draft, Model, Source
 from fluidq.plan._quantities import Quantity, real_key
-from fluidq.simulate import run
-from fluidq.simulate._engines import checked_events, checked_seed
-from fluidq.simulate._workers import each_result, tick
+from fluidq.simulate import checked_events, each_result, run, tick
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,7 +84,7 @@ def _checked(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
 def _point(model: Model, quantities: list[Quantity], events: int | None, seed: int) -> dict[str, Any]:
     tick(0)
     row: dict[str, Any] = {"status": "ok", "note": ""}
-    wanted = [each for each in quantities if not model._why_not(each.measure) or model._never_loses(each.measure)]
+    wanted = [each for each in quantities if not model.why_not(each.measure) or model.never_loses(each.measure)]
     try:
         solution = solve(model)
         for quantity in wanted:
@@ -99,7 +97,7 @@ def _point(model: Model, quantities: list[Quantity], events: int | None, seed: i
     except FluidqError as error:
         row |= {"status": "unsolved", "note": str(error)}
     if not wanted:
-        row["note"] = f"{quantities[0].measure} is not applicable: {model._why_not(quantities[0].measure)}"
+        row["note"] = f"{quantities[0].measure} is not applicable: {model.why_not(quantities[0].measure)}"
     if events:
         tails = [each for each in wanted if each.statistic == "sf"]
         points = {each.measure: [other.point for other in tails if other.measure == each.measure] for each in tails}
@@ -110,7 +108,7 @@ def _point(model: Model, quantities: list[Quantity], events: int | None, seed: i
         for quantity in wanted:
             series = next(
                 each
-                for each in simulated._series(quantity.measure)
+                for each in simulated.series(quantity.measure)
                 if str(Quantity(each.measure, each.point)) == str(quantity)
             )
             row |= {f"{quantity}{SIMULATED}": series.estimate, f"{quantity}{ERROR}": series.standard_error}

@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 
 from fluidq.compare import Result
 from fluidq.report import _plots
-from fluidq.simulate import _readings, sample_path
+from fluidq.simulate import sample_path
+from fluidq.simulate.reference import readings as read
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,9 +79,9 @@ def overview(result: Result) -> str:
 def path(result: Result) -> str:
     """A stretch of a path round its highest point, long enough to hold that busy period if it can."""
     simulated = sample_path(result.model, seed=result.seed, events=_PATH_EVENTS, engine=result.engine)
-    segments = simulated._segments
+    segments = simulated.segments
     middle = int(np.argmax(segments.end))
-    starts, ends = _readings.spans(segments)
+    starts, ends = read.spans(segments)
     before, after = (
         middle - starts[starts <= middle].max(initial=0),
         ends[ends >= middle].min(initial=len(segments.end)) - middle,

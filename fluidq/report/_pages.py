@@ -11,14 +11,13 @@ import jinja2
 import numpy as np
 
 import fluidq
-from fluidq._files import csv_text, json_text, write_atomically
 from fluidq._types import FilePath
-from fluidq.analytic._methods import METHODS
-from fluidq.compare import Campaign, Result
-from fluidq.compare._result import label
+from fluidq.analytic import METHODS
+from fluidq.compare import Campaign, Result, label
+from fluidq.files import csv_text, json_text, write_atomically
 from fluidq.measures import MEASURES
 from fluidq.models import Model
-from fluidq.report import _images, _plots, _words
+from fluidq.report import _images, _plots, words
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,7 +58,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": _words.number, "percent": _words.percent, "label": label, "address": quote}
+    environment.filters |= {"number": words.number, "percent": words.percent, "label": label, "address": quote}
     environment.globals |= {
         "MEASURES": MEASURES,
         "ROWS": _ROWS,
@@ -87,7 +86,7 @@ def _of_result(result: Result, command: str | None) -> dict[str, Any]:
     telling = {each.measure for each in checks if each.point >= 0 and each.p_value >= 0} or set(MEASURES)
     return {
         "result": result,
-        "meaning": _words.meaning(result),
+        "meaning": words.meaning(result),
         "checks": [each for each in checks if each.status != "not applicable"],
         "absent": [each for each in checks if each.status == "not applicable"],
         "overview": _images.overview(result) if result.worst else None,
@@ -100,7 +99,7 @@ def _of_result(result: Result, command: str | None) -> dict[str, Any]:
 
 
 def _of_model(model: Model) -> dict[str, Any]:
-    keys = model._keys()
+    keys = model.to_keys()
     rows = [row for key in ("kind", *keys) if key != "name" and key in keys for row in _rows(key, keys.pop(key))]
     numbers = sum(size for _, _, size in rows)
     return {
@@ -113,14 +112,14 @@ def _of_model(model: Model) -> dict[str, Any]:
 def _rows(key: str, value: Any) -> Iterator[tuple[str, list[list[str]], int]]:
     """Yield each key's path, the first of its cells as a grid of text, and how many cells it has."""
     if isinstance(value, dict) and all(np.isscalar(each) for each in value.values()):
-        yield key, [[", ".join(f"{name} = {_words.number(each, 10)}" for name, each in value.items())]], len(value)
+        yield key, [[", ".join(f"{name} = {words.number(each, 10)}" for name, each in value.items())]], len(value)
     elif isinstance(value, dict) or (isinstance(value, list) and value and isinstance(value[0], dict)):
         for name, each in value.items() if isinstance(value, dict) else enumerate(value):
             yield from _rows(f"{key}.{name}", each)
     else:
         grid = np.atleast_2d(value if isinstance(value, np.ndarray) else np.array(value, dtype=object))
         cells = [
-            [_words.number(each, 10 if grid.size == 1 else 6)[:_TEXT] for each in row[:_CELLS].tolist()]
+            [words.number(each, 10 if grid.size == 1 else 6)[:_TEXT] for each in row[:_CELLS].tolist()]
             for row in grid[:_CELLS]
         ]
         cells = [row + ["\u2026"] * (grid.shape[1] > _CELLS) for row in cells] + [["\u22ee"]] * (len(grid) > _CELLS)

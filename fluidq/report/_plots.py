@@ -10,9 +10,9 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from fluidq._errors import UsageError, suggest
 from fluidq.compare import Check, Result
 from fluidq.measures import MEASURES
-from fluidq.models import FiniteQBD
-from fluidq.plan._sweep import ERROR, SIMULATED
-from fluidq.simulate import SamplePath, _readings
+from fluidq.plan import ERROR, SIMULATED
+from fluidq.simulate import SamplePath
+from fluidq.simulate.reference import readings as read
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,9 +89,9 @@ def draw_tail(result: Result, measure: str, ax: Axes) -> None:
     x, exact, estimate, low, high = np.array(
         [(each.point, each.exact, each.estimate, each.low, each.high) for each in checks]
     ).T
-    whole = MEASURES[measure].type == "count" or isinstance(result.model, FiniteQBD)
+    whole = result.model.is_count(measure)
     grid = np.union1d(x, np.floor(np.linspace(0, x[-1], 80)) if whole else np.linspace(0, x[-1], 80))
-    curve = result._claims.curve(measure, grid) if result._claims else None
+    curve = result.curve(measure, grid)
     line = (x, exact) if curve is None else (grid, curve)
     ax.plot(
         line[0],
@@ -165,11 +165,11 @@ def draw_overview(result: Result, ax: Axes) -> None:
 
 def draw_path(path: SamplePath, ax: Axes, window: slice = slice(None)) -> None:
     """The level over some of a path's segments, with peaks, valleys and loss periods marked."""
-    segments, times, shown = path._segments, path._times, np.arange(len(path._segments.start))[window]
+    segments, times, shown = path.segments, path.times, np.arange(len(path.segments.start))[window]
     ends = np.column_stack([times[shown], times[shown + 1]])
     ax.plot(ends.ravel(), np.column_stack([segments.start[shown], segments.end[shown]]).ravel(), color=BLUE, lw=1.1)
     for turns, name, marker, colour in zip(
-        _readings.turns(segments), ("peak", "valley"), "^v", (ORANGE, GREEN), strict=True
+        read.turns(segments), ("peak", "valley"), "^v", (ORANGE, GREEN), strict=True
     ):
         if len(turns := np.intersect1d(turns, shown)):
             ax.plot(times[turns], segments.start[turns], ls="none", marker=marker, ms=5, color=colour, label=name)
@@ -177,7 +177,7 @@ def draw_path(path: SamplePath, ax: Axes, window: slice = slice(None)) -> None:
         stays = np.column_stack([ends[full], np.full(full.sum(), np.nan)]).ravel()
         ax.plot(
             stays,
-            np.full(len(stays), path.model._top),
+            np.full(len(stays), path.model.top),
             color=RED,
             lw=4,
             solid_capstyle="butt",

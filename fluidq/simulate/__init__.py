@@ -1,8 +1,17 @@
 """Model -> Run. The simulator plays the system as it was described, and shares no logic with the solvers."""
 
-from fluidq.simulate._engines import sample_path
-from fluidq.simulate._path import SamplePath
-from fluidq.simulate._rare import rare_events
-from fluidq.simulate._run import Run, run
+from fluidq.simulate._draws import UNIT as UNIT, stream as stream
+from fluidq.simulate._engines import checked_events as checked_events, sample_path
+from fluidq.simulate._path import SamplePath, capacity_of as capacity_of
+from fluidq.simulate._run import MERGED as MERGED, Run, Series as Series, run
+from fluidq.simulate._sojourns import (
+    ROW as ROW,
+    TOTAL as TOTAL,
+    WEIGHT as WEIGHT,
+    Sojourns as Sojourns,
+    new_sums as new_sums,
+)
+from fluidq.simulate._workers import each_result as each_result, tick as tick
+from fluidq.simulate.rare import rare_events
 
 __all__ = ["Run", "SamplePath", "rare_events", "run", "sample_path"]

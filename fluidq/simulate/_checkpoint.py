@@ -11,8 +11,8 @@ import numpy as np
 
 from fluidq import _limits
 from fluidq._errors import UsageError
-from fluidq._files import write_atomically
 from fluidq._types import Array, FilePath
+from fluidq.files import write_atomically
 from fluidq.models import Model
 from fluidq.simulate._plan import Plan
 from fluidq.simulate._sojourns import ROW, new_sums
@@ -59,7 +59,7 @@ class Checkpoint:
                 raise ValueError("another format")
             if header["version"] > _VERSION:
                 raise self.refusal(f"has format version {header['version']}, which needs a newer fluidq")
-            if header["model"] != self._model._fingerprint():
+            if header["model"] != self._model.fingerprint():
                 raise self.refusal("is the checkpoint of another model")
             keys = {key: header[key] for key in ("engine", "seed", "events", "level")}
             plan = Plan(self._model, points=stored["points"], **keys)
@@ -74,7 +74,7 @@ class Checkpoint:
             header = {
                 "format": _FORMAT,
                 "version": _VERSION,
-                "model": self._model._fingerprint(),
+                "model": self._model.fingerprint(),
                 "measures": list(ROW),
             }
             more = {"engine": plan.engine, "seed": plan.seed, "events": plan.events, "level": plan.level}

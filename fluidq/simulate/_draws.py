@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fluidq._types import Array
-from fluidq.models import _durations as laws
+from fluidq.models import durations as laws
 
 UNIT, PILOT, RARE = range(3)
 

@@ -1,21 +1,19 @@
 """The two engines behind one face: a path of so many events, or the sums of so many batches."""
 
-import secrets
 from collections.abc import Callable
 
 import numpy as np
 
 from fluidq import _limits
+from fluidq._arguments import checked_seed, whole
 from fluidq._errors import UsageError, suggest
 from fluidq._types import Array
-from fluidq.models import Model, load
-from fluidq.models._load import Source
+from fluidq.models import Model, Source, load
 from fluidq.simulate._draws import UNIT, stream
-from fluidq.simulate._drivers import driver
 from fluidq.simulate._path import SamplePath, capacity_of
-from fluidq.simulate._processes import World, play
-from fluidq.simulate._recorder import BLOCK, Recorder
 from fluidq.simulate._sojourns import new_sums
+from fluidq.simulate.compiled import BLOCK, Recorder, driver
+from fluidq.simulate.reference import World, play
 
 DEFAULT_EVENTS = {"compiled": 10**8, "simpy": 10**6}
 Tick = Callable[[int], None]
@@ -37,18 +35,6 @@ def checked_events(events: float | None, engine: str) -> int:
     return count
 
 
-def checked_seed(seed: int | None) -> int:
-    """Return the seed, or a fresh one."""
-    return secrets.randbelow(2**32) if seed is None else whole("seed", seed, 0)
-
-
-def whole(name: str, value: float, least: int) -> int:
-    """Return an argument that must be a whole number."""
-    if not (isinstance(value, int | float | np.number) and least <= value < np.inf and value == int(value)):
-        raise UsageError(f"{name} must be a whole number, {least} or more, not {value!r:.40}")
-    return int(value)
-
-
 def path_of(
     model: Model, engine: str, rng: np.random.Generator, events: int, level: float, tick: Tick = lambda _: None
 ) -> SamplePath:
@@ -61,7 +47,7 @@ def compiled_sums(
     model: Model, rng: np.random.Generator, sizes: Array, level: float, points: Array, tick: Tick
 ) -> Array:
     """Return the sums of successive batches of `sizes` events, in constant memory."""
-    more, recorder = driver(model, rng, level), Recorder(model._top, level, points, capacity_of(model))
+    more, recorder = driver(model, rng, level), Recorder(model.top, level, points, capacity_of(model))
     sums = new_sums(len(sizes), points)
     for batch, size in zip(sums, sizes.tolist(), strict=True):
         for done in range(0, size, BLOCK):

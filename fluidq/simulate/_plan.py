@@ -16,11 +16,11 @@ from fluidq._errors import UsageError, suggest
 from fluidq._types import Array
 from fluidq.measures import MEASURES
 from fluidq.models import FiniteQBD, Model
-from fluidq.simulate import _readings
 from fluidq.simulate._draws import PILOT, stream
 from fluidq.simulate._engines import path_of
 from fluidq.simulate._path import SamplePath
 from fluidq.simulate._sojourns import ROW
+from fluidq.simulate.reference import readings as read
 
 _TAILS = np.array([0.85, 0.6, 0.35, 0.15, 0.05, 0.01])
 _FURTHER = np.array([1.5, 3.0, 4.5, 6.0])  # steps beyond the last quantile, each about a factor of 5 in the tail
@@ -77,23 +77,21 @@ def _checked(name: str, at: ArrayLike) -> Array:
 def _pilot(model: Model, engine: str, events: int) -> tuple[float, dict[str, Array]]:
     """Return the level to start from, which is the top in overload, and the points of each distribution."""
     path, level = path_of(model, engine, stream(0, PILOT), events, 0.0), 0.0
-    if model._top < math.inf and _readings.numbers(path._segments, path._sojourns)["drift"][2].sum() > 0:
-        level = float(model._top)
+    if model.top < math.inf and read.numbers(path.segments, path.sojourns)["drift"][2].sum() > 0:
+        level = float(model.top)
         same = isinstance(model, FiniteQBD) or getattr(model, "empty_generator", None) is not None
         path = (
-            path_of(model, engine, stream(0, PILOT), events, level)
-            if same
-            else SamplePath(model, path._sojourns, level)
+            path_of(model, engine, stream(0, PILOT), events, level) if same else SamplePath(model, path.sojourns, level)
         )
     points = {}
-    for name, reading in path._distributions().items():
-        if not model._why_not(name):
-            top = model._top if MEASURES[name].below_top else math.inf
-            points[name] = _spread(reading, top, MEASURES[name].type == "count" or isinstance(model, FiniteQBD))
+    for name, reading in path.readings().items():
+        if not model.why_not(name):
+            top = model.top if MEASURES[name].below_top else math.inf
+            points[name] = _spread(reading, top, model.is_count(name))
     return level, points
 
 
-def _spread(reading: _readings.Reading, top: float, whole: bool) -> Array:
+def _spread(reading: read.Reading, top: float, whole: bool) -> Array:
     """Points at quantiles of the part between the two ends, then further out, and at shares of the buffer."""
     values = reading.low + (reading.high - reading.low) * (np.arange(len(reading.low)) * 0.618 % 1)
     inside = (values > 0) & (values < top) & (reading.weight > 0)

@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fluidq._arguments import checked_seed
 from fluidq._errors import NotApplicableError, UnstableError, UsageError, suggest
+from fluidq._internal import internal
 from fluidq._types import Array, FilePath
 from fluidq.measures import MEASURES
-from fluidq.models import BlockChain, Model, load
-from fluidq.models._load import Source
+from fluidq.models import BlockChain, Model, Source, load
 from fluidq.simulate._checkpoint import Checkpoint
 from fluidq.simulate._draws import UNIT, stream
-from fluidq.simulate._engines import checked_events, checked_seed, compiled_sums, path_of
+from fluidq.simulate._engines import checked_events, compiled_sums, path_of
 from fluidq.simulate._path import SamplePath
 from fluidq.simulate._plan import Plan, plan_of
 from fluidq.simulate._sojourns import BEYOND, ROW, TOTAL, WEIGHT
@@ -94,14 +95,14 @@ class Run:
 
     def __init__(self, plan: Plan, sums: Array, path: SamplePath | None = None) -> None:
         self.model, self.engine, self.seed, self.events = plan.model, plan.engine, plan.seed, plan.events
-        self._plan, self._sums, self._path = plan, sums, path
+        self.plan, self._sums, self._path = plan, sums, path
 
     def __getattr__(self, name: str) -> Any:
         if name not in MEASURES:
             raise AttributeError(f"a run has no '{name}'; {suggest(name, MEASURES)}")
-        if (reason := self.model._why_not(name)) and not self.model._never_loses(name):
+        if (reason := self.model.why_not(name)) and not self.model.never_loses(name):
             raise NotApplicableError(f"{name} is not applicable: {reason}")
-        series = list(self._series(name))
+        series = list(self.series(name))
         return Counted(series) if MEASURES[name].is_distribution else 0.0 if reason else series[0].estimate
 
     @cached_property
@@ -111,7 +112,7 @@ class Run:
 
     def to_frame(self) -> "pd.DataFrame":
         """Return each number, mean and tail with its standard error, which holds if the run is long enough."""
-        return frame_of([each for name in MEASURES if not self.model._why_not(name) for each in self._series(name)])
+        return frame_of([each for name in MEASURES if not self.model.why_not(name) for each in self.series(name)])
 
     def __repr__(self) -> str:
         return f"<Run of {self.model.name or self.model.kind!r}: {self.events:,} events, seed {self.seed}>"
@@ -121,12 +122,13 @@ class Run:
 
     def _opening(self, events: int) -> SamplePath:
         rng = stream(self.seed, UNIT, 0)
-        return path_of(self.model, self.engine, rng, min(events, self.events), self._plan.level)
+        return path_of(self.model, self.engine, rng, min(events, self.events), self.plan.level)
 
-    def _series(self, name: str) -> Iterator[Series]:
+    @internal
+    def series(self, name: str) -> Iterator[Series]:
         sums = self._sums[:, ROW[name]]
         yield Series(name, MEASURES[name].statistic, math.nan, sums[:, TOTAL], sums[:, WEIGHT])
-        for index, point in enumerate(self._plan.points[ROW[name]].tolist()):
+        for index, point in enumerate(self.plan.points[ROW[name]].tolist()):
             if point < math.inf:
                 yield Series(name, "sf", point, sums[:, BEYOND + index], sums[:, WEIGHT])
 
@@ -193,13 +195,13 @@ def _unit(plan: Plan, unit: int, keep_path: bool) -> tuple[Array, SamplePath | N
     if plan.engine == "compiled":
         return compiled_sums(plan.model, rng, sizes, plan.level, plan.points, tick)[1:], None
     path = path_of(plan.model, plan.engine, rng, int(sizes.sum()), plan.level, tick)
-    return path._sums(sizes, plan.points)[1:], path if keep_path else None
+    return path.batch_sums(sizes, plan.points)[1:], path if keep_path else None
 
 
 def _require_stable(run: Run) -> None:
     """The drift of these two drivers takes a solver, so it was not checked when the model was read."""
-    if run.model._top == math.inf and (isinstance(run.model, BlockChain) or getattr(run.model, "places", None)):
-        drift = next(run._series("drift"))
+    if run.model.top == math.inf and (isinstance(run.model, BlockChain) or getattr(run.model, "places", None)):
+        drift = next(run.series("drift"))
         if drift.estimate > 8 * drift.standard_error:
             raise UnstableError(
                 f"buffer: is infinite and the simulated drift (mean net rate) is {drift.estimate:.3g} > 0, so the "

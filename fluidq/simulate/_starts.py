@@ -27,7 +27,7 @@ def visits(rates: Array) -> Array:
 
 def first_state(model: MarkovFluid) -> int:
     """Return the recurrent state that is entered most often."""
-    return int(model._recurrent[visits(jump_rates(model.generator))[model._recurrent].argmax()])
+    return int(model.recurrent[visits(jump_rates(model.generator))[model.recurrent].argmax()])
 
 
 def first_phase(model: FiniteQBD) -> int:

@@ -9,7 +9,7 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Thread
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
-from fluidq.simulate._engines import whole
+from fluidq._arguments import whole
 
 T = TypeVar("T")
 _QUIET = 0.5  # seconds before a bar appears

@@ -4,11 +4,10 @@ import re
 from pathlib import Path
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import fluidq
-from fluidq.analytic._doubling import Doubling
+from fluidq.analytic.slabs._doubling import Doubling
 from fluidq.compare import _fuzz, strategies
 from fluidq.simulate import _engines
 

@@ -7,27 +7,27 @@ from scipy import stats
 
 import fluidq
 from fluidq.compare import strategies
-from fluidq.models._durations import _duration
+from fluidq.models.durations import read_duration
 from fluidq.simulate import SamplePath, run, sample_path
 from fluidq.simulate._draws import draw, stream
 from fluidq.simulate._path import capacity_of
 from fluidq.simulate._plan import plan_of
-from fluidq.simulate._recorder import Recorder
 from fluidq.simulate._sojourns import Sojourns, new_sums
+from fluidq.simulate.compiled._recorder import Recorder
 from tests.helpers import DURATIONS, KINDS, assert_close, example, exponential, two_states
 
 
 def assert_both_engines_read_alike(model, engine):
     plan, sizes = plan_of(model, "compiled", 0, 3000, None), np.array([1000, 1, 1999])
     path = sample_path(model, seed=1, events=3000, engine=engine)
-    recorder, sums = Recorder(model._top, 0.0, plan.points, capacity_of(model)), new_sums(3, plan.points)
+    recorder, sums = Recorder(model.top, 0.0, plan.points, capacity_of(model)), new_sums(3, plan.points)
     for batch, end, size in zip(sums, sizes.cumsum(), sizes, strict=True):
-        recorder.record(type(path._sojourns)(*(each[end - size : end].copy() for each in path._sojourns)), batch)
-    wanted = path._sums(sizes, plan.points).sum(0)
+        recorder.record(type(path.sojourns)(*(each[end - size : end].copy() for each in path.sojourns)), batch)
+    wanted = path.batch_sums(sizes, plan.points).sum(0)
     for row, name in enumerate(fluidq.measures.MEASURES):
-        if not model._why_not(name):
+        if not model.why_not(name):
             scale = (
-                np.abs(path._sojourns.duration @ np.abs(path._segments.net).max(keepdims=True).repeat(3000))
+                np.abs(path.sojourns.duration @ np.abs(path.segments.net).max(keepdims=True).repeat(3000))
                 if name == "drift"
                 else 0
             )
@@ -79,13 +79,13 @@ def test_the_seed_decides_and_the_workers_do_not(kind):
 )
 def test_durations_have_the_laws_that_scipy_gives_those_names(keys, law):
     assert law.mean() == pytest.approx(0.8)
-    assert stats.kstest(draw(_duration(keys), stream(1), 50_000), law.cdf).pvalue > 1e-4
+    assert stats.kstest(draw(read_duration(keys), stream(1), 50_000), law.cdf).pvalue > 1e-4
 
 
 @pytest.mark.parametrize(("engine", "events"), [("simpy", 30_000), ("compiled", 300_000)])
 @pytest.mark.parametrize("keys", DURATIONS, ids=lambda keys: keys["dist"])
 def test_any_duration_serves_sources_and_queues(keys, engine, events):
-    mean = _duration(keys).expectation
+    mean = read_duration(keys).expectation
     sources = [{"count": 3, "peak_rate": 1, "on": keys, "off": exponential(2)}]
     queue = fluidq.QueueFed(arrival_rate=1, service=keys, servers=2, rate_per_server=1, capacity=1.5)
     for model, offered in ((fluidq.OnOff(sources=sources, capacity=1.5), 3 * mean / (mean + 2)), (queue, mean)):

@@ -1,5 +1,0 @@
-"""The method `transform`: mountains with general durations, after Boxma, Perry and van der Duyn Schouten (1999)."""
-
-from fluidq.analytic._mountain._answers import Transform
-
-__all__ = ["Transform"]

@@ -1,0 +1,25 @@
+"""What solvers return, and transforms with their inversion.
+
+The modules `laws` and `poisson` are offered too. They import SciPy, which a small `solve` should not wait for.
+"""
+
+from fluidq.analytic.distributions._distribution import Constant, Distribution, Estimate, Tails, require_numbers
+from fluidq.analytic.distributions._inversion import Inverted, InvertedCount, invert
+from fluidq.analytic.distributions._levels import Joint, outside_too, shift_of
+from fluidq.analytic.distributions._phase_type import DiscretePhaseType, PhaseType
+
+__all__ = [
+    "Constant",
+    "DiscretePhaseType",
+    "Distribution",
+    "Estimate",
+    "Inverted",
+    "InvertedCount",
+    "Joint",
+    "PhaseType",
+    "Tails",
+    "invert",
+    "outside_too",
+    "require_numbers",
+    "shift_of",
+]

@@ -1,0 +1,58 @@
+"""The command `simulate`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import fluidq
+from fluidq.cli import _options as shared
+from fluidq.cli._terminal import say, say_json, say_table
+
+
+def simulate(
+    model: shared.Model,
+    seed: shared.Seed = None,
+    events: shared.Events = None,
+    engine: shared.Engine = "compiled",
+    at: shared.At = None,
+    path: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a sample path as CSV.")] = None,
+    workers: shared.Workers = None,
+    scheduler: shared.Scheduler = None,
+    checkpoint: shared.Checkpoint = None,
+    as_json: shared.Json = False,
+) -> None:
+    """Estimate a model's measures by simulation."""
+    from fluidq.compare import label
+    from fluidq.files import csv_text, write_atomically
+
+    loaded = fluidq.load(shared.located(model))
+    tails = [name for name, measure in fluidq.measures.MEASURES.items() if measure.is_distribution]
+    points = dict.fromkeys(tails, shared.numbers(at, "--at")) if at else None
+    with shared.executor_at(scheduler) as executor:
+        run = fluidq.simulate.run(
+            loaded,
+            seed=seed,
+            events=events,
+            engine=engine,
+            points=points,
+            workers=workers,
+            executor=executor,
+            checkpoint=checkpoint,
+        )
+    frame = run.to_frame()
+    if path:
+        write_atomically(path, csv_text(run.path.to_frame()))
+    if as_json:
+        numbers = frame[frame.statistic == "value"].set_index("measure").estimate.to_dict()
+        head = {"format": "fluidq run", "version": 1, "seed": run.seed, "events": run.events, "engine": run.engine}
+        say_json(head | numbers | {"estimates": frame.to_dict("records")})
+        return
+    say(f"{loaded.name or model}: {run.events:,} events, seed {run.seed}\n")
+    rows: list[Any] = [row for row in frame.itertuples() if at or row.statistic != "sf"]
+    say_table(
+        ("measure", "estimate", "standard error"),
+        [(label(row), row.estimate, float(f"{row.standard_error:.2g}")) for row in rows],
+    )
+    if path:
+        say(f"Path of {run.path.events:,} events: {path}")

@@ -1,0 +1,36 @@
+"""The `mountain` kind: a three-state semi-Markov driver."""
+
+import math
+
+import numpy as np
+
+from fluidq._errors import ModelError
+from fluidq.models._base import NO_INPUT, FluidModel
+from fluidq.models._fields import Positive, Vector, require_shape
+from fluidq.models._rates import require_drains
+from fluidq.models.durations import Duration
+
+
+class Mountain(FluidModel):
+    """The model of Boxma, Perry and van der Duyn Schouten: low <-> middle <-> high, with net rates `slopes`.
+
+    The low and high states last for any durations; the middle one is left at exponential rates.
+    """
+
+    kind: str = "mountain"
+    slopes: Vector
+    low: Duration
+    high: Duration
+    middle_to_low: Positive
+    middle_to_high: Positive
+
+    def _check(self) -> None:
+        require_shape("slopes", self.slopes, (3,), "for the low, middle and high state")
+        if not self.slopes[0] < 0 < self.slopes[2]:
+            raise ModelError(f"slopes: must be [low, middle, high] with low < 0 < high, not {self.slopes.tolist()}")
+        if self.buffer == math.inf:
+            times = [self.middle_to_low * self.low.expectation, 1, self.middle_to_high * self.high.expectation]
+            require_drains(np.array(times) / sum(times), self.slopes)
+
+    def _lacks(self) -> dict[str, str]:
+        return self._lacks_given(True, True, NO_INPUT)
