@@ -10,7 +10,7 @@ from fluidq.analytic._qbd import Halving
 from fluidq.analytic._truncation import Truncated
 from fluidq.analytic.drivers import Chain, Cuts, NotCoveredError, cuts_of, expand
 from fluidq.analytic.slabs import Doubling
-from fluidq.models import FiniteQBD, Model, Mountain
+from fluidq.models import FiniteQBD, Model
 
 Start = Callable[[float], Answers]
 
@@ -61,12 +61,9 @@ def _uniformization(model: Model) -> Start:
 
 
 def _transform(model: Model) -> Start:
-    _require(isinstance(model, Mountain), "it is for the kind 'mountain'")
-    _require(model.top == math.inf, "it needs an infinite buffer")
-    assert isinstance(model, Mountain)
-    from fluidq.analytic.transform import Transform
+    from fluidq.analytic import transform
 
-    return lambda _: Transform(model)
+    return transform.prepare(model)
 
 
 def _plain(model: Model, endless: bool = False) -> Chain | Cuts:
