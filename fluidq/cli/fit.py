@@ -1,9 +1,11 @@
-"""The command `fit`."""
+"""The command `fit`, and the options with which any command reads a trace."""
 
+import inspect
 import math
-from dataclasses import asdict
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,44 +14,84 @@ from fluidq._errors import UsageError
 from fluidq.cli import _options as shared
 from fluidq.cli._terminal import complain, say, say_json, say_table
 
+_JSON_KEYS = ("bins", "bin_width", "mean_rate", "notes", "replayed", "predicted", "warnings")
 
+
+def _option(kind: type, metavar: str, text: str) -> Any:
+    return Annotated[kind | None, typer.Option(metavar=metavar, help=text)]
+
+
+_READING = {
+    "states": _option(int, "N", "The most states in the fitted model; by default 24."),
+    "values": _option(str, "KIND", "'rates', 'volumes', 'counter' or 'packets'."),
+    "bin_width": _option(float, "SECONDS", "The width of a bin."),
+    "time_unit": _option(str, "UNIT", "ns, us, ms, s, min, h or d."),
+    "packet_size": _option(float, "SIZE", "The size of each packet, for bare times."),
+    "time_column": _option(str, "COLUMN", "A name, or a number from 1."),
+    "value_column": _option(str, "COLUMN", "A name, or a number from 1."),
+    "date_format": _option(str, "FORMAT", "Such as '%d/%m/%Y %H:%M'."),
+    "decimal": _option(str, "MARK", "'.' or ','."),
+    "sheet": _option(str, "NAME", "The sheet of a workbook."),
+}
+
+
+def reads_a_trace(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options for reading a trace, in the place of its parameter `reading`.
+
+    The command receives there those that the user gave, as keywords for `fluidq.fit`.
+    """
+
+    @wraps(command)
+    def with_options(**arguments: Any) -> None:
+        options = {name: arguments.pop(name) for name in _READING}
+        given = {name: value for name, value in options.items() if value is not None}
+        command(reading=given, **arguments)
+
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    parameters = []
+    for parameter in inspect.signature(command).parameters.values():
+        if parameter.name == "reading":
+            for name, annotation in _READING.items():
+                parameters.append(inspect.Parameter(name, keyword, default=None, annotation=annotation))
+        else:
+            parameters.append(parameter.replace(kind=keyword))
+    vars(with_options)["__signature__"] = inspect.Signature(parameters)
+    return with_options
+
+
+@reads_a_trace
 def fit(
     trace: Annotated[Path, typer.Argument(help="A table of times, and of values if it has them.")],
+    *,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The model file; by default TRACE-fitted.toml here.")
     ] = None,
     capacity: Annotated[float | None, typer.Option(help="Output in volume per second; also replays the trace.")] = None,
     buffer: Annotated[float, typer.Option(help="The buffer, in the trace's unit of volume.")] = math.inf,
-    states: Annotated[int, typer.Option(metavar="N", help="The most states to use.")] = 24,
-    values: Annotated[str | None, typer.Option(metavar="KIND", help="'rates', 'volumes' or 'packets'.")] = None,
-    bin_width: Annotated[float | None, typer.Option(metavar="SECONDS", help="The width of a bin.")] = None,
-    time_unit: Annotated[str | None, typer.Option(metavar="UNIT", help="ns, us, ms, s, min, h or d.")] = None,
-    packet_size: Annotated[float | None, typer.Option(help="The size of each packet, for bare times.")] = None,
-    time_column: Annotated[str | None, typer.Option(metavar="COLUMN", help="A name, or a number from 1.")] = None,
-    value_column: Annotated[str | None, typer.Option(metavar="COLUMN", help="A name, or a number from 1.")] = None,
-    date_format: Annotated[str | None, typer.Option(metavar="FORMAT", help="Such as '%d/%m/%Y %H:%M'.")] = None,
-    decimal: Annotated[str | None, typer.Option(metavar="MARK", help="'.' or ','.")] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
+    reading: dict[str, Any],
     as_json: shared.Json = False,
 ) -> None:
     """Turn a measured trace into a markov model file."""
-    options = {key: value for key, value in locals().items() if key not in ("trace", "out", "as_json")}
     file = out or Path(f"{shared.stem(trace.name)}-fitted.toml")
     if file.resolve() == trace.resolve():
         raise UsageError("--out is the trace itself; give another name")
-    fitted = fluidq.fit(trace, **options)
+    fitted = fluidq.fit(trace, capacity=capacity, buffer=buffer, **reading)
     fitted.model.save(file)
     if as_json:
-        say_json(asdict(fitted) | {"model": str(file)})
+        say_json({"model": str(file)} | {key: getattr(fitted, key) for key in _JSON_KEYS})
     else:
         say("\n".join(fitted.notes))
         if fitted.replayed:
-            rows = [
-                ("mean " * (name == "level") + name, fitted.predicted[name], value)
-                for name, value in fitted.replayed.items()
-            ]
             say()
-            say_table(("measure", "model", "replay of the trace"), rows, 8)
+            _say_comparison(fitted.predicted, fitted.replayed)
         say(f"\nModel: {file}")
     for warning in fitted.warnings:
         complain(f"warning: {warning}")
+
+
+def _say_comparison(predicted: dict[str, float], replayed: dict[str, float]) -> None:
+    rows = []
+    for name in replayed:
+        label = "mean level" if name == "level" else name
+        rows.append((label, predicted[name], replayed[name]))
+    say_table(("measure", "model", "replay of the trace"), rows, digits=8)

@@ -1,5 +1,5 @@
 """A measured record -> rates, their replay through a buffer, and a fitted model."""
 
-from fluidq.traces._fit import Fit, fit
+from fluidq.traces._fit import Fit, Record, fit
 
-__all__ = ["Fit", "fit"]
+__all__ = ["Fit", "Record", "fit"]

@@ -1,15 +1,16 @@
 """`fit`: a measured trace as a `markov` model, held against a replay of the trace itself."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fluidq import _limits
 from fluidq._arguments import whole
 from fluidq._errors import UsageError
+from fluidq._internal import internal
 from fluidq._types import Array
 from fluidq.analytic import solve
 from fluidq.models import MarkovFluid
@@ -21,6 +22,16 @@ from fluidq.traces._trace import read_trace
 
 _LOAD = 0.8
 _COMPARED = ("loss_fraction", "p_full", "level")
+
+
+class Record(NamedTuple):
+    """What a replay needs: the rate per second in each bin of `bin_width` seconds, and what `fit` was given."""
+
+    origin: str
+    rates: Array
+    bin_width: float
+    capacity: float | None
+    buffer: float
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,15 @@ class Fit:
     replayed: dict[str, float]
     predicted: dict[str, float]
     warnings: tuple[str, ...]
+    _record: Record | None = field(default=None, repr=False, compare=False)
+
+    @property
+    @internal
+    def record(self) -> Record:
+        """The trace itself, in bins."""
+        if self._record is None:
+            raise UsageError("this Fit holds no trace; make it with fluidq.fit")
+        return self._record
 
 
 def fit(
@@ -85,7 +105,17 @@ def fit(
                 replayed[name] = float(sums[ROW[name], TOTAL] / sums[ROW[name], WEIGHT])
                 predicted[name] = solution.level.mean() if name == "level" else getattr(solution, name)
     warnings = [_warning(name, replayed[name], predicted[name]) for name in replayed]
-    return Fit(model, len(rates), width, mean, tuple(notes), replayed, predicted, tuple(filter(None, warnings)))
+    return Fit(
+        model=model,
+        bins=len(rates),
+        bin_width=width,
+        mean_rate=mean,
+        notes=tuple(notes),
+        replayed=replayed,
+        predicted=predicted,
+        warnings=tuple(filter(None, warnings)),
+        _record=Record(read.origin, rates, width, capacity, model.buffer),
+    )
 
 
 def _replay(rates: Array, width: float, capacity: float, buffer: float) -> Array:
