@@ -3,6 +3,9 @@
 from fluidq._errors import LimitError
 
 STATES = 5_000
+DENSIFIED_STATES = 2_000  # a sparse generator with more states stays sparse
+SPARSE_STATES = 1_000_000
+REGIMES = 100
 CUT_STATES = 4_000
 NULLSPACE_STATES = 1_000
 SERIES_WORK = 30_000_000_000

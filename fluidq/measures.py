@@ -10,17 +10,17 @@ __all__ = ["MEASURES", "Measure"]
 
 @dataclass(frozen=True)
 class Measure:
-    """A stationary quantity of a model.
+    """A quantity of a model.
 
-    `over` says what it is averaged over: time, the drops of fluid, or busy periods. `needs` names what a model must
-    have for the measure to exist.
+    `over` says what it is averaged over: time, the drops of fluid or busy periods, all in the steady state; or the
+    paths from a start. `needs` names what a model must have for the measure to exist.
     """
 
     name: str
     meaning: str
     type: Literal["number", "probability", "distribution", "count"]
     unit: str
-    over: Literal["time", "drops", "periods"]
+    over: Literal["time", "drops", "periods", "paths"]
     needs: tuple[str, ...] = ()
 
     @property
@@ -36,11 +36,14 @@ class Measure:
     @property
     def below_top(self) -> bool:
         """Whether the measure is a height in the buffer."""
-        return self.name in ("level", "peak", "valley")
+        return self.name in ("level", "peak", "valley", "final_level", "highest_level", "lowest_level")
 
 
 _BUSY = ("busy periods",)
 _LOSSES = ("top", *_BUSY)
+_START = ("start",)
+_FILLS = ("start", "top")
+_HORIZON = ("horizon", "start")
 
 MEASURES: Mapping[str, Measure] = MappingProxyType(
     {
@@ -63,6 +66,27 @@ MEASURES: Mapping[str, Measure] = MappingProxyType(
             ),
             Measure("loss_volume", "volume lost in a busy period", "distribution", "volume", "periods", _LOSSES),
             Measure("loss_time", "time at the top in a busy period", "distribution", "time", "periods", _LOSSES),
+            Measure("regime", "regime at a random time", "count", "", "time", ("regimes",)),
+            Measure(
+                "switch_rate", "moves to a higher regime per unit time", "number", "1 / time", "time", ("regimes",)
+            ),
+            Measure("time_to_empty", "first time at level 0", "distribution", "time", "paths", _START),
+            Measure("time_to_full", "first time at the top", "distribution", "time", "paths", _FILLS),
+            Measure(
+                "p_full_first",
+                "chance of reaching the top before level 0",
+                "probability",
+                "",
+                "paths",
+                (*_FILLS, "room"),
+            ),
+            Measure("final_level", "level at the horizon", "distribution", "volume", "paths", _HORIZON),
+            Measure("highest_level", "highest level up to the horizon", "distribution", "volume", "paths", _HORIZON),
+            Measure("lowest_level", "lowest level up to the horizon", "distribution", "volume", "paths", _HORIZON),
+            Measure(
+                "total_loss", "mean volume lost up to the horizon", "number", "volume", "paths", (*_HORIZON, "top")
+            ),
+            Measure("total_empty_time", "mean time at level 0 up to the horizon", "number", "time", "paths", _HORIZON),
         )
     }
 )

@@ -27,7 +27,7 @@ def simulate(
     from fluidq.files import csv_text, write_atomically
 
     loaded = fluidq.load(shared.located(model))
-    tails = [name for name, measure in fluidq.measures.MEASURES.items() if measure.is_distribution]
+    tails = [name for name in loaded.vocabulary if fluidq.measures.MEASURES[name].is_distribution]
     points = dict.fromkeys(tails, shared.numbers(at, "--at")) if at else None
     with shared.executor_at(scheduler) as executor:
         run = fluidq.simulate.run(

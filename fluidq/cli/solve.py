@@ -20,7 +20,8 @@ def solve(
     solution = fluidq.solve(shared.located(model), method=method, tol=tol)
     found: dict[str, Any] = {"format": "fluidq solution", "version": 1, "method": solution.method}
     rows, errors, absent = [], {}, {}
-    for name, measure in fluidq.measures.MEASURES.items():
+    for name in solution.model.vocabulary:
+        measure = fluidq.measures.MEASURES[name]
         if reason := solution.why_not(name):
             absent[name] = reason
             found |= {name: 0.0} if solution.model.never_loses(name) else {}

@@ -1,25 +1,30 @@
 """What all kinds of model share."""
 
-import math
 import re
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import tomli_w
 
+from fluidq import _limits
 from fluidq._errors import ModelError, suggest
 from fluidq._internal import internal
 from fluidq._types import FilePath
 from fluidq.files import json_text, write_atomically
 from fluidq.measures import MEASURES
-from fluidq.models._fields import Size
+from fluidq.models._arrays import checked_array
+from fluidq.models._numbers import number
 from fluidq.models._record import Record
+from fluidq.models._sparse import is_sparse, with_new_diagonal
 
-NO_RISE = "the level never rises, so there are no busy periods"
-NO_FALL = "the level never falls, so a busy period never ends"
-NO_INPUT = "the model gives net rates only; it needs input and output rates"
+if TYPE_CHECKING:
+    from fluidq.models._buffer import Start
+
+NO_REGIMES = "the model has no 'regimes'"
+_DERIVED_DIAGONALS = ("generator", "empty_generator", "full_generator", "local", "local_bottom", "local_top")
 
 
 class Model(Record):
@@ -27,6 +32,10 @@ class Model(Record):
 
     name: str | None = None
     kind: str
+
+    if TYPE_CHECKING:  # keys of the fluid kinds, and None for any other
+        start: Start | None
+        horizon: float | None
 
     def __init__(self, /, **keys: Any) -> None:
         own = type(self).model_fields["kind"].default
@@ -39,15 +48,14 @@ class Model(Record):
         """Return a copy with some keys changed. A nested key is a path, such as "sources.0.on.mean"."""
         return type(self)(**with_changes(self.to_keys(), {**(changes or {}), **keys}))
 
-    def save(self, path: FilePath) -> Path:
-        """Write the model as JSON if the name ends in .json, else as TOML."""
+    def save(self, path: FilePath, *, comment: str = "") -> Path:
+        """Write the model as JSON if the name ends in .json, else as TOML, which starts with the `comment`."""
         keys = self.to_dict()
         if Path(path).suffix.lower() == ".json":
             return write_atomically(path, json_text(keys) + "\n")
-        # A list of numbers goes on one line, so that a matrix reads as rows.
-        numbers = re.compile(r"\[\n((?: +[-+.\de]+,\n)+) *\]")
-        text = numbers.sub(lambda found: f"[{' '.join(found[1].split()).rstrip(',')}]", tomli_w.dumps(keys))
-        return write_atomically(path, text)
+        lines = ("".join(filter(str.isprintable, line)) for line in comment.splitlines())
+        head = "".join(f"# {line}".rstrip() + "\n" for line in lines)
+        return write_atomically(path, head + _with_rows_on_one_line(tomli_w.dumps(keys)))
 
     def _lacks(self) -> dict[str, str]:
         """Map each thing that a measure may need, and this model has not, to the reason."""
@@ -56,13 +64,53 @@ class Model(Record):
     @internal
     def why_not(self, measure: str) -> str | None:
         """Say why the model has no such measure, or return None if it has."""
-        lacks = self._lacks()
-        return next((lacks[need] for need in MEASURES[measure].needs if need in lacks), None)
+        return next(iter(self._unmet(measure).values()), None)
+
+    def _unmet(self, measure: str) -> dict[str, str]:
+        """The needs of a measure that the model does not meet, each with the reason."""
+        declared = MEASURES[measure]
+        needs = declared.needs if declared.over == "paths" else ("steady state", *declared.needs)
+        return {need: self._lacking[need] for need in needs if need in self._lacking}
+
+    @cached_property
+    def _lacking(self) -> dict[str, str]:
+        return self._lacks()
+
+    @property
+    @internal
+    def vocabulary(self) -> tuple[str, ...]:
+        """The measures worth listing: all but those that belong to a start or to regimes, if the model has none."""
+        extras = {"start", "regimes"} & set(self._lacking)
+        return tuple(name for name, measure in MEASURES.items() if extras.isdisjoint(measure.needs))
+
+    @property
+    @internal
+    def has_steady_state(self) -> bool:
+        """False if the keys show that the level grows without bound, which only a model with a start may."""
+        return "steady state" not in self._lacking
+
+    @property
+    @internal
+    def drift_is_known(self) -> bool:
+        """Whether the keys show the sign of the drift. If not, only a solver or a run can find the model unstable."""
+        return True
+
+    @property
+    @internal
+    def reacts(self) -> bool:
+        """Whether the model has regimes, a `full_generator`, or jumps at an end."""
+        return False
+
+    @property
+    @internal
+    def is_sparse(self) -> bool:
+        """Whether the model holds its generator as a SciPy CSR array."""
+        return False
 
     @internal
     def never_loses(self, measure: str) -> bool:
         """Whether the measure is a number that is 0 just because the buffer is infinite."""
-        return not MEASURES[measure].is_distribution and set(MEASURES[measure].needs) & set(self._lacks()) == {"top"}
+        return not MEASURES[measure].is_distribution and set(self._unmet(measure)) == {"top"}
 
     @property
     @internal
@@ -82,49 +130,62 @@ class Model(Record):
         return False
 
 
-class FluidModel(Model):
-    """A model whose level is a real number."""
-
-    buffer: Size = math.inf
-
-    @property
-    def top(self) -> float:
-        return self.buffer
-
-    def _lacks_given(self, rises: bool, falls: bool, flows: str | None) -> dict[str, str]:
-        lacks = {} if flows is None else {"input": flows, "output": flows}
-        if self.buffer == math.inf:
-            lacks["top"] = "the buffer is infinite, so nothing is lost"
-        if self.buffer == 0:
-            lacks["busy periods"] = "the buffer is 0, so there are no busy periods"
-        elif not (rises and falls):
-            lacks["busy periods"] = NO_FALL if rises else NO_RISE
-        return lacks
+def _with_rows_on_one_line(toml: str) -> str:
+    """Put each list of numbers on one line, so that a matrix reads as rows."""
+    numbers = re.compile(r"\[\n((?: +[-+.\de]+,\n)+) *\]")
+    return numbers.sub(lambda found: f"[{' '.join(found[1].split()).rstrip(',')}]", toml)
 
 
 def with_changes(keys: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Set keys, given as paths, in a table of keys that may be changed in place."""
     for path, value in changes.items():
-        keys = _set(keys, re.findall(r"[^.\[\]\s]+", path.lower()) or [path], value, path)
+        steps = re.findall(r"[^.\[\]\s]+", path.lower()) or [path]
+        if steps[0] == "start" and keys.get("start") is None:
+            keys["start"] = {}
+        keys = _set(keys, steps, value, path)
     return keys
 
 
 def _set(node: Any, steps: list[str], value: Any, path: str) -> Any:
-    step, rest = steps[0], steps[1:]
+    """Return the node with the value at the end of the steps."""
+    if not steps:
+        return value
+    if is_sparse(node):
+        return _set_in_sparse(node, steps, value, path)
+    if isinstance(node, Record):
+        node = node.to_keys()
     if isinstance(node, dict):
-        if rest and step not in node:
-            raise ModelError(f"{path}: there is no key '{step}'; {suggest(step, node)}")
-        if node.get("dist") == "exponential" and step in ("mean", "rate"):
-            node = {"dist": "exponential"}
-        node[step] = _set(node[step], rest, value, path) if rest else value
-        if step in ("generator", "empty_generator", "local", "local_bottom", "local_top") and rest:
-            node[step] = np.array(node[step], dtype=float)
-            np.fill_diagonal(node[step], 0)
-        return node
+        return _set_in_table(node, steps, value, path)
     if not isinstance(node, list | np.ndarray):
-        raise ModelError(f"{path}: '{step}' goes past a single value")
-    if not step.isdecimal() or int(step) >= len(node):
-        raise ModelError(f"{path}: '{step}' must be a position in a list, from 0 to {len(node) - 1}")
+        raise ModelError(f"{path}: '{steps[0]}' goes past a single value")
     items = list(node)
-    items[int(step)] = _set(items[int(step)], rest, value, path) if rest else value
+    position = _position(steps[0], len(items), path)
+    items[position] = _set(items[position], steps[1:], value, path)
     return items
+
+
+def _set_in_table(table: dict[str, Any], steps: list[str], value: Any, path: str) -> dict[str, Any]:
+    key, *rest = steps
+    if rest and key not in table:
+        raise ModelError(f"{path}: there is no key '{key}'; {suggest(key, table)}")
+    if table.get("dist") == "exponential" and key in ("mean", "rate"):
+        table = {"dist": "exponential"}
+    table[key] = _set(table.get(key), rest, value, path)
+    if key in _DERIVED_DIAGONALS and rest:
+        matrix = table[key] if is_sparse(table[key]) else checked_array(table[key], _limits.STATES)
+        table[key] = with_new_diagonal(matrix, np.zeros(matrix.shape[0]))
+    return table
+
+
+def _set_in_sparse(matrix: Any, steps: list[str], value: Any, path: str) -> Any:
+    if len(steps) != 2:
+        raise ModelError(f"{path}: an entry of a sparse matrix takes a row and a column")
+    changed = matrix.astype(float).tolil()
+    changed[_position(steps[0], matrix.shape[0], path), _position(steps[1], matrix.shape[1], path)] = number(value)
+    return changed.tocsr()
+
+
+def _position(step: str, length: int, path: str) -> int:
+    if not step.isdecimal() or int(step) >= length:
+        raise ModelError(f"{path}: '{step}' must be a position in a list, from 0 to {length - 1}")
+    return int(step)

@@ -1,158 +1,88 @@
 """The types of keys: numbers, vectors and matrices, each with its checks."""
 
-import math
-from collections.abc import Mapping
-from contextvars import ContextVar
-from numbers import Real
-from os import PathLike
-from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import PlainValidator
 
 from fluidq import _limits
-from fluidq._errors import ModelError, suggest
+from fluidq._errors import ModelError
 from fluidq._types import Array
-from fluidq.files import read_matrix
-from fluidq.models._record import fold_keys
+from fluidq.models import _numbers, _sparse
+from fluidq.models._arrays import cell_name, checked_array, checked_sparse, first_cell, given
+from fluidq.models._record import frozen
 
-FOLDER: ContextVar[Path] = ContextVar("folder", default=Path())
-_RANGE = f"fluidq's range of {_limits.SMALLEST:g} to {_limits.LARGEST:g}; change the units"
-
-
-def _number(value: Any) -> float:
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real | str):
-        raise ModelError(f"must be a number, not {value!r:.40}")
-    try:
-        number = float(value)
-    except (ValueError, OverflowError):
-        raise ModelError("must be a number" + (f", not {value!r:.40}" if isinstance(value, str) else "")) from None
-    if math.isnan(number):
-        raise ModelError("is NaN; give a number")
-    if 0 < abs(number) < _limits.SMALLEST or _limits.LARGEST < abs(number) < math.inf:
-        raise ModelError(f"{number:g} is outside {_RANGE}")
-    return number
-
-
-def _size(value: Any) -> float:
-    number = _number(value)
-    if number < 0:
-        raise ModelError(f"is negative ({number:g}); it must be 0 or more")
-    return number
-
-
-def _non_negative(value: Any) -> float:
-    if (number := _size(value)) == math.inf:
-        raise ModelError("must be finite")
-    return number
-
-
-def _positive(value: Any) -> float:
-    if (number := _number(value)) <= 0:
-        raise ModelError(f"must be positive, not {number:g}")
-    return _non_negative(number)
-
-
-def _integer(value: Any) -> int:
-    if not (number := _number(value)).is_integer():
-        raise ModelError(f"must be a whole number, not {number:g}")
-    return int(number)
-
-
-def _count(value: Any) -> int:
-    if (number := _integer(value)) < 1:
-        raise ModelError(f"must be 1 or more, not {number}")
-    return number
-
-
-def _count_or_unlimited(value: Any) -> int | None:
-    return None if _number(value) == math.inf else _count(value)
-
-
-def cell_name(index: tuple[int, ...]) -> str:
-    """Name an entry both as people count and as Python does."""
-    spoken = f"entry {index[0] + 1}" if len(index) == 1 else f"row {index[0] + 1}, column {index[1] + 1}"
-    return f"{spoken} (index {', '.join(map(str, index))})"
-
-
-def _from_file(value: Any) -> Array:
-    options = fold_keys(value) if isinstance(value, Mapping) else {"file": str(value)}
-    for key, option in options.items():
-        if key not in ("file", "decimal", "sheet"):
-            raise ModelError(f"unknown key '{key}'; {suggest(key, ('file', 'decimal', 'sheet'))}")
-        if not isinstance(option, str):
-            raise ModelError(f"'{key}' must be text, in quotes")
-    if "file" not in options:
-        raise ModelError("must be a list of numbers or the name of a file")
-    return read_matrix(FOLDER.get() / options.pop("file"), **options)
-
-
-def _array(value: Any, longest: int) -> Array:
-    if isinstance(value, str | PathLike | Mapping):
-        value = _from_file(value)
-    shape = getattr(value, "shape", None) or ((len(value),) if isinstance(value, list | tuple) else (1,))
-    _limits.enforce(max(shape), longest, "rows or columns")
-    if hasattr(value, "toarray"):
-        value = value.toarray()
-    if isinstance(value, list | tuple):
-        _check_rows(value)
-    try:
-        array = np.asarray(value)
-        if array.dtype.kind not in "iufO":
-            raise TypeError
-        array = np.array(array, dtype=float, order="C")
-    except (ValueError, TypeError, OverflowError):
-        raise ModelError("must hold only real numbers, in a list or a list of rows") from None
-    if array.size == 0 or array.ndim > 2:
-        raise ModelError("must be a list of numbers or a list of rows, and not empty")
-    size = np.abs(np.atleast_1d(array))
-    if not size.max() <= _limits.LARGEST:
-        index = tuple(np.argwhere(~(size <= _limits.LARGEST))[0].tolist())
-        if np.isfinite(size[index]):
-            raise ModelError(f"{cell_name(index)} is outside {_RANGE}")
-        raise ModelError(
-            f"{cell_name(index)} is {'NaN' if np.isnan(size[index]) else 'infinite'}; give a finite number"
-        )
-    if 0 < size.max() < _limits.SMALLEST:
-        raise ModelError(f"its entries are outside {_RANGE}")
-    array.setflags(write=False)
-    return array
-
-
-def _check_rows(rows: list[Any] | tuple[Any, ...]) -> None:
-    nested = bool(rows) and isinstance(rows[0], list | tuple)
-    for index, row in enumerate(rows if nested else [rows]):
-        if not isinstance(row, list | tuple):
-            continue
-        if nested and len(row) != len(rows[0]):
-            raise ModelError(f"row {index + 1} has {len(row)} entries but row 1 has {len(rows[0])}; make them equal")
-        if set(map(type, row)) & {bool, str, type(None), list, tuple}:
-            column = next(j for j, cell in enumerate(row) if isinstance(cell, bool | str | None | list | tuple))
-            shown = "a list" if isinstance(row[column], list | tuple) else f"{row[column]!r:.40}"
-            raise ModelError(f"{cell_name((index, column) if nested else (column,))} is {shown}; give a number")
+# In single precision, P - I has a diagonal that is off by 6e-8 however small the rates are, and dividing by a step of
+# time hides that scale. So such a diagonal is trusted within this share of its row's rates, or within that rounding.
+_NARROW_DIAGONAL = 1e-3
+_NARROW_ROUNDINGS = 4
 
 
 def _vector(value: Any) -> Array:
-    array = _array(value, _limits.SAMPLES)
+    array = checked_array(given(value).values, _limits.SAMPLES)
     if array.ndim == 2 and 1 not in array.shape:
         raise ModelError(f"must be one list of numbers, not a {array.shape[0]} x {array.shape[1]} table")
-    return array.reshape(-1)
+    vector: Array = frozen(array.reshape(-1))
+    return vector
+
+
+def _rates(value: Any) -> Array:
+    """A vector, or the diagonal matrix that papers and BuTools write."""
+    values = given(value).values
+    is_sparse = _sparse.is_sparse(values) and values.ndim == 2 and min(values.shape) > 1
+    array = checked_sparse(values) if is_sparse else checked_array(values, _limits.SAMPLES)
+    if array.ndim == 2 and array.shape[0] == array.shape[1]:
+        rows, columns = array.nonzero()
+        if len(stray := np.flatnonzero(rows != columns)):
+            cell = cell_name((int(rows[stray[0]]), int(columns[stray[0]])))
+            raise ModelError(f"must be one list of numbers, or a diagonal matrix, but {cell} is not 0")
+        array = array.diagonal()
+    return _vector(array)
+
+
+def _samples(value: Any) -> Array:
+    """Masked samples were not observed."""
+    if isinstance(value, np.ma.MaskedArray) and np.squeeze(value).ndim <= 1:
+        value = value.compressed()
+    return _vector(value)
 
 
 def _matrix(value: Any) -> Array:
-    array = _array(value, _limits.STATES)
+    array = checked_array(given(value).values, _limits.STATES)
     if array.ndim < 2 and array.size > 1:
         raise ModelError("must be a list of rows, such as [[0, 1], [2, 0]]")
-    return np.atleast_2d(array)
+    matrix: Array = frozen(np.atleast_2d(array))
+    return matrix
+
+
+def _generator(value: Any) -> Array:
+    values = given(value).values
+    matrix: Array = _without_narrow_rounding(_matrix(values), getattr(values, "dtype", None))
+    return matrix
+
+
+def _sparse_generator(value: Any) -> Any:
+    values = given(value).values
+    if _sparse.is_sparse(values) and values.ndim == 2 and max(values.shape) > _limits.DENSIFIED_STATES:
+        return frozen(_without_narrow_rounding(checked_sparse(values), values.dtype))
+    return _generator(values)
+
+
+def _without_narrow_rounding(matrix: Any, kind: Any) -> Any:
+    """Set right the diagonal entries that differ from minus their rows' rates only by the rounding of their dtype."""
+    if not _numbers.is_narrow(kind) or matrix.shape[0] != matrix.shape[1]:
+        return matrix
+    gaps = matrix.sum(axis=1)
+    leaving = gaps - matrix.diagonal()
+    allowed = np.maximum(_NARROW_DIAGONAL * leaving, _NARROW_ROUNDINGS * np.finfo(kind).eps)
+    is_rounding = (np.abs(gaps) <= allowed) & matrix.diagonal().any()
+    return frozen(_sparse.with_new_diagonal(matrix, np.where(is_rounding, -leaving, matrix.diagonal())))
 
 
 def require_non_negative(key: str, array: Array) -> None:
     """Refuse an array with a negative entry, naming it."""
     if array.min() < 0:
-        index = tuple(np.argwhere(array < 0)[0].tolist())
+        index = first_cell(array < 0)
         raise ModelError(f"{key}: {cell_name(index)} is negative ({array[index]:g}); it must be 0 or more")
 
 
@@ -163,11 +93,15 @@ def require_shape(key: str, array: Array, shape: tuple[int, ...], because: str) 
         raise ModelError(f"{key}: has {got} entries but needs {wanted}, {because}")
 
 
-Size = Annotated[float, PlainValidator(_size)]
-NonNegative = Annotated[float, PlainValidator(_non_negative)]
-Positive = Annotated[float, PlainValidator(_positive)]
-Integer = Annotated[int, PlainValidator(_integer)]
-Count = Annotated[int, PlainValidator(_count)]
-CountOrUnlimited = Annotated[int | None, PlainValidator(_count_or_unlimited)]
+Size = Annotated[float, PlainValidator(_numbers.size)]
+NonNegative = Annotated[float, PlainValidator(_numbers.non_negative)]
+Positive = Annotated[float, PlainValidator(_numbers.positive)]
+Integer = Annotated[int, PlainValidator(_numbers.whole_number)]
+Count = Annotated[int, PlainValidator(_numbers.count)]
+CountOrUnlimited = Annotated[int | None, PlainValidator(_numbers.count_or_unlimited)]
 Vector = Annotated[Array, PlainValidator(_vector)]
+Rates = Annotated[Array, PlainValidator(_rates)]
+Samples = Annotated[Array, PlainValidator(_samples)]
 Matrix = Annotated[Array, PlainValidator(_matrix)]
+Generator = Annotated[Array, PlainValidator(_generator)]
+SparseGenerator = Annotated[Array, PlainValidator(_sparse_generator)]  # or a CSR array, if it is large

@@ -12,9 +12,10 @@ from fluidq import _limits
 from fluidq._errors import LimitError, ModelError, UsageError, suggest
 from fluidq._types import FilePath
 from fluidq.files import check_file, open_text
+from fluidq.models._arrays import FOLDER
 from fluidq.models._base import Model, with_changes
-from fluidq.models._fields import FOLDER
 from fluidq.models._record import fold_keys
+from fluidq.models._sparse import is_sparse
 from fluidq.models.kinds import BlockChain, FiniteQBD, MarkovFluid, Mountain, OnOff, QueueFed
 
 KINDS: dict[str, type[Model]] = {
@@ -93,7 +94,7 @@ def _copy(value: Any, depth: int) -> Any:
     """Copy the tables and the lists that hold them, folding keys to lower case. Rows of numbers are shared."""
     if depth > _limits.NESTING:
         raise LimitError(_TOO_DEEP)
-    if isinstance(value, Mapping):
+    if isinstance(value, Mapping) and not is_sparse(value):
         return {key: _copy(item, depth + 1) for key, item in fold_keys(value).items()}
     if isinstance(value, list | tuple) and not set(map(type, value)) <= {int, float}:
         return [_copy(item, depth + 1) for item in value]

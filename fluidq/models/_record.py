@@ -2,14 +2,17 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator, Mapping
+from difflib import get_close_matches
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pydantic import ConfigDict, ValidationError
 
-from fluidq._errors import ModelError, suggest
+from fluidq._errors import ModelError
 from fluidq._internal import internal
+from fluidq.models import _sparse
 
 if TYPE_CHECKING:
     # Type checkers would derive a constructor from pydantic's fields, and refuse a list where an array is kept.
@@ -21,36 +24,53 @@ if TYPE_CHECKING:
 else:
     from pydantic import BaseModel
 
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u2060\ufeff"))
+# How alike two words must be for one to be a slip of the other. Below this, "mean_rate" would pass for "peak_rate".
+_SLIP = 0.79
+
 
 class Record(BaseModel):
-    """Keys are matched in any letter case, and every fault is reported as a ModelError."""
+    """Keys are matched in any letter case, and every fault is reported as a ModelError.
+
+    Every copy goes through the constructor, and arrays cannot be written, so what is derived from the keys stays true.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, defer_build=True)
 
     def __init__(self, /, **keys: Any) -> None:
-        known = type(self).model_fields
         keys = fold_keys(keys)
         for key in keys:
-            if key not in known:
-                raise ModelError(f"unknown key '{key}'; {suggest(key, known)}")
+            if key not in type(self).model_fields:
+                raise ModelError(f"unknown key '{key}'; {self._hint(key, keys)}")
+        given = {key: value for key, value in keys.items() if value is not None}
         try:
-            super().__init__(**{key: value for key, value in keys.items() if value is not None})
+            super().__init__(**self._prepared(given))
         except ValidationError as error:
             raise _translate(error) from None
         self._check()
+
+    @classmethod
+    def _hint(cls, unknown: str, keys: Mapping[str, Any]) -> str:
+        """Say what to write in place of an unknown key."""
+        free = [key for key in cls.model_fields if key not in keys]
+        slips = get_close_matches(unknown, free, n=1, cutoff=_SLIP)
+        return f"did you mean '{slips[0]}'?" if slips else f"choose from {', '.join(cls.model_fields)}"
+
+    @classmethod
+    def _prepared(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        """Settle what takes several keys as they were given, such as the order of their labels."""
+        return keys
 
     def _check(self) -> None:
         """Check what involves more than one key."""
 
     def _settle(self, key: str, value: Any) -> None:
         """Replace a key's value by its canonical form, while the record is being built."""
-        if isinstance(value, np.ndarray):
-            value.setflags(write=False)
-        self.__dict__[key] = value
+        self.__dict__[key] = frozen(value)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the keys as plain lists, tables and numbers."""
-        plain: dict[str, Any] = _unpack(self, np.ndarray.tolist)
+        plain: dict[str, Any] = _unpack(self, _as_lists)
         return plain
 
     @internal
@@ -61,8 +81,20 @@ class Record(BaseModel):
 
     @internal
     def fingerprint(self) -> str:
-        keys = _unpack(self, lambda array: hashlib.sha256((array + 0.0).astype("<f8").tobytes()).hexdigest())
-        keys.pop("name", None)
+        """Return a hash of all the keys but the name."""
+        return self._fingerprint
+
+    @internal
+    def has_fingerprint(self, stored: str) -> bool:
+        """Whether a stored fingerprint is of this model. Version 1 files lack the names that come from labels."""
+        return stored in (self._fingerprint, self._digest(without=("name", "states")))
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        return self._digest(without=("name",))
+
+    def _digest(self, without: tuple[str, ...]) -> str:
+        keys = {key: value for key, value in _unpack(self, _digest_of).items() if key not in without}
         return hashlib.sha256(json.dumps(keys, sort_keys=True).encode()).hexdigest()
 
     def __eq__(self, other: object) -> bool:
@@ -73,25 +105,77 @@ class Record(BaseModel):
     def __hash__(self) -> int:
         return hash(self.fingerprint())
 
+    def __iter__(self) -> Iterator[tuple[str, Any]]:
+        return ((key, getattr(self, key)) for key in type(self).model_fields)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuilt, (type(self), dict(self))
+
+    def __copy__(self) -> Self:
+        return self.model_copy()
+
+    def __deepcopy__(self, memo: Any = None) -> Self:
+        return self.model_copy()
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Return a checked copy with some keys changed. `copy.replace` calls this."""
+        return type(self)(**dict(self) | fold_keys(update or {}))
+
+    @internal
+    def copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """The older name of `model_copy` in pydantic."""
+        return self.model_copy(update=update)
+
+    @classmethod
+    def model_construct(cls, _fields_set: Any = None, **keys: Any) -> Self:
+        """Unlike pydantic's own, this checks the keys."""
+        return cls(**keys)
+
+
+def frozen(value: Any) -> Any:
+    """Return a value that cannot be changed in place. An array on top of bytes cannot even be made writeable."""
+    if isinstance(value, np.ndarray):
+        return np.frombuffer(value.tobytes(), value.dtype).reshape(value.shape)
+    if _sparse.is_sparse(value):
+        for part in (value.data, value.indices, value.indptr):
+            part.setflags(write=False)
+    return value
+
 
 def fold_keys(keys: Mapping[Any, Any]) -> dict[str, Any]:
     """Return the table with its keys trimmed and in lower case."""
     folded: dict[str, Any] = {}
     for key, value in keys.items():
-        name = str(key).strip().lower()
+        name = str(key).translate(_INVISIBLE).strip().lower()
         if name in folded:
             raise ModelError(f"the key '{name}' is given twice; keep one")
         folded[name] = value
     return folded
 
 
-def _unpack(value: Any, convert: Any) -> Any:
+def _rebuilt(kind: type[Record], keys: dict[str, Any]) -> Record:
+    return kind(**keys)
+
+
+def _as_lists(array: Any) -> Any:
+    return _sparse.to_table(array) if _sparse.is_sparse(array) else array.tolist()
+
+
+def _digest_of(array: Any) -> str:
+    if _sparse.is_sparse(array):
+        return _sparse.digest(array)
+    without_minus_zero = array + 0.0
+    return hashlib.sha256(without_minus_zero.astype("<f8").tobytes()).hexdigest()
+
+
+def _unpack(value: Any, convert: Callable[[Any], Any]) -> Any:
     if isinstance(value, Record):
-        items = ((key, getattr(value, key)) for key in type(value).model_fields)
-        return {key: _unpack(item, convert) for key, item in items if item is not None and not _is_infinite(item)}
+        return {key: _unpack(item, convert) for key, item in value if item is not None and not _is_infinite(item)}
     if isinstance(value, tuple):
         return [_unpack(item, convert) for item in value]
-    return convert(value) if isinstance(value, np.ndarray) else value
+    if isinstance(value, np.ndarray) or _sparse.is_sparse(value):
+        return convert(value)
+    return value
 
 
 def _is_infinite(value: Any) -> bool:
@@ -106,6 +190,8 @@ def _translate(error: ValidationError) -> ModelError:
         return type(cause)(f"{place}: {cause}")
     if fault["type"] == "missing":
         return ModelError(f"the key '{place}' is missing; add it")
+    if fault["type"] == "model_type" and place == "start":
+        return ModelError("start: must be a table of keys, such as start = { level = 2.0 }")
     wanted = {
         "tuple_type": "must be a list",
         "model_type": "must be a table of keys",

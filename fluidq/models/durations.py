@@ -10,8 +10,17 @@ from fluidq import _limits
 from fluidq._chains import closed_classes, off_diagonal, sojourns
 from fluidq._errors import ModelError, suggest
 from fluidq._types import Array
-from fluidq.models._fields import Count, Matrix, NonNegative, Positive, Vector, require_non_negative, require_shape
-from fluidq.models._rates import typed_rounding
+from fluidq.models._fields import (
+    Count,
+    Matrix,
+    NonNegative,
+    Positive,
+    Samples,
+    Vector,
+    require_non_negative,
+    require_shape,
+)
+from fluidq.models._rates import normalised, sums_to_one, typed_rounding
 from fluidq.models._record import Record, fold_keys
 
 
@@ -159,7 +168,7 @@ class Pareto(Law):
 
 class Empirical(Law):
     dist: str = "empirical"
-    samples: Vector
+    samples: Samples
 
     def _check(self) -> None:
         require_non_negative("samples", self.samples)
@@ -179,10 +188,9 @@ def _require_between(key: str, value: float, low: float, high: float) -> None:
 def _probabilities(key: str, values: Array) -> Array:
     _limits.enforce(len(values), _limits.PHASES, f"phases ('{key}')")
     require_non_negative(key, values)
-    total = values.sum()
-    if abs(total - 1) > max(1e-6, min(typed_rounding(values), 0.02)):
-        raise ModelError(f"{key}: sums to {total:g}; it must sum to 1")
-    return values if abs(total - 1) < 1e-14 else values / total
+    if not sums_to_one(values):
+        raise ModelError(f"{key}: sums to {values.sum():g}; it must sum to 1")
+    return normalised(values)
 
 
 _LAWS = {law.model_fields["dist"].default: law for law in Law.__subclasses__()}

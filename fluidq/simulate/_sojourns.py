@@ -8,7 +8,7 @@ from fluidq._types import Array
 from fluidq.measures import MEASURES
 
 SNAP = 1e-12  # a level that stops within this share of its last step from an end has reached it
-ROW = {name: index for index, name in enumerate(MEASURES)}
+ROW = {name: index for index, name in enumerate(list(MEASURES)[:15])}
 WEIGHT, TOTAL, BEYOND = 0, 1, 2
 
 

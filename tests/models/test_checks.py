@@ -21,7 +21,7 @@ from tests.helpers import DURATIONS, KINDS, assert_close, example, two_states
         ({"generator": [[0, math.nan], [2, 0]]}, r"generator: row 1, column 2 .* is NaN"),
         ({"generator": np.zeros((2, 2))}, "2 closed classes"),
         ({"rates": [-1, 1, 1]}, "rates: has 3 entries but needs 2"),
-        ({"rates": [-1, "1"]}, "entry 2 .* give a number"),
+        ({"rates": [-1, "one"]}, "entry 2 .* give a number"),
         ({"rates": [-1, 5]}, r"drift \(mean net rate\) is 1 >= 0"),
         ({"rates": [-1, 2]}, r"drift \(mean net rate\) is 0 >= 0"),
         ({"input_rates": [0, 1]}, "either 'rates'"),

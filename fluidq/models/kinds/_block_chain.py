@@ -10,8 +10,8 @@ from fluidq._chains import block, closed_classes, off_diagonal, stationary
 from fluidq._errors import ModelError, UnstableError
 from fluidq._internal import internal
 from fluidq._types import Array
-from fluidq.models._base import NO_INPUT, FluidModel
-from fluidq.models._fields import Integer, Matrix, Vector, require_non_negative, require_shape
+from fluidq.models._fields import Integer, Matrix, Rates, require_non_negative, require_shape
+from fluidq.models._fluid import NO_INPUT, FluidModel, lacks_of_driver
 from fluidq.models._rates import ROUNDING, require_one_class
 from fluidq.models._record import Record
 
@@ -39,7 +39,7 @@ class Move(Record):
 class Level(Record):
     """The net rates of one level's phases, and the moves out of it."""
 
-    rates: Vector
+    rates: Rates
     moves: tuple[Move, ...] = ()
 
 
@@ -49,7 +49,7 @@ class BlockChain(FluidModel):
     kind: str = "block_chain"
     levels: tuple[Level, ...] = Field(min_length=1)
 
-    def _check(self) -> None:
+    def _check_driver(self) -> None:
         _limits.enforce(len(self.levels), _limits.LISTED_LEVELS, "listed levels")
         _limits.enforce(max(len(level.rates) for level in self.levels), _limits.PHASES, "phases")
         last = len(self.levels) - 1
@@ -121,5 +121,10 @@ class BlockChain(FluidModel):
     def _recurrent_rates(self) -> Array:
         return np.array([self.level_at(level).rates[phase] for level, phase in self.recurrent])
 
-    def _lacks(self) -> dict[str, str]:
-        return self._lacks_given(self._recurrent_rates.max() > 0, self._recurrent_rates.min() < 0, NO_INPUT)
+    @property
+    def drift_is_known(self) -> bool:
+        return False
+
+    def _driver_lacks(self) -> dict[str, str]:
+        rates = self._recurrent_rates
+        return lacks_of_driver(rises=rates.max() > 0, falls=rates.min() < 0, no_flows=NO_INPUT)

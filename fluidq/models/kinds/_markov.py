@@ -2,130 +2,272 @@
 
 import math
 from functools import cached_property
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import BeforeValidator
 
 from fluidq._chains import block, closed_classes, recurrent_states, stationary
-from fluidq._errors import ModelError
+from fluidq._errors import ModelError, suggest
 from fluidq._internal import internal
 from fluidq._types import Array
-from fluidq.models._base import NO_INPUT, FluidModel
-from fluidq.models._fields import Matrix, Vector, require_non_negative, require_shape
-from fluidq.models._rates import checked_generator, net_rates, require_drains, require_one_class
+from fluidq.models._buffer import Regime, Setting
+from fluidq.models._fields import Generator, Matrix, Rates, SparseGenerator, require_non_negative, require_shape
+from fluidq.models._fluid import NO_INPUT, ModelWithRegimes, lacks_of_driver
+from fluidq.models._rates import checked_generator, checked_jumps, net_rates, require_one_class
+from fluidq.models._sparse import dense, is_sparse
+
+if TYPE_CHECKING:
+    from fluidq.models.kinds._markov_long_run import LongRun
+
+_END_RULES = ("full_generator", "on_empty", "on_full")
+_ONE_A_STATE = "one for each row of 'generator'"
 
 
 def _name(value: Any) -> Any:
     return str(value) if isinstance(value, int | np.integer) else value
 
 
-class MarkovFluid(FluidModel):
+class MarkovFluid(ModelWithRegimes):
     """A buffer whose net rate is set by the state of a finite Markov chain.
 
     Give `rates` (net), or `input_rates` and `output_rates` (each a scalar or one a state). `empty_generator` drives
-    the states of rate <= 0 while the buffer is empty.
+    the states of rate <= 0 while the buffer is empty, and `full_generator` those of rate >= 0 while it is full. On
+    reaching an end, the state jumps by its row of `on_empty` or `on_full`.
     """
 
     kind: str = "markov"
-    generator: Matrix
-    rates: Vector | None = None
-    input_rates: Vector | None = None
-    output_rates: Vector | None = None
+    generator: SparseGenerator
+    rates: Rates | None = None
+    input_rates: Rates | None = None
+    output_rates: Rates | None = None
     states: tuple[Annotated[str, BeforeValidator(_name)], ...] | None = None
-    empty_generator: Matrix | None = None
+    empty_generator: Generator | None = None
+    full_generator: Generator | None = None
+    on_empty: Matrix | None = None
+    on_full: Matrix | None = None
 
-    def _check(self) -> None:
-        self._settle("generator", checked_generator("generator", self.generator))
-        size = len(self.generator)
-        if self.empty_generator is not None:
-            require_shape("empty_generator", self.empty_generator, (size, size), "like 'generator'")
-            self._settle("empty_generator", checked_generator("empty_generator", self.empty_generator))
-        if self.states is not None and not len(set(self.states)) == len(self.states) == size:
-            raise ModelError(f"states: needs {size} different names, one for each row of 'generator'")
-        self._check_rates(size)
-        self._check_long_run()
+    _has_named_states = True
+    _regime_keys = ("rates", "input_rates", "output_rates", "generator")
 
-    def _check_rates(self, size: int) -> None:
-        flows = {"input_rates": self.input_rates, "output_rates": self.output_rates}
-        if sum(flow is not None for flow in flows.values()) != (2 if self.rates is None else 0):
+    def _check_driver(self) -> None:
+        self._check_matrices()
+        if self.states is not None and not len(set(self.states)) == len(self.states) == self.size:
+            raise ModelError(f"states: needs {self.size} different names, {_ONE_A_STATE}")
+        flows_given = (self.input_rates is not None) + (self.output_rates is not None)
+        if flows_given != (2 if self.rates is None else 0):
             raise ModelError("give either 'rates' (net), or both 'input_rates' and 'output_rates'")
-        if self.rates is not None:
-            require_shape("rates", self.rates, (size,), "one for each row of 'generator'")
-        for key, flow in flows.items():
+        self._check_rates(self, place="")
+        if self.regimes is not None:
+            self._settle("regimes", tuple(self._checked_regime(index) for index in range(len(self.regimes))))
+        if not self.reacts:
+            self._check_long_run()
+        elif self._drains():
+            _ = self._reacting_long_run
+        if self.start is not None:
+            self._check_start_state(self.start.level)
+
+    def _check_matrices(self) -> None:
+        if self.reacts or self.start is not None or self.empty_generator is not None:
+            advice = "only a model without a start, regimes or rules at the ends may have more"
+            self._settle("generator", dense(self.generator, advice))
+        self._settle("generator", checked_generator("generator", self.generator))
+        for key in ("empty_generator", *_END_RULES):
+            if (matrix := getattr(self, key)) is not None:
+                require_shape(key, matrix, self.generator.shape, "like 'generator'")
+                check = checked_generator if key.endswith("generator") else checked_jumps
+                self._settle(key, check(key, matrix))
+
+    def _check_rates(self, keys: "MarkovFluid | Regime", place: str) -> None:
+        if keys.rates is not None:
+            require_shape(f"{place}rates", keys.rates, (self.size,), _ONE_A_STATE)
+        for key, flow in (("input_rates", keys.input_rates), ("output_rates", keys.output_rates)):
             if flow is not None:
-                require_non_negative(key, flow)
+                require_non_negative(place + key, flow)
                 if len(flow) > 1:
-                    require_shape(key, flow, (size,), "one for each row of 'generator' (or one number for all)")
+                    require_shape(place + key, flow, (self.size,), f"{_ONE_A_STATE} (or one number for all)")
+
+    def _checked_regime(self, index: int) -> Regime:
+        assert self.regimes is not None
+        regime = self.regimes[index]
+        place = f"regimes[{index}]."
+        self._check_rates(regime, place)
+        if regime.rates is not None and not (regime.input_rates is None and regime.output_rates is None):
+            raise ModelError(f"{place}rates: give either 'rates' (net), or 'input_rates' and 'output_rates', not both")
+        if regime.generator is None:
+            return regime
+        require_shape(f"{place}generator", regime.generator, self.generator.shape, "like the model's own")
+        return regime.model_copy(update={"generator": checked_generator(f"{place}generator", regime.generator)})
 
     def _check_long_run(self) -> None:
         names = np.array(self.state_names, dtype=object)
         require_one_class("generator", [names[each].tolist() for each in self._classes])
-        closed = self._classes[0]
-        rates = self.net[closed]
-        if not rates.any() and self.net.max() > 0 and self.buffer > 0:
+        if not self.net[self._classes[0]].any() and self.net.max() > 0 and self.buffer > 0:
             raise ModelError(
                 "rates: are 0 in every state of the closed class, so the level freezes wherever the transient "
                 "states leave it; give one of those states a rate, or remove the transient states"
             )
         if self.empty_generator is not None:
             require_one_class("empty_generator", [names[np.union1d(*each)].tolist() for each in self.long_run_classes])
-        if self.buffer == math.inf and rates.max() > 0:
-            shares = stationary(block(self.generator, closed, closed))
-            require_drains(shares, rates)
+
+    def _check_start_state(self, level: float) -> None:
+        if self.start_state is None and len(closed_classes(self.settings[self.first_regime(level)].generator)) > 1:
+            raise ModelError(
+                "start: the generator in force at that level has several closed classes, and so no one steady state "
+                "to start from; add 'state' to the start"
+            )
+
+    def _require_drains(self) -> None:
+        if self.buffer < math.inf or not self.drift_is_known:
+            return
+        highest = self.settings[-1]
+        for closed in closed_classes(highest.generator) if self.regimes else self._classes:
+            rates = highest.net[closed]
+            if rates.max() > 0:
+                shares = stationary(block(highest.generator, closed, closed))
+                self._require_top_regime_drains(float(shares @ rates), float(shares @ np.abs(rates)))
+
+    @property
+    @internal
+    def size(self) -> int:
+        """The number of states."""
+        return int(self.generator.shape[0])
+
+    @property
+    def is_sparse(self) -> bool:
+        return is_sparse(self.generator)
+
+    @property
+    def drift_is_known(self) -> bool:
+        return not self.is_sparse
+
+    @property
+    def reacts(self) -> bool:
+        return self.regimes is not None or any(getattr(self, key) is not None for key in _END_RULES)
+
+    @property
+    def has_flat_states(self) -> bool:
+        return not all(setting.net.all() for setting in self.settings)
 
     @property
     @internal
     def state_names(self) -> tuple[str, ...]:
-        return self.states or tuple(map(str, range(len(self.generator))))
+        """The names that were given, or else the indices."""
+        return self.states or tuple(map(str, range(self.size)))
+
+    @property
+    def start_state(self) -> int | None:
+        state = None if self.start is None else self.start.state
+        if isinstance(state, str):
+            if state not in self.state_names:
+                raise ModelError(f"start.state: there is no state '{state:.40}'; {suggest(state, self.state_names)}")
+            return self.state_names.index(state)
+        if state is not None and not 0 <= state < self.size:
+            raise ModelError(f"start.state: there is no state {state}; give an index from 0 to {self.size - 1}")
+        return state
 
     @cached_property
+    def settings(self) -> tuple[Setting, ...]:
+        settings = [self._with_rates(Setting(generator=self.generator), self, place="")]
+        for index, regime in enumerate(self.regimes or ()):
+            setting = settings[-1]._replace(above=regime.above, until=regime.until)
+            if regime.generator is not None:
+                setting = setting._replace(generator=regime.generator)
+            settings.append(self._with_rates(setting, regime, place=f"regimes[{index}]"))
+        return tuple(settings)
+
+    def _with_rates(self, inherited: Setting, keys: "MarkovFluid | Regime", place: str) -> Setting:
+        if keys.rates is not None:
+            return inherited._replace(net=keys.rates, flows=None)
+        if keys.input_rates is None and keys.output_rates is None:
+            return inherited
+        old_inflow, old_outflow = inherited.flows or (None, None)
+        inflow = old_inflow if keys.input_rates is None else keys.input_rates * np.ones(self.size)
+        outflow = old_outflow if keys.output_rates is None else keys.output_rates * np.ones(self.size)
+        if inflow is None or outflow is None:
+            raise ModelError(
+                f"{place}: the regime below has net rates only, so give 'rates', or both 'input_rates' and "
+                "'output_rates'"
+            )
+        return inherited._replace(net=net_rates(inflow, outflow), flows=(inflow, outflow))
+
+    @property
     @internal
     def flows(self) -> tuple[Array, Array] | None:
-        """The input and output rate of each state, if the model has them."""
-        if self.input_rates is None or self.output_rates is None:
-            return None
-        ones = np.ones(len(self.generator))
-        return self.input_rates * ones, self.output_rates * ones
+        """The input and output rate of each state in regime 0, if the model has them."""
+        return self.settings[0].flows
 
-    @cached_property
+    @property
     @internal
     def net(self) -> Array:
-        return np.asarray(self.rates) if self.flows is None else net_rates(*self.flows)
+        """The net rate of each state in regime 0."""
+        return self.settings[0].net
 
     @cached_property
     def _classes(self) -> list[Array]:
         return closed_classes(self.generator)
 
     @cached_property
+    def _reacting_long_run(self) -> "LongRun":
+        from fluidq.models.kinds._markov_long_run import EndRules, LevelGraph, LongRun
+
+        if self._always_comes_back():
+            states = np.arange(self.size)
+            return LongRun(above_floor=states, at_floor=states, by_regime=[states] * len(self.settings))
+        floor = EndRules(generator=self.empty_generator, jumps=self.on_empty)
+        ceiling = EndRules(generator=self.full_generator, jumps=self.on_full)
+        return LevelGraph(self.settings, self.buffer, floor, ceiling).long_run(self.state_names)
+
+    def _always_comes_back(self) -> bool:
+        """A quick test for the usual case: all states reach each other, and the level can leave 0 and always fall."""
+        generators = [setting.generator for setting in self.settings] + [self.empty_generator, self.full_generator]
+        distinct = {id(each): each for each in generators if each is not None}.values()
+        connected = all(len(closed_classes(each)[0]) == self.size for each in distinct)
+        falls = all(setting.net.min() < 0 for setting in self.settings)
+        rises = np.all([setting.net > 0 for setting in self.settings if setting.above <= 0], axis=0).any()
+        return connected and falls and bool(rises) and self.on_empty is None
+
+    @cached_property
     @internal
     def long_run_classes(self) -> list[tuple[Array, Array]]:
         """The closed classes of level and state together: the states met above level 0, and those met at it."""
-        net, closed = self.net, self._classes[0]
+        if self.reacts:
+            return [(self._reacting_long_run.above_floor, self._reacting_long_run.at_floor)]
+        net = self.net
+        closed = self._classes[0]
+        nobody = closed[:0]
         if self.empty_generator is None:
-            rises, falls = net[closed].max() > 0, net[closed].min() < 0
-            return [(closed if rises else closed[:0], closed[net[closed] <= 0] if falls or not rises else closed[:0])]
+            rises = net[closed].max() > 0
+            stays_full = rises and net[closed].min() >= 0
+            return [(closed if rises else nobody, nobody if stays_full else closed[net[closed] <= 0])]
         if self.buffer == 0 or not net[closed].any():
             mixed = np.where((net > 0)[:, None], self.generator, self.empty_generator)
-            return [(each if net[each].max() > 0 else each[:0], each[net[each] <= 0]) for each in closed_classes(mixed)]
+            return [(each if net[each].max() > 0 else nobody, each[net[each] <= 0]) for each in closed_classes(mixed)]
         return recurrent_states(self.generator, self.empty_generator, net)
 
     @property
     @internal
     def recurrent(self) -> Array:
+        """The states that occur in the long run; all of them, if a reacting level grows without bound."""
+        if self.reacts and not self._drains():
+            return np.arange(self.size)
         return np.union1d(*self.long_run_classes[0])
 
-    @property
-    def has_flat_states(self) -> bool:
-        return not self.net.all()
-
-    def _lacks(self) -> dict[str, str]:
-        states = self.recurrent
-        rises, falls = self.net[states].max() > 0, self.net[states].min() < 0
-        if self.flows is None:
-            return self._lacks_given(rises, falls, NO_INPUT)
-        inflow, outflow = (flow[states] for flow in self.flows)
-        lacks = self._lacks_given(rises, falls, None if inflow.any() else "no fluid is ever offered")
-        if not (np.minimum(inflow, outflow) if self.buffer == 0 else outflow).any():
+    def _driver_lacks(self) -> dict[str, str]:
+        if self.reacts:
+            rises = len(self._reacting_long_run.above_floor) > 0
+            falls = len(self._reacting_long_run.at_floor) > 0
+            by_regime = self._reacting_long_run.by_regime
+        else:
+            rises = self.net[self.recurrent].max() > 0
+            falls = self.net[self.recurrent].min() < 0
+            by_regime = [self.recurrent]
+        flows = [setting.flows for setting in self.settings if setting.flows is not None]
+        if len(flows) < len(self.settings):
+            return lacks_of_driver(rises=rises, falls=falls, no_flows=NO_INPUT)
+        inflow, outflow = np.hstack([np.array(each)[:, states] for each, states in zip(flows, by_regime, strict=True)])
+        lacks = lacks_of_driver(rises=rises, falls=falls, no_flows=None if inflow.any() else "no fluid is ever offered")
+        leaving = np.minimum(inflow, outflow) if self.buffer == 0 else outflow
+        if not leaving.any():
             lacks["output"] = "no fluid ever leaves the buffer"
         return lacks

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from fluidq._errors import ModelError
-from fluidq.models._base import NO_INPUT, FluidModel
 from fluidq.models._fields import Positive, Vector, require_shape
+from fluidq.models._fluid import NO_INPUT, FluidModel, lacks_of_driver
 from fluidq.models._rates import require_drains
 from fluidq.models.durations import Duration
 
@@ -24,13 +24,15 @@ class Mountain(FluidModel):
     middle_to_low: Positive
     middle_to_high: Positive
 
-    def _check(self) -> None:
+    def _check_driver(self) -> None:
         require_shape("slopes", self.slopes, (3,), "for the low, middle and high state")
         if not self.slopes[0] < 0 < self.slopes[2]:
             raise ModelError(f"slopes: must be [low, middle, high] with low < 0 < high, not {self.slopes.tolist()}")
+
+    def _require_drains(self) -> None:
         if self.buffer == math.inf:
             times = [self.middle_to_low * self.low.expectation, 1, self.middle_to_high * self.high.expectation]
             require_drains(np.array(times) / sum(times), self.slopes)
 
-    def _lacks(self) -> dict[str, str]:
-        return self._lacks_given(True, True, NO_INPUT)
+    def _driver_lacks(self) -> dict[str, str]:
+        return lacks_of_driver(rises=True, falls=True, no_flows=NO_INPUT)

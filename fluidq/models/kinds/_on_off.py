@@ -5,9 +5,8 @@ import math
 from pydantic import Field
 
 from fluidq import _limits
-from fluidq.models._base import FluidModel
 from fluidq.models._fields import Count, Positive
-from fluidq.models._rates import ROUNDING, require_stable
+from fluidq.models._fluid import ServedModel
 from fluidq.models._record import Record
 from fluidq.models.durations import Duration
 
@@ -20,22 +19,24 @@ class Sources(Record):
     on: Duration
     off: Duration
 
+    @property
+    def activity(self) -> float:
+        """The share of time for which a source is on."""
+        return 1 / (1 + self.off.expectation / self.on.expectation)
 
-class OnOff(FluidModel):
+
+class OnOff(ServedModel):
     """Classes of on-off sources that feed a buffer drained at the rate `capacity`."""
 
     kind: str = "on_off"
-    capacity: Positive
     sources: tuple[Sources, ...] = Field(min_length=1)
 
-    def _check(self) -> None:
+    def _check_driver(self) -> None:
         _limits.enforce(sum(each.count for each in self.sources), _limits.SOURCES, "sources ('count')")
-        if self.buffer == math.inf:
-            offered = sum(
-                each.count * each.peak_rate / (1 + each.off.expectation / each.on.expectation) for each in self.sources
-            )
-            require_stable(offered - self.capacity, self.capacity)
 
-    def _lacks(self) -> dict[str, str]:
-        highest = math.fsum(each.count * each.peak_rate for each in self.sources)
-        return self._lacks_given(highest - self.capacity > ROUNDING * highest, True, None)
+    def _require_drains(self) -> None:
+        self._require_served(mean_input=sum(each.count * each.peak_rate * each.activity for each in self.sources))
+
+    @property
+    def _highest_input(self) -> float:
+        return math.fsum(each.count * each.peak_rate for each in self.sources)

@@ -1,5 +1,7 @@
 """The `qbd` kind: a finite quasi-birth-death process, the discrete counterpart of a fluid buffer."""
 
+from typing import TYPE_CHECKING, ClassVar
+
 import numpy as np
 
 from fluidq import _limits
@@ -26,6 +28,10 @@ class FiniteQBD(Model):
     local_bottom: Matrix | None = None
     local_top: Matrix | None = None
 
+    if not TYPE_CHECKING:
+        start: ClassVar[None] = None
+        horizon: ClassVar[None] = None
+
     def _check(self) -> None:
         _limits.enforce(self.top_level, _limits.TOP_LEVEL, "levels ('top_level')")
         _limits.enforce(len(self.up), _limits.PHASES, "phases")
@@ -36,10 +42,11 @@ class FiniteQBD(Model):
             require_non_negative(key, getattr(self, key))
         if not (self.up.any() and self.down.any()):
             raise ModelError("up, down: each needs a positive rate, or the level never moves that way")
-        rise, fall = self.up.sum(1), self.down.sum(1)
-        for key, exits in (("local", rise + fall), ("local_bottom", rise), ("local_top", fall)):
+        steps = {"local": ("up", "down"), "local_bottom": ("up",), "local_top": ("down",)}
+        for key, others in steps.items():
             if (matrix := getattr(self, key)) is not None:
-                checked = checked_generator(key, matrix, exits)
+                blocks = [getattr(self, other) for other in others]
+                checked = checked_generator(key, matrix, blocks, together=" + ".join([key, *others]))
                 np.fill_diagonal(checked, 0)
                 self._settle(key, checked)
         require_one_class("up + local + down", [c.tolist() for c in closed_classes(self.up + self.local + self.down)])
@@ -76,4 +83,5 @@ class FiniteQBD(Model):
         return True
 
     def _lacks(self) -> dict[str, str]:
-        return dict.fromkeys(("busy periods", "output"), "it is a measure of fluid models, and this is a qbd")
+        needs = ("busy periods", "output", "start", "horizon", "regimes")
+        return dict.fromkeys(needs, "it is a measure of fluid models, and this is a qbd")
