@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, wraps
 from typing import Any, TypeVar, cast
 
@@ -14,13 +15,18 @@ _INTERPRETED = 300_000  # steps, which take Python less time than Numba takes to
 
 
 def kernel(function: F) -> F:
-    """Compile `function` on first use. A kernel calls only kernels of its own file: the cache watches no other."""
-    return _compile(function, False)
+    """Compile `function` on first use, and keep the machine code for later runs."""
+    return _compile(function)
+
+
+def inline_kernel(function: F) -> F:
+    """Like `kernel`, for a small step that is pasted into its callers, so that passing it arrays costs nothing."""
+    return _compile(function, inline="always")
 
 
 def summing_kernel(function: F) -> F:
     """Like `kernel`, but sums may be reordered, which lets them use vector instructions."""
-    return _compile(function, {"reassoc", "nsz", "contract"})
+    return _compile(function, fastmath={"reassoc", "nsz", "contract"})
 
 
 def cubic_kernel(function: F) -> F:
@@ -28,7 +34,8 @@ def cubic_kernel(function: F) -> F:
 
     Only real matrices are run so, for which both ways round alike.
     """
-    compiled, left = cache(lambda: kernel(function)), _INTERPRETED
+    compiled = cache(lambda: kernel(function))
+    left = _INTERPRETED
 
     @wraps(function)
     def run(matrices: Array, *rest: Any) -> Any:
@@ -42,12 +49,13 @@ def cubic_kernel(function: F) -> F:
     return cast(F, run)
 
 
-def _compile(function: F, fastmath: bool | set[str]) -> F:
-    options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
-    try:
-        return cast(F, _numba().njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder for the cache is writable
-        return cast(F, _numba().njit(**options)(function))
+def _compile(function: F, *, fastmath: bool | set[str] = False, inline: str = "never") -> F:
+    from fluidq._kernel_cache import KernelCache
+
+    compiled = _numba().njit(nogil=True, error_model="numpy", fastmath=fastmath, inline=inline)(function)
+    with suppress(RuntimeError):  # no folder for the cache is writable
+        vars(compiled)["_cache"] = KernelCache(function)  # Numba has no public way to choose a cache
+    return cast(F, compiled)
 
 
 @cache

@@ -37,7 +37,7 @@ def checked_generator(key: str, matrix: Array, others: Sequence[Array] = (), tog
     leaving = off.sum(axis=1) + sum(other.sum(axis=1) for other in others)
     if matrix.diagonal().any():
         gaps = matrix.diagonal() + leaving
-        for row in np.flatnonzero(np.abs(gaps) > CLOSE * leaving):
+        for row in np.flatnonzero(np.abs(gaps) > CLOSE * leaving).tolist():
             allowed = min(max(typed_rounding(row_of(matrix, row)), _CANCELLED), MOST_TYPED * leaving[row])
             if abs(gaps[row]) >= allowed:
                 mend = _mend(sum(others, matrix), together) or (
