@@ -5,10 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidq._types import Array
-from fluidq.measures import MEASURES
 
 SNAP = 1e-12  # a level that stops within this share of its last step from an end has reached it
-ROW = {name: index for index, name in enumerate(list(MEASURES)[:15])}
+
+# The rows of a table of sums. Checkpoints hold such tables, so a new row goes at the end.
+_ROWS = (
+    *("drift", "p_empty", "p_full", "loss_rate", "loss_fraction", "level", "delay", "busy_period", "idle_period"),
+    *("peak", "valley", "peak_count", "loss_periods", "loss_volume", "loss_time"),
+)
+ROW = {name: index for index, name in enumerate(_ROWS)}
 WEIGHT, TOTAL, BEYOND = 0, 1, 2
 
 
@@ -20,6 +25,25 @@ class Sojourns(NamedTuple):
     net: Array
     inflow: Array
     outflow: Array
+
+
+class Pieces(NamedTuple):
+    """Successive straight pieces of a path, for a driver that has to follow the level itself.
+
+    A piece ends where the driver moves, or where the level reaches 0, the top or the end of its regime. So it either
+    moves at `net` throughout, or waits at 0 or at the top. A hold at a threshold has a `net` of 0. `level` and the
+    `room` above it are those at the end of the piece, and `switches` counts its entries into a higher regime.
+    """
+
+    duration: Array
+    state: Array
+    net: Array
+    inflow: Array
+    outflow: Array
+    level: Array
+    room: Array
+    regime: Array
+    switches: Array
 
 
 class Jumps(NamedTuple):
@@ -34,6 +58,9 @@ class Jumps(NamedTuple):
     step: Array
     free_duration: Array
     free_step: Array
+
+
+Block = Sojourns | Pieces | Jumps
 
 
 def new_sums(batches: int, points: Array) -> Array:

@@ -1,33 +1,76 @@
-"""Where a path starts. Any recurrent state would do in the long run; a typical one shortens the warm-up."""
+"""Where a long run starts. Any recurrent state would do in the long run; a typical one shortens the warm-up."""
+
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from fluidq._types import Array
-from fluidq.models import FiniteQBD, MarkovFluid, OnOff
+from fluidq.models import FiniteQBD, MarkovFluid, Model, OnOff
 from fluidq.simulate._draws import leftover
 
+_NEGLIGIBLE = 1e-100  # smaller chances are dropped, as subnormal numbers are slow
+_SQUARINGS = {100: 70, 400: 20}  # by the most states for which so many take a few milliseconds
+_SPARSE_STEPS = 200  # enough to leave the far corners of a large chain, in a tenth of a second
+# A heavy tail can leave a duration so long that a clock which has passed it no longer resolves the next ones.
+_LONGEST_LEFTOVER = 1e6  # mean cycles of the source
 
-def jump_rates(matrix: Array) -> Array:
-    """Return a generator's rates of jumping. A state with no way out jumps to itself, so that events go on."""
+
+class Starts(NamedTuple):
+    """The driver at the start of some paths, with a row for each path.
+
+    `state` is a chain's or a mountain's state, a block chain's level, or the number of customers. `phase` has a column
+    for a block chain's phase, or one for each source, which is 1 if it is on. `left` has the time until each source,
+    each server or the mountain moves. The driver runs alone for the time `settle` before its path begins.
+    """
+
+    state: Array
+    phase: Array = np.zeros((0, 0), np.int64)
+    left: Array = np.zeros((0, 0))
+    settle: float = 0.0
+
+
+def jump_rates(matrix: Any) -> Any:
+    """Return a generator's rates of jumping, sparse if it is.
+
+    A state with no way out jumps to itself, so that events go on.
+    """
+    if sparse.issparse(matrix):
+        rates = sparse.csr_array(matrix.maximum(0))
+        is_stuck = rates.sum(1) == 0
+        return rates + sparse.diags_array(np.where(is_stuck, rates.max() or 1.0, 0.0))
     rates = np.maximum(matrix, 0)
     stuck = np.flatnonzero(~rates.any(1))
     rates[stuck, stuck] = rates.max() or 1.0
     return rates
 
 
-def visits(rates: Array) -> Array:
-    """Return about the share of jumps that each state takes in the long run, by squaring the jump chain."""
-    jumps = (rates / rates.sum(1, keepdims=True) + np.eye(len(rates))) / 2
-    for _ in range(70 if len(rates) <= 100 else 20 if len(rates) <= 400 else 0):
+def visits(rates: Any) -> Array:
+    """Return about the share of jumps that each state takes in the long run; for up to 100 states, to rounding.
+
+    The chain of jumps is made to stay put half of the time, so that it has no period, and raised to a high power.
+    """
+    size = rates.shape[0]
+    if sparse.issparse(rates):
+        totals = rates.sum(1)
+        shares = np.full(size, 1 / size)
+        for _ in range(_SPARSE_STEPS):
+            shares = (shares + (shares / totals) @ rates) / 2
+        return shares
+    jumps = (rates / rates.sum(1, keepdims=True) + np.eye(size)) / 2
+    squarings = next((count for states, count in _SQUARINGS.items() if size <= states), 0)
+    for _ in range(squarings):
         jumps = jumps @ jumps
-        jumps[jumps < 1e-100] = 0  # subnormal numbers are slow
+        jumps[jumps < _NEGLIGIBLE] = 0
         jumps /= jumps.sum(1, keepdims=True)
     return np.asarray(jumps.mean(0))
 
 
 def first_state(model: MarkovFluid) -> int:
     """Return the recurrent state that is entered most often."""
-    return int(model.recurrent[visits(jump_rates(model.generator))[model.recurrent].argmax()])
+    recurrent = model.recurrent
+    shares = visits(jump_rates(model.generator))
+    return int(recurrent[shares[recurrent].argmax()])
 
 
 def first_phase(model: FiniteQBD) -> int:
@@ -35,11 +78,41 @@ def first_phase(model: FiniteQBD) -> int:
     return int(visits(jump_rates(model.up + model.local + model.down)).argmax())
 
 
+def source_classes(model: OnOff) -> Array:
+    """Return the class of each source."""
+    return np.repeat(np.arange(len(model.sources)), [each.count for each in model.sources])
+
+
+def steady_sources(model: OnOff, rng: np.random.Generator, paths: int) -> Starts:
+    """Draw the sources exactly as they are at a random time, independently for each path."""
+    all_on = []
+    all_left = []
+    for each in model.sources:
+        share_on = each.on.expectation / (each.on.expectation + each.off.expectation)
+        on = rng.random((paths, each.count)) < share_on
+        left = np.empty(on.shape)
+        left[on] = leftover(each.on, rng, int(on.sum()))
+        left[~on] = leftover(each.off, rng, int((~on).sum()))
+        all_on.append(on)
+        all_left.append(left)
+    phase = np.hstack(all_on).astype(np.int64)
+    return Starts(state=phase.sum(1), phase=phase, left=np.hstack(all_left))
+
+
 def first_sources(model: OnOff, rng: np.random.Generator) -> tuple[Array, Array, Array]:
     """Return each source's class, whether it is on, and the time until it switches."""
-    classes = np.repeat(np.arange(len(model.sources)), [each.count for each in model.sources])
-    on, left = [], []
-    for each in model.sources:
-        on.append(rng.random(each.count) * (each.on.expectation + each.off.expectation) < each.on.expectation)
-        left.append(np.where(on[-1], leftover(each.on, rng, each.count), leftover(each.off, rng, each.count)))
-    return classes, np.concatenate(on).astype(np.int64), np.concatenate(left)
+    classes = source_classes(model)
+    start = steady_sources(model, rng, paths=1)
+    cycles = np.array([each.on.expectation + each.off.expectation for each in model.sources])
+    left = np.minimum(start.left[0], _LONGEST_LEFTOVER * cycles[classes])
+    return classes, start.phase[0], left
+
+
+def typical_start(model: Model, rng: np.random.Generator) -> Starts:
+    """Return the start of one long run, for the kinds whose buffer may react to its level."""
+    if isinstance(model, MarkovFluid):
+        return Starts(state=np.array([first_state(model)]))
+    if isinstance(model, OnOff):
+        _, on, left = first_sources(model, rng)
+        return Starts(state=np.array([on.sum()]), phase=np.array([on]), left=np.array([left]))
+    return Starts(state=np.zeros(1, np.int64), left=np.zeros((1, 0)))  # an empty queue

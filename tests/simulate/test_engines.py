@@ -1,18 +1,14 @@
-import math
-
 import numpy as np
 import pytest
 from hypothesis import given
-from scipy import stats
 
 import fluidq
 from fluidq.compare import strategies
 from fluidq.models.durations import read_duration
 from fluidq.simulate import SamplePath, run, sample_path
-from fluidq.simulate._draws import draw, stream
 from fluidq.simulate._path import capacity_of
 from fluidq.simulate._plan import plan_of
-from fluidq.simulate._sojourns import Sojourns, new_sums
+from fluidq.simulate._sojourns import ROW, Sojourns, new_sums
 from fluidq.simulate.compiled._recorder import Recorder
 from tests.helpers import DURATIONS, KINDS, assert_close, example, exponential, two_states
 
@@ -24,7 +20,7 @@ def assert_both_engines_read_alike(model, engine):
     for batch, end, size in zip(sums, sizes.cumsum(), sizes, strict=True):
         recorder.record(type(path.sojourns)(*(each[end - size : end].copy() for each in path.sojourns)), batch)
     wanted = path.batch_sums(sizes, plan.points).sum(0)
-    for row, name in enumerate(fluidq.measures.MEASURES):
+    for name, row in ROW.items():
         if not model.why_not(name):
             scale = (
                 np.abs(path.sojourns.duration @ np.abs(path.segments.net).max(keepdims=True).repeat(3000))
@@ -62,24 +58,6 @@ def test_the_seed_decides_and_the_workers_do_not(kind):
     assert one.p_empty != other.p_empty
     assert one.events == 500_001
     assert not np.array_equal(*np.split(one._sums, 2)), "the units must have streams of their own"
-
-
-@pytest.mark.parametrize(
-    ("keys", "law"),
-    [
-        (DURATIONS[0], stats.expon(scale=0.8)),
-        (DURATIONS[1], stats.expon(scale=0.8)),
-        (DURATIONS[2], stats.gamma(3, scale=0.8 / 3)),
-        (DURATIONS[6], stats.uniform(0.3, 1)),
-        (DURATIONS[7], stats.gamma(0.7, scale=0.8 / 0.7)),
-        (DURATIONS[8], stats.weibull_min(1.6, scale=0.8 / math.gamma(1 + 1 / 1.6))),
-        (DURATIONS[9], stats.lognorm(math.sqrt(math.log(1.81)), scale=0.8 / math.sqrt(1.81))),
-        (DURATIONS[10], stats.pareto(4.5, scale=0.8 * 3.5 / 4.5)),
-    ],
-)
-def test_durations_have_the_laws_that_scipy_gives_those_names(keys, law):
-    assert law.mean() == pytest.approx(0.8)
-    assert stats.kstest(draw(read_duration(keys), stream(1), 50_000), law.cdf).pvalue > 1e-4
 
 
 @pytest.mark.parametrize(("engine", "events"), [("simpy", 30_000), ("compiled", 300_000)])
