@@ -3,10 +3,11 @@
 The modules `laws` and `poisson` are offered too. They import SciPy, which a small `solve` should not wait for.
 """
 
-from fluidq.analytic.distributions._distribution import Constant, Distribution, Estimate, Tails, require_numbers
+from fluidq.analytic.distributions._distribution import Constant, Distribution
 from fluidq.analytic.distributions._inversion import Inverted, InvertedCount, invert
 from fluidq.analytic.distributions._levels import Joint, outside_too, shift_of
 from fluidq.analytic.distributions._phase_type import DiscretePhaseType, PhaseType
+from fluidq.analytic.distributions._values import Estimate, Limit, Tails, require_numbers
 
 __all__ = [
     "Constant",
@@ -16,6 +17,7 @@ __all__ = [
     "Inverted",
     "InvertedCount",
     "Joint",
+    "Limit",
     "PhaseType",
     "Tails",
     "invert",

@@ -13,15 +13,34 @@ import numpy as np
 
 from fluidq._errors import SolverError
 from fluidq._types import Array
-from fluidq.analytic.distributions._distribution import Distribution, Estimate, Tails
+from fluidq.analytic.distributions._distribution import Distribution
+from fluidq.analytic.distributions._values import Estimate, Tails
 
 Transform = Callable[[Array], Array]
 
 _DAMPING = 11.5  # aliasing costs exp(-2 x this), and rounding grows by exp(this)
-_FLOOR = 3e-10
-_FEWEST = 48
-_TARGET = 1e-8
-_SMALL_COUNT = 64
+_FLOOR = 3e-10  # what those two leave
+_TARGET = 1e-8  # the error at which terms are no longer doubled
+_FEWEST, _MOST = 48, 3072  # terms
+_SECONDS = 0.5  # a point may take about this long, if its terms are slow
+_SHORTER_EIGHTHS = (7, 6)  # the lengths of the filters that the full one is compared with
+_SAFETY = 3  # the error, in units of the change under those
+_FILTER_MIDDLE = 0.55  # with this middle and slope, the wide filter is 1 and 0 at its ends, to rounding
+_FILTER_SLOPE = 13
+_SAME_PLACE = 1e-14  # a point this near an atom, relatively, is on it
+_NEAR_ZERO = 1e-9  # of the scale: where the density at 0 is taken, as the series needs a positive point
+
+# Moments are read off a circle round 0.
+_CIRCLE_POINTS = 64  # and four more for each order
+_SHRINKING, _SHRINKINGS = 3, 40
+_ANALYTIC = 1e-13  # coefficients of negative powers below this show that no singularity is inside
+_SIX_DIGITS = 1e-6
+_ROUNDING = 1e-15
+_NOISE_SAFETY = 10
+_MOMENT_FLOOR = 1e-10
+
+_SMALL_COUNT = 64  # counts up to this share one FFT
+_ALIASING = 30  # an FFT is damped so that what wraps round is exp(-this)
 
 
 @cache
@@ -31,8 +50,13 @@ def _filter(count: int) -> Array:
 
     k = np.arange(count)
     if count <= _FEWEST:
-        return np.asarray(special.bdtrc(np.maximum(k - count // 2, -1), count - count // 2, 0.5))
-    return np.asarray(special.erfc((k / count - 0.55) * 13) / 2)
+        whole_terms = count // 2
+        return np.asarray(special.bdtrc(np.maximum(k - whole_terms, -1), count - whole_terms, 0.5))
+    return np.asarray(special.erfc((k / count - _FILTER_MIDDLE) * _FILTER_SLOPE) / 2)
+
+
+def _filtered_sum(terms: Array) -> float:
+    return float(terms @ _filter(len(terms)))
 
 
 def invert(transform: Transform, x: float, most: int, target: float = _TARGET) -> Estimate:
@@ -40,12 +64,15 @@ def invert(transform: Transform, x: float, most: int, target: float = _TARGET) -
     terms = np.zeros(0)
     while True:
         k = np.arange(len(terms), max(_FEWEST, 2 * len(terms)))
-        fresh = transform((_DAMPING + 1j * np.pi * k) / x).real * np.where(k == 0, 0.5, 1 - 2 * (k % 2))
+        signs = np.where(k == 0, 0.5, (-1.0) ** k)
+        fresh = transform((_DAMPING + 1j * np.pi * k) / x).real * signs
         terms = np.append(terms, fresh * math.exp(_DAMPING) / x)
-        sums = [float(terms[:count] @ _filter(count)) for count in (len(terms) * part // 8 for part in (8, 7, 6))]
-        error = 3 * max(abs(sums[0] - sums[1]), abs(sums[0] - sums[2]))
+
+        value = _filtered_sum(terms)
+        shorter = [_filtered_sum(terms[: len(terms) * eighths // 8]) for eighths in _SHORTER_EIGHTHS]
+        error = _SAFETY * max(abs(value - each) for each in shorter)
         if not error > target or 2 * len(terms) > most:
-            return Estimate(sums[0], error + _FLOOR)
+            return Estimate(value, error + _FLOOR)
 
 
 class Inverted(Distribution):
@@ -58,49 +85,67 @@ class Inverted(Distribution):
         self, killed: Transform, mean: Estimate, cost: float, positive: float = 1.0, atoms: Array | None = None
     ) -> None:
         super().__init__()
-        self._killed, self._mean, self._positive = killed, mean, positive
-        atoms = np.zeros((2, 0)) if atoms is None else atoms
-        self._places: Array = atoms[0]
-        self._masses: Array = atoms[1]
-        self.scale = mean.value / positive / 16 if 0 < mean.value < math.inf else 1.0
+        self._killed = killed
+        self._mean = mean
+        self._positive = positive
+        self._places, self._masses = np.zeros((2, 0)) if atoms is None else atoms
+        self._most = int(np.clip(_SECONDS / cost, _FEWEST, _MOST))
         self.cost = _FEWEST * cost
-        self._most = int(min(3072, max(_FEWEST, 0.5 / cost)))
+        if 0 < mean.value < math.inf:
+            self.scale = mean.value / positive / 16
 
     def _smooth(self, s: Array) -> Array:
-        return np.asarray(self._killed(s) + np.expm1(-np.outer(s, self._places)) @ self._masses)
+        """`killed` without the atoms, which no series could sum."""
+        of_atoms = -np.expm1(-np.outer(s, self._places)) @ self._masses
+        return np.asarray(self._killed(s) - of_atoms)
 
     def _tail(self, x: float) -> Estimate:
         if x == 0:
             return Estimate(self._positive, _FLOOR)
-        value, error = invert(lambda s: self._smooth(s) / s, x, self._most)
-        return Estimate(value + self._masses[self._places > x * (1 + 1e-14)].sum(), error)
+        smooth = invert(lambda s: self._smooth(s) / s, x, self._most)
+        later_atoms = self._masses[self._places > x * (1 + _SAME_PLACE)].sum()
+        return Estimate(smooth.value + later_atoms, smooth.error)
 
     def _tails(self, x: Array) -> Tails:
         sf, error = np.array([self._tail(each) for each in x]).T
-        return Tails(1 - sf, sf, error)
+        only_noise = (np.abs(sf) < error / 2) & (error < _TARGET)
+        error = np.where(only_noise, error + np.abs(sf), error)
+        sf = np.where(only_noise, 0.0, sf)
+        return Tails(cdf=1 - sf, sf=sf, error=error)
 
     def density_inside(self, x: Array) -> Array:
-        mass, nearby = self._positive - self._masses.sum(), np.maximum(x, 1e-9 * self.scale)
-        return np.array([invert(lambda s, t=t: t * (mass - self._smooth(s)), t, self._most).value / t for t in nearby])  # type: ignore[misc]
+        return np.array([self._density_at(each) for each in np.maximum(x, _NEAR_ZERO * self.scale)])
+
+    def _density_at(self, x: float) -> float:
+        """`invert` wants a function of size 1, which x times the density is."""
+        mass = self._positive - self._masses.sum()
+        return invert(lambda s: x * (mass - self._smooth(s)), x, self._most).value / x
 
     def _moment(self, order: int) -> Estimate:
-        """Read the moment off the transform on a circle round 0, shrunk until no singularity is inside."""
-        if order == 1 or self._mean.value in (0, math.inf):
+        """Read the moment off the transform on a circle round 0, shrunk until no singularity is inside.
+
+        The coefficient of s^(n - 1) in killed(s) / (s E X) is E X^n / (n! E X), up to its sign.
+        """
+        mean = self._mean.value
+        if order == 1 or mean in (0, math.inf):
             return self._mean
-        count = 64 + 4 * order
+        count = _CIRCLE_POINTS + 4 * order
         turns = np.exp(2j * np.pi * (np.arange(count) + 0.5) / count)
-        radius = self._positive / self._mean.value
-        for _ in range(40):
-            half = self._killed(radius * turns[: count // 2]) / (radius * turns[: count // 2])
-            values = np.concatenate([half, half[::-1].conj()]) / self._mean.value
-            terms = (values @ turns[:, None] ** -np.array([0, order - 1, -1, -2])).real / count
-            noise = np.abs(terms[2:]).max() + 1e-15
-            if noise < 1e-13 and abs(terms[0] - 1) < 1e-6:
-                if not noise < 1e-6 * abs(terms[1]):
+        powers = np.array([0, order - 1, -1, -2])
+        radius = self._positive / mean
+        for _ in range(_SHRINKINGS):
+            s = radius * turns[: count // 2]
+            upper_half = self._killed(s) / s
+            values = np.concatenate([upper_half, upper_half[::-1].conj()]) / mean
+            constant, wanted, *of_negative_powers = (values @ turns[:, None] ** -powers).real / count
+            noise = np.abs(of_negative_powers).max() + _ROUNDING
+            if noise < _ANALYTIC and abs(constant - 1) < _SIX_DIGITS:
+                if not noise < _SIX_DIGITS * abs(wanted):
                     break
-                value = abs(terms[1]) * math.factorial(order) * self._mean.value / np.float64(radius) ** (order - 1)
-                return Estimate(value, value * (10 * noise / abs(terms[1]) + abs(terms[0] - 1) + 1e-10))
-            radius /= 3
+                value = abs(wanted) * math.factorial(order) * mean / np.float64(radius) ** (order - 1)
+                relative_error = _NOISE_SAFETY * noise / abs(wanted) + abs(constant - 1) + _MOMENT_FLOOR
+                return Estimate(value, value * relative_error)
+            radius /= _SHRINKING
         raise SolverError(f"moment {order} cannot be read off the transform to six digits")
 
 
@@ -118,20 +163,22 @@ class InvertedCount(Inverted):
         return Distribution.density_inside(self, x)
 
     def _generating(self, s: Array) -> Array:
+        """The sum of P(X > k) exp(-s k)."""
         return np.asarray(self._killed(s) / -np.expm1(-s))
 
     def _tail(self, x: float) -> Estimate:
-        if x > _SMALL_COUNT:
-            # The series repeats after 2 x terms, so the filter must close before x.
-            if x < 4 * _FEWEST:
-                return Estimate(self._by_fft(int(x), 4)[int(x)], 1e-10)
-            return invert(self._generating, x, int(min(self._most, x)))
-        if self._small is None:
-            self._small = self._by_fft(_SMALL_COUNT, 6)
-        return Estimate(self._small[int(x)], 1e-12)
+        count = int(x)
+        if count <= _SMALL_COUNT:
+            if self._small is None:
+                self._small = self._by_fft(length=6 * _SMALL_COUNT)
+            return Estimate(self._small[count], error=1e-12)
+        if count < 4 * _FEWEST:
+            return Estimate(self._by_fft(length=4 * count)[count], error=1e-10)
+        # The series repeats after 2 x terms, so the filter must close before x.
+        return invert(self._generating, x, min(self._most, count))
 
-    def _by_fft(self, largest: int, spread: int) -> Array:
-        count = spread * largest
-        damping = 30 / count
-        values = self._generating(damping + 2j * np.pi * np.arange(count // 2 + 1) / count)
-        return np.asarray(np.fft.irfft(values, count) * np.exp(damping * np.arange(count)))
+    def _by_fft(self, length: int) -> Array:
+        """P(X > k) for k < `length`. Undamping magnifies rounding, so only the first quarter or sixth is of use."""
+        damping = _ALIASING / length
+        values = self._generating(damping + 2j * np.pi * np.arange(length // 2 + 1) / length)
+        return np.asarray(np.fft.irfft(values, length) * np.exp(damping * np.arange(length)))

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fluidq._types import Array
+from fluidq.analytic.distributions._values import as_points
 
 
 class Joint:
@@ -13,27 +14,44 @@ class Joint:
 
     def joint_cdf(self, x: ArrayLike) -> Array:
         """Return P(level <= x, state = j), with the states of `Solution.states` along the last axis."""
-        return self.by_state(np.asarray(x, dtype=float))[0]
+        below, _ = self._at_any_points(x)
+        return below
 
     def joint_sf(self, x: ArrayLike) -> Array:
         """Return P(level > x, state = j), with the states of `Solution.states` along the last axis."""
-        return self.by_state(np.asarray(x, dtype=float))[1]
+        _, above = self._at_any_points(x)
+        return above
 
     def by_state(self, x: Array) -> tuple[Array, Array]:
+        """Return both, for at least one point."""
         raise NotImplementedError
+
+    def _at_any_points(self, x: ArrayLike) -> tuple[Array, Array]:
+        points = as_points(x)
+        if points.size:
+            return self.by_state(points)
+        at_zero, _ = self.by_state(np.zeros(1))
+        nothing = np.zeros((*points.shape, at_zero.shape[-1]))
+        return nothing, nothing
 
 
 def outside_too(x: Array, below: Array, above: Array, top: float) -> tuple[Array, Array]:
     """Correct joint masses, one row a point, for points outside [0, top), and give them the shape of x."""
-    points, shares = x.reshape(-1, 1), below + above
-    nothing = np.where(np.isnan(points), np.nan, 0.0)
-    below = np.where(points < 0, 0, np.where(points >= top, shares, below)) + nothing
-    above = np.where(points < 0, shares, np.where(points >= top, 0, above)) + nothing
-    return below.reshape(*x.shape, -1), above.reshape(*x.shape, -1)
+    points = x.reshape(-1, 1)
+    shares = below + above
+    cases = [np.isnan(points), points < 0, points >= top]
+    below = np.select(cases, [np.nan, 0.0, shares], below)
+    above = np.select(cases, [np.nan, shares, 0.0], above)
+    shape = (*x.shape, shares.shape[-1])
+    return below.reshape(shape), above.reshape(shape)
 
 
 def shift_of(distance: float, order: int) -> Array:
-    """Return the matrix that turns a row of the powers of y, up to `order`, into those of y + `distance`."""
+    """Return the matrix that turns a row of the powers of y, up to `order`, into those of y + `distance`.
+
+    By the binomial theorem, entry (i, j) is (j choose i) distance^(j - i).
+    """
     k = np.arange(order + 1)
     binomials = np.array([[math.comb(j, i) for j in range(order + 1)] for i in range(order + 1)], dtype=float)
-    return np.asarray(binomials * np.float64(distance) ** np.maximum(k - k[:, None], 0))
+    exponents = np.maximum(k - k[:, None], 0)
+    return np.asarray(binomials * np.float64(distance) ** exponents)

@@ -7,7 +7,11 @@ import numpy as np
 from fluidq._chains import off_diagonal, sojourns, with_diagonal
 from fluidq._types import Array
 from fluidq.analytic._exponential import advance, evolve
-from fluidq.analytic.distributions._distribution import Distribution, Estimate, Tails
+from fluidq.analytic.distributions._distribution import Distribution
+from fluidq.analytic.distributions._values import Estimate, Tails
+
+_SECONDS = 1e-10  # for one point, per cubed number of phases
+_SLOWEST = 1e-300  # keeps the scale finite where every rate has underflowed
 
 
 class PhaseType(Distribution):
@@ -18,10 +22,14 @@ class PhaseType(Distribution):
 
     def __init__(self, alpha: Array, off: Array, exits: Array, atom: float, accuracy: float) -> None:
         super().__init__()
-        self._alpha, self._off, self._exits = alpha, off_diagonal(off), exits
-        self._atom, self._accuracy = atom, accuracy
-        self.scale = 1 / max((self._off.sum(1) + exits).max(), 1e-300)
-        self.cost = 1e-10 * len(alpha) ** 3
+        self._alpha = alpha
+        self._off = off_diagonal(off)
+        self._exits = exits
+        self._atom = atom
+        self._accuracy = accuracy
+        fastest = (self._off.sum(1) + exits).max()
+        self.scale = 1 / max(fastest, _SLOWEST)
+        self.cost = _SECONDS * len(alpha) ** 3
 
     @property
     def alpha(self) -> Array:
@@ -33,14 +41,20 @@ class PhaseType(Distribution):
         """The rates between the phases, with minus the rate of leaving each on the diagonal."""
         return with_diagonal(self._off, self._exits)
 
+    def _after(self, times: Array) -> Array:
+        """A row for each time: the chance of each phase, and last the chance of having left."""
+        return evolve(self._alpha, self._off, self._exits, times)
+
     def _tails(self, x: Array) -> Tails:
-        return _tails_of(evolve(self._alpha, self._off, self._exits, x), self._atom, self._accuracy)
+        return _tails_of(self._after(x), self._atom, self._accuracy)
 
     def density_inside(self, x: Array) -> Array:
-        return evolve(self._alpha, self._off, self._exits, x)[:, :-1] @ self._exits
+        return self._after(x)[:, :-1] @ self._exits
 
     def _moment(self, order: int) -> Estimate:
-        times, row = sojourns(self._off, self._exits), self._alpha
+        """n! alpha (-T)^-n 1."""
+        times = sojourns(self._off, self._exits)
+        row = self._alpha
         for k in range(1, order + 1):
             row = k * row @ times
         return _moment_of(row.sum(), order, self._accuracy)
@@ -53,33 +67,45 @@ class DiscretePhaseType(Distribution):
 
     def __init__(self, alpha: Array, matrix: Array, exits: Array, atom: float, accuracy: float) -> None:
         super().__init__()
-        self._alpha, self._matrix, self._exits, self._atom, self._accuracy = alpha, matrix, exits, atom, accuracy
-        self.cost = 1e-10 * len(alpha) ** 3
+        self._alpha = alpha
+        self._matrix = matrix
+        self._exits = exits
+        self._atom = atom
+        self._accuracy = accuracy
+        self.cost = _SECONDS * len(alpha) ** 3
 
     def _after(self, steps: Array) -> Array:
-        stochastic = np.block([[self._matrix, self._exits[:, None]], [0 * self._exits, 1.0]])
-        return advance(np.tile(np.append(self._alpha, 0), (len(steps), 1)), stochastic, steps)
+        """A row for each number of steps: the chance of each phase, and last the chance of having left."""
+        stochastic = np.block([[self._matrix, self._exits[:, None]], [np.zeros(len(self._exits)), 1.0]])
+        start = np.append(self._alpha, 0)
+        return advance(np.tile(start, (len(steps), 1)), stochastic, steps)
 
     def _tails(self, x: Array) -> Tails:
         return _tails_of(self._after(x), self._atom, self._accuracy)
 
     def density_inside(self, x: Array) -> Array:
-        return np.where(x == 0, self._atom, self._after(np.maximum(x - 1, 0))[:, :-1] @ self._exits)
+        one_step_before = self._after(np.maximum(x - 1, 0))[:, :-1]
+        return np.where(x == 0, self._atom, one_step_before @ self._exits)
 
     def _moment(self, order: int) -> Estimate:
-        # X = 1 + X' from any phase, so the binomial theorem gives each moment from the lower ones.
-        visits, moments = sojourns(self._matrix, self._exits), [np.ones(len(self._alpha))]
+        """X = 1 + X' from any phase, so the binomial theorem gives each moment from the lower ones."""
+        visits = sojourns(self._matrix, self._exits)
+        moments = [np.ones(len(self._alpha))]
         for k in range(1, order + 1):
-            lower = sum((math.comb(k, j) * moments[j] for j in range(1, k)), 0 * moments[0])
+            lower = np.zeros(len(self._alpha))
+            for j in range(1, k):
+                lower += math.comb(k, j) * moments[j]
             moments.append(visits @ (1 + self._matrix @ lower))
         return _moment_of(float(self._alpha @ moments[order]), order, self._accuracy)
 
 
 def _tails_of(rows: Array, atom: float, accuracy: float) -> Tails:
-    sf = rows[:, :-1].sum(1)
-    return Tails(atom + rows[:, -1], sf, accuracy * sf)
+    in_a_phase = rows[:, :-1].sum(1)
+    has_left = rows[:, -1]
+    return Tails(cdf=atom + has_left, sf=in_a_phase, error=accuracy * in_a_phase)
 
 
 def _moment_of(value: float, order: int, accuracy: float) -> Estimate:
-    # All terms are non-negative, so a NaN can only be 0 x inf: the exits have underflowed.
-    return Estimate(math.inf, 0.0) if not np.isfinite(value) else Estimate(value, order * accuracy * value)
+    if not np.isfinite(value):  # all terms are non-negative, so a NaN can only be 0 x inf: the exits have underflowed
+        return Estimate(math.inf, 0.0)
+    return Estimate(value, order * accuracy * value)

@@ -7,14 +7,22 @@ import numpy as np
 from scipy import special
 
 from fluidq._types import Array
-from fluidq.analytic.distributions._distribution import Distribution, Estimate, Tails
+from fluidq.analytic.distributions._distribution import Distribution
+from fluidq.analytic.distributions._values import Estimate, Tails
+
+# Poisson probabilities are below 1e-300 once they are this many standard deviations, and terms, from the mode.
+_DEVIATIONS = 38
+_TERMS = 250
+_FIRST_COUNT = 1024  # terms of a moment's sum, which are doubled until the last ones no longer count
+_SPENT = 1e-14
 
 
 def poisson_window(mean: float) -> tuple[int, Array]:
     """Return the first index and the weights of all the Poisson probabilities above 1e-300, formed from the mode."""
-    mode, width = int(mean), int(38 * math.sqrt(mean)) + 250
+    mode = int(mean)
+    width = int(_DEVIATIONS * math.sqrt(mean)) + _TERMS
     above = np.cumprod(mean / np.arange(mode + 1, mode + width))
-    below = np.cumprod(np.arange(mode, max(mode - width, 0), -1) / mean) if mode else above[:0]
+    below = np.cumprod(np.arange(mode, max(mode - width, 0), -1) / mean) if mode else np.zeros(0)
     weights = np.concatenate([below[::-1], [1.0], above])
     return mode - len(below), weights / weights.sum()
 
@@ -22,37 +30,48 @@ def poisson_window(mean: float) -> tuple[int, Array]:
 class PoissonMixture(Distribution):
     """P(X > x) is the mean of c(N), for N Poisson with mean `rate` x.
 
-    `terms(n)` returns c(0), c(1), ...: at least n of them, or all that are not zero.
+    `terms(n)` returns c(0), c(1), ...: at least n of them, or all that are not zero. Each has an `absolute` and a
+    `relative` error.
     """
 
     def __init__(self, rate: float, terms: Callable[[float], Array], absolute: float, relative: float) -> None:
         super().__init__()
-        self._rate, self._terms, self._absolute, self._relative = rate, terms, absolute, relative
+        self._rate = rate
+        self._terms = terms
+        self._absolute = absolute
+        self._relative = relative
         self.scale = 1 / rate
 
-    def _mixed(self, x: Array, change: Callable[[Array], Array]) -> Array:
+    def _terms_up_to(self, x: float) -> Array:
+        mean = x * self._rate
+        return self._terms(mean + _DEVIATIONS * math.sqrt(mean) + _TERMS + 2)
+
+    def _mixed(self, x: Array, terms: Array) -> Array:
         means = x * self._rate
-        terms = change(self._terms(means[-1] + 38 * math.sqrt(means[-1]) + 252))
         result = np.zeros(len(x))
-        for index in np.flatnonzero(means - 40 * np.sqrt(means) < len(terms)):
+        meets_a_term = means - (_DEVIATIONS + 2) * np.sqrt(means) < len(terms)
+        for index in np.flatnonzero(meets_a_term):
             first, weights = poisson_window(means[index])
             used = terms[first : first + len(weights)]
             result[index] = used @ weights[: len(used)]
         return result
 
     def _tails(self, x: Array) -> Tails:
-        sf = self._mixed(x, lambda terms: terms)
-        return Tails(1 - sf, sf, self._absolute + self._relative * sf)
+        sf = self._mixed(x, self._terms_up_to(x[-1]))
+        return Tails(cdf=1 - sf, sf=sf, error=self._absolute + self._relative * sf)
 
     def density_inside(self, x: Array) -> Array:
-        return self._mixed(x, lambda terms: -self._rate * np.diff(terms, append=0))
+        falls = -np.diff(self._terms_up_to(x[-1]), append=0)
+        return self._mixed(x, self._rate * falls)
 
     def _moment(self, order: int) -> Estimate:
-        count = 1024
+        """E X^k is the sum of c(n) k (n + 1) ... (n + k - 1) / rate^k."""
+        count = _FIRST_COUNT
         while True:
             terms = self._terms(count)
-            factors = order * special.poch(np.arange(1, len(terms) + 1), order - 1) / np.float64(self._rate) ** order
+            rising_factorials = special.poch(np.arange(1, len(terms) + 1), order - 1)
+            factors = order * rising_factorials / np.float64(self._rate) ** order
             value = terms @ factors
-            if len(terms) < count or terms[-1] * factors.sum() < 1e-14 * value:
+            if len(terms) < count or terms[-1] * factors.sum() < _SPENT * value:
                 return Estimate(value, self._absolute * factors.sum() + order * self._relative * value)
             count = 2 * len(terms)
