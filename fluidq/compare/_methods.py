@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from fluidq._errors import FluidqError
 from fluidq._types import Array
 from fluidq.analytic import Solution, methods, solve
-from fluidq.compare._result import MethodCheck
+from fluidq.compare._check import MethodCheck
 from fluidq.compare.claims import Claim, Solved
 
 _STATES = 300

@@ -4,13 +4,14 @@ import json
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import fluidq
 from fluidq import _limits
 from fluidq._errors import FluidqError, ModelError
 from fluidq._internal import internal
 from fluidq._types import Array, FilePath
+from fluidq.compare._check import Check, MethodCheck, is_tested
 from fluidq.compare.claims import Claims
 from fluidq.files import check_file, json_text, open_text, write_atomically
 from fluidq.models import Model, load
@@ -20,51 +21,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FORMAT, _VERSION = "fluidq validation", 1
-
-
-class Check(NamedTuple):
-    """One claim against the simulation.
-
-    `statistic` is "value", "mean" or "sf", and `status` "agree", "disagree", "not tested" or "not applicable". The
-    intervals from `low` to `high` hold all together with probability 1 - alpha. `detectable` is the relative error
-    that would have been caught nine times in ten.
-    """
-
-    measure: str
-    statistic: str
-    point: float = math.nan
-    exact: float = math.nan
-    exact_error: float = math.nan
-    estimate: float = math.nan
-    standard_error: float = math.nan
-    low: float = math.nan
-    high: float = math.nan
-    p_value: float = math.nan
-    detectable: float = math.nan
-    status: str = "not tested"
-    sampling: str = "plain"
-    note: str = ""
-
-
-class MethodCheck(NamedTuple):
-    """The place where another `method` lies furthest from the one under test, beside the difference `allowed`."""
-
-    method: str
-    measure: str = ""
-    statistic: str = ""
-    point: float = math.nan
-    exact: float = math.nan
-    other: float = math.nan
-    allowed: float = math.nan
-    status: str = "not tested"
-    note: str = ""
-
-
-def label(check: Check | MethodCheck) -> str:
-    """Return what a check is about, in words."""
-    if check.statistic == "sf":
-        return f"P({check.measure} > {'x' if math.isnan(check.point) else format(check.point, '.14g')})"
-    return f"mean {check.measure}" if check.statistic == "mean" else check.measure
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -95,8 +51,7 @@ class Result:
     @property
     def worst(self) -> Check | None:
         """The tested check with the smallest p-value."""
-        tested = [check for check in self.checks if check.status in ("agree", "disagree")]
-        return min(tested, key=lambda check: check.p_value, default=None)
+        return min(filter(is_tested, self.checks), key=lambda check: check.p_value, default=None)
 
     def to_frame(self) -> "pd.DataFrame":
         """Return the checks, a row each."""

@@ -2,6 +2,7 @@
 
 import math
 import platform
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from functools import cache
 from importlib import metadata
@@ -15,15 +16,15 @@ import fluidq
 from fluidq._errors import FluidqError, UsageError
 from fluidq._types import FilePath
 from fluidq.analytic import Solution, solve
-from fluidq.compare import _length
-from fluidq.compare._blind_spots import BlindSpots
-from fluidq.compare._checks import RARE_CHECKS, bounds_of, check_of, claims_of, with_rare_events
+from fluidq.compare._check import Check
 from fluidq.compare._methods import cross_check
-from fluidq.compare._result import Check, MethodCheck, Result, label
-from fluidq.compare._statistics import Standard
-from fluidq.compare.claims import Attributes, Claims, Solved, read_claims
-from fluidq.models import Source, load
-from fluidq.simulate import ROW, checked_events, run as simulate
+from fluidq.compare._result import Result
+from fluidq.compare._verdict import smallest_detectable, verdict_of
+from fluidq.compare.claims import Attributes, Claim, Claims, Solved, read_claims
+from fluidq.compare.evidence import MOST_RARE_CHECKS, Importance, Plain
+from fluidq.measures import MEASURES
+from fluidq.models import Model, Source, load
+from fluidq.simulate import ROW, Run, checked_events, run as simulate
 
 _LONG = 2e7  # a run of so many events takes long enough to justify slower solving
 
@@ -54,40 +55,44 @@ def validate(
         raise UsageError("method and tol choose fluidq's own solution, so they do not go with another one")
     own = solve(model, method=method, tol=tol) if solution is None else None
     claims = _claims_from(own or solution, 2.5 if events >= _LONG else 0.4)
-    where = {"workers": workers, "executor": executor}
-    run = simulate(model, seed=seed, events=events, engine=engine, points=claims.points, checkpoint=checkpoint, **where)  # type: ignore[arg-type]
-    pairs = list(claims_of(claims, run))
-    testable = sum(series is not None and not claim.missing for claim, series in pairs)
-    threshold = alpha / max(testable + (min(RARE_CHECKS, testable) if claims.points is not None else RARE_CHECKS), 1)
-    spots, memory = None, 0.0
-    short: tuple[str, int] | None = "it is too short to split into batches", 20 * _length.FEWEST_EVENTS
-    if events >= _length.FEWEST_EVENTS:
-        spots, memory = BlindSpots(run), _length.memory_of(run)
-        short = _length.shortfall(run, spots, memory)
-    standard = Standard(threshold, run.plan.units, memory)
-    checks = [check_of(*pair, run, spots, standard, "the run is too short" if short else "") for pair in pairs]
-    if not short and engine == "compiled":
-        checks = with_rare_events(checks, claims, run, threshold, workers, executor)
+    run = simulate(
+        model,
+        seed=seed,
+        events=events,
+        engine=engine,
+        workers=workers,
+        points=claims.points,
+        executor=executor,
+        checkpoint=checkpoint,
+    )
+    listed = list(_claims_on(run, claims))
+    testable = sum(not claim.missing for claim in listed)
+    rare_checks = MOST_RARE_CHECKS if claims.points is None else min(MOST_RARE_CHECKS, testable)
+    threshold = alpha / max(testable + rare_checks, 1)
+    plain = Plain(run)
+    checks = [_untested(claim, model) if claim.missing else plain.check(claim, threshold) for claim in listed]
+    if engine == "compiled" and not plain.shortfall:
+        checks = Importance(run, workers, executor).improved(checks, claims, threshold)
+    checks.sort(key=lambda check: (list(MEASURES).index(check.measure), check.statistic == "sf", check.point))
     levels = run.plan.points[ROW["level"]]
     others = tuple(cross_check(own, levels[levels < math.inf], events >= _LONG)) if own else ()
-    verdict, reason, needed = _verdict(checks, others, short, claims.points is not None, events)
-    detectable = _smallest_detectable(checks, model.top)
-    facts = _details(own), _versions()
+    verdict = verdict_of(checks, others, plain.shortfall, is_table=claims.points is not None, events=events)
     return Result(
-        verdict,
-        reason,
-        model,
-        claims.label,
-        alpha,
-        threshold,
-        run.seed,
-        events,
-        engine,
-        detectable,
-        needed,
-        tuple(checks),
-        others,
-        *facts,
+        verdict=verdict.word,
+        reason=verdict.reason,
+        model=model,
+        method=claims.label,
+        alpha=alpha,
+        threshold=threshold,
+        seed=run.seed,
+        events=events,
+        engine=engine,
+        detectable=smallest_detectable(checks, model.top),
+        events_needed=verdict.events_needed,
+        checks=tuple(checks),
+        method_checks=others,
+        details=_details(own),
+        versions=_versions(),
         _claims=claims,
     )
 
@@ -100,39 +105,20 @@ def _claims_from(solution: Any, seconds: float) -> Claims:
     return read_claims(Path(solution)) if isinstance(solution, str | PathLike) else Attributes(solution)
 
 
-def _verdict(
-    checks: list[Check], others: tuple[MethodCheck, ...], short: tuple[str, int] | None, listed: bool, events: int
-) -> tuple[str, str, int | None]:
-    """A table's every row must be tested. Any other solution has far tails that no run could see."""
-    failed, passed = ([each for each in checks if each.status == status] for status in ("disagree", "agree"))
-    if failed:
-        worst = min(failed, key=lambda each: each.p_value)
-        found = f"{label(worst)} is claimed to be {worst.exact:.6g}, and the simulation gives {worst.estimate:.6g}"
-        return "disagree", f"{len(failed)} of {len(failed) + len(passed)} checks failed. At worst, {found}.", None
-    if clash := next((each for each in others if each.status == "disagree"), None):
-        found = f"{label(clash)} is {clash.exact:.12g}, but {clash.other:.12g} by the method '{clash.method}'"
-        return "disagree", f"Two methods differ by more than their stated accuracy: {found}.", None
-    if short:
-        return "inconclusive", f"The run is too short: {short[0]}. It needs about {short[1]:.0e} events.", short[1]
-    untested = [each for each in checks if each.status == "not tested" or (listed and each.status == "not applicable")]
-    # The drift needs no solver, so it cannot carry a verdict while claims on the level go untested.
-    if (untested and (listed or all(each.measure == "drift" for each in passed))) or not passed:
-        first = (untested or checks)[0]
-        needed = _length.rounded(100 * events) if first.note.startswith("too few") else None
-        advice = f" Try about {needed:.0e} events." if needed else ""
-        return "inconclusive", f"There is too little evidence on {label(first)}: {first.note}.{advice}", needed
-    rest = f" {len(untested)} more could not be tested." if untested else ""
-    return "agree", f"{'The one check' if len(passed) == 1 else f'All {len(passed)} checks'} passed.{rest}", None
+def _claims_on(run: Run, claims: Claims) -> Iterator[Claim]:
+    for name, measure in MEASURES.items():
+        if reason := run.model.why_not(name):
+            if name in claims.measures or (claims.points is None and name in run.model.vocabulary):
+                yield Claim(name, measure.statistic, math.nan, math.nan, math.nan, missing=reason)
+        elif name in claims.measures:
+            yield from claims.summary(name)
+            if points := [series.point for series in run.series(name) if series.statistic == "sf"]:
+                yield from claims.tails(name, np.array(points))
 
 
-def _smallest_detectable(checks: list[Check], top: float) -> float:
-    """Leave out what is constant or near its upper bound, where a small relative error means little."""
-    varying = [each for each in checks if each.standard_error > 1e-11 * abs(each.estimate)]
-    telling = [each for each in varying if each.estimate <= 0.6 * bounds_of(each.measure, each.statistic, top)[1]]
-    for group in (telling, checks):
-        if values := [each.detectable for each in group if each.detectable >= 0]:
-            return min(values)
-    return math.nan
+def _untested(claim: Claim, model: Model) -> Check:
+    status = "not applicable" if model.why_not(claim.measure) else "not tested"
+    return Check(claim.measure, claim.statistic, claim.point, status=status, note=claim.missing)
 
 
 def _details(solution: Solution | None) -> dict[str, Any]:

@@ -26,6 +26,19 @@ class Claim(NamedTuple):
     missing: str = ""
 
 
+class Key(NamedTuple):
+    """What a claim, a check or a series is about. `point` is None, and not NaN, so that equal keys compare equal."""
+
+    measure: str
+    statistic: str
+    point: float | None
+
+
+def key_of(row: Any) -> Key:
+    """Return the key of a claim, a check or a series."""
+    return Key(row.measure, row.statistic, None if math.isnan(row.point) else row.point)
+
+
 class Claims:
     """`points` are where tails must be counted, or None if any will do."""
 

@@ -1,0 +1,128 @@
+"""What a run is likely to have missed, judged from the model: a sample cannot show a state that it never met.
+
+An episode is a transition, or a long duration, that carries a fair share of the variance although the run expects only
+a few of its kind. Checks allow for the episodes, and a run in which they matter much is too short.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fluidq._types import Array
+from fluidq.analytic.outline import Happenings, outline_of
+from fluidq.compare.guards._motion import Motion
+from fluidq.measures import MEASURES
+from fluidq.simulate import Run, Series
+
+# The largest happenings are rare as long as the run expects fewer than this of them together.
+FEW = 12
+
+# A happening that lasts longer than this share of a short batch is as good as rare, however many there are.
+SLOW = 0.5
+# With more paths than this the share falls in proportion, as the biases of their warm-ups add.
+_MANY_UNITS = 32
+
+# Rare happenings are episodes if they carry this share of the variance of a sum,
+LEAST_SHARE = 0.1
+# or this share of the variance of an area, such as that under the level, which grows as the square of their size.
+LEAST_SHARE_OF_AREA = 0.3
+
+# Of n expected episodes, the run may miss or add so many times sqrt(n), and at most all of them.
+DOUBT = 4
+
+# With an infinite moment of this order or less, means have no usable variance.
+HEAVY_INDEX = 4
+
+
+class Episodes(NamedTuple):
+    """The `count` by which a run may be off in each kind of episode, and what one of them adds."""
+
+    count: Array
+    time: Array
+    volume: Array
+    events: Array
+
+
+class BlindSpots:
+    """The episodes of one run. `heavy` says that a duration has a heavy tail."""
+
+    def __init__(self, run: Run, motion: Motion) -> None:
+        outline = outline_of(run.model)
+        self.heavy = outline.tail_index <= HEAVY_INDEX
+        self._happenings = outline.happenings
+        self._motion = motion
+        self._events = run.events
+        batch_time = motion.time / len(next(run.series("drift")).weights)
+        self._slow_time = SLOW * batch_time * min(1, _MANY_UNITS / run.plan.units)
+        self._of_sums = self._episodes(run.events, power=2, least_share=LEAST_SHARE)
+        self._of_areas = self._episodes(run.events, power=4, least_share=LEAST_SHARE_OF_AREA)
+
+    def sway_at(self, events: float) -> float:
+        """Return the share of its time that the episodes may sway, in a run of so many events."""
+        time = self._motion.time * events / self._events
+        return sum(float(each.count @ each.time) for each in self._episodes(events, 2, LEAST_SHARE)) / time
+
+    def allowance(self, series: Series) -> float:
+        """Return how far the episodes may move an estimate."""
+        is_area = series.statistic == "mean" and MEASURES[series.measure].over != "periods"
+        episodes = self._of_sums + self._of_areas if is_area else self._of_sums
+        return sum(self._shift(each, series, is_area) for each in episodes)
+
+    def _shift(self, episodes: Episodes, series: Series, is_area: bool) -> float:
+        """A ratio of sums moves by (|change of total| + |ratio| |change of weight|) / weight, at most."""
+        measure = MEASURES[series.measure]
+        if "input" in measure.needs:
+            weight = episodes.volume + episodes.time * self._motion.offered
+        elif measure.over == "periods":
+            weight = episodes.events
+        else:
+            weight = episodes.time
+
+        if series.statistic == "sf" or measure.type in ("probability", "count"):
+            total = weight
+        elif is_area and measure.below_top:
+            total = weight * np.minimum(episodes.volume, self._motion.top)
+        elif is_area:
+            total = weight * episodes.time
+        elif measure.unit == "time":
+            total = episodes.time
+        else:
+            total = episodes.volume
+        return float(episodes.count @ (total + abs(series.estimate) * weight) / series.weights.sum())
+
+    def _episodes(self, events: float, power: int, least_share: float) -> list[Episodes]:
+        """The episodes in a run of so many events, for a sum whose variance grows as a `power` of their size."""
+        found = []
+        for group in self._happenings:
+            counts = group.frequency * events
+            is_slow = group.time > self._slow_time * events / self._events
+            chosen = _weighty_and_rare(group, counts, is_slow, power, least_share)
+            if counts[chosen].any():
+                found.append(self._as_episodes(group, counts, chosen))
+        return found
+
+    def _as_episodes(self, group: Happenings, counts: Array, chosen: Array) -> Episodes:
+        """An episode lasts until the heap of fluid that it leaves has gone."""
+        doubtful_share = min(1, DOUBT / math.sqrt(counts[chosen].sum()))
+        heap = np.minimum(group.volume[chosen], self._motion.top)
+        return Episodes(
+            count=doubtful_share * counts[chosen],
+            time=group.time[chosen] + heap / (self._motion.speed or math.inf),
+            volume=group.volume[chosen],
+            events=group.events[chosen],
+        )
+
+
+def _weighty_and_rare(group: Happenings, counts: Array, is_slow: Array, power: int, least_share: float) -> Array:
+    """Mark the happenings that are rare, and together carry enough of the variance, by any of their rankings."""
+    chosen = np.zeros(len(counts), bool)
+    for sizes in group.sizes:
+        is_rare = is_slow.copy()
+        if counts.min() < FEW:
+            largest_first = np.argsort(-sizes)
+            is_rare[largest_first] |= np.cumsum(counts[largest_first]) < FEW
+        variances = counts * (sizes / (sizes.max() or 1)) ** power
+        if variances[is_rare].sum() > least_share * variances.sum():
+            chosen |= is_rare & (sizes > 0)
+    return chosen
