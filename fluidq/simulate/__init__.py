@@ -3,7 +3,8 @@
 from fluidq.simulate._draws import UNIT as UNIT, stream as stream
 from fluidq.simulate._engines import checked_events as checked_events, sample_path
 from fluidq.simulate._path import SamplePath, capacity_of as capacity_of
-from fluidq.simulate._run import MERGED as MERGED, Run, Series as Series, run
+from fluidq.simulate._run import Run, run
+from fluidq.simulate._series import MERGED as MERGED, Series as Series
 from fluidq.simulate._sojourns import (
     ROW as ROW,
     TOTAL as TOTAL,

@@ -55,15 +55,17 @@ class Checkpoint:
                 raise ValueError("too large")
         with np.load(self._path, allow_pickle=False) as stored:
             header = json.loads(stored["header"].tobytes())
-            if header["format"] != _FORMAT or header["measures"] != list(ROW):
+            if header["format"] != _FORMAT or header["measures"] != list(ROW)[: len(header["measures"])]:
                 raise ValueError("another format")
             if header["version"] > _VERSION:
                 raise self.refusal(f"has format version {header['version']}, which needs a newer fluidq")
-            if header["model"] != self._model.fingerprint():
+            if not self._model.has_fingerprint(header["model"]):
                 raise self.refusal("is the checkpoint of another model")
             keys = {key: header[key] for key in ("engine", "seed", "events", "level")}
-            plan = Plan(self._model, points=stored["points"], **keys)
-            self.plan, self.done = plan, {unit: stored[f"unit{unit}"] for unit in header["done"]}
+            added = (0, len(ROW) - len(header["measures"]))  # rows for the measures that came after the file
+            points = np.pad(stored["points"], (added, (0, 0)), constant_values=np.inf)
+            self.plan = plan = Plan(self._model, points=points, **keys)
+            self.done = {unit: np.pad(stored[f"unit{unit}"], ((0, 0), added, (0, 0))) for unit in header["done"]}
         for unit, sums in self.done.items():
             if not 0 <= unit < plan.units or sums.shape != new_sums(len(plan.sizes(unit)) - 1, plan.points).shape:
                 raise ValueError("another shape")

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import closing
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fluidq._arguments import checked_seed
-from fluidq._errors import NotApplicableError, UnstableError, UsageError, suggest
+from fluidq._errors import NotApplicableError, UnstableError, suggest
 from fluidq._internal import internal
 from fluidq._types import Array, FilePath
 from fluidq.measures import MEASURES
@@ -20,74 +20,16 @@ from fluidq.simulate._checkpoint import Checkpoint
 from fluidq.simulate._draws import UNIT, stream
 from fluidq.simulate._engines import checked_events, compiled_sums, path_of
 from fluidq.simulate._path import SamplePath
-from fluidq.simulate._plan import Plan, plan_of
+from fluidq.simulate._plan import Plan, plan_of, table_of_points
+from fluidq.simulate._points import checked_points
+from fluidq.simulate._series import Counted, Series as Series, frame_of as frame_of, row_of
 from fluidq.simulate._sojourns import BEYOND, ROW, TOTAL, WEIGHT
 from fluidq.simulate._workers import each_result, tick
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MERGED = 8  # short batches in a long one
 _KEPT = 100_000
-
-
-class Series(NamedTuple):
-    """One statistic's `totals` and `weights` in successive short batches. `point` is NaN unless it is a tail."""
-
-    measure: str
-    statistic: str
-    point: float
-    totals: Array
-    weights: Array
-
-    @property
-    def estimate(self) -> float:
-        """The ratio of the sums, or NaN if nothing was observed."""
-        return float(self.totals.sum() / self.weights.sum()) if self.weights.any() else math.nan
-
-    @property
-    def residuals(self) -> Array:
-        """What each batch adds to the error of the estimate."""
-        return np.asarray((self.totals - self.estimate * self.weights) / (self.weights.sum() or math.nan))
-
-    @property
-    def standard_error(self) -> float:
-        """From the spread of the long batches."""
-        if len(self.totals) % MERGED or len(self.totals) < 2 * MERGED:
-            return math.nan
-        long = self.residuals.reshape(-1, MERGED).sum(1)
-        return math.hypot(*long) * math.sqrt(len(long) / (len(long) - 1))
-
-
-def frame_of(series: list[Series]) -> "pd.DataFrame":
-    """Return a row for each statistic."""
-    import pandas as pd
-
-    rows = [(*each[:3], each.estimate, each.standard_error) for each in series]
-    return pd.DataFrame(rows, columns=["measure", "statistic", "point", "estimate", "standard_error"])
-
-
-class Counted:
-    """A simulated distribution: its mean, and its tails at the `points` where they were counted."""
-
-    def __init__(self, series: list[Series]) -> None:
-        self._mean, self._tails = series[0].estimate, {each.point: each.estimate for each in series[1:]}
-        self.points = np.array(list(self._tails))
-
-    def mean(self) -> float:
-        """Return the estimate of E X."""
-        return self._mean
-
-    def sf(self, x: ArrayLike) -> Any:
-        """Return the estimate of P(X > x)."""
-        try:
-            return np.vectorize(self._tails.__getitem__, otypes=[float])(x)[()]
-        except KeyError as error:
-            raise UsageError(f"the tail was not counted at {error.args[0]}; give `run` the `points`") from None
-
-    def cdf(self, x: ArrayLike) -> Any:
-        """Return the estimate of P(X <= x)."""
-        return 1 - self.sf(x)
 
 
 class Run:
@@ -103,7 +45,9 @@ class Run:
         if (reason := self.model.why_not(name)) and not self.model.never_loses(name):
             raise NotApplicableError(f"{name} is not applicable: {reason}")
         series = list(self.series(name))
-        return Counted(series) if MEASURES[name].is_distribution else 0.0 if reason else series[0].estimate
+        return (
+            Counted([*map(row_of, series)]) if MEASURES[name].is_distribution else 0.0 if reason else series[0].estimate
+        )
 
     @cached_property
     def path(self) -> SamplePath:
@@ -112,7 +56,7 @@ class Run:
 
     def to_frame(self) -> "pd.DataFrame":
         """Return each number, mean and tail with its standard error, which holds if the run is long enough."""
-        return frame_of([each for name in MEASURES if not self.model.why_not(name) for each in self.series(name)])
+        return frame_of([each for name in ROW if not self.model.why_not(name) for each in self.series(name)])
 
     def __repr__(self) -> str:
         return f"<Run of {self.model.name or self.model.kind!r}: {self.events:,} events, seed {self.seed}>"
@@ -123,6 +67,33 @@ class Run:
     def _opening(self, events: int) -> SamplePath:
         rng = stream(self.seed, UNIT, 0)
         return path_of(self.model, self.engine, rng, min(events, self.events), self.plan.level)
+
+    @property
+    @internal
+    def time(self) -> float:
+        """The simulated time that the batches cover."""
+        return float(self.whole("p_empty").weights.sum())
+
+    @property
+    @internal
+    def units(self) -> int:
+        """The number of independent paths, among which the batches are shared equally."""
+        return self.plan.units
+
+    @internal
+    def points(self, name: str) -> Array:
+        """Return the points at which a distribution's tail was counted."""
+        return self.plan.points_of(name)
+
+    @internal
+    def why_not(self, name: str) -> str | None:
+        """Say why the run has no such measure, or return None if it has."""
+        return self.model.why_not(name)
+
+    @internal
+    def whole(self, name: str) -> Series:
+        """Return the plain series of a number, or of a distribution's mean."""
+        return next(self.series(name))
 
     @internal
     def series(self, name: str) -> Iterator[Series]:
@@ -151,7 +122,7 @@ def run(
     """
     model, events = load(model), checked_events(events, engine)
     store = None if checkpoint is None else Checkpoint(checkpoint, model)
-    plan = _resumed(store, model, engine, seed, events, points)
+    plan = _resumed(store, model, engine, seed, events, checked_points(points))
     done, path = store.done if store else {}, None
     left = {unit: (plan, unit, executor is None) for unit in range(plan.units) if unit not in done}
     try:
@@ -178,14 +149,14 @@ def _resumed(
     engine: str,
     seed: int | None,
     events: int,
-    points: Mapping[str, ArrayLike] | None,
+    points: Mapping[str, Array] | None,
 ) -> Plan:
     if store is None or store.plan is None:
         return plan_of(model, engine, checked_seed(seed), events, points)
     for key, value in (("seed", seed), ("events", events), ("engine", engine)):
         if value is not None and value != getattr(store.plan, key):
             raise store.refusal(f"is the checkpoint of a run with {key} {getattr(store.plan, key)}, not {value}")
-    if points is not None and not np.array_equal(plan_of(model, engine, 0, events, points).points, store.plan.points):
+    if points is not None and not np.array_equal(table_of_points(model, points), store.plan.points):
         raise store.refusal("is the checkpoint of a run that counts tails at other points")
     return store.plan
 

@@ -1,7 +1,8 @@
 """The compiled engine's drivers: for each kind of model, a function that returns its next so many sojourns."""
 
-from collections.abc import Callable
-from functools import lru_cache, singledispatch
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial, singledispatch
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +18,9 @@ from fluidq.simulate.compiled import _calendar, walks
 Driver = Callable[[int], Sojourns | Jumps]
 Rng = np.random.Generator
 
+_LOW, _MIDDLE, _HIGH = range(3)  # the states of a mountain
+_FAR = 2**61  # a QBD that starts so far from its ends never meets them
+
 
 @singledispatch
 def driver(model: Model, rng: Rng, level: float) -> Driver:
@@ -24,61 +28,77 @@ def driver(model: Model, rng: Rng, level: float) -> Driver:
     raise NotImplementedError(model.kind)
 
 
+def _without_flows(times: Array, states: Array, net: Array) -> Sojourns:
+    inflow, outflow = np.zeros((2, len(times)))
+    return Sojourns(times, states, net, inflow, outflow)
+
+
+def _served(times: Array, states: Array, inflow: Array, capacity: float) -> Sojourns:
+    return Sojourns(times, states, net_rates(inflow, capacity), inflow, np.full(len(times), capacity))
+
+
 @lru_cache(maxsize=1)
 def _markov_tables(model: MarkovFluid) -> tuple[walks.Choices, int]:
     generators = [each for each in (model.generator, model.empty_generator) if each is not None]
-    return walks.choices(np.vstack([jump_rates(each) for each in generators])), first_state(model)
+    rates = sparse.vstack([sparse.csr_array(jump_rates(each)) for each in generators])
+    return walks.choices(rates), first_state(model)
 
 
 @driver.register
 def _markov(model: MarkovFluid, rng: Rng, level: float) -> Driver:
     table, state = _markov_tables(model)
     net = np.array(model.net)
-    rates = np.array([net, *(model.flows or np.zeros((2, len(net))))])
+    flows = model.flows or np.zeros((2, len(net)))
+    rates = np.array([net, *flows])
     ahead = walks.successors(table, rng.random(len(net)))
 
     def more(count: int) -> Sojourns:
         nonlocal state, level
-        uniforms, times, states = rng.random(count), rng.standard_exponential(count), np.empty(count, np.int64)
+        uniforms = rng.random(count)
+        times = rng.standard_exponential(count)
+        states = np.empty(count, np.int64)
         if model.empty_generator is None:
             state = walks.walk(table, ahead, state, uniforms, times, states)
         else:
             state, level = walks.walk_with_floor(table, net, model.buffer, state, level, uniforms, times, states)
-        return Sojourns(times, states, *walks.look_up(rates, states))
+        nets, inflow, outflow = walks.look_up(rates, states)
+        return Sojourns(times, states, nets, inflow, outflow)
 
     return more
 
 
 @driver.register
 def _mountain(model: Mountain, rng: Rng, level: float) -> Driver:
-    leaving, in_middle = model.middle_to_low + model.middle_to_high, True
+    leaving = model.middle_to_low + model.middle_to_high
+    first_middle = 0  # every other sojourn is in the middle state, and this is the first such in the next block
 
     def more(count: int) -> Sojourns:
-        nonlocal in_middle
-        times, states = np.empty(count), np.ones(count, np.int64)
-        middle, outer = times[1 - in_middle :: 2], times[int(in_middle) :: 2]
+        nonlocal first_middle
+        times = np.empty(count)
+        middle = times[first_middle::2]
+        outer = times[1 - first_middle :: 2]
         middle[:] = rng.standard_exponential(len(middle)) / leaving
-        high = rng.random(len(outer)) * leaving < model.middle_to_high
-        for law, places in ((model.low, np.flatnonzero(~high)), (model.high, np.flatnonzero(high))):
+        is_high = rng.random(len(outer)) * leaving < model.middle_to_high
+        for law, is_chosen in ((model.low, ~is_high), (model.high, is_high)):
+            places = np.flatnonzero(is_chosen)
             outer[places] = draw(law, rng, len(places))
-        states[int(in_middle) :: 2] = 2 * high
-        in_middle ^= count % 2 == 1
-        return Sojourns(times, states, model.slopes.take(states), *np.zeros((2, count)))
+        states = np.full(count, _MIDDLE)
+        states[1 - first_middle :: 2] = np.where(is_high, _HIGH, _LOW)
+        first_middle = (first_middle + count) % 2
+        return _without_flows(times, states, model.slopes.take(states))
 
     return more
 
 
 def _refilling(
-    clocks: _calendar.Calendar, laws: list[Law], rng: Rng, advance: Callable[[int], tuple[int, int]]
+    clocks: _calendar.Calendar, laws: Sequence[Law], rng: Rng, advance: Callable[[int], tuple[int, int]]
 ) -> None:
-    done, empty = advance(0)
-    while empty >= 0:
-        clocks.pools[empty], clocks.used[empty] = draw(laws[empty], rng, clocks.pools.shape[1]), 0
-        done, empty = advance(done)
-
-
-def _served(times: Array, states: Array, inflow: Array, capacity: float) -> Sojourns:
-    return Sojourns(times, states, net_rates(inflow, capacity), inflow, np.full(len(times), capacity))
+    """Call `advance` from where it stopped, until it no longer stops for a spent pool."""
+    done, spent = advance(0)
+    while spent >= 0:
+        clocks.pools[spent] = draw(laws[spent], rng, clocks.pools.shape[1])
+        clocks.used[spent] = 0
+        done, spent = advance(done)
 
 
 @driver.register
@@ -105,69 +125,110 @@ def _on_off(model: OnOff, rng: Rng, level: float) -> Driver:
 
 @driver.register
 def _queue_fed(model: QueueFed, rng: Rng, level: float) -> Driver:
-    servers, laws = model.usable_servers, [Exponential(rate=model.arrival_rate), model.service]
-    clocks = _calendar.calendar(np.append(draw(laws[0], rng, 1), np.full(servers, np.inf)), 2)
-    free, places, present = np.arange(1, servers + 1), model.places or -1, np.zeros(1, np.int64)
+    servers = model.usable_servers
+    gaps = Exponential(rate=model.arrival_rate)
+    laws = [gaps, model.service]
+    first_rings = np.append(draw(gaps, rng, 1), np.full(servers, np.inf))
+    clocks = _calendar.calendar(first_rings, len(laws))
+    free = np.arange(1, servers + 1)
+    places = model.places or -1
+    present = np.zeros(1, np.int64)
+    serve = partial(_calendar.serve_customers, clocks, free, places, present)
 
     def more(count: int) -> Sojourns:
-        times, states = np.empty(count), np.empty(count, np.int64)
-        _refilling(
-            clocks,
-            laws,
-            rng,
-            lambda done: _calendar.serve_customers(clocks, free, places, present, done, times, states),
-        )
-        return _served(times, states, np.minimum(states, servers) * model.rate_per_server, model.capacity)
+        times = np.empty(count)
+        states = np.empty(count, np.int64)
+        _refilling(clocks, laws, rng, lambda done: serve(done, times, states))
+        inflow = np.minimum(states, servers) * model.rate_per_server
+        return _served(times, states, inflow, model.capacity)
 
     return more
 
 
+class BlockTables(NamedTuple):
+    """What `walks.walk_levels` needs of a block chain."""
+
+    table: walks.Choices
+    first_rows: Array
+    moves: Array
+    width: int
+
+
 @lru_cache(maxsize=1)
-def _block_tables(model: BlockChain) -> tuple[walks.Choices, Array, Array, int]:
-    first_rows = np.cumsum([0, *(len(level.rates) for level in model.levels)])
-    width, moves = max(len(level.rates) for level in model.levels), {(1, 0): 0}
-    entries = []
-    for first, level in zip(first_rows, model.levels, strict=False):
-        stuck = np.ones(len(level.rates), bool)
+def block_tables(model: BlockChain) -> BlockTables:
+    """Return a row for each phase of each listed level. A phase with no way out jumps to itself."""
+    sizes = [len(level.rates) for level in model.levels]
+    first_rows = np.cumsum([0, *sizes[:-1]])
+    width = max(sizes)
+    numbers = {(1, 0): 0}  # of each move (a, b), which leads to level a x level + b
+    rates, rows, columns = [], [], []
+    for first, level in zip(first_rows, model.levels, strict=True):
+        is_stuck = np.ones(len(level.rates), bool)
         for move in level.moves:
-            number = moves.setdefault((1, move.step or 0) if move.to is None else (0, move.to), len(moves))
+            line = (1, move.step or 0) if move.to is None else (0, move.to)
+            number = numbers.setdefault(line, len(numbers))
             source, target = move.matrix.nonzero()
-            entries.append((move.matrix[source, target], first + source, number * width + target))
-            stuck[source] = False
-        entries.append((np.ones(stuck.sum()), first + np.flatnonzero(stuck), np.flatnonzero(stuck)))
-    rates, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-    return walks.choices(sparse.coo_matrix((rates, (rows, columns)))), first_rows[:-1], np.array(list(moves)), width
+            rates.append(move.matrix[source, target])
+            rows.append(first + source)
+            columns.append(number * width + target)
+            is_stuck[source] = False
+        stuck = np.flatnonzero(is_stuck)
+        rates.append(np.ones(len(stuck)))
+        rows.append(first + stuck)
+        columns.append(stuck)
+    matrix = sparse.coo_matrix((np.concatenate(rates), (np.concatenate(rows), np.concatenate(columns))))
+    return BlockTables(table=walks.choices(matrix), first_rows=first_rows, moves=np.array(list(numbers)), width=width)
 
 
 @driver.register
 def _block_chain(model: BlockChain, rng: Rng, level: float) -> Driver:
-    tables, at = _block_tables(model), np.array(model.recurrent[0])
-    net = np.concatenate([level.rates for level in model.levels])
+    table, first_rows, moves, width = block_tables(model)
+    at = np.array(model.recurrent[0])
+    net = np.concatenate([each.rates for each in model.levels])
 
     def more(count: int) -> Sojourns:
-        times, out = rng.standard_exponential(count), np.empty((2, count), np.int64)
-        walks.walk_levels(*tables, at, rng.random(count), times, out)
-        return Sojourns(times, out[0], net.take(out[1]), *np.zeros((2, count)))
+        times = rng.standard_exponential(count)
+        out = np.empty((2, count), np.int64)
+        walks.walk_levels(table, first_rows, moves, width, at, rng.random(count), times, out)
+        levels, rows = out
+        return _without_flows(times, levels, net.take(rows))
 
     return more
 
 
-@driver.register
-def _qbd(model: FiniteQBD, rng: Rng, level: float) -> Driver:
+def _qbd_table(model: FiniteQBD) -> walks.Choices:
+    """Rows for the phases inside, at the bottom and at the top; columns for a step down, none, and a step up."""
     bottom, ceiling = model.end_rates
+    phases = len(bottom)
     refused = np.diag(model.up.sum(1))
     rates = np.block(
-        [[model.down, model.local, model.up], [0 * bottom, bottom, model.up], [model.down, ceiling, refused]]
+        [
+            [model.down, model.local, model.up],
+            [np.zeros_like(bottom), bottom, model.up],
+            [model.down, ceiling, refused],
+        ]
     )
     stuck = np.flatnonzero(~rates.any(1))
-    rates[stuck, len(bottom) + stuck % len(bottom)] = rates.max()
-    table, phase, far = walks.choices(rates), first_phase(model), 2**61
-    walkers = (model.top_level, np.array([int(level), phase])), (2 * far, np.array([far, phase]))
+    rates[stuck, phases + stuck % phases] = rates.max()
+    return walks.choices(rates)
+
+
+@driver.register
+def _qbd(model: FiniteQBD, rng: Rng, level: float) -> Driver:
+    table = _qbd_table(model)
+    phase = first_phase(model)
+    bounded_at = np.array([int(level), phase])
+    free_at = np.array([_FAR, phase])
 
     def more(count: int) -> Jumps:
-        times, out = rng.standard_exponential((2, count)), np.empty((2, 3, count), np.int64)
-        for index, (top, at) in enumerate(walkers):
-            walks.walk_qbd(table, top, at, rng.random(count), times[index], out[index])
-        return Jumps(times[0], out[0, 0], out[0, 1], out[0, 2], times[1], out[1, 2])
+        times, free_times = rng.standard_exponential((2, count))
+        bounded, free = np.empty((2, 3, count), np.int64)
+        walks.walk_qbd(table, model.top_level, bounded_at, rng.random(count), times, bounded)
+        walks.walk_qbd(table, 2 * _FAR, free_at, rng.random(count), free_times, free)
+        phases, levels, steps = bounded
+        _, _, free_steps = free
+        return Jumps(
+            duration=times, state=phases, level=levels, step=steps, free_duration=free_times, free_step=free_steps
+        )
 
     return more

@@ -1,4 +1,7 @@
-"""Compiled walks of Markov chains, each step of which is one look-up in an alias table (Walker, 1977)."""
+"""Compiled walks of Markov chains, each step of which is one look-up in an alias table (Walker, 1977).
+
+Indices are made unsigned where it counts, as Numba then leaves out its test for negative ones.
+"""
 
 from typing import Any, NamedTuple
 
@@ -9,9 +12,15 @@ from fluidq._jit import kernel
 from fluidq._types import Array
 from fluidq.simulate._sojourns import SNAP
 
+_THRESHOLD, _BELOW, _ABOVE = range(3)  # the columns of a slot
+
 
 class Choices(NamedTuple):
-    """For each row of a matrix of rates: the mean stay, and a table that picks a column in proportion to its rate."""
+    """For each row of a matrix of rates: the mean stay, and a table that picks a column in proportion to its rate.
+
+    The slots of row i run from `offsets[i]` to `offsets[i + 1]`, and are equally likely. Each holds a threshold, and
+    the outcomes below and above it.
+    """
 
     stay: Array
     offsets: Array
@@ -22,42 +31,52 @@ def choices(rates: Any) -> Choices:
     """Return the tables for a matrix in which every row has a positive entry."""
     rows = sparse.csr_matrix(rates)
     rows.eliminate_zeros()
-    totals, offsets = np.asarray(rows.sum(1)).ravel(), rows.indptr.astype(np.int64)
-    return Choices(1 / totals, offsets, _alias(offsets, rows.indices.astype(np.int32), rows.data, totals))
+    totals = np.asarray(rows.sum(1)).ravel()
+    offsets = rows.indptr.astype(np.int64)
+    slots = _alias(offsets, rows.indices.astype(np.int32), rows.data, totals)
+    return Choices(stay=1 / totals, offsets=offsets, slots=slots)
 
 
 @kernel
 def _alias(offsets: Array, columns: Array, rates: Array, totals: Array) -> Array:
-    # A slot is a threshold and the outcomes below and above it. Single precision halves the table, and keeps each
-    # probability to a relative 1e-7, however small it is.
+    """Fill each slot whose mass is under 1 from one whose mass is over 1 (Vose, 1991)."""
+    # Single precision halves the table, and keeps each probability to a relative 1e-7, however small it is.
     slots = np.ones((len(rates), 3), np.float32)
-    mass, stack = np.empty(len(rates)), np.empty(len(rates), np.int64)
+    mass = np.empty(len(rates))
+    stack = np.empty(len(rates), np.int64)  # a row's light slots grow from its front, and the heavy ones from its back
     for row in range(len(totals)):
         first, last = offsets[row], offsets[row + 1]
         light, heavy = first, last
         for slot in range(first, last):
             mass[slot] = rates[slot] / totals[row] * (last - first)
-            slots[slot, 1] = slots[slot, 2] = columns[slot]
+            slots[slot, _BELOW] = slots[slot, _ABOVE] = columns[slot]
             if mass[slot] < 1:
-                stack[light], light = slot, light + 1
+                stack[light] = slot
+                light += 1
             else:
-                stack[heavy - 1], heavy = slot, heavy - 1
+                heavy -= 1
+                stack[heavy] = slot
         while light > first and heavy < last:
-            small, large = stack[light - 1], stack[heavy]
-            slots[small, 0], slots[small, 2] = mass[small], columns[large]
-            mass[large] -= 1 - mass[small]
             light -= 1
+            small, large = stack[light], stack[heavy]
+            slots[small, _THRESHOLD] = mass[small]
+            slots[small, _ABOVE] = columns[large]
+            mass[large] -= 1 - mass[small]
             if mass[large] < 1:
-                stack[light], light, heavy = large, light + 1, heavy + 1
+                heavy += 1
+                stack[light] = large
+                light += 1
     return slots
 
 
 @kernel
-def _choose(table: Choices, row: int, uniform: float) -> Any:
+def choose(table: Choices, row: int, uniform: float) -> Any:
+    """Return the column of a row that a uniform draw picks."""
     first = table.offsets[np.uint64(row)]
     place = uniform * (table.offsets[np.uint64(row + 1)] - first)
     slot = np.uint64(first + int(place))
-    return int(table.slots[slot, np.uint64(1 + (place - int(place) >= table.slots[slot, 0]))])
+    is_above = place - int(place) >= table.slots[slot, _THRESHOLD]
+    return int(table.slots[slot, np.uint64(_BELOW + is_above)])  # arithmetic, as a branch here cannot be predicted
 
 
 @kernel
@@ -67,9 +86,12 @@ def walk(table: Choices, ahead: Array, state: int, uniforms: Array, times: Array
     `ahead` holds a successor for each state, drawn at its last visit, so that no step waits for a large table.
     """
     for index in range(len(times)):
-        states[index], row = state, np.uint64(state)
+        row = np.uint64(state)
+        states[index] = state
         times[index] *= table.stay[row]
-        state, ahead[row] = ahead[row], _choose(table, state, uniforms[index])
+        following = ahead[row]
+        ahead[row] = choose(table, state, uniforms[index])
+        state = following
     return state
 
 
@@ -78,7 +100,7 @@ def successors(table: Choices, uniforms: Array) -> Array:
     """Draw one successor for each state."""
     ahead = np.empty(len(uniforms), np.int64)
     for state in range(len(uniforms)):
-        ahead[state] = _choose(table, state, uniforms[state])
+        ahead[state] = choose(table, state, uniforms[state])
     return ahead
 
 
@@ -88,7 +110,8 @@ def look_up(rates: Array, states: Array) -> Array:
     found = np.empty((3, len(states)))
     for index in range(len(states)):
         state = np.uint64(states[index])
-        found[0, index], found[1, index], found[2, index] = rates[0, state], rates[1, state], rates[2, state]
+        for row in range(3):
+            found[row, index] = rates[row, state]
     return found
 
 
@@ -104,10 +127,11 @@ def walk_with_floor(
         times[index] *= table.stay[row]
         step = rate * times[index]
         if rate < 0 < level and level + step <= -SNAP * step:
-            times[index], level = level / -rate, 0.0
+            times[index] = level / -rate
+            level = 0.0
         else:
             level = min(max(level + step, 0.0), top)
-            state = _choose(table, row, uniforms[index])
+            state = choose(table, row, uniforms[index])
     return state, level
 
 
@@ -119,12 +143,14 @@ def walk_levels(
 
     An outcome is move x `width` + phase, and a move (a, b) leads to level a x level + b. `out` gets levels and rows.
     """
-    level, phase = at[0], at[1]
+    levels, rows = out[0], out[1]
+    level, phase = at
     for index in range(len(times)):
         row = first_rows[min(level, len(first_rows) - 1)] + phase
-        out[0, index], out[1, index] = level, row
+        levels[index] = level
+        rows[index] = row
         times[index] *= table.stay[row]
-        move, phase = divmod(_choose(table, row, uniforms[index]), width)
+        move, phase = divmod(choose(table, row, uniforms[index]), width)
         level = moves[move, 0] * level + moves[move, 1]
     at[0], at[1] = level, phase
 
@@ -132,13 +158,18 @@ def walk_levels(
 @kernel
 def walk_qbd(table: Choices, top: int, at: Array, uniforms: Array, times: Array, out: Array) -> None:
     """Walk a QBD whose rows are its phases inside, at the bottom and at the top. `out` gets phases, levels, steps."""
-    level, phase, width = at[0], at[1], len(table.stay) // 3
+    phases, levels, steps = out[0], out[1], out[2]
+    width = len(table.stay) // 3
+    level, phase = at
     for index in range(len(times)):
-        row = phase + width * ((level == 0) + 2 * (level == top))
+        part = 1 if level == 0 else 2 if level == top else 0
+        row = part * width + phase
+        phases[index] = phase
+        levels[index] = level
         times[index] *= table.stay[row]
-        move, following = divmod(_choose(table, row, uniforms[index]), width)
-        out[0, index], out[1, index], out[2, index] = phase, level, move - 1
-        level, phase = min(level + move - 1, top), following
+        move, phase = divmod(choose(table, row, uniforms[index]), width)
+        steps[index] = move - 1
+        level = min(level + move - 1, top)
     at[0], at[1] = level, phase
 
 
@@ -182,7 +213,7 @@ def regenerate(
             level = 0.0 if empties else min(max(level + rate * stay, 0.0), top)
             time, offered = time + stay, offered + stay * inflow[state]
             if not empties:
-                following = _choose(table, row, rng.random())
+                following = choose(table, row, rng.random())
                 if bound:
                     log_weight += stay * (1 / table.stay[row] - 1 / table.stay[state + size])
                     log_weight += log_h[state] - log_h[following]
@@ -224,7 +255,7 @@ def climb(
             level = target if arrives else level + rate * stay
             if arrives or level <= 0:
                 break
-            following = _choose(table, row, rng.random())
+            following = choose(table, row, rng.random())
             log_weight, state = log_weight + log_v[state] - log_v[following], following
         if level < target:
             continue
@@ -240,7 +271,7 @@ def climb(
             else:
                 above += weight * max(max(level, end) - max(min(level, end), target), 0.0) / abs(rate)
             lost += weight * max(end - top, 0.0)
-            level, state = min(end, top), _choose(table, state, rng.random())
+            level, state = min(end, top), choose(table, state, rng.random())
             if level <= 0 or (level < floor and rng.random() >= 0.25):
                 break
             if level < floor:
