@@ -1,17 +1,29 @@
 """Bytes -> text, tables and numbers, and safe writing. Nothing here knows what a model is."""
 
-from fluidq.files._matrices import read_matrix
-from fluidq.files._tables import Table, looks_like_date
+from fluidq.files._cells import kind_of, looks_like_date, split_quantity
+from fluidq.files._matrices import Labelled, read_labelled, read_matrix
+from fluidq.files._numbers import Column, Lines, NumberReader, parse_number
+from fluidq.files._tables import Chunk, Table
 from fluidq.files._text import check_file, open_text
-from fluidq.files._writing import csv_text, json_text, write_atomically
+from fluidq.files._writing import csv_text, json_text, require_writable, write_atomically
 
 __all__ = [
+    "Chunk",
+    "Column",
+    "Labelled",
+    "Lines",
+    "NumberReader",
     "Table",
     "check_file",
     "csv_text",
     "json_text",
+    "kind_of",
     "looks_like_date",
     "open_text",
+    "parse_number",
+    "read_labelled",
     "read_matrix",
+    "require_writable",
+    "split_quantity",
     "write_atomically",
 ]

@@ -1,62 +1,165 @@
-"""A matrix or a vector from a file, without its row and column labels."""
+"""A matrix or a vector from a file, with the labels of its rows and columns."""
 
+import re
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fluidq import _limits
 from fluidq._errors import ModelError
 from fluidq._types import Array
-from fluidq.files._binary import ARRAY_SUFFIXES
-from fluidq.files._numbers import is_number
+from fluidq.files._binary import ARRAY_SUFFIXES, dense, read_array
+from fluidq.files._cells import filled, is_comment
+from fluidq.files._layout import MATLAB_SCALE
+from fluidq.files._numbers import is_number, parse_number
 from fluidq.files._tables import Table
+from fluidq.files._text import check_file
 
 _HINT = 'give the decimal mark, as in { file = "name.csv", decimal = "," }'
+_ABOVE_LABELS = re.compile(r"|unnamed.*|states?|phases?|index|names?|labels?|id|from(\W*to)?", re.IGNORECASE)
+_PROSE = re.compile(r"[:=]|\b(of|by|the|for|with|per|my|matrix|vector|generator|rates)\b", re.IGNORECASE)
+
+Labels = tuple[str, ...]
+
+
+class Labelled(NamedTuple):
+    """A two-dimensional array, dense or sparse, and the labels of its rows and of its columns, where it has them."""
+
+    values: Any
+    rows: Labels | None
+    columns: Labels | None
+
+
+class _Body(NamedTuple):
+    """A table's body. Its first row and first column may be labels, so they are still text."""
+
+    top: list[str]
+    left: list[str]
+    inner: Array
+    lines: list[int]
+
+
+def read_labelled(path: Path, decimal: str | None = None, sheet: str | None = None) -> Labelled:
+    """Read a matrix or a vector. Labels come in the file's order, and what a file stores as sparse stays sparse."""
+    if path.suffix.lower() in ARRAY_SUFFIXES:
+        check_file(path, _limits.TABLE_BYTES)
+        return Labelled(read_array(path, sheet), None, None)
+    table = Table(path, decimal, sheet, _HINT)
+    body = _read_body(table)
+    left, lines, values = body.left, body.lines, body.inner
+    header = _header(table, left)
+    if header is None and (header := _numbered_header(body)):
+        left, lines = left[1:], lines[1:]
+    else:
+        top = table.numbers.convert(body.top[1:], [lines[0]] * (table.width - 1))
+        values = np.vstack([top, values])
+    rows = None
+    if table.width > 1 and _are_labels(left, header):
+        rows = _labels(left)
+        header = header and header[1:]
+    else:
+        values = np.column_stack([table.numbers.convert(left, lines), values])
+    if np.isnan(values).any():
+        row, column = np.argwhere(np.isnan(values))[0]
+        raise ModelError(f"{path}, line {lines[row]}: entry {column + 1} is empty or NaN; give a number")
+    columns = _labels(header) if header and all(header) else None
+    return Labelled(values * _scale(table), rows, columns)
 
 
 def read_matrix(path: Path, decimal: str | None = None, sheet: str | None = None) -> Array:
     """Return the numbers of a table as a two-dimensional array."""
-    table = Table(path, decimal, sheet, _HINT)
-    if path.suffix.lower() in ARRAY_SUFFIXES:
-        return np.column_stack(next(table.chunks())[1])
-    parts: list[Array] = []
-    lines: list[int] = []
-    labels: list[str] = []
-    labelled = None
-    for numbers, columns in table.chunks():
-        if labelled is None:
-            labelled = len(columns) > 1 and not any(map(is_number, columns[0]))
-        if labelled:
-            labels += [label.strip() for label in columns.pop(0)]
-        parts.append(np.column_stack([table.numbers.convert(column, numbers) for column in columns]))
-        lines += list(numbers)
-        _limits.enforce(len(lines) * table.width, (_limits.STATES + 1) ** 2, f"entries in {path}")
-    values = np.concatenate(parts)
-    names = table.header[1:] if labelled and table.header else []
-    if sorted(names) == sorted(labels) and names != labels:
+    values, rows, columns = read_labelled(path, decimal, sheet)
+    if rows and columns and rows != columns and sorted(rows) == sorted(columns):
         raise ModelError(f"{path}: its rows and columns have the same labels in different orders; use one order")
-    top, left = (0, 0) if labelled else _numbered_edges(values, table.header)
-    if labelled and not labels[0] and table.header is None:
-        top = 1
-    values = values[top:, left:]
-    if np.isnan(values).any():
-        row, column = np.argwhere(np.isnan(values))[0]
-        raise ModelError(f"{path}, line {lines[top + row]}: entry {column + 1} is empty or NaN; give a number")
-    return np.asarray(values * table.scale)
+    return dense(path, values)
 
 
-def _numbered_edges(values: Array, header: list[str] | None) -> tuple[int, int]:
-    """Return how many leading rows and columns are labels that happen to be numbers, such as a pandas index."""
-    rows, columns = values.shape
-    if header is not None:
-        extra = columns == rows + 1 and _counts(values[:, 0])
-        return 0, int(columns > 1 and (not header[0] or header[0].startswith("Unnamed") or extra))
-    if rows > 1 and columns > 1 and np.isnan(values[0, 0]):
-        names, labels = values[0, 1:], values[1:, 0]
-        if np.array_equal(names, labels) or (_counts(names) and _counts(labels)):
-            return 1, 1
-    return int(rows == columns + 1 > 2 and np.array_equal(values[0], np.arange(columns))), 0
+def _read_body(table: Table) -> _Body:
+    top: list[str] = []
+    left: list[str] = []
+    lines: list[int] = []
+    parts = []
+    for chunk in table.chunks():
+        skipped = 0 if top else 1
+        top = top or [column[0].strip() for column in chunk.columns]
+        left += [cell.strip() for cell in chunk.columns[0]]
+        lines += list(chunk.lines)
+        _limits.enforce(len(lines) * table.width, (_limits.STATES + 1) ** 2, f"entries in {table.path}")
+        part = np.empty((len(chunk.lines) - skipped, table.width - 1))
+        for index, column in enumerate(chunk.columns[1:]):
+            part[:, index] = table.numbers.convert(column[skipped:], chunk.lines[skipped:])
+        parts.append(part)
+    return _Body(top, left, np.concatenate(parts), lines)
 
 
-def _counts(values: Array) -> bool:
-    return values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
+def _header(table: Table, left: list[str]) -> list[str] | None:
+    """The row of words above the body, unless it is a title that happens to have as many."""
+    if not table.above:
+        return None
+    above = table.above[-1]
+    names = [cell.strip() for cell in above[: filled(above)]]
+    names_the_rows = bool(set(names) & set(left))
+    if table.header is None:
+        lacks_its_corner = len(names) == table.width - 1 and names_the_rows  # as R writes it
+        return ["", *names] if lacks_its_corner else None
+    if table.is_spaced and not table.header[0] and not names_the_rows and is_number(left[0]):
+        return table.header if _counts(left) and len(left) == table.width - 1 else None
+    may_be_a_title = table.is_spaced or is_comment(above)
+    if may_be_a_title and not names_the_rows and _PROSE.search(" ".join(names)):
+        return None
+    return table.header
+
+
+def _numbered_header(body: _Body) -> list[str] | None:
+    """The first row of the body, if it holds labels of which some are numbers, such as a DataFrame's columns."""
+    corner, *names = body.top
+    labels = body.left[1:]
+    if not labels or not names:
+        return None
+    if not names[-1] and set(_labels(body.top[:-1])) == set(_labels(labels)):
+        return ["", *body.top[:-1]]
+    if is_number(corner):
+        is_one_row_too_many = len(labels) == len(body.top) > 1
+        return body.top if is_one_row_too_many and body.top == list(map(str, range(len(body.top)))) else None
+    same_labels = len(set(names)) == len(names) and sorted(_labels(names)) == sorted(_labels(labels))
+    if same_labels and (len(names) > 1 or not corner):
+        return ["", *names]
+    if _ABOVE_LABELS.fullmatch(corner):
+        words = not any(map(is_number, labels))
+        numbered = _counts(names) and len(set(labels)) == len(labels) and (_counts(labels) or names == ["0"])
+        if words or numbered:
+            return ["", *names]
+    return None
+
+
+def _are_labels(left: list[str], header: list[str] | None) -> bool:
+    """Whether the first column holds labels."""
+    if not any(map(is_number, left)):
+        return any(left)
+    if header is None:
+        return False
+    corner, *names = header
+    is_one_column_too_many = len(names) == len(left) and (_counts(left) or sorted(names) == sorted(left))
+    return bool(_ABOVE_LABELS.fullmatch(corner)) or (is_one_column_too_many and len(left) > 1)
+
+
+def _counts(cells: Sequence[str]) -> bool:
+    """Whether the cells number their places from 0 or from 1, in any order."""
+    numbers = set(map(parse_number, cells))
+    return any(numbers == set(range(first, first + len(cells))) for first in (0, 1))
+
+
+def _labels(cells: Sequence[str]) -> Labels:
+    """A workbook's numbers come in exponent form, and go back to what the user sees."""
+    stored = re.compile(r"-?\d\.\d{17}e[-+]\d+")
+    return tuple(repr(float(cell)).removesuffix(".0") if stored.fullmatch(cell) else cell for cell in cells)
+
+
+def _scale(table: Table) -> float:
+    """The common factor that MATLAB prints above a matrix."""
+    for cells in table.above:
+        if found := MATLAB_SCALE.fullmatch(" ".join(cells).strip()):
+            return float(found[1])
+    return 1.0

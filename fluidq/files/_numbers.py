@@ -1,29 +1,89 @@
-"""Numbers as people write them: decimal commas, thousands marks, a typeset minus."""
+"""Numbers as people write them: decimal commas, thousands marks, fractions, a typeset minus."""
 
+import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from fluidq._errors import ModelError
 from fluidq._types import Array
 
-_TYPESET = {**dict.fromkeys(map(ord, "\u2212\u2013\u2010\u2011\u2012"), "-"), 0xA0: " ", 0x202F: " ", 0x2009: " "}
-_GROUP = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
-_NUMBER = re.compile(r"[-+]?(?:(?:\d[\d.,]*|[.,]\d+)(?:[eEdD][-+]?\d+)?|inf|infinity|nan)", re.IGNORECASE)
+Column = Sequence[str] | Array
+Lines = Sequence[int] | Array
+
+_TYPESET = str.maketrans(
+    dict.fromkeys("\u2212\u2013\u2010\u2011\u2012", "-")
+    | dict.fromkeys("\u00a0\u202f\u2009", " ")
+    | dict.fromkeys("\u2044\u2215", "/")
+)
+_SPACE_BETWEEN_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _DOUBTFUL = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_BELOW_A_THOUSAND = re.compile(r"[-+]?[1-9]\d{0,2}")
 _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
+_OTHER_MARK = {".": ",", ",": "."}
+_LONGEST = 1000  # characters; no number is longer, and the patterns slow down on what is
+# Decimals whose last zeros are dropped have three digits nine times in ten, so this many in a row are no accident.
+_CONVINCING_GROUPS = 100
+
+
+def _grammar(decimal: str) -> re.Pattern[str]:
+    point, group = re.escape(decimal), re.escape(_OTHER_MARK[decimal])
+    grouped = rf"[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"  # the second as in India
+    digits = rf"(?:{grouped}|\d+)(?:{point}\d*)?|{point}\d+"
+    return re.compile(rf"[-+]?(?:(?:{digits})(?:[ed][-+]?\d+)?|inf|infinity|nan)", re.IGNORECASE | re.ASCII)
+
+
+_GRAMMAR = {decimal: _grammar(decimal) for decimal in ".,"}
 
 
 def tidy(cell: str) -> str:
     """Return a cell with a plain minus and without padding or spaces between thousands."""
-    return _GROUP.sub("", cell.translate(_TYPESET).strip()).removeprefix("'")
+    plain = cell.translate(_TYPESET).strip()
+    if plain.startswith('="') and plain.endswith('"'):  # how a CSV file tells a spreadsheet to keep a cell as text
+        plain = plain[2:-1]
+    return _SPACE_BETWEEN_THOUSANDS.sub("", plain).removeprefix("'")
+
+
+def _value(text: str, decimal: str) -> float | None:
+    """The number or fraction that a tidy text holds under one decimal mark."""
+    parts = [part.strip() for part in text.split("/")]
+    if len(text) > _LONGEST or len(parts) > 2 or not all(map(_GRAMMAR[decimal].fullmatch, parts)):
+        return None
+    numbers = []
+    for part in parts:
+        plain = part.replace(_OTHER_MARK[decimal], "").replace(decimal, ".")
+        numbers.append(float(plain.lower().replace("d", "e")))  # Fortran writes 1d3
+    if len(numbers) == 1:
+        return numbers[0]
+    numerator, denominator = numbers
+    return numerator / denominator if denominator else None
+
+
+def parse_number(text: str) -> float | None:
+    """Return the number in a text such as "1500.0", "1/3", "1 500" or "0,25", or None if it holds none.
+
+    A point is a decimal point wherever it can be one. "1,500" can be read two ways, and so gives None.
+    """
+    plain = tidy(text)
+    with_point, with_comma = _value(plain, "."), _value(plain, ",")
+    if with_point is None:
+        return with_comma
+    if "," in plain and with_comma is not None:
+        return None
+    return with_point
 
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number under some choice of decimal mark."""
-    cell = tidy(cell)
-    return bool(_NUMBER.fullmatch(cell)) and not re.fullmatch(r"\d{1,4}\.\d\d?\.\d+", cell)
+    text = tidy(cell)
+    return _value(text, ".") is not None or _value(text, ",") is not None
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or says that it has no value."""
+    return tidy(cell).lower() in _MISSING
 
 
 class NumberReader:
@@ -35,47 +95,76 @@ class NumberReader:
     def __init__(self, origin: str, decimal: str | None, hint: str, point_in_doubt: bool) -> None:
         if decimal not in (None, ".", ","):
             raise ModelError(f"the decimal mark must be '.' or ',', not {decimal!r}")
-        self.origin, self.decimal, self.hint, self.point_in_doubt = origin, decimal, hint, point_in_doubt
+        self._origin = origin
+        self._decimal = decimal
+        self._hint = hint
+        self._point_in_doubt = point_in_doubt
 
     def learn(self, cells: Sequence[str]) -> None:
-        """Settle the decimal mark from the first cell that can be read only one way."""
-        if self.decimal is not None or not any(mark in "".join(cells) for mark in ".,"):
+        """Settle the decimal mark from the first cell that can be read only one way, or else from them all."""
+        if self._decimal is not None:
             return
-        for cell in map(tidy, cells):
-            marks = [mark for mark in cell if mark in ".,"]
-            if marks and is_number(cell) and not _DOUBTFUL.fullmatch(cell):
-                grouping = len(marks) > 1 and len(set(marks)) == 1
-                self.decimal = {".": ",", ",": "."}[marks[-1]] if grouping else marks[-1]
+        joined = "".join(cells)
+        if "." not in joined and "," not in joined:
+            return
+        texts = []
+        for text in map(tidy, cells):
+            fitting = [mark for mark in ".," if _value(text, mark) is not None]
+            if len(fitting) == 1:
+                self._decimal = fitting[0]
                 return
+            texts.append(text)
+        # Beside numbers such as 997, a mark that always has three digits after it separates thousands.
+        doubtful = set(filter(_DOUBTFUL.fullmatch, texts))
+        marks = {text[-4] for text in doubtful}
+        if len(doubtful) >= _CONVINCING_GROUPS and len(marks) == 1 and any(map(_BELOW_A_THOUSAND.fullmatch, texts)):
+            mark = marks.pop()
+            if mark == "," or self._point_in_doubt:
+                self._decimal = _OTHER_MARK[mark]
 
-    def convert(self, cells: Sequence[str] | Array, lines: Sequence[int] | Array) -> Array:
-        """Return the cells as floats, with NaN for empty ones."""
+    def convert(self, cells: Column, lines: Lines, *, strict: bool = True) -> Array:
+        """Return the cells as floats, with NaN for empty ones. So it is for words too, if not `strict`."""
         if isinstance(cells, np.ndarray):
             return cells
         self.learn(cells)
-        joined = "\n".join(cells)
-        other = "." if self.decimal == "," else ","
-        doubt = self.decimal is None and self.point_in_doubt and "." in joined
-        if other not in joined and "_" not in joined and not doubt and joined.count("\n") == len(cells) - 1:
-            try:
-                return np.array(joined.replace(",", ".").split("\n") if other == "." else cells, dtype=float)
-            except ValueError:
-                pass
-        return np.array([self._one(cell, line) for cell, line in zip(cells, lines, strict=True)], dtype=float)
+        plain = self._all_at_once(cells)
+        if plain is not None:
+            return plain
+        known: dict[str, float] = {}
+        for cell, line in zip(cells, lines, strict=True):
+            if cell not in known:
+                known[cell] = self._one(cell, line, strict)
+        return np.array([known[cell] for cell in cells], dtype=float)
 
-    def _one(self, cell: str, line: int) -> float:
+    def _all_at_once(self, cells: Sequence[str]) -> Array | None:
+        """The quick way, for cells that are plain numbers or empty."""
+        joined = "\n".join(cells)
+        decimal = self._decimal or "."
+        in_doubt = self._decimal is None and self._point_in_doubt and "." in joined
+        if in_doubt or _OTHER_MARK[decimal] in joined or "_" in joined or joined.count("\n") != len(cells) - 1:
+            return None
+        if decimal == ",":
+            cells = joined.replace(",", ".").split("\n")
+        if "" in cells:
+            cells = [cell or "nan" for cell in cells]
+        with suppress(ValueError):
+            return np.array(cells, dtype=float)
+        return None
+
+    def _one(self, cell: str, line: int, strict: bool) -> float:
         text = tidy(cell)
         if text.lower() in _MISSING:
-            return np.nan
-        if self.decimal is None and _DOUBTFUL.fullmatch(text) and ("," in text or self.point_in_doubt):
+            return math.nan
+        place = f"{self._origin}, line {line}"
+        value = _value(text, self._decimal or ".")
+        if self._decimal is None and value is not None and ("," in text or ("." in text and self._point_in_doubt)):
             raise ModelError(
-                f"{self.origin}, line {line}: '{cell}' is ambiguous: the mark may be decimal or separate thousands; "
-                f"{self.hint}"
+                f"{place}: '{cell}' is ambiguous: the mark may be decimal or separate thousands; {self._hint}"
             )
-        decimal, other = (",", ".") if self.decimal == "," else (".", ",")
-        if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{decimal}\d*)?", text):
-            text = text.replace(other, "")
-        if other not in text and _NUMBER.fullmatch(text) and text.count(decimal) <= 1:
-            return float(re.sub("(?<=[0-9.])[dD]", "e", text.replace(",", ".")))
-        because = f" with the decimal mark '{decimal}'" if other in text and is_number(text) else ""
-        raise ModelError(f"{self.origin}, line {line}: '{cell:.40}' is not a number{because}")
+        if value is not None:
+            return value
+        if is_number(text):
+            raise ModelError(f"{place}: '{cell:.40}' is not a number with the decimal mark '{self._decimal}'")
+        if strict:
+            raise ModelError(f"{place}: '{cell:.40}' is not a number")
+        return math.nan

@@ -1,177 +1,161 @@
 """The one reader of tables: matrices, traces and claimed values, as people really save them."""
 
-import csv
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from fluidq import _limits
 from fluidq._errors import ModelError
 from fluidq._types import Array
-from fluidq.files._binary import ARRAY_SUFFIXES, read_array, sheet_rows
-from fluidq.files._numbers import NumberReader, is_number
+from fluidq.files._binary import ARRAY_SUFFIXES, dense, read_array
+from fluidq.files._cells import Row, is_comment, kind_of
+from fluidq.files._delimited import SPACES, find_delimiter, split_columns, split_rows
+from fluidq.files._layout import Content, find_layout
+from fluidq.files._numbers import Column, Lines, NumberReader
 from fluidq.files._text import check_file, open_text
+from fluidq.files._workbooks import WORKBOOK_SUFFIXES, sheet_rows
 
-Row = tuple[int, list[str]]
-Column = Sequence[str] | Array
-
-_SAMPLE = 200
-_CHUNK_CELLS = 200_000
-_DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d|\d:\d\d|\d[-. ]+[^\W\d]{3,9}[-., ]+\d\d|[^\W\d]{3,9}\.? \d\d?,? \d{4}")
-_SPACES = re.compile(r"\s{2,}|\s(?!\d\d?:\d\d|[AaPp][Mm]\b)")  # one space keeps a time of day with its date
-_SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
-_MATLAB_SCALE = re.compile(r"(1\.0e[-+]\d+) ?\*")
+_UNREAD_SUFFIXES = (".xls", ".ods", ".npz", ".pkl", ".pickle", ".parquet", ".gz", ".zip")
+_SAMPLE_ROWS = 400  # in which the layout is looked for: well over twice the longest preamble of a data service
+_SAMPLE_CHARACTERS = 300_000  # or fewer rows, if they are wide
+_FEWEST_SAMPLE_ROWS = 20
+_BLOCK_CHARACTERS = 2_000_000
+_BLOCK_ROWS = 10_000  # of a workbook
 
 
-def looks_like_date(cell: str) -> bool:
-    """Whether a cell holds a date or a time of day."""
-    return bool(_DATE.search(cell)) and not is_number(cell)
+class Chunk(NamedTuple):
+    """Some rows of a table, by column. Columns are text, or floats if the file stores numbers."""
+
+    lines: Lines
+    columns: list[Column]
 
 
 class Table:
-    """A table in a file: its `header`, if it has one, and its body in chunks of columns.
+    """A table in a file: its `header`, if it has one, the rows `above` its body, and the body in chunks of columns.
 
     Titles, comments and empty rows are passed over. `hint` tells the user how to give the decimal mark. The
-    rows of a `labelled` table hold a word and may leave cells empty.
+    rows of a `labelled` table hold a word and may leave cells empty. Those of a `timed` one hold a time, and its
+    numbers may have units.
     """
 
-    def __init__(self, path: Path, decimal: str | None, sheet: str | None, hint: str, labelled: bool = False) -> None:
+    def __init__(
+        self, path: Path, decimal: str | None, sheet: str | None, hint: str, labelled: bool = False, timed: bool = False
+    ) -> None:
         check_file(path, _limits.TABLE_BYTES)
-        self.path, self._labelled = path, labelled
+        self.path = path
         self.header: list[str] | None = None
-        self.scale = 1.0
+        self.above: list[list[str]] = []
+        self._content: Content = "timed" if timed else "labelled" if labelled else "numbers"
         self._array: Array | None = None
         self._delimiter: str | None = None
-        if path.suffix.lower() in ARRAY_SUFFIXES:
-            self._array = read_array(path, sheet)
-            self.width = self._array.shape[1]
-        elif path.suffix.lower() in (".xls", ".ods", ".npz", ".pkl", ".pickle"):
+        self._lines_read = 0
+        self._sample: list[Row] = []
+        suffix = path.suffix.lower()
+        if suffix in _UNREAD_SUFFIXES:
             raise ModelError(f"{path}: {path.suffix} files are not read; save it as .xlsx, .npy or CSV")
+        if suffix in ARRAY_SUFFIXES:
+            self._array = dense(path, read_array(path, sheet))
+            self.width: int = self._array.shape[1]
+        elif suffix in WORKBOOK_SUFFIXES:
+            self._sheet = filter(_holds_anything, sheet_rows(path, sheet))
+            self._find_body(list(islice(self._sheet, _SAMPLE_ROWS)))
         else:
-            is_sheet = path.suffix.lower() in (".xlsx", ".xlsm")
-            rows = sheet_rows(path, sheet) if is_sheet else self._text_rows(decimal)
-            self._rows = (row for row in rows if "".join(row[1]).strip())
-            self._find_body(list(islice(self._rows, _SAMPLE)))
-        self.numbers = NumberReader(str(path), decimal, hint, self._delimiter == ";")
-        if self._array is None:
-            self.numbers.learn([cell for _, cells in self._sample for cell in cells])
+            self._find_body(self._first_rows(decimal))
+        self.numbers = NumberReader(str(path), decimal, hint, point_in_doubt=self._delimiter == ";")
+        if not timed:  # a trace has other things with points in them, such as times and addresses
+            self.numbers.learn([cell for row in self._sample for cell in row.cells])
 
-    def chunks(self) -> Iterator[tuple[Sequence[int] | Array, list[Column]]]:
-        """Yield line numbers and columns. Columns are text, or floats if the file stores numbers."""
+    @property
+    def is_spaced(self) -> bool:
+        """Whether only spaces separate the cells, so that a heading of two words looks like two."""
+        return self._delimiter == SPACES
+
+    def chunks(self) -> Iterator[Chunk]:
+        """Yield the body, from the top."""
         if self._array is not None:
-            yield np.arange(1, len(self._array) + 1), list(self._array.T)
+            yield Chunk(np.arange(1, len(self._array) + 1), list(self._array.T))
             return
-        rows, width = chain(self._sample, self._rows), self._margin + self.width
-        while batch := list(islice(rows, 1 + _CHUNK_CELLS // width)):
-            if any(len(cells) != width or cells[0][:1] in ("#", "%") for _, cells in batch):
-                batch = [self._fit(row, width) for row in batch if not _is_comment(row[1])]
-            if batch:
-                lines, cells = zip(*batch, strict=True)
-                yield lines, list(islice(zip(*cells, strict=True), self._margin, None))
+        yield from self._chunk_of(self._sample)
+        if self._delimiter is None:
+            while rows := list(islice(self._sheet, _BLOCK_ROWS)):
+                yield from self._chunk_of(rows)
+        else:
+            yield from self._later_text(self._delimiter)
 
-    def _fit(self, row: Row, width: int) -> Row:
-        line, cells = row
-        if "".join(cells[width:]).strip() or (self._delimiter == " " and len(cells) < width):
-            raise ModelError(f"{self.path}, line {line}: has {len(cells)} cells where other rows have {width}")
-        return line, (cells + [""] * width)[:width]
-
-    def _text_rows(self, decimal: str | None) -> Iterator[Row]:
+    def _first_rows(self, decimal: str | None) -> list[Row]:
         with open_text(self.path) as file:
-            head = list(islice(file, _SAMPLE))
+            head: list[str] = []
+            rows = characters = 0
+            for line in file:
+                head.append(line)
+                characters += len(line)
+                rows += bool(line.strip()) and not line.startswith(("#", "%"))
+                if rows >= _SAMPLE_ROWS or (rows >= _FEWEST_SAMPLE_ROWS and characters > _SAMPLE_CHARACTERS):
+                    break
             if head and (stated := re.fullmatch(r'"?sep=(.)"?\s*', head[0])):
-                self._delimiter, head[0] = stated[1], "\n"
+                self._delimiter = stated[1]
+                head[0] = "\n"
             else:
-                self._delimiter = _sniff([line.strip("\n ") for line in head if line.strip()], decimal)
-            if self._delimiter == " ":
-                for number, line in enumerate(chain(head, file), 1):
-                    yield number, _SPACES.split(line.strip()) if ":" in line else line.replace('"', " ").split()
-                return
-            try:
-                reader = csv.reader(chain(head, file), delimiter=self._delimiter, skipinitialspace=True)
-                for cells in reader:
-                    yield reader.line_num, cells
-            except (csv.Error, ValueError) as error:
-                if isinstance(error, UnicodeError):
-                    raise
-                raise ModelError(f"{self.path}: cannot be read as a table ({error})") from None
+                self._delimiter = find_delimiter(head, decimal)
+            sample = split_rows(self.path, head, file, self._delimiter, lines_before=0)
+        self._lines_read = sample[-1].line if sample else 0
+        return list(filter(_holds_anything, sample))
 
     def _find_body(self, sample: list[Row]) -> None:
-        filled = [_filled(cells) for _, cells in sample if not _is_comment(cells) and any(map(_is_value, cells))]
-        if not filled:
+        layout = find_layout(sample, self._content, self.is_spaced)
+        if layout is None:
             raise ModelError(f"{self.path}: holds no table of numbers")
-        usual = Counter(reversed(filled)).most_common(1)[0][0]
-        start = next((i for i, (_, cells) in enumerate(sample) if self._is_data(cells, usual)), None)
-        if start is None:
-            raise ModelError(f"{self.path}: holds no table of numbers")
-        above = [cells for _, cells in sample[:start]]
-        self._sample = sample[start:]
-        body = [cells for _, cells in self._sample if not _is_comment(cells)]
-        for cells in above:
-            if found := _MATLAB_SCALE.fullmatch(" ".join(cells).strip()):
-                self.scale = float(found[1])
-        self._margin = min(next(i for i, cell in enumerate(cells) if cell.strip()) for cells in body)
-        width = usual if self._delimiter == " " else max(map(_filled, body))
-        if above and _filled(above[-1]) >= width - (self._delimiter == " " and width > 2):
-            names = [cell.strip().lstrip("#% ") for cell in above[-1]]
-            if self._delimiter == " ":
-                names = ["", *filter(None, names)]
-                self.header = names[-width:] if len(names) - 1 <= width else None
-            else:
-                width = _filled(names) if _filled(names) > width else width
-                self.header = names[self._margin : width]
-        self.width = width - self._margin
+        self._layout = layout
+        self._sample = sample[layout.start :]
+        self.header = layout.header
+        self.above = [row.cells[layout.margin :] or row.cells for row in sample[: layout.start]]
+        self.width = layout.end - layout.margin
 
-    def _is_data(self, cells: list[str], usual: int) -> bool:
-        """Whether a row starts the body. A row with a number where others have one is data, even if it has a typo."""
-        if _is_comment(cells) or _MATLAB_SCALE.fullmatch(" ".join(cells).strip()):
-            return False
-        words = [cell for cell in cells if cell.strip()]
-        if self._labelled:
-            return len(words) > 1 and any(map(is_number, words))
-        first = words[0].strip()
-        if is_number(first) or (looks_like_date(first) and first[0].isdigit() and sum(map(str.isalpha, first)) < 9):
-            return True
-        if usual == 1:
-            return len(words) == 1 and _is_value(words[0]) and sum(map(str.isalpha, words[0])) <= 12
-        if self._delimiter == " " and not (len(cells) == usual and all(map(_is_value, cells[1:]))):
-            return len(cells) == usual > 2 and _is_value(cells[-1]) and _is_value(cells[-2])
-        return len(words) > 1 and _filled(cells) >= usual - 1 and any(map(is_number, words[1:]))
+    def _later_text(self, delimiter: str) -> Iterator[Chunk]:
+        margin, end = self._layout.margin, self._layout.end
+        cells_in_line = max(end, len(self._sample[-1].cells))  # lines may end with a delimiter
+        lines_read = self._lines_read
+        with open_text(self.path) as file:
+            for _ in islice(file, lines_read):
+                pass
+            while block := file.readlines(_BLOCK_CHARACTERS):
+                columns = split_columns(block, delimiter, cells_in_line)
+                if columns is not None and not "".join(chain.from_iterable(columns[:margin] + columns[end:])).strip():
+                    yield Chunk(np.arange(len(block)) + lines_read + 1, list(columns[margin:end]))
+                    lines_read += len(block)
+                else:
+                    rows = split_rows(self.path, block, file, delimiter, lines_read)
+                    yield from self._chunk_of(list(filter(_holds_anything, rows)))
+                    lines_read = rows[-1].line
 
+    def _chunk_of(self, rows: list[Row]) -> Iterator[Chunk]:
+        """Yield the rows that are not comments as one chunk, if there are any."""
+        end = self._layout.end
+        rows = [row for row in rows if row.cells[0].lstrip()[:1] not in ("#", "%") or not is_comment(row.cells)]
+        if rows:
+            body = [row.cells if len(row.cells) == end else self._fitted(row) for row in rows]
+            columns: list[Column] = list(zip(*body, strict=True))
+            yield Chunk([row.line for row in rows], columns[self._layout.margin :])
 
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or looks_like_date(cell)
-
-
-def _is_comment(cells: list[str]) -> bool:
-    return cells[0].lstrip().startswith(("#", "%")) and not _SPREADSHEET_ERROR.fullmatch(cells[0].strip())
-
-
-def _filled(cells: list[str]) -> int:
-    """The number of cells up to the last that holds anything."""
-    return max((index + 1 for index, cell in enumerate(cells) if cell.strip()), default=0)
+    def _fitted(self, row: Row) -> list[str]:
+        """Pad or trim a row to the table's width, as long as nothing is lost or put in the wrong column."""
+        end, anchor = self._layout.end, self._layout.anchor
+        cells = row.cells + [""] * (end - len(row.cells))
+        is_too_long = bool("".join(cells[end:]).strip())
+        is_too_short = self.is_spaced and len(row.cells) < end
+        if self._content == "timed" and (is_too_long or is_too_short):
+            is_remark = kind_of(cells[anchor]) == "word"
+            lacks_its_one_value = is_too_short and end == 2 and kind_of(cells[0]) == "date"
+            if is_remark or lacks_its_one_value:
+                return cells[:end]
+        if is_too_long or is_too_short:
+            raise ModelError(f"{self.path}, line {row.line}: has {len(row.cells)} cells where other rows have {end}")
+        return cells[:end]
 
 
-def _sniff(lines: list[str], decimal: str | None) -> str:
-    """Choose the delimiter by the lines that hold data, which are the last ones."""
-    lines = [line for line in lines if not line.startswith(("#", "%"))]
-    late = [re.sub(r'"[^"]*"', "0", line) for line in lines[len(lines) // 2 :]]
-    for mark in "\t;|":
-        if 2 * sum(mark in line for line in late) > len(late):
-            return mark
-    if decimal == "," or 2 * sum("," in line for line in late) <= len(late):
-        single = all(
-            len(line.split()) == 1 or (looks_like_date(line) and not is_number(line.split()[-1])) for line in late
-        )
-        return "\t" if single else " "
-    if all(re.fullmatch(r"[-+\u2212]?\d+(,\d+)?(\s+[-+\u2212]?\d+(,\d+)?)+", line) for line in late):
-        return " "
-    if decimal is None and all(re.fullmatch(r"[-+\u2212]?\d+(,\d+)?", line) for line in late):
-        # One column with decimal commas shows itself by a whole number, or by a fraction that starts with 0.
-        named = any(re.fullmatch(r"[^\d,][^,]*,[^\d,][^,]*", line) for line in lines)
-        if not named and any(re.fullmatch(r"-?\d+(,0\d+)?", line) for line in lines):
-            return "\t"
-    return ","
+def _holds_anything(row: Row) -> bool:
+    return bool("".join(row.cells).strip())

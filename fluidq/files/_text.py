@@ -10,6 +10,7 @@ from typing import TextIO
 from fluidq import _limits
 from fluidq._errors import ModelError
 
+_CHUNK_BYTES = 2**20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -46,11 +47,13 @@ def open_text(path: Path) -> Iterator[TextIO]:
 
 def _encoding(path: Path) -> str:
     with path.open("rb") as file:
-        chunk = file.read(1 << 20)
+        chunk = file.read(_CHUNK_BYTES)
         for mark, name in _MARKS:
             if chunk.startswith(mark):
                 return name
-        even, odd = chunk[::2].count(0), chunk[1::2].count(0)
+        # In UTF-16 without a mark, every other byte of a digit or a Latin letter is 0. Other text has no such bytes.
+        even = chunk[::2].count(0)
+        odd = chunk[1::2].count(0)
         if max(even, odd) > len(chunk) / 4:
             return "utf-16-be" if even > odd else "utf-16-le"
         if even or odd:
@@ -59,7 +62,7 @@ def _encoding(path: Path) -> str:
         try:
             while chunk:
                 decoder.decode(chunk)
-                chunk = file.read(1 << 20)
+                chunk = file.read(_CHUNK_BYTES)
             decoder.decode(b"", final=True)
         except UnicodeDecodeError:
             logging.getLogger("fluidq").warning("%s is not UTF-8, so its names are read as Windows-1252.", path)

@@ -1,11 +1,13 @@
 """Writing files so that nothing is left half done and users' text stays text."""
 
 import csv
+import errno
 import io
 import json
 import math
 import os
 import secrets
+import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
@@ -42,6 +44,31 @@ def write_atomically(path: FilePath, content: str | bytes) -> Path:
     return target
 
 
+def require_writable(path: FilePath, *, folder: bool | None = None) -> None:
+    """Refuse, before the work, a file or a `folder` that could not be written after it. Nothing is left behind.
+
+    If `folder` is not given, the path may be either, unless it exists.
+    """
+    target = Path(path)
+    try:
+        if target.exists() and not target.is_dir():
+            if folder:
+                raise OSError(errno.ENOTDIR, "it is a file, not a folder")
+            if not target.is_file():  # a pipe or a device is written in place
+                return
+        if target.is_dir() and folder is False:
+            raise OSError(errno.EISDIR, "it is a folder")
+        real = target.resolve()
+        start = real.parent if real.is_file() else real
+        nearest = next(each for each in (start, *start.parents) if each.exists())
+        with tempfile.TemporaryDirectory(dir=nearest, prefix=".") as trial:
+            place = Path(trial, start.relative_to(nearest))
+            place.mkdir(parents=True, exist_ok=True)
+            (place / "trial").write_bytes(b"0")  # a full disk shows only now
+    except (OSError, ValueError, RuntimeError) as error:  # the last two for a null byte, and for a loop of links
+        raise FluidqError(f"cannot write {target}: {getattr(error, 'strerror', None) or error}") from error
+
+
 def csv_text(table: "pd.DataFrame | Sequence[NamedTuple]") -> str:
     """Return a table as CSV in which no text can be taken for a spreadsheet formula."""
     rows: Iterable[tuple[Any, ...]]
@@ -58,7 +85,8 @@ def _cell(value: Any) -> Any:
     if isinstance(value, int | float):
         return "" if value != value else str(value)
     text = "" if value is None else str(value)
-    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")) else text
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return "'" + text if is_formula else text
 
 
 def json_text(value: Any) -> str:

@@ -50,7 +50,7 @@ def read_trace(
     if time_unit is not None and time_unit not in UNITS:
         raise UsageError(f"unknown time unit '{time_unit}'; choose from {', '.join(UNITS)}")
     if isinstance(source, str | PathLike):
-        table = Table(Path(source), options[1], options[2], "give the decimal mark")
+        table = Table(Path(source), options[1], options[2], "give the decimal mark", timed=True)
         origin, header, width = str(source), table.header, table.width
         picked = _pick(origin, header, width, columns, notes)
         times, values, dated = _from_chunks(table, picked, options[0], notes)
