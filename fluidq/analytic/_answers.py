@@ -24,6 +24,10 @@ class Answers:
         """Whether the method gives the measure, for a model that has it."""
         return hasattr(type(self), measure)
 
+    def why_not(self, measure: str) -> str | None:
+        """Return a reason for not giving the measure, if the method has one that says more than `covers`."""
+        return None
+
     def get(self, measure: str) -> Estimate | Distribution:
         """Return a measure that the method covers."""
         result: Estimate | Distribution = getattr(self, measure)
@@ -55,4 +59,6 @@ class ChainAnswers(Answers):
 
 def mean_rate(shares: Array, rates: Array, accuracy: float = 1e-13) -> Estimate:
     """Return the drift, with the error that cancellation leaves."""
-    return Estimate(float(shares @ rates), accuracy * float(shares @ np.abs(rates)))
+    drift = float(shares @ rates)
+    turnover = float(shares @ np.abs(rates))
+    return Estimate(drift, accuracy * turnover)
