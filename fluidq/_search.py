@@ -24,7 +24,7 @@ _NARROW = 4.0  # ends that differ by a larger factor are too far apart to interp
 
 
 class Reading(NamedTuple):
-    """A measure's `value`. Two values that differ by less than `noise` are not worth telling apart."""
+    """A measure's `value`. One that is less than `noise` below the target is as near to it as is worth going."""
 
     value: float
     noise: float = 0.0
@@ -207,5 +207,4 @@ class _Search:
         if upper - lower <= ACCURACY * lower or upper <= self.span.start / _FURTHEST:
             return True
         meeting = self.readings[self.meets]
-        failing = self.readings[self.fails]
-        return failing.value - meeting.value < min(meeting.noise, failing.noise)
+        return self.target - meeting.value < meeting.noise

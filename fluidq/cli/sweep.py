@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,7 +12,10 @@ from fluidq._errors import UsageError
 from fluidq.cli import _options as shared
 from fluidq.cli._terminal import say, say_json, say_table
 
-_SHOWN = 40
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SHOWN = 40  # rows on the terminal
 
 
 def sweep(
@@ -22,7 +25,8 @@ def sweep(
         typer.Option(metavar="KEY=VALUES", help="1,2,5 or FROM:TO:COUNT or FROM:TO:COUNT:log; once or twice."),
     ],
     measure: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Such as p_full, level or 'level>5'; may be repeated.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Such as p_full, 'level>5' or 'time_to_empty<60'; may be repeated."),
     ] = None,
     events: Annotated[int | None, shared.count_option("Also simulate each point, with so many events.")] = None,
     seed: shared.Seed = None,
@@ -32,46 +36,87 @@ def sweep(
     as_json: shared.Json = False,
 ) -> None:
     """Vary one or two keys; write a CSV and a report."""
-    from fluidq.files import csv_text, write_atomically
+    from fluidq.files import csv_text, require_writable, write_atomically
 
-    grid = dict(map(_values, vary))
+    grid = dict(map(_key_and_values, vary))
     if len(grid) < len(vary):
         raise UsageError("--vary names the same key twice")
+    source = shared.located(model)
+    table = out / f"{shared.stem(model)}-sweep.csv"
+    page = table.with_suffix(".html")
+    for file in (table, page):
+        require_writable(file, folder=False)
     with shared.executor_at(scheduler) as executor:
-        frame = fluidq.sweep(
-            shared.located(model), grid, measure, events=events, seed=seed, workers=workers, executor=executor
-        )
-    words = [
-        word
-        for flag, given in (("--vary", vary), ("--measure", measure or ()))
-        for each in given
-        for word in (flag, each)
-    ]
-    command = shared.command_line("sweep", model, *words, events=events, seed=frame.attrs["seed"] if events else None)
-    table = write_atomically(out / f"{shared.stem(model)}-sweep.csv", csv_text(frame))
-    page = fluidq.report.write(frame, table.with_suffix(".html"), command=command)
+        frame = fluidq.sweep(source, grid, measure, events=events, seed=seed, workers=workers, executor=executor)
+    if not as_json:
+        _say_rows(frame)
+    write_atomically(table, csv_text(frame))
+    fluidq.report.write(frame, page, command=_command(model, vary, measure or [], events, frame))
     if as_json:
-        say_json({"rows": frame.to_dict("records"), "csv": str(table), "report": str(page)})
-        return
-    shown = frame[[*grid, "status", *frame.attrs["measures"]]]
-    say_table(list(shown.columns), shown.head(_SHOWN).itertuples(index=False))
-    say(f"... and {len(frame) - _SHOWN:,} more rows\n" * (len(frame) > _SHOWN) + f"Table: {table}\nReport: {page}")
+        facts = {"rows": frame.to_dict("records"), "csv": str(table), "report": str(page)}
+        if frame.attrs["events"]:
+            facts |= {"seed": frame.attrs["seed"], "events": frame.attrs["events"]}
+        say_json(facts)
+    else:
+        say(f"Table: {table}\nReport: {page}")
 
 
-def _values(text: str) -> tuple[str, list[Any]]:
-    import numpy as np
+def _say_rows(frame: "pd.DataFrame") -> None:
+    """Print the first rows. A measure that was simulated in place of being solved has its interval beside it."""
+    from fluidq.plan import HIGH, LOW
 
+    is_simulated = frame.status == "simulated"
+    header = [*frame.attrs["vary"], "status"]
+    rows = frame[header].head(_SHOWN).to_numpy(object).tolist()
+    for name in frame.attrs["measures"]:
+        header.append(name)
+        for index, row in enumerate(rows):
+            value = frame[name][index]
+            if is_simulated[index] and not math.isnan(frame[name + LOW][index]):
+                value = f"{value:.4g} ({frame[name + LOW][index]:.3g} to {frame[name + HIGH][index]:.3g})"
+            row.append(value)
+    say_table(header, rows)
+    if len(frame) > _SHOWN:
+        say(f"... and {len(frame) - _SHOWN:,} more rows")
+    if is_simulated.any():
+        say(f"Simulated with {frame.attrs['events']:,} events a point and seed {frame.attrs['seed']}.")
+        for note in frame.note[is_simulated].head(_SHOWN).unique():
+            say(note)
+
+
+def _command(model: str, vary: list[str], measures: list[str], events: int | None, frame: "pd.DataFrame") -> str:
+    words = []
+    for each in vary:
+        words += ["--vary", each]
+    for each in measures:
+        words += ["--measure", each]
+    seed = frame.attrs["seed"] if frame.attrs["events"] else None
+    return shared.command_line("sweep", model, *words, events=events, seed=seed)
+
+
+def _key_and_values(text: str) -> tuple[str, list[float]]:
     key, equals, values = text.partition("=")
     parts = values.split(":")
-    if not equals or not (len(parts) in (1, 3) or parts[3:] == ["log"]):
+    is_log = parts[3:] == ["log"]
+    if not equals or not (len(parts) in (1, 3) or is_log):
         raise UsageError(f"--vary takes KEY=1,2,5 or KEY=FROM:TO:COUNT or KEY=FROM:TO:COUNT:log, not '{text}'")
     numbers = shared.numbers(",".join(parts[:3]), "--vary")
-    if len(parts) > 1:
-        low, high, count = numbers if len(numbers) == 3 else (0.0, 0.0, 0.0)
-        if not (count >= 1 and count.is_integer() and math.isfinite(high - low)) or (parts[3:] and min(low, high) <= 0):
-            raise UsageError(f"--vary {text}: a range needs finite ends, positive ones for log, and a whole count")
-        _limits.enforce(count, _limits.SWEEP_POINTS, "points in a sweep")
-        numbers = [
-            float(f"{each:.14g}") for each in (np.geomspace if parts[3:] else np.linspace)(low, high, int(count))
-        ]
-    return key.strip(), numbers
+    if len(parts) == 1:
+        return key.strip(), numbers
+    return key.strip(), _range(text, numbers, is_log=is_log)
+
+
+def _range(text: str, numbers: list[float], *, is_log: bool) -> list[float]:
+    import numpy as np
+
+    fault = UsageError(f"--vary {text}: a range needs finite ends, positive ones for log, and a whole count")
+    if len(numbers) != 3:
+        raise fault
+    first, last, count = numbers
+    if not (count >= 1 and count.is_integer() and math.isfinite(last - first)):
+        raise fault
+    if is_log and min(first, last) <= 0:
+        raise fault
+    _limits.enforce(count, _limits.SWEEP_POINTS, "points in a sweep")
+    spaced = np.geomspace if is_log else np.linspace
+    return [float(f"{value:.14g}") for value in spaced(first, last, int(count))]  # 0.3, not 0.30000000000000004

@@ -1,134 +1,122 @@
-"""`size`: the least buffer or capacity that meets a target."""
+"""`size`: the least buffer, capacity or starting level that meets a target, for a model or for a trace."""
 
-import math
-from collections.abc import Callable
+import os
+import re
+from collections.abc import Mapping
+from concurrent.futures import Executor
 from contextlib import suppress
-from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
-from fluidq import _limits
-from fluidq._errors import UnstableError, UsageError, suggest
-from fluidq.analytic import solve
-from fluidq.compare import Result, validate
-from fluidq.compare.claims import Claim, ClaimTable
-from fluidq.models import Draft, Model, Source
-from fluidq.plan._quantities import Quantity, real_key
+import numpy as np
 
-_ACCURACY = 5e-7
-_LOSSES, _TAILS = ("loss_fraction", "p_full", "loss_rate"), ("level", "delay")
+from fluidq._arguments import checked_seed
+from fluidq._errors import UsageError, suggest
+from fluidq.files import open_text
+from fluidq.models import Model
+from fluidq.plan._observed import USUAL_EVENTS, Sampling
+from fluidq.plan._quantities import Quantity
+from fluidq.plan._question import pose
+from fluidq.plan._simulated import size_by_simulation
+from fluidq.plan._sizing import Sizing
+from fluidq.plan._solved import UnsolvedError, size_by_solving
+from fluidq.plan._variants import Variants
+from fluidq.plan.from_trace import size_from_trace
+from fluidq.simulate import checked_events
+from fluidq.traces import Fit, fit
 
-
-@dataclass(frozen=True)
-class Sizing:
-    """The least `value` of `vary` at which `measure` is at most `target`, and what that `model` `achieved`."""
-
-    value: float
-    vary: str
-    measure: str
-    target: float
-    achieved: float
-    model: Model
-
-    def validate(self, **options: Any) -> Result:
-        """Test the achieved value by simulation. The options are those of `fluidq.validate`."""
-        quantity = Quantity.named(self.measure)
-        claim = Claim(quantity.measure, quantity.statistic, quantity.point, *quantity.of(solve(self.model)))
-        return validate(self.model, solution=ClaimTable("the sized value", [claim]), **options)
-
-    def __str__(self) -> str:
-        return f"{self.vary} = {self.value:.12g} gives {self.measure} = {self.achieved:.7g} (target {self.target:g})"
+_MODEL_SUFFIXES = (".toml", ".json")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".npy", ".npz", ".mat", ".gz", ".zip", ".parquet")
+_HEAD = 2**16  # characters of a file from which it is told whether it holds a model
+_LIKE_A_MODEL = re.compile(r"""\A\s*\{|^\s*["']?(kind|generator|buffer|capacity)["']?\s*=""", re.I | re.M)
 
 
-def size(model: Source, vary: str, measure: str, target: float) -> Sizing:
-    """Find the least "buffer" or "capacity" at which a measure is at most `target`, to a relative 1e-6, from above.
+def size(
+    model: Any,
+    vary: str,
+    measure: str,
+    target: float,
+    *,
+    capacity: float | None = None,
+    buffer: float | None = None,
+    method: str | None = None,
+    events: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+) -> Sizing:
+    """Find the least "buffer", "capacity" or "start.level" at which a measure is at most `target`.
 
-    `measure` is "loss_fraction", "p_full", "loss_rate", or for a capacity a tail such as "level>5" or "delay>0.02".
-    For a buffer, "level" asks for the level that an infinite buffer passes with the probability `target`.
+    The answer meets the target, and is within a relative 1e-6 of the least value that does. Where a larger value is
+    worse, as a capacity is for running dry, it is the greatest, and says so. `measure` is a number such as
+    "loss_fraction", or a chance such as "delay>0.02" or "time_to_empty<3600". For a buffer, "level" asks for the level
+    that an infinite buffer passes with the probability `target`.
+
+    `model` may also be a `Fit`, or a trace as `fit` takes it, which is then replayed. `capacity` and `buffer` set the
+    key that is not varied. A model that no method covers is simulated, as any is with `method="simulation"`; the
+    remaining arguments are then those of `simulate.run`, for each value tried.
     """
-    draft, quantity, vary = Draft(model), Quantity.named(measure), vary.strip().lower()
-    _check(vary, quantity, target)
-    key = real_key(draft, vary)
-    if quantity.measure == "level" and vary == "buffer":
-        if key != "buffer":
-            raise UsageError("a qbd has no infinite buffer; size it for p_full or loss_fraction")
-        solution = solve(draft.build({"buffer": math.inf}))
-        level = _shortened(float(solution.level.isf(target)))
-        achieved = float(solution.level.sf(level))
-        return Sizing(level, vary, str(Quantity("level", level)), target, achieved, solution.model)
-    if vary == "capacity" and quantity.measure in _LOSSES and draft.build({key: 1e99}).top == math.inf:
-        raise UsageError("the buffer is infinite, so nothing is lost; give the model a buffer, or size for a tail")
-    seen: dict[float, float] = {}
+    quantity = Quantity.named(measure)
+    target = _real("the target", target)
+    capacity = None if capacity is None else _real("the capacity", capacity)
+    buffer = None if buffer is None else _real("the buffer", buffer)
+    if method not in (None, "simulation"):
+        raise UsageError(f"unknown method '{method}'; {suggest(method, ['simulation'])}")
+    if is_trace(model):
+        if method is not None:
+            raise UsageError("a trace is replayed, and not simulated; leave the method out")
+        fitted = model if isinstance(model, Fit) else fit_for_sizing(model, vary, capacity)
+        if buffer is None and fitted is not model:
+            buffer = np.inf
+        return size_from_trace(fitted, vary, quantity, target, capacity=capacity, buffer=buffer)
 
-    def measured(x: float) -> float:
-        if x not in seen:
-            seen[x] = math.inf
-            with suppress(UnstableError):
-                seen[x] = sum(quantity.of(solve(draft.build({key: x}))))
-        return seen[x]
-
-    given = draft.keys.get(key)
-    start = float(given) if isinstance(given, int | float) and 1e-60 < given < 1e60 else 1.0
-    value = _least(measured, target, start, key)
-    if value is None:
-        best, drift = min(seen.values()), solve(draft.build({key: max(seen)})).drift
-        cause = f" The drift is {drift:.6g} > 0: in overload, the excess is lost whatever the buffer." * (drift > 0)
-        raise UsageError(f"no {vary} brings {quantity} down to {target:g}; the best possible is {best:.6g}.{cause}")
-    sized = draft.build({key: value})
-    return Sizing(value, vary, str(quantity), target, quantity.of(solve(sized)).value, sized)
+    variants = Variants(model)
+    for key, value in (("capacity", capacity), ("buffer", buffer)):
+        if value is not None:
+            variants.fix(key, value)
+    question = pose(variants, vary, quantity, target)
+    count = USUAL_EVENTS if events is None else checked_events(events, "compiled")
+    sampling = Sampling(checked_seed(seed), count, workers, executor)
+    sizing = None
+    if method is None:
+        with suppress(UnsolvedError):
+            sizing = size_by_solving(question)
+    if sizing is None:
+        sizing = size_by_simulation(question, sampling, may_lengthen=events is None)
+    return sizing
 
 
-def _check(vary: str, quantity: Quantity, target: float) -> None:
-    if vary not in ("buffer", "capacity"):
-        raise UsageError(f"cannot size '{vary}'; {suggest(vary, ('buffer', 'capacity'))}")
-    if quantity.measure not in _LOSSES + _TAILS:
-        raise UsageError(f"cannot size for {quantity.measure}; choose from {', '.join(_LOSSES + _TAILS)}")
-    if not 1e-250 <= target < (math.inf if quantity.measure == "loss_rate" else 1):
-        raise UsageError(
-            f"the target must be above 0 (1e-250 at least) and, for a probability, below 1, not {target:g}"
-        )
-    if quantity.measure in _TAILS and vary == "capacity" and quantity.statistic != "sf":
-        raise UsageError(f"give the point of the tail, as in {quantity.measure}>5")
-    if quantity.measure in _TAILS and vary == "buffer" and str(quantity) != "level":
-        raise UsageError(
-            f"the tail of {quantity.measure} only grows with the buffer, so the least buffer is 0; vary the "
-            "capacity, or give 'level' without a point for the level that an infinite buffer seldom passes"
-        )
+def is_trace(source: Any) -> bool:
+    """Tell a trace from a model. A file goes by the end of its name, or else by its first lines."""
+    if isinstance(source, Model | Mapping):
+        return False
+    if not isinstance(source, str | PathLike):
+        return isinstance(source, Fit) or hasattr(source, "__len__")
+    path = Path(source)
+    suffix = path.suffix.lower()
+    if suffix in _TABLE_SUFFIXES:
+        return True
+    if suffix in _MODEL_SUFFIXES or not os.path.isfile(path):
+        return False
+    with open_text(path) as file:
+        return not _LIKE_A_MODEL.search(file.read(_HEAD))
 
 
-def _least(measured: Callable[[float], float], target: float, start: float, key: str) -> float | None:
-    """Keep a value that fails and one that meets the target, and close the gap. None if nothing meets it."""
-    from scipy.optimize import brentq
-
-    whole = key == "top_level"
-    least, most = (1, _limits.TOP_LEVEL) if whole else (start * 1e-30, start * 1e30)
-    if key != "capacity" and key != "output_rates" and measured(int(whole)) <= target:
-        return int(whole)
-    bracket = [0.0, math.inf]
-
-    def excess(x: float) -> float:
-        x = round(x) if whole else x
-        if bracket[0] < x < bracket[1]:
-            bracket[measured(x) <= target] = x
-        return min(math.log(max(measured(x), 1e-300) / target), 700.0)
-
-    x, factor = start, 2.0
-    while excess(x) > -math.inf and not (bracket[0] and bracket[1] < math.inf):
-        if bracket[0] >= most or bracket[1] <= least:
-            return least if bracket[1] <= least else None
-        x, factor = min(max(x * factor if bracket[0] else x / factor, least), most), factor**1.5
-    if not whole:
-        brentq(
-            lambda y: excess(math.exp(y)),
-            math.log(bracket[0]) - 1e-12,
-            math.log(bracket[1]) + 1e-12,
-            xtol=_ACCURACY / 4,
-            disp=False,
-        )
-    while bracket[1] - bracket[0] > (1 if whole else _ACCURACY * bracket[0]):
-        excess((bracket[0] + bracket[1]) / 2)
-    return bracket[1] if whole or measured(_shortened(bracket[1])) > target else _shortened(bracket[1])
+def fit_for_sizing(trace: Any, vary: str, capacity: float | None, **reading: Any) -> Fit:
+    """Read a trace and fit it, with a buffer of 0, at which no load is an error. `size` must be given the real one."""
+    if capacity is None and str(vary).strip().lower() == "buffer":
+        raise UsageError("a trace has no output of its own; give the capacity (--capacity), in volume per second")
+    return fit(trace, buffer=0.0, **reading)
 
 
-def _shortened(x: float) -> float:
-    """Round up to eight digits, so that the answer can be typed as it is printed."""
-    return float(f"{x * (1 + 6e-8):.8g}")
+def _real(name: str, value: Any) -> float:
+    """Return any kind of single number as a float. A float32 is taken for the digits that it prints as."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.ravel()[0]
+    try:
+        if not isinstance(value, bool | np.bool_ | complex | np.complexfloating):
+            return float(str(value) if isinstance(value, np.floating) else value)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise UsageError(f"{name} must be a number, not {value!r:.40}")

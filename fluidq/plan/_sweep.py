@@ -9,17 +9,22 @@ from typing import TYPE_CHECKING, Any
 
 from fluidq import _limits
 from fluidq._arguments import checked_seed
-from fluidq._errors import FluidqError, ModelError, NotApplicableError, UnstableError, UsageError
-from fluidq.analytic import solve
-from fluidq.models import Draft, Model, Source
-from fluidq.plan._quantities import Quantity, real_key
-from fluidq.simulate import checked_events, each_result, run, tick
+from fluidq._errors import ModelError, UnstableError, UsageError
+from fluidq.models import Source
+from fluidq.plan._point import ERROR, HIGH, LOW, SIMULATED, Request, Row, row_of
+from fluidq.plan._quantities import Quantity
+from fluidq.plan._variants import STAYS_FULL, Variants
+from fluidq.simulate import checked_events, each_result
 
 if TYPE_CHECKING:
     import pandas as pd
 
-SIMULATED, ERROR = " simulated", " standard error"
-_USUAL = ("drift", "p_empty", "p_full", "loss_rate", "loss_fraction", "level", "delay")
+# Each of these gets a column if some point has it.
+_USUAL = (
+    *("drift", "p_empty", "p_full", "loss_rate", "loss_fraction", "level", "delay"),
+    *("regime", "switch_rate"),
+    *("p_full_first", "final_level", "total_loss", "total_empty_time"),
+)
 _AT_ONCE = 64  # models held in memory
 
 
@@ -35,82 +40,78 @@ def sweep(
 ) -> "pd.DataFrame":
     """Return a row for each combination of the values of one or two keys, such as "buffer" or "sources.0.on.mean".
 
-    A measure is a number, a distribution (for its mean) or a tail such as "level>5". With `events`, each point is also
-    simulated. `status` is "ok", "unstable", "invalid" or "unsolved", and `note` says why.
+    A measure is a number, a distribution (for its mean) or a chance such as "level>5" or "time_to_empty<3600". With
+    `events`, each point is also simulated. A point that no method covers is simulated anyway, with the same draws as
+    every other such point. `status` is "ok", "simulated", "unstable", "invalid" or "unsolved", and `note` says why.
     """
-    import pandas as pd
-
-    draft, grid = Draft(model), _checked(vary)
-    keys = [real_key(draft, key) for key in grid]
-    quantities = [Quantity.named(name) for name in ([measures] if isinstance(measures, str) else measures or _USUAL)]
-    count, seed = None if events is None else checked_events(events, "compiled"), checked_seed(seed)
+    variants = Variants(model)
+    grid = _checked(vary)
+    keys = [variants.real_key(key) for key in grid]
+    asked = _quantities(measures)
+    request = Request(
+        quantities=asked or [Quantity(name) for name in _USUAL],
+        are_named=bool(asked),
+        seed=checked_seed(seed),
+        events=None if events is None else checked_events(events, "compiled"),
+    )
     points = list(product(*grid.values()))
-    rows: list[dict[str, Any]] = [dict(zip(grid, point, strict=True)) for point in points]
+    rows: list[Row] = [dict(zip(grid, point, strict=True)) for point in points]
     for first in range(0, len(points), _AT_ONCE):
         tasks = {}
         for index, point in enumerate(points[first : first + _AT_ONCE], first):
+            changes = dict(zip(keys, point, strict=True))
             try:
-                tasks[index] = draft.build(dict(zip(keys, point, strict=True))), quantities, count, seed + index
+                remark = STAYS_FULL if variants.stays_full(changes) else ""
+                tasks[index] = (variants.build(changes), request, index, remark)
             except ModelError as error:
-                rows[index] |= {
-                    "status": "unstable" if isinstance(error, UnstableError) else "invalid",
-                    "note": str(error),
-                }
+                status = "unstable" if isinstance(error, UnstableError) else "invalid"
+                rows[index] |= {"status": status, "note": str(error)}
         label = f"Sweeping from point {first + 1} of {len(points)}"
-        with closing(each_result(_point, tasks, workers, executor, label, math.inf)) as results:
+        with closing(each_result(row_of, tasks, workers, executor, label, math.inf)) as results:
             for index, row in results:
                 rows[index] |= row
     if all(row["status"] == "invalid" for row in rows):
         raise ModelError(rows[0]["note"])
-    names = [str(each) for each in dict.fromkeys(quantities) if measures or any(str(each) in row for row in rows)]
-    columns = [name + suffix for name in names for suffix in (("", SIMULATED, ERROR) if count else ("",))]
-    frame = pd.DataFrame(rows).reindex(columns=[*grid, "status", *columns, "note"])
-    frame.attrs = {"vary": list(grid), "measures": names, "name": draft.keys.get("name"), "seed": seed, "events": count}
-    return frame
+    return _frame(rows, list(grid), request, variants.name)
 
 
 def _checked(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
-    if not (
-        isinstance(vary, Mapping) and 1 <= len(vary) <= 2 and all(isinstance(each, Iterable) for each in vary.values())
-    ):
-        raise UsageError('vary must map one or two keys to their values, as in {"buffer": [1, 2, 5]}')
-    grid = {key: list(islice(values, _limits.SWEEP_POINTS + 1)) for key, values in vary.items()}
+    usage = 'vary must map one or two keys to their values, as in {"buffer": [1, 2, 5]}'
+    if not (isinstance(vary, Mapping) and 1 <= len(vary) <= 2):
+        raise UsageError(usage)
+    if any(isinstance(values, str | bytes) for values in vary.values()):
+        raise UsageError(usage)
+    try:
+        grid = {key: list(islice(values, _limits.SWEEP_POINTS + 1)) for key, values in vary.items()}
+    except TypeError:  # a single number, which NumPy may have wrapped in an array
+        raise UsageError(usage) from None
     if not all(grid.values()):
         raise UsageError("each key needs at least one value")
     _limits.enforce(math.prod(map(len, grid.values())), _limits.SWEEP_POINTS, "points in a sweep")
     return grid
 
 
-def _point(model: Model, quantities: list[Quantity], events: int | None, seed: int) -> dict[str, Any]:
-    tick(0)
-    row: dict[str, Any] = {"status": "ok", "note": ""}
-    wanted = [each for each in quantities if not model.why_not(each.measure) or model.never_loses(each.measure)]
-    try:
-        solution = solve(model)
-        for quantity in wanted:
-            try:
-                row[str(quantity)] = quantity.of(solution).value
-            except NotApplicableError as error:
-                row["note"] = str(error)
-    except UnstableError as error:
-        return {"status": "unstable", "note": str(error)}
-    except FluidqError as error:
-        row |= {"status": "unsolved", "note": str(error)}
-    if not wanted:
-        row["note"] = f"{quantities[0].measure} is not applicable: {model.why_not(quantities[0].measure)}"
-    if events:
-        tails = [each for each in wanted if each.statistic == "sf"]
-        points = {each.measure: [other.point for other in tails if other.measure == each.measure] for each in tails}
-        try:
-            simulated = run(model, seed=seed, events=events, points=points, workers=1)
-        except UnstableError as error:
-            return {"status": "unstable", "note": str(error)}
-        for quantity in wanted:
-            series = next(
-                each
-                for each in simulated.series(quantity.measure)
-                if str(Quantity(each.measure, each.point)) == str(quantity)
-            )
-            row |= {f"{quantity}{SIMULATED}": series.estimate, f"{quantity}{ERROR}": series.standard_error}
-            row.setdefault(str(quantity), math.nan)
-    return row
+def _quantities(measures: Sequence[str] | None) -> list[Quantity]:
+    """Return the quantities that were asked for, once each."""
+    if measures is None:
+        return []
+    quantities = map(Quantity.named, [measures] if isinstance(measures, str) else measures)
+    return list({str(quantity): quantity for quantity in quantities}.values())
+
+
+def _frame(rows: list[Row], keys: list[str], request: Request, name: str | None) -> "pd.DataFrame":
+    import pandas as pd
+
+    present = {column for row in rows for column in row}
+    names = [str(each) for each in request.quantities if request.are_named or str(each) in present]
+    has_simulated = any(row["status"] == "simulated" for row in rows)
+    suffixes = [""]
+    if request.events or has_simulated:
+        suffixes += [SIMULATED, ERROR]
+    if has_simulated:
+        suffixes += [LOW, HIGH]
+    columns = [name + suffix for name in names for suffix in suffixes]
+    frame = pd.DataFrame(rows).reindex(columns=[*keys, "status", *columns, "note"])
+    events = request.events_in_place if has_simulated else request.events
+    frame.attrs = {"vary": keys, "measures": names, "name": name, "seed": request.seed, "events": events}
+    return frame

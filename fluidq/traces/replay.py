@@ -22,9 +22,9 @@ _LOST, _FULL, _AREA, _TIME_ABOVE, _VOLUME_ABOVE = range(5)
 
 
 class Overflows(NamedTuple):
-    """The `count` of busy periods that add to a measure, the `largest` one's share of it, and the `time` it begins."""
+    """The `number` of busy periods that add to a measure, the `largest` one's share of it, and the `time` it begins."""
 
-    count: int
+    number: int
     largest: float
     time: float
 
@@ -81,7 +81,7 @@ class Replay:
         """Say what a measure rests on. Two overflows are separate if the buffer runs empty between them."""
         sums = self._sums(name, capacity, buffer, point)
         share = sums.largest / sums.total if sums.total > 0 else 0.0
-        return Overflows(count=sums.periods, largest=share, time=sums.largest_bin * self.width)
+        return Overflows(number=sums.periods, largest=share, time=sums.largest_bin * self.width)
 
     def levels(self, capacity: float, buffer: float) -> Array:
         """Return the level at the end of each bin."""

@@ -1,0 +1,149 @@
+"""One point of a sweep: solved where a method covers it, and else simulated."""
+
+import math
+from typing import Any, NamedTuple
+
+from fluidq._errors import FluidqError, LimitError, NotApplicableError, UnstableError
+from fluidq.analytic import solve
+from fluidq.analytic.drivers import NotCoveredError
+from fluidq.models import Model
+from fluidq.plan._observed import USUAL_EVENTS, Observation, Sampling, observe
+from fluidq.plan._quantities import Quantity
+from fluidq.simulate import tick
+
+# The ends of the names of a quantity's further columns.
+SIMULATED = " simulated"
+ERROR = " standard error"
+LOW = " low"
+HIGH = " high"
+
+Row = dict[str, Any]
+
+
+class Request(NamedTuple):
+    """What is wanted at every point. `are_named` is false for the usual quantities, of which any may be left out."""
+
+    quantities: list[Quantity]
+    are_named: bool
+    seed: int
+    events: int | None
+
+    @property
+    def events_in_place(self) -> int:
+        """The length of a run that stands in for a solution."""
+        return self.events or USUAL_EVENTS
+
+
+def row_of(model: Model, request: Request, index: int, remark: str) -> Row:
+    """Return the cells of the point with this index. The `remark` starts its note."""
+    tick(0)
+    point = _Point(model, request)
+    try:
+        point.fill(index)
+    except UnstableError as error:
+        return {"status": "unstable", "note": str(error)}
+    notes = dict.fromkeys(filter(None, [remark, *point.notes]))
+    return point.cells | {"status": point.status, "note": " ".join(notes)}
+
+
+class _Point:
+    def __init__(self, model: Model, request: Request) -> None:
+        self.model = model
+        self.request = request
+        self.cells: Row = {}
+        self.status = "ok"
+        self.notes: list[str] = []
+
+    def fill(self, index: int) -> None:
+        wanted = self._applicable()
+        if not wanted:
+            return
+        unsolved = self._solve(wanted)
+        if unsolved:
+            # The same seed at every point, so that the differences between points are not lost in noise.
+            observed = self._simulate(wanted, self.request.seed, self.request.events_in_place)
+            self._stand_in({quantity: observed[quantity] for quantity in unsolved if quantity in observed})
+        elif self.request.events:
+            # A seed for each point, so that each is a separate check of the solved curve.
+            self._simulate(wanted, self.request.seed + index, self.request.events)
+
+    def _applicable(self) -> list[Quantity]:
+        model = self.model
+        wanted = []
+        reasons = []
+        for quantity in self.request.quantities:
+            reason = model.why_not(quantity.measure)
+            if reason is None or model.never_loses(quantity.measure):
+                wanted.append(quantity)
+            else:
+                reasons.append(f"{quantity.measure} is not applicable: {reason}")
+        if not wanted or (self.request.are_named and not model.has_steady_state):
+            self.notes += reasons[:1]
+        if not wanted and not model.has_steady_state:
+            self.status = "unstable"
+        return wanted
+
+    def _solve(self, wanted: list[Quantity]) -> list[Quantity]:
+        """Fill in what can be solved, and return what is left to a simulation."""
+        try:
+            solution = solve(self.model)
+        except (NotCoveredError, LimitError):
+            return wanted
+        except UnstableError:
+            raise
+        except FluidqError as error:
+            self._give_up(error)
+            return []
+        unsolved = []
+        for quantity in wanted:
+            try:
+                self.cells[str(quantity)] = quantity.of(solution).value
+            except NotApplicableError as error:
+                if self.request.are_named:
+                    unsolved.append(quantity)
+                else:
+                    self.notes.append(str(error))
+            except UnstableError:
+                raise
+            except FluidqError as error:
+                self._give_up(error)
+        return unsolved
+
+    def _give_up(self, error: FluidqError) -> None:
+        self.status = "unsolved"
+        self.notes.append(str(error))
+
+    def _simulate(self, wanted: list[Quantity], seed: int, events: int) -> dict[Quantity, Observation]:
+        finite = [quantity for quantity in wanted if quantity.point != math.inf]
+        if len(finite) < len(wanted):
+            self.notes.append("A simulation cannot wait for ever.")
+        observed = observe(self.model, finite, Sampling(seed, events, workers=1))
+        for quantity, observation in observed.items():
+            self.cells[f"{quantity}{SIMULATED}"] = observation.value
+            self.cells[f"{quantity}{ERROR}"] = observation.error
+            self.cells.setdefault(str(quantity), math.nan)
+        return observed
+
+    def _stand_in(self, observed: dict[Quantity, Observation]) -> None:
+        """Put estimates in the place of solved values, but none that the run is too short for."""
+        self.status = "simulated"
+        names = ", ".join(map(str, observed))
+        self.notes.append(f"Simulated, as no method gives {names} here; low and high bound a 95% confidence interval.")
+        for quantity, observation in observed.items():
+            is_signed = quantity.measure == "drift"
+            if is_signed or self._is_certain(quantity, observation) or observation.shortfall(observation.value) <= 1:
+                low, high = observation.interval(signed=is_signed)
+                self.cells |= {str(quantity): observation.value, f"{quantity}{LOW}": low, f"{quantity}{HIGH}": high}
+                continue
+            self.cells |= {f"{quantity}{SIMULATED}": math.nan, f"{quantity}{ERROR}": math.nan}
+            amount = "about" if observation.value > 0 else "at least"
+            self.notes.append(f"{quantity} needs {amount} {observation.events_needed(observation.value):,} events.")
+
+    def _is_certain(self, quantity: Quantity, observation: Observation) -> bool:
+        """Whether an estimate of 0 is so because it must be, and not because the run saw too little."""
+        if observation.value != 0:
+            return False
+        model = self.model
+        is_past_top = quantity.measure == "level" and quantity.cut >= model.top
+        never_leaves_0 = model.top > 0 and not quantity.is_from_start and model.why_not("idle_period") is not None
+        return model.never_loses(quantity.measure) or is_past_top or never_leaves_0

@@ -1,0 +1,95 @@
+"""A model with one or two of its keys changed, under the names that `size` and `sweep` give those keys."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fluidq import _limits
+from fluidq._errors import ModelError, UsageError
+from fluidq.models import Draft, Model, Source
+
+START = "start.level"
+STAYS_FULL = "The model starts full, so its starting level follows the buffer."
+
+
+class Variants:
+    """The models that differ from `source` in some keys. The source itself may be unstable."""
+
+    def __init__(self, source: Source) -> None:
+        self._draft = Draft(source)
+        self._fixed: dict[str, Any] = {}
+        self.name = self._draft.keys.get("name")
+
+    def fix(self, key: str, value: Any) -> None:
+        """Change a key in every variant."""
+        self._fixed[self.real_key(key)] = value
+
+    def real_key(self, key: str) -> str:
+        """A `markov` model with one output rate has that as its capacity, and a `qbd` its top level as its buffer."""
+        key = str(key).strip().lower()
+        kind = str(self._draft.keys.get("kind")).strip().lower()
+        if kind == "qbd" and key == "buffer":
+            return "top_level"
+        if kind == "markov" and key == "capacity":
+            self._require_one_output_rate()
+            return "output_rates"
+        if kind == "markov" and key.startswith("regimes") and key.endswith(".capacity"):
+            return key.removesuffix("capacity") + "output_rates"
+        return key
+
+    def build(self, changes: Mapping[str, Any]) -> Model:
+        """Return the model with some real keys changed. One that starts full does so whatever its buffer."""
+        changes = {**self._fixed, **changes}
+        if self.stays_full(changes):
+            changes[START] = changes["buffer"]
+        return self._draft.build(changes)
+
+    def build_steady(self, changes: Mapping[str, Any]) -> Model:
+        """Like `build`, but without a start, so that a model with no steady state raises UnstableError."""
+        if self._draft.keys.get("start") is None and not any(key.startswith("start") for key in changes):
+            return self.build(changes)
+        return self._draft.build({**self._fixed, **changes, "start": None, "horizon": None})
+
+    def stays_full(self, changes: Mapping[str, Any]) -> bool:
+        """Whether these changes move the buffer of a model that starts full, and say nothing of its start."""
+        if "buffer" not in changes or START in changes or "start" in changes:
+            return False
+        return self._starts_full and changes["buffer"] != np.inf
+
+    def given(self, key: str) -> float | None:
+        """Return the source's own value of a real key, if that is a plain number."""
+        value: Any = self._fixed.get(key)
+        if value is None:
+            value = self._draft.keys
+            with suppress(ModelError):
+                value = self._draft.build().to_keys()
+            for step in key.split("."):
+                try:
+                    value = value[int(step) if step.isdecimal() else step]
+                except (LookupError, TypeError):
+                    return None
+        try:
+            return float(np.ravel(value)[0])
+        except (IndexError, TypeError, ValueError):
+            return None
+
+    @cached_property
+    def _starts_full(self) -> bool:
+        if self._draft.keys.get("start") is None:
+            return False
+        try:
+            model = self._draft.build()
+        except ModelError:
+            return False
+        return model.start is not None and 0 < model.start.level == model.top
+
+    def _require_one_output_rate(self) -> None:
+        rates = self._draft.keys.get("output_rates")
+        if rates is not None and not isinstance(rates, int | float):
+            # The model knows every form in which rates may be written, and any finite buffer makes it stable.
+            rates = self._draft.build({"buffer": _limits.LARGEST}).to_keys()["output_rates"]
+        if rates is None or np.ptp(rates) > 0:
+            raise UsageError("capacity: a markov model has one only if it has 'output_rates', the same in every state")

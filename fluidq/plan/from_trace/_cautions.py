@@ -1,0 +1,118 @@
+"""What is said of an answer from a trace: the figures that stand beside it, and the reasons to doubt it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from fluidq.plan._question import LOSSES, Question
+from fluidq.plan._sizing import Evidence
+
+_NOTABLE_RATIO = 1.5  # two needs that differ by more would lead to different purchases
+_DECIDING_SHARE = 0.5  # a burst with more of the measure than all others together decides the answer
+_FEW_OVERFLOWS = 10  # a sum of fewer is uncertain by half of itself or more
+_UNITS = (("days", 86400), ("hours", 3600), ("minutes", 60))
+
+
+class Comparison(NamedTuple):
+    """What the replay and the fitted model need for one target."""
+
+    target: float
+    replay_need: float
+    model_need: float | None
+
+
+def notes(question: Question, evidence: Evidence) -> list[str]:
+    """Return the figures that stand beside the answer."""
+    model = "has no answer" if evidence.model_need is None else f"needs {evidence.model_need:.4g}"
+    lines = [f"The replay needs {evidence.replay_need:.4g}, and the fitted model {model}."]
+    if evidence.quarters:
+        lines.append(f"The halves need {_listed(evidence.halves)}, and the quarters {_listed(evidence.quarters)}.")
+    if evidence.overflows == 1:
+        lines.append(f"The replay's need rests on 1 {_episode(question)}.")
+    elif evidence.overflows:
+        lines.append(f"The replay's need rests on {evidence.overflows:,} separate {_episode(question)}s.")
+    return lines
+
+
+def warnings(question: Question, evidence: Evidence, compared: Comparison, *, is_shown: bool) -> list[str]:
+    """Return the reasons to doubt the answer, the gravest first."""
+    found = [
+        "" if is_shown else _extrapolation(question, evidence),
+        _overload(evidence),
+        _few_bursts(question, evidence),
+        _unequal_halves(question, evidence),
+        _poor_model(question, compared, is_shown=is_shown),
+    ]
+    return [warning for warning in found if warning]
+
+
+def _extrapolation(question: Question, evidence: Evidence) -> str:
+    rarest = evidence.played.replay.rarest(question.quantity.measure)
+    if evidence.model_need is not None and evidence.model_need >= evidence.replay_need:
+        source = "The fitted model gives the answer."
+    else:
+        source = "The fitted model asks for less than the trace itself needs, so take the answer as a lower bound."
+    return f"This is an extrapolation: the trace cannot show a target below {rarest:.2g}. {source}"
+
+
+def _overload(evidence: Evidence) -> str:
+    played = evidence.played
+    if played.capacity > played.replay.mean_rate or evidence.model_need is not None:
+        return ""
+    return (
+        f"The capacity, {played.capacity:.4g}, is not above the mean rate, {played.replay.mean_rate:.4g}. The backlog "
+        "grows for as long as such a trace lasts, so the answer holds for no longer one."
+    )
+
+
+def _few_bursts(question: Question, evidence: Evidence) -> str:
+    if evidence.replay_need == 0 or evidence.overflows == 0:
+        return ""
+    advice = "Another trace may need much more, or much less."
+    if evidence.largest_share > _DECIDING_SHARE:
+        return (
+            f"One burst decides the replay's need: the {_episode(question)} {_spoken(evidence.largest_time)} into the "
+            f"trace makes up {evidence.largest_share:.0%} of {question.quantity}. {advice}"
+        )
+    if evidence.overflows < _FEW_OVERFLOWS:
+        return f"Only {evidence.overflows} bursts decide the replay's need. {advice}"
+    return ""
+
+
+def _unequal_halves(question: Question, evidence: Evidence) -> str:
+    if not evidence.halves or not _differ(*evidence.halves):
+        return ""
+    first, second = evidence.halves
+    return (
+        f"The two halves of the trace disagree: the first needs a {question.vary} of {first:.3g}, and the second "
+        f"{second:.3g}. The next stretch may differ as much."
+    )
+
+
+def _poor_model(question: Question, compared: Comparison, *, is_shown: bool) -> str:
+    if compared.model_need is None or not _differ(compared.model_need, compared.replay_need):
+        return ""
+    advice = "Do not size from the model." if is_shown else "Its extrapolation may be off by as much, or more."
+    return (
+        f"The fitted model does not match the trace: for {question.quantity} = {compared.target:.2g} it needs a "
+        f"{question.vary} of {compared.model_need:.3g}, and the replay {compared.replay_need:.3g}. {advice}"
+    )
+
+
+def _differ(first: float, second: float) -> bool:
+    return max(first, second) > _NOTABLE_RATIO * min(first, second)
+
+
+def _episode(question: Question) -> str:
+    return "overflow" if question.quantity.measure in LOSSES else "excursion"
+
+
+def _listed(needs: Sequence[float]) -> str:
+    *others, last = (f"{need:.4g}" for need in needs)
+    return f"{', '.join(others)} and {last}"
+
+
+def _spoken(seconds: float) -> str:
+    for unit, length in _UNITS:
+        if seconds >= 2 * length:
+            return f"{seconds / length:.1f} {unit}"
+    return f"{seconds:.3g} seconds"

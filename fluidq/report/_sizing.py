@@ -1,0 +1,140 @@
+"""The page of a sizing. For a trace it shows the level, loss against buffer, and capacity against buffer."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from fluidq.plan import Evidence, Sizing
+from fluidq.plan.from_trace import Curves, Pair, curves_of
+from fluidq.report._images import _image as image
+from fluidq.report._plots import BLUE, ORANGE, RED, SKY, _log_axis as log_axis
+
+_WIDE = (9.6, 4.0)  # inches
+_HALF = (4.6, 3.7)
+_LEFT_MARGIN = 0.9
+_UNITS = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
+_BELOW_TARGET = 30.0  # the axis of losses reaches this factor under the target
+_LOG_RANGE = 30.0  # buffers that differ by more than this factor are drawn on a logarithmic axis
+
+
+def facts(sizing: Sizing) -> dict[str, Any]:
+    """Return what the template `sizing.html` shows."""
+    evidence = sizing.trace
+    if evidence is None:
+        return {"sizing": sizing, "trace": None}
+    curves = curves_of(sizing, evidence)
+    figures = {
+        "history": image(
+            _WIDE,
+            _LEFT_MARGIN,
+            lambda ax: _draw_level(evidence, curves, ax),
+            lambda ax: _draw_rate(evidence, curves, ax),
+        ),
+        "losses": image(_HALF, _LEFT_MARGIN, lambda ax: _draw_losses(sizing, evidence, curves, ax)),
+        "trade": image(_HALF, _LEFT_MARGIN, lambda ax: _draw_trade(sizing, evidence, curves, ax)),
+    }
+    trade = zip(curves.trade.x.tolist(), curves.trade.replay.tolist(), curves.trade.model.tolist(), strict=True)
+    return {
+        "sizing": sizing,
+        "trace": evidence,
+        "needs": _needs(evidence),
+        "figures": figures,
+        "loss": curves.measure,
+        "trade": list(trade),
+        "mean_rate": evidence.played.replay.mean_rate,
+    }
+
+
+def _needs(evidence: Evidence) -> list[tuple[str, float]]:
+    needs = [
+        ("replay of the whole trace", evidence.replay_need),
+        ("fitted model", math.nan if evidence.model_need is None else evidence.model_need),
+    ]
+    ordinals = ("first", "second", "third", "fourth")
+    for name, parts in (("half", evidence.halves), ("quarter", evidence.quarters)):
+        needs += [(f"{ordinal} {name}", need) for ordinal, need in zip(ordinals, parts, strict=False)]
+    return needs
+
+
+def _time_unit(curves: Curves) -> tuple[str, int]:
+    duration = curves.history.times[-1]
+    return next((unit for unit in _UNITS if duration >= 2 * unit[1]), _UNITS[-1])
+
+
+def _draw_level(evidence: Evidence, curves: Curves, ax: Axes) -> None:
+    history = curves.history
+    _, seconds = _time_unit(curves)
+    times = history.times / seconds
+    ax.stairs(history.highest, times, baseline=history.lowest, fill=True, color=SKY)
+    ax.stairs(history.highest, times, color=BLUE, lw=0.9, label="level")
+    if (buffer := evidence.played.buffer) < math.inf:
+        ax.axhline(buffer, color="black", lw=0.8, ls="--", label="buffer")
+        full = history.highest >= buffer
+        middles = (times[:-1] + times[1:]) / 2
+        if buffer > 0 and full.any():
+            ax.plot(middles[full], history.highest[full], ls="none", marker="v", ms=5, color=RED, label="full")
+    ax.set(ylabel="level (volume)", xlim=(0, times[-1]))
+    ax.set_ylim(bottom=0)
+    _plain_numbers(ax, "y")
+    ax.legend(frameon=False, fontsize="small", ncols=3, loc="lower right", bbox_to_anchor=(1, 0.98))
+
+
+def _draw_rate(evidence: Evidence, curves: Curves, ax: Axes) -> None:
+    history = curves.history
+    unit, seconds = _time_unit(curves)
+    times = history.times / seconds
+    ax.stairs(history.peak_rates, times, fill=True, color="#bbbbbb")
+    ax.stairs(history.mean_rates, times, fill=True, color="#555555")
+    ax.axhline(evidence.played.capacity, color=ORANGE, lw=1)
+    ax.set(xlabel=f"time ({unit})", ylabel="rate (per s)")
+    _plain_numbers(ax, "y")
+
+
+def _draw_losses(sizing: Sizing, evidence: Evidence, curves: Curves, ax: Axes) -> None:
+    least = sizing.target / _BELOW_TARGET
+    losses = curves.losses
+    # A loss of 0 has no place on a logarithmic axis, so the curve leaves by the lower edge.
+    _draw_pair(losses._replace(replay=np.maximum(losses.replay, least / 10)), ax)
+    ax.axhline(sizing.target, color="black", lw=0.8, ls=":", label="target")
+    if sizing.measure == curves.measure:
+        _mark_answer(evidence.played.buffer, sizing.target, ax)
+    most = np.nanmax([sizing.target, *losses.replay, *losses.model])
+    ax.set(xlabel="buffer (volume)", ylabel=curves.measure, yscale="log", ylim=(least, 2 * most))
+    ax.set_xlim(left=0)
+    log_axis(ax, "y")
+    _plain_numbers(ax, "x")
+    ax.legend(frameon=False, fontsize="small", loc="upper right")
+
+
+def _draw_trade(sizing: Sizing, evidence: Evidence, curves: Curves, ax: Axes) -> None:
+    trade = curves.trade
+    _draw_pair(trade, ax)
+    if sizing.measure == curves.measure:
+        _mark_answer(evidence.played.capacity, evidence.played.buffer, ax)
+    ax.set(xlabel="capacity (volume per second)", ylabel="least buffer (volume)")
+    buffers = np.append(trade.replay, trade.model)
+    positive = buffers[buffers > 0]
+    if len(positive) and positive.max() > _LOG_RANGE * positive.min():
+        log_axis(ax, "y")
+    else:
+        ax.set_ylim(bottom=0)
+        _plain_numbers(ax, "y")
+    _plain_numbers(ax, "x")
+    ax.legend(frameon=False, fontsize="small", loc="upper right")
+
+
+def _draw_pair(pair: Pair, ax: Axes) -> None:
+    ax.plot(pair.x, pair.replay, color=BLUE, label="replay")
+    ax.plot(pair.x, pair.model, color=RED, ls="--", label="fitted model")
+
+
+def _mark_answer(x: float, y: float, ax: Axes) -> None:
+    ax.plot([x], [y], ls="none", marker="o", color="black", label="answer", clip_on=False)
+
+
+def _plain_numbers(ax: Axes, which: str) -> None:
+    """Put the power of ten in each label: one in the corner of the axes is easily missed."""
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    axis.set_major_formatter(lambda value, _: f"{value:.4g}".replace("e+0", "e").replace("e+", "e"))
