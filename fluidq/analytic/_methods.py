@@ -14,50 +14,37 @@ from fluidq.models import FiniteQBD, Model
 
 Start = Callable[[float], Answers]
 
+_SERIES_CUT_TOL = 1e-9  # the cuts of `series` settle at least as far as those of the default method
+_UNIFORMIZATION_CUT = 1e-3  # its one cut leaves out this share of the tolerance
+
 
 class Method(NamedTuple):
-    """`prepare` raises NotCoveredError, or returns what starts the method at a given tolerance."""
+    """`covering` raises NotCoveredError, or returns what starts the method at a tolerance, by default `tol`.
 
-    prepare: Callable[[Model], Start]
+    A `special` method repeats a default one on some of its models. Why it fails is no news to one who did not ask.
+    """
+
+    covering: Callable[[Model], Start]
     tol: float
+    special: bool = False
+    follows_level: bool = False  # whether it knows regimes, rules at the ends, and measures from a start
+
+    def prepare(self, model: Model) -> Start:
+        """Return what starts the method on the model, or raise NotCoveredError."""
+        if not self.follows_level:
+            _require(not model.reacts, "it does not cover regimes, or rules at the ends")
+            _require(model.has_steady_state, "it gives only stationary measures, and the model has no steady state")
+        return self.covering(model)
 
 
 def _doubling(model: Model) -> Start:
     if isinstance(model, FiniteQBD):
         return lambda _: Halving(model)
+    _require(not model.reacts and model.has_steady_state, "it does not yet cover a level that reacts or grows")
     driver = expand(model)
-    return lambda tol: Truncated(driver, Doubling, tol) if isinstance(driver, Cuts) else Doubling(driver)
-
-
-def _nullspace(model: Model) -> Start:
-    from fluidq.analytic._nullspace import FluidNullspace, QBDNullspace
-
-    if isinstance(model, FiniteQBD):
-        return lambda _: QBDNullspace(model)
-    _require(model.top < math.inf, "it needs a finite buffer")
-    driver = _plain(model)
-    _require(isinstance(driver, Chain), "it needs a driver with finitely many states")
-    assert isinstance(driver, Chain)
-    _limits.enforce(len(driver.moving), _limits.NULLSPACE_STATES, "states for 'nullspace'", "use 'doubling'")
-    return lambda _: FluidNullspace(driver)
-
-
-def _series(model: Model) -> Start:
-    from fluidq.analytic._series import Series
-
-    driver = _plain(model, endless=True)
-    falling = len(_shallow(driver).down)
-    _require(falling == 1, "it needs exactly one state of negative rate, and the model has more")
-    if isinstance(driver, Chain):
-        return lambda tol: Series(driver, tol)
-    return lambda tol: Truncated(driver, lambda chain: Series(chain, tol), min(tol / 2, 1e-9))
-
-
-def _uniformization(model: Model) -> Start:
-    from fluidq.analytic._uniformization import Uniformization
-
-    driver = _plain(model, endless=True)
-    return lambda tol: Uniformization(next(cuts_of(driver, tol / 1e3))[1] if isinstance(driver, Cuts) else driver, tol)
+    if isinstance(driver, Cuts):
+        return lambda tol: Truncated(driver, Doubling, tol)
+    return lambda _: Doubling(driver)
 
 
 def _transform(model: Model) -> Start:
@@ -66,17 +53,57 @@ def _transform(model: Model) -> Start:
     return transform.prepare(model)
 
 
-def _plain(model: Model, endless: bool = False) -> Chain | Cuts:
+def _nullspace(model: Model) -> Start:
+    from fluidq.analytic._nullspace import FluidNullspace, QBDNullspace
+
+    if isinstance(model, FiniteQBD):
+        return lambda _: QBDNullspace(model)
+    _require(model.top < math.inf, "it needs a finite buffer")
+    driver = _plain_driver(model)
+    if isinstance(driver, Cuts):
+        raise NotCoveredError("it needs a driver with finitely many states")
+    _limits.enforce(len(driver.moving), _limits.NULLSPACE_STATES, "states for 'nullspace'", "use 'doubling'")
+    return lambda _: FluidNullspace(driver)
+
+
+def _series(model: Model) -> Start:
+    from fluidq.analytic._series import Series
+
+    driver = _plain_driver(model, needs_infinite_buffer=True)
+    falling_states = len(_shallowest(driver).down)
+    _require(falling_states == 1, "it needs exactly one state of negative rate, and the model has more")
+    if isinstance(driver, Chain):
+        return lambda tol: Series(driver, tol)
+    return lambda tol: Truncated(driver, lambda chain: Series(chain, tol), min(tol / 2, _SERIES_CUT_TOL))
+
+
+def _uniformization(model: Model) -> Start:
+    from fluidq.analytic._uniformization import Uniformization
+
+    driver = _plain_driver(model, needs_infinite_buffer=True)
+    return lambda tol: Uniformization(_first_cut(driver, tol * _UNIFORMIZATION_CUT), tol)
+
+
+def _plain_driver(model: Model, *, needs_infinite_buffer: bool = False) -> Chain | Cuts:
     """The driver, for the papers' methods, which know neither an `empty_generator` nor a level that stands still."""
     driver = expand(model)
-    _require(not endless or model.top == math.inf, "it needs an infinite buffer")
-    _require(_shallow(driver).plain, "it does not cover an 'empty_generator'")
-    _require(_shallow(driver).moves, "it needs a level that rises and falls")
+    if needs_infinite_buffer:
+        _require(model.top == math.inf, "it needs an infinite buffer")
+    chain = _shallowest(driver)
+    _require(chain.plain, "it does not cover an 'empty_generator'")
+    _require(chain.moves, "it needs a level that rises and falls")
     return driver
 
 
-def _shallow(driver: Chain | Cuts) -> Chain:
-    return next(cuts_of(driver, math.inf))[1] if isinstance(driver, Cuts) else driver
+def _shallowest(driver: Chain | Cuts) -> Chain:
+    return _first_cut(driver, math.inf)
+
+
+def _first_cut(driver: Chain | Cuts, mass: float) -> Chain:
+    if isinstance(driver, Chain):
+        return driver
+    _, chain, _ = next(cuts_of(driver, mass))
+    return chain
 
 
 def _require(condition: bool, reason: str) -> None:
@@ -86,9 +113,9 @@ def _require(condition: bool, reason: str) -> None:
 
 # The default for a model is the first that covers it.
 METHODS: Mapping[str, Method] = {
-    "doubling": Method(_doubling, 1e-9),
-    "transform": Method(_transform, 1e-8),
-    "nullspace": Method(_nullspace, 1e-9),
-    "series": Method(_series, 1e-10),
-    "uniformization": Method(_uniformization, 1e-6),
+    "doubling": Method(_doubling, tol=1e-9, follows_level=True),
+    "transform": Method(_transform, tol=1e-8),
+    "nullspace": Method(_nullspace, tol=1e-9, special=True),
+    "series": Method(_series, tol=1e-10, special=True),
+    "uniformization": Method(_uniformization, tol=1e-6, special=True),
 }

@@ -1,6 +1,7 @@
 """`solve`, and the object that it returns."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,11 +10,10 @@ from numpy.typing import ArrayLike
 from fluidq._errors import LimitError, NotApplicableError, SolverError, UsageError, suggest
 from fluidq._internal import internal
 from fluidq.analytic._answers import Answers
-from fluidq.analytic._methods import METHODS
+from fluidq.analytic._choice import Request, started
 from fluidq.analytic.distributions import Distribution, Estimate, require_numbers
-from fluidq.analytic.drivers import NotCoveredError
 from fluidq.measures import MEASURES
-from fluidq.models import Model, Source, load
+from fluidq.models import Source, load
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,10 +27,21 @@ class Solution:
     A measure that the model has not, or that the method does not give, raises NotApplicableError with the reason.
     """
 
-    def __init__(self, model: Model, method: str, answers: Answers) -> None:
-        self.model, self.method = model, method
-        self._answers = answers
+    def __init__(self, request: Request, method: str, answers: Answers | None = None) -> None:
+        self.model = request.model
+        self.method = method
+        self._request = request
         self._known: dict[str, Estimate | Distribution] = {}
+        if answers is not None:
+            self._answers = answers
+
+    @cached_property
+    def _answers(self) -> Answers:
+        """A copy holds the question alone, and solves it again when it is first asked."""
+        return started(self._request).answers
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Solution, (self._request, self.method)
 
     def __getattr__(self, name: str) -> Any:
         if name not in MEASURES:
@@ -44,7 +55,7 @@ class Solution:
     @property
     def measures(self) -> tuple[str, ...]:
         """The measures that the model has and the method gives."""
-        return tuple(name for name in MEASURES if self.why_not(name) is None)
+        return tuple(name for name in self.model.vocabulary if self.why_not(name) is None)
 
     @property
     def states(self) -> Sequence[str]:
@@ -64,7 +75,9 @@ class Solution:
         answer = self.answer(measure)
         if isinstance(answer, Estimate):
             return answer.error
-        return answer.moment_estimate(1).error if at is None else answer.tails_at(at).error.copy()[()]
+        if at is None:
+            return answer.moment_estimate(1).error
+        return answer.tails_at(at).error.copy()[()]
 
     def to_frame(self) -> "pd.DataFrame":
         """Return each number, and the mean of each distribution where that is quick, with its error estimate."""
@@ -101,25 +114,31 @@ class Solution:
 
     @internal
     def why_not(self, name: str) -> str | None:
-        if (reason := self.model.why_not(name)) or self._answers.covers(name):
+        """Say why there is no such measure, or return None if there is."""
+        if reason := self.model.why_not(name):
             return reason
-        return f"the method '{self.method}' does not give it"
+        if not self._answers.covers(name):
+            return f"the method '{self.method}' does not give it"
+        return None
 
     @internal
     def answer(self, name: str) -> Estimate | Distribution:
+        """Return a number with its error, or a distribution."""
         if name not in self._known:
-            reason = self.why_not(name)
-            if reason is None:
-                with np.errstate(all="ignore"):
-                    answer = self._answers.get(name)
-            elif self.model.never_loses(name):
-                answer = Estimate(0.0, 0.0)
-            else:
-                raise NotApplicableError(f"{name} is not applicable: {reason}")
-            if isinstance(answer, Estimate):
-                answer = Estimate(float(require_numbers(answer.value)), float(answer.error))
-            self._known[name] = answer
+            self._known[name] = self._computed(name)
         return self._known[name]
+
+    def _computed(self, name: str) -> Estimate | Distribution:
+        if reason := self.why_not(name):
+            if self.model.never_loses(name):
+                return Estimate(0.0, 0.0)
+            raise NotApplicableError(f"{name} is not applicable: {reason}")
+        with np.errstate(all="ignore"):
+            answer = self._answers.get(name)
+        if isinstance(answer, Estimate):
+            return Estimate(float(require_numbers(answer.value)), float(answer.error))
+        answer.origin = (self, name)
+        return answer
 
 
 def solve(model: Source, *, method: str | None = None, tol: float | None = None) -> Solution:
@@ -128,35 +147,6 @@ def solve(model: Source, *, method: str | None = None, tol: float | None = None)
     `tol` is the absolute error of `series` and `uniformization`, and the relative change at which the truncation of an
     infinite driver stops. The other methods always work to the accuracy that they can.
     """
-    model = load(model)
-    if method is not None and method not in METHODS:
-        raise UsageError(f"unknown method '{method}'; {suggest(method, METHODS)}")
-    if tol is not None and not 1e-14 <= tol < 1:
-        raise UsageError(f"tol must be at least 1e-14 and less than 1, not {tol}")
-    reasons = {}
-    for name in [method] if method else METHODS:
-        try:
-            with np.errstate(all="ignore"):
-                return Solution(model, name, METHODS[name].prepare(model)(tol or METHODS[name].tol))
-        except NotCoveredError as error:
-            reasons[name] = f"'{name}' does not apply, because {error}"
-    if method and (others := methods(model)):
-        raise NotCoveredError(f"the method {reasons[method]}; use {' or '.join(map(repr, others))}")
-    shown = [reasons[name] for name in reasons if name in (method, "doubling") or (name, model.kind) == _MOUNTAIN]
-    raise NotCoveredError(f"no method covers this model: {'; '.join(shown)}. `simulate` still works")
-
-
-_MOUNTAIN = ("transform", "mountain")
-
-
-def methods(model: Source) -> tuple[str, ...]:
-    """Return the names of the methods that apply to a model, the default first."""
-    model, found = load(model), []
-    for name, method in METHODS.items():
-        try:
-            with np.errstate(all="ignore"):
-                method.prepare(model)
-        except (NotCoveredError, LimitError):
-            continue
-        found.append(name)
-    return tuple(found)
+    request = Request(load(model), method, tol)
+    chosen = started(request)
+    return Solution(request, chosen.method, chosen.answers)

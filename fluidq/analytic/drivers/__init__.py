@@ -1,20 +1,30 @@
-"""A model of any fluid kind -> a Markov chain, or ever deeper cuts of one."""
+"""A model of any fluid kind -> a Markov chain, or ever deeper cuts of one.
+
+`levels_of` lists a driver's states and moves, which suits any size. `expand` makes dense chains of that list.
+"""
 
 from fluidq.analytic.drivers._chain import Chain, law_of
-from fluidq.analytic.drivers._cuts import cuts_of, too_deep
-from fluidq.analytic.drivers._expand import Cuts, NotCoveredError, expand
+from fluidq.analytic.drivers._cuts import Cuts, cuts_of, too_deep
+from fluidq.analytic.drivers._expand import expand, is_large
+from fluidq.analytic.drivers._kinds import levels_of
+from fluidq.analytic.drivers._listing import Levels, Listing, NotCoveredError, deep_end
 from fluidq.analytic.drivers._phases import Phases, phases_of
 from fluidq.analytic.drivers._unit_chain import UnitChain
 
 __all__ = [
     "Chain",
     "Cuts",
+    "Levels",
+    "Listing",
     "NotCoveredError",
     "Phases",
     "UnitChain",
     "cuts_of",
+    "deep_end",
     "expand",
+    "is_large",
     "law_of",
+    "levels_of",
     "phases_of",
     "too_deep",
 ]

@@ -7,6 +7,7 @@ import numpy as np
 from fluidq import _limits
 from fluidq._chains import off_diagonal
 from fluidq._types import Array
+from fluidq.analytic.drivers._listing import NotCoveredError
 from fluidq.models import durations
 
 
@@ -33,6 +34,13 @@ def phases_of(law: durations.Law) -> Phases | None:
     return None
 
 
+def required_phases(law: durations.Law, key: str) -> Phases:
+    """Return the phases of the duration at `key`, or raise NotCoveredError."""
+    if (phases := phases_of(law)) is None:
+        raise NotCoveredError(f"it needs phase-type durations, and '{key}' is {law.dist}")
+    return phases
+
+
 def _in_series(count: int, mean: float) -> Phases:
     unit = np.eye(count)
-    return Phases(unit[0], np.eye(count, k=1) * count / mean, unit[-1] * count / mean)
+    return Phases(alpha=unit[0], off=np.eye(count, k=1) * count / mean, exits=unit[-1] * count / mean)
