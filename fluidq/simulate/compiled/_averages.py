@@ -1,0 +1,87 @@
+"""The measures that are averages over time, and the delay where it is the level over a constant output rate."""
+
+import numpy as np
+
+from fluidq._jit import summing_kernel
+from fluidq._types import Array
+from fluidq.simulate._sojourns import ROW, TOTAL, Jumps
+from fluidq.simulate.compiled._course import Course
+from fluidq.simulate.compiled._tallies import add, add_atom, add_spreads
+
+_DRIFT = ROW["drift"]
+_EMPTY = ROW["p_empty"]
+_FULL = ROW["p_full"]
+_LOSS_RATE = ROW["loss_rate"]
+_LOSS_FRACTION = ROW["loss_fraction"]
+_LEVEL = ROW["level"]
+_DELAY = ROW["delay"]
+
+
+@summing_kernel
+def record_averages(
+    duration: Array, net: Array, inflow: Array, top: float, course: Course, points: Array, sums: Array
+) -> None:
+    """Add the drift, the shares of time at the two ends, the losses and the level."""
+    levels, rooms, moving = course
+    time = volume = offered = empty = full = lost = 0.0
+    for i in range(len(duration)):
+        held = duration[i] - moving[i]
+        time += duration[i]
+        volume += net[i] * duration[i]
+        offered += inflow[i] * duration[i]
+        empty += held * (levels[i + 1] == 0)
+        full += held * (rooms[i + 1] == 0)
+        lost += held * max(net[i], 0.0)
+    add(sums[_DRIFT], time, volume)
+    add(sums[_EMPTY], time, empty)
+    add(sums[_FULL], time, full)
+    add(sums[_LOSS_RATE], time, lost)
+    add(sums[_LOSS_FRACTION], offered, lost)
+    add(sums[_LEVEL], empty, 0.0)
+    add_spreads(sums[_LEVEL], points[_LEVEL], moving, levels[:-1], levels[1:])
+    if top > 0:
+        add_atom(sums[_LEVEL], points[_LEVEL], top, full)
+
+
+@summing_kernel
+def record_delay(
+    duration: Array, inflow: Array, top: float, capacity: float, course: Course, points: Array, sums: Array
+) -> None:
+    """Add the delay at the output rate `capacity`: a drop waits for the level that it finds to drain."""
+    levels, _, moving = course
+    accepted = np.empty(len(duration))
+    at_floor = at_top = 0.0
+    for i in range(len(duration)):
+        accepted[i] = moving[i] * inflow[i]
+        passed = (duration[i] - moving[i]) * min(inflow[i], capacity)
+        at_floor += passed * (levels[i + 1] == 0)
+        at_top += passed * (levels[i + 1] > 0)
+    found = np.zeros_like(sums[_DELAY])  # the sums of the levels that drops find
+    add(found, at_floor, 0.0)
+    add_spreads(found, points[_DELAY] * capacity, accepted, levels[:-1], levels[1:])
+    found[TOTAL] /= capacity
+    sums[_DELAY] += found
+    add_atom(sums[_DELAY], points[_DELAY], top / capacity, at_top)
+
+
+@summing_kernel
+def record_jumps(jumps: Jumps, top: float, points: Array, sums: Array) -> None:
+    """Add all measures of a QBD."""
+    duration, _, level, step, free_duration, free_step = jumps
+    time = free_time = moved = empty = full = offered = lost = 0.0
+    heights = np.empty(len(level))
+    for i in range(len(level)):
+        heights[i] = level[i]
+        time += duration[i]
+        free_time += free_duration[i]
+        moved += free_step[i]
+        empty += duration[i] * (level[i] == 0)
+        full += duration[i] * (level[i] == top)
+        offered += step[i] == 1
+        lost += (step[i] == 1) & (level[i] == top)
+    add(sums[_DRIFT], free_time, moved)
+    add(sums[_EMPTY], time, empty)
+    add(sums[_FULL], time, full)
+    add(sums[_LOSS_RATE], time, lost)
+    add(sums[_LOSS_FRACTION], offered, lost)
+    add_spreads(sums[_LEVEL], points[_LEVEL], duration, heights, heights)
