@@ -1,5 +1,6 @@
-"""What a driver hands to a recorder, and the table of sums that a recorder fills."""
+"""What a driver hands to a recorder, the table of sums that a recorder fills, and what a path from a start yields."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ SNAP = 1e-12  # a level that stops within this share of its last step from an en
 _ROWS = (
     *("drift", "p_empty", "p_full", "loss_rate", "loss_fraction", "level", "delay", "busy_period", "idle_period"),
     *("peak", "valley", "peak_count", "loss_periods", "loss_volume", "loss_time"),
+    *("regime", "switch_rate"),
 )
 ROW = {name: index for index, name in enumerate(_ROWS)}
 WEIGHT, TOTAL, BEYOND = 0, 1, 2
@@ -69,3 +71,29 @@ def new_sums(batches: int, points: Array) -> Array:
     `points` has a row for each measure, padded with inf. An estimate is any column over the weight.
     """
     return np.zeros((batches, len(ROW), BEYOND + points.shape[1]))
+
+
+class Aim(NamedTuple):
+    """How far a path from `level` is followed: to the time `cutoff`, to an end that stops it, or for `most_pieces`."""
+
+    level: float
+    cutoff: float = math.inf
+    stops_at_empty: bool = False
+    stops_at_full: bool = False
+    most_pieces: float = math.inf
+
+
+# What is known of a path when it is over.
+OUTCOME = np.dtype(
+    [
+        ("time", float),
+        ("level", float),
+        ("room", float),  # above the level; 0 just if the buffer is full
+        ("highest", float),
+        ("lowest", float),
+        ("lost", float),
+        ("empty_time", float),
+        ("pieces", np.int64),
+        ("sojourns", np.int64),  # of the driver, each of which makes one piece or more
+    ]
+)

@@ -6,8 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from fluidq._types import Array
-from fluidq.models import FiniteQBD, MarkovFluid, Model, OnOff
+from fluidq.models import BlockChain, FiniteQBD, MarkovFluid, Model, Mountain, OnOff, QueueFed
 from fluidq.simulate._draws import leftover
+
+LOW, MIDDLE, HIGH = range(3)  # a mountain's states
 
 _NEGLIGIBLE = 1e-100  # smaller chances are dropped, as subnormal numbers are slow
 _SQUARINGS = {100: 70, 400: 20}  # by the most states for which so many take a few milliseconds
@@ -21,7 +23,8 @@ class Starts(NamedTuple):
 
     `state` is a chain's or a mountain's state, a block chain's level, or the number of customers. `phase` has a column
     for a block chain's phase, or one for each source, which is 1 if it is on. `left` has the time until each source,
-    each server or the mountain moves. The driver runs alone for the time `settle` before its path begins.
+    each busy server or the mountain moves; a middle state has no memory, and needs none. The driver runs alone for
+    the time `settle` before its path begins.
     """
 
     state: Array
@@ -109,10 +112,18 @@ def first_sources(model: OnOff, rng: np.random.Generator) -> tuple[Array, Array,
 
 
 def typical_start(model: Model, rng: np.random.Generator) -> Starts:
-    """Return the start of one long run, for the kinds whose buffer may react to its level."""
-    if isinstance(model, MarkovFluid):
-        return Starts(state=np.array([first_state(model)]))
-    if isinstance(model, OnOff):
-        _, on, left = first_sources(model, rng)
-        return Starts(state=np.array([on.sum()]), phase=np.array([on]), left=np.array([left]))
-    return Starts(state=np.zeros(1, np.int64), left=np.zeros((1, 0)))  # an empty queue
+    """Return the start of one long run of a fluid model."""
+    match model:
+        case MarkovFluid():
+            return Starts(state=np.array([first_state(model)]))
+        case OnOff():
+            _, on, left = first_sources(model, rng)
+            return Starts(state=np.array([on.sum()]), phase=np.array([on]), left=np.array([left]))
+        case BlockChain():
+            height, phase = model.recurrent[0]
+            return Starts(state=np.array([height]), phase=np.array([[phase]]))
+        case Mountain():
+            return Starts(state=np.array([MIDDLE]), left=np.zeros((1, 1)))
+        case QueueFed():
+            return Starts(state=np.array([0]), left=np.zeros((1, 0)))
+    raise NotImplementedError(model.kind)

@@ -1,6 +1,27 @@
-"""The Numba engine: drivers that draw sojourns in blocks (by `walks`), and a recorder that keeps only sums."""
+"""The Numba engine: drivers that draw sojourns in blocks, and a recorder that keeps only sums.
 
-from fluidq.simulate.compiled._drivers import driver
+Most drivers run ahead of the level (`walks`). Those in `stepwise` follow it piece by piece, for a buffer that reacts to
+its level and for paths from a start.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fluidq.models import FluidModel, Model
+from fluidq.simulate._sojourns import Aim, Block
+from fluidq.simulate._starts import typical_start
+from fluidq.simulate.compiled import _drivers
 from fluidq.simulate.compiled._recorder import BLOCK, Recorder
+from fluidq.simulate.compiled.stepwise import Player
 
-__all__ = ["BLOCK", "Recorder", "driver"]
+__all__ = ["BLOCK", "Player", "Recorder", "driver"]
+
+
+def driver(model: Model, rng: np.random.Generator, level: float) -> Callable[[int], Block]:
+    """Start a long run whose buffer holds `level`, and return a function that gives its next so many events."""
+    if not (isinstance(model, FluidModel) and model.reacts):
+        return _drivers.driver(model, rng, level)
+    player = Player(model, rng)
+    player.begin(typical_start(model, rng), Aim(float(level)))
+    return player.pieces

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fluidq._jit import summing_kernel
+from fluidq._jit import kernel, summing_kernel
 from fluidq._types import Array
 from fluidq.simulate._sojourns import ROW, TOTAL, Jumps
 from fluidq.simulate.compiled._course import Course
@@ -15,6 +15,8 @@ _LOSS_RATE = ROW["loss_rate"]
 _LOSS_FRACTION = ROW["loss_fraction"]
 _LEVEL = ROW["level"]
 _DELAY = ROW["delay"]
+_REGIME = ROW["regime"]
+_SWITCH_RATE = ROW["switch_rate"]
 
 
 @summing_kernel
@@ -62,6 +64,17 @@ def record_delay(
     found[TOTAL] /= capacity
     sums[_DELAY] += found
     add_atom(sums[_DELAY], points[_DELAY], top / capacity, at_top)
+
+
+@kernel
+def record_regimes(duration: Array, regime: Array, switches: Array, points: Array, sums: Array) -> None:
+    """Add the regime at a random time, and the rate of entries into a higher one."""
+    times = np.zeros(regime.max() + 1)
+    for i in range(len(duration)):
+        times[regime[i]] += duration[i]
+    for index in range(len(times)):
+        add_atom(sums[_REGIME], points[_REGIME], float(index), times[index])
+    add(sums[_SWITCH_RATE], times.sum(), float(switches.sum()))
 
 
 @summing_kernel

@@ -39,7 +39,6 @@ class Periods:
         self._so_far = np.zeros(1, _SO_FAR)[0]
         self._so_far["valley"] = np.inf
         self._so_far["heading"] = 1.0
-        self._so_far["busy_is_whole"] = level == 0
         self._so_far["idle_is_whole"] = level > 0
         self._values = np.empty((len(ROW), most_sojourns + _STAGGER))
 
@@ -52,6 +51,14 @@ class Periods:
 def _record(
     duration: Array, net: Array, course: Course, so_far: Any, values: Array, points: Array, sums: Array
 ) -> None:
+    ended = _list_idle_periods(duration, course, so_far, values[_IDLE])
+    if ended > 0:
+        first = 0
+        if not so_far["idle_is_whole"]:  # the path began at level 0; if it left at once, it began within a rise
+            first = 1
+            so_far["idle_is_whole"] = True
+            so_far["busy_is_whole"] = values[_IDLE, 0] > 0
+        add_values(sums[_IDLE], points[_IDLE], values[_IDLE, first:ended])
     ended = _list_busy_periods(duration, net, course, so_far, values)
     if ended > 0:
         first = 0 if so_far["busy_is_whole"] else 1
@@ -61,11 +68,6 @@ def _record(
             values[_VALLEY, index] = valley if valley < np.inf else 0.0
         for row in _OF_BUSY:
             add_values(sums[row], points[row], values[row, first:ended])
-    ended = _list_idle_periods(duration, course, so_far, values[_IDLE])
-    if ended > 0:
-        first = 0 if so_far["idle_is_whole"] else 1
-        so_far["idle_is_whole"] = True
-        add_values(sums[_IDLE], points[_IDLE], values[_IDLE, first:ended])
 
 
 @kernel

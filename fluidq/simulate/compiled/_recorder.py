@@ -4,7 +4,7 @@ import numpy as np
 
 from fluidq._types import Array
 from fluidq.simulate._sojourns import ROW, Block, Jumps, Pieces, Sojourns
-from fluidq.simulate.compiled._averages import record_averages, record_delay, record_jumps
+from fluidq.simulate.compiled._averages import record_averages, record_delay, record_jumps, record_regimes
 from fluidq.simulate.compiled._course import Course, adopt, follow
 from fluidq.simulate.compiled._periods import Periods
 from fluidq.simulate.compiled._waits import Waits
@@ -39,6 +39,8 @@ class Recorder:
         course = self._follow(block)
         record_averages(block.duration, block.net, block.inflow, self.top, course, points, sums)
         self._periods.record(block.duration, block.net, course, points, sums)
+        if isinstance(block, Pieces):
+            record_regimes(block.duration, block.regime, block.switches, points, sums)
         if self._capacity is None:
             delay = ROW["delay"]
             self._waits.record(block.duration, block.inflow, block.outflow, course, points[delay], sums[delay])

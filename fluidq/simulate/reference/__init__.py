@@ -1,5 +1,10 @@
-"""The SimPy engine, which is the readable definition: processes, and each measure read off their path (`readings`)."""
+"""The SimPy engine, which is the readable definition.
 
-from fluidq.simulate.reference._processes import World, play
+Processes drive the buffer (`_processes`), a buffer that reacts to its level is followed piece by piece (`_buffer`), and
+each measure is read off the path (`readings`).
+"""
 
-__all__ = ["World", "play"]
+from fluidq.simulate.reference._play import Player, play
+from fluidq.simulate.reference._world import World
+
+__all__ = ["Player", "World", "play"]
