@@ -12,7 +12,8 @@ from fluidq.simulate._draws import leftover
 LOW, MIDDLE, HIGH = range(3)  # a mountain's states
 
 _NEGLIGIBLE = 1e-100  # smaller chances are dropped, as subnormal numbers are slow
-_SQUARINGS = {100: 70, 400: 20}  # by the most states for which so many take a few milliseconds
+EXACT_VISITS = 100  # the most states for which `visits` is right to rounding
+_SQUARINGS = {EXACT_VISITS: 70, 400: 20}  # by the most states for which so many take a few milliseconds
 _SPARSE_STEPS = 200  # enough to leave the far corners of a large chain, in a tenth of a second
 # A heavy tail can leave a duration so long that a clock which has passed it no longer resolves the next ones.
 _LONGEST_LEFTOVER = 1e6  # mean cycles of the source
@@ -49,7 +50,7 @@ def jump_rates(matrix: Any) -> Any:
 
 
 def visits(rates: Any) -> Array:
-    """Return about the share of jumps that each state takes in the long run; for up to 100 states, to rounding.
+    """Return about the share of jumps that each state takes in the long run.
 
     The chain of jumps is made to stay put half of the time, so that it has no period, and raised to a high power.
     """

@@ -22,9 +22,12 @@ _TURNS = 2**14  # of a loop at a time: few enough for its log to stay in the pro
 
 
 class Player:
-    """Plays paths of one model, one after another, with the draws of `rng`."""
+    """Plays paths of one model, one after another, with the draws of `rng`. `tick` is told of outcomes' pieces."""
 
-    def __init__(self, model: FluidModel, rng: np.random.Generator) -> None:
+    def __init__(
+        self, model: FluidModel, rng: np.random.Generator, tick: Callable[[int], None] = lambda _: None
+    ) -> None:
+        self._tick = tick
         self._model = model
         self._bands = bands_of(model)
         self._loop = _loop_of(model, rng)
@@ -57,10 +60,10 @@ class Player:
             done += logged
         return Pieces(*(column[:done] for column in columns))
 
-    def outcomes(self, tick: Callable[[int], None]) -> Array:
-        """Play all the paths to their ends, and return an OUTCOME for each. `tick` is told of the pieces."""
+    def outcomes(self) -> Array:
+        """Play all the paths to their ends, and return an OUTCOME for each."""
         while not self._is_finished():
-            tick(self._loop(self._stage, self._starts))
+            self._tick(self._loop(self._stage, self._starts))
         return self._stage.outcomes
 
     def _is_finished(self) -> bool:

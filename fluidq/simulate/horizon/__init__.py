@@ -1,0 +1,21 @@
+"""The measures from a given start, estimated from independent paths.
+
+`plan_paths` fixes how many paths there are and how far they go, `run_unit` plays a share of them, and `from_start`
+gathers the units' sums. Each path draws its driver's start afresh (`_steady`).
+"""
+
+from fluidq.simulate.horizon._paths import Outline, path_from_start, paths_to_horizon
+from fluidq.simulate.horizon._pilot import plan_paths
+from fluidq.simulate.horizon._plan import PathPlan
+from fluidq.simulate.horizon._sums import FromStart, from_start, run_unit
+
+__all__ = [
+    "FromStart",
+    "Outline",
+    "PathPlan",
+    "from_start",
+    "path_from_start",
+    "paths_to_horizon",
+    "plan_paths",
+    "run_unit",
+]

@@ -1,0 +1,128 @@
+"""From the outcomes of paths to the sums of a unit, and from those to a measure's counts."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fluidq._types import Array
+from fluidq.simulate._draws import PATHS, stream
+from fluidq.simulate._sojourns import BEYOND, SNAP, TOTAL, WEIGHT
+from fluidq.simulate.horizon._paths import Tick, outcomes, with_start
+from fluidq.simulate.horizon._plan import CUT, HORIZON, QUESTION_OF, QUESTIONS, ROW, PathPlan, aim_of
+
+_FIELD_OF = {
+    "final_level": "level",
+    "highest_level": "highest",
+    "lowest_level": "lowest",
+    "total_loss": "lost",
+    "total_empty_time": "empty_time",
+    "time_to_empty": "time",
+    "time_to_full": "time",
+}
+
+
+class FromStart(NamedTuple):
+    """One measure over independent `paths`, whose number was fixed in advance.
+
+    `beyond` counts the paths whose value is above each of `points`, and so is binomial. `totals` and `weights` are the
+    sums of the values and the numbers of paths, in independent batches of one size.
+
+    A passage is awaited until the time `cutoff`, which no point exceeds. The paths that were `cut` off there lie beyond
+    every point, and enter the totals with the cutoff; for `p_full_first` they are undecided, and enter with 0.
+    """
+
+    measure: str
+    paths: int
+    points: Array
+    beyond: Array
+    totals: Array
+    weights: Array
+    cutoff: float
+    cut: int
+
+    @property
+    def mean(self) -> float:
+        """The mean over the paths, or NaN if any was cut off."""
+        return math.nan if self.cut else float(self.totals.sum() / self.paths)
+
+    @property
+    def standard_error(self) -> float:
+        """That of the mean, from the spread of the batches."""
+        means = self.totals / self.weights
+        return math.nan if self.cut else float(means.std(ddof=1) / math.sqrt(len(means)))
+
+    @property
+    def hits(self) -> int:
+        """For `p_full_first`, the paths that reached the top first. Up to `cut` more would have."""
+        return round(self.totals.sum())
+
+
+def values_of(measure: str, found: Array) -> Array:
+    """Return a measure's value for each outcome."""
+    if measure == "p_full_first":
+        return np.where(found["room"] == 0, 1.0, 0.0)
+    return np.ascontiguousarray(found[_FIELD_OF[measure]])
+
+
+def is_cut(question: str, found: Array) -> Array:
+    """Return whether each path stopped before the passage that its question awaits."""
+    aim = aim_of(question, level=0.0)
+    has_emptied = aim.stops_at_empty & (found["level"] == 0)
+    has_filled = aim.stops_at_full & (found["room"] == 0)
+    return np.asarray(~(has_emptied | has_filled) & (question != HORIZON))
+
+
+def run_unit(plan: PathPlan, unit: int, tick: Tick) -> Array:
+    """Play one unit's share of each question's paths, and return its sums."""
+    model, level = with_start(plan.model)
+    sums = np.zeros(plan.unit_shape)
+    for number, question in enumerate(QUESTIONS):
+        if question not in plan.sets or not plan.sets[question].paths:
+            continue
+        rng = stream(plan.seed, PATHS, number, unit)
+        aim = aim_of(question, level, plan.sets[question].cutoff)
+        bounds = plan.bounds(question, unit)
+        for found in outcomes(model, plan.engine, rng, aim, int(bounds[-1]), tick):
+            _add(sums, plan, question, found, np.clip(bounds, 0, len(found)))
+            bounds = bounds - len(found)
+    return sums
+
+
+def _add(sums: Array, plan: PathPlan, question: str, found: Array, bounds: Array) -> None:
+    """Add outcomes, of which batch i has those from bounds[i] to bounds[i + 1]."""
+    sizes = np.diff(bounds)
+    batches = np.flatnonzero(sizes)
+
+    def by_batch(values: Array) -> Array:
+        return np.add.reduceat(values, bounds[batches], dtype=float)
+
+    cut = is_cut(question, found)
+    for measure in QUESTIONS[question]:
+        row = sums[:, ROW[measure]]
+        values = values_of(measure, found)
+        row[:, WEIGHT] += sizes
+        row[batches, TOTAL] += by_batch(values)
+        row[batches, CUT] += by_batch(cut)
+        for index, point in enumerate(plan.points.get(measure, ())):
+            is_beyond = values > point * (1 + SNAP)  # an atom at the point is not, whichever way its sum was rounded
+            row[batches, BEYOND + index] += by_batch(is_beyond | cut)
+
+
+def from_start(plan: PathPlan, units: Sequence[Array], measure: str) -> FromStart:
+    """Gather a measure from the sums of all units, in their order."""
+    question = QUESTION_OF[measure]
+    row = np.concatenate([sums[:, ROW[measure]] for sums in units])
+    row = row[row[:, WEIGHT] > 0]
+    points = plan.points.get(measure, np.zeros(0))
+    return FromStart(
+        measure=measure,
+        paths=plan.sets[question].paths,
+        points=points,
+        beyond=row[:, BEYOND : BEYOND + len(points)].sum(0).astype(np.int64),
+        totals=row[:, TOTAL],
+        weights=row[:, WEIGHT],
+        cutoff=math.inf if question == HORIZON else plan.sets[question].cutoff,
+        cut=int(row[:, CUT].sum()),
+    )
