@@ -42,13 +42,13 @@ def test_they_do_so_for_random_models(model):
 
 
 def test_a_path_worked_by_hand():
-    # Up to the top of 3, with a pause there; down to 1; up to 2; a pause; down to 0; idle; and up again.
-    durations, rates = np.array([[2, 1, 2, 1, 1, 3, 1], [2, 0, -1, 1, 0, -1, 1]], dtype=float)
-    path = SamplePath(two_states(buffer=3), Sojourns(durations, np.zeros(7, int), rates, *np.zeros((2, 7))), 0.0)
-    wanted = {"start": 0, "busy_period": 9, "peak": 3, "valley": 1, "peak_count": 2, "loss_periods": 1}
+    # Idle; up to the top of 3, with a pause there; down to 1; up to 2; a pause; down to 0; idle; and up again.
+    durations, rates = np.array([[1, 2, 1, 2, 1, 1, 3, 1], [-1, 2, 0, -1, 1, 0, -1, 1]], dtype=float)
+    path = SamplePath(two_states(buffer=3), Sojourns(durations, np.zeros(8, int), rates, *np.zeros((2, 8))), 0.0)
+    wanted = {"start": 1, "busy_period": 9, "peak": 3, "valley": 1, "peak_count": 2, "loss_periods": 1}
     assert path.busy_periods().to_dict("records") == [wanted | {"loss_volume": 1, "loss_time": 1.5}]
-    assert path.loss_periods().to_dict("records") == [{"start": 1.5, "duration": 1.5, "volume": 1, "busy_period": 0}]
-    assert path.to_frame().end_level.tolist() == [3, 3, 3, 1, 2, 2, 0, 0, 1]
+    assert path.loss_periods().to_dict("records") == [{"start": 2.5, "duration": 1.5, "volume": 1, "busy_period": 0}]
+    assert path.to_frame().end_level.tolist() == [0, 3, 3, 3, 1, 2, 2, 0, 0, 1]
 
 
 @pytest.mark.parametrize("kind", KINDS)
