@@ -56,7 +56,9 @@ def chain_of(model: MarkovFluid) -> Chain:
         if setting.flows is not None:
             flows[regime, :, _INFLOW], flows[regime, :, _OUTFLOW] = setting.flows
     generators = np.array([first_row(setting.generator) for setting in model.settings])
-    at_ends = {key: first_row(getattr(model, key)) for key in ("empty_generator", "full_generator", "on_empty", "on_full")}
+    at_ends = {
+        key: first_row(getattr(model, key)) for key in ("empty_generator", "full_generator", "on_empty", "on_full")
+    }
     return Chain(table=choices(sparse.vstack(stacked)), flows=flows, generators=generators, **at_ends)
 
 

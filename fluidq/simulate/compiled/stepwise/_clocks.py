@@ -38,7 +38,7 @@ class Sources(NamedTuple):
 
 
 class Queue(NamedTuple):
-    """`free` stacks the clocks of the idle servers, from the index that is the number of customers. No `places` is -1."""
+    """`free` stacks the idle servers' clocks, from the index that is the number of customers. No `places` is -1."""
 
     free: Array
     places: int
