@@ -4,7 +4,7 @@ from fluidq.models._base import Model
 from fluidq.models._buffer import Setting as Setting
 from fluidq.models._fluid import FluidModel as FluidModel, ServedModel as ServedModel
 from fluidq.models._load import Draft as Draft, Source as Source, load
-from fluidq.models._rates import net_rates as net_rates, require_drains as require_drains
+from fluidq.models._rates import ROUNDING as ROUNDING, net_rates as net_rates, require_drains as require_drains
 from fluidq.models.kinds import BlockChain, FiniteQBD, MarkovFluid, Mountain, OnOff, QueueFed
 
 __all__ = ["BlockChain", "FiniteQBD", "MarkovFluid", "Model", "Mountain", "OnOff", "QueueFed", "load"]

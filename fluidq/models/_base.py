@@ -48,8 +48,13 @@ class Model(Record):
         """Return a copy with some keys changed. A nested key is a path, such as "sources.0.on.mean"."""
         return type(self)(**with_changes(self.to_keys(), {**(changes or {}), **keys}))
 
-    def save(self, path: FilePath, *, comment: str = "") -> Path:
-        """Write the model as JSON if the name ends in .json, else as TOML, which starts with the `comment`."""
+    def save(self, path: FilePath) -> Path:
+        """Write the model as JSON if the name ends in .json, else as TOML."""
+        return self.save_with_comment(path, "")
+
+    @internal
+    def save_with_comment(self, path: FilePath, comment: str) -> Path:
+        """Like `save`, but a TOML file starts with the comment."""
         keys = self.to_dict()
         if Path(path).suffix.lower() == ".json":
             return write_atomically(path, json_text(keys) + "\n")

@@ -1,7 +1,9 @@
 """Reading a model from a file or a table of keys."""
 
 import json
+import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from difflib import get_close_matches
 from os import PathLike
@@ -22,6 +24,10 @@ KINDS: dict[str, type[Model]] = {
     kind.model_fields["kind"].default: kind for kind in (MarkovFluid, OnOff, QueueFed, BlockChain, Mountain, FiniteQBD)
 }
 Source = Model | FilePath | Mapping[str, Any]
+# Strings and comments, which are passed over, and each `odd` character outside them.
+_BETWEEN_STRINGS = re.compile(
+    r'''"""(?:[^\\]|\\.)*?"""|\'{3}.*?\'{3}|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|#[^\n]*+|(?P<odd>[^\x00-\x7f])''', re.DOTALL
+)
 _TOO_DEEP = f"lists and tables are nested past the limit of {_limits.NESTING} deep"
 
 
@@ -71,15 +77,37 @@ def _parse(path: Path) -> dict[str, Any]:
     with open_text(path) as file:
         text = file.read()
     is_json = text.lstrip().startswith("{") or path.suffix.lower() == ".json"
+    if not text.isascii():
+        text = _BETWEEN_STRINGS.sub(_with_plain_spaces, text)
     try:
         keys = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
     except RecursionError:
         raise LimitError(f"{path}: {_TOO_DEEP}") from None
     except ValueError as error:
-        raise ModelError(f"{path}: is not valid {'JSON' if is_json else 'TOML'}: {error}") from None
+        raise ModelError(f"{path}: is not valid {'JSON' if is_json else 'TOML'}: {error}{_culprit(text)}") from None
     if not isinstance(keys, dict):
         raise ModelError(f"{path}: must hold one table of keys")
     return keys
+
+
+def _with_plain_spaces(found: re.Match[str]) -> str:
+    """Text that was pasted from a page or a paper has spaces of other kinds, which neither format allows."""
+    odd = found["odd"]
+    if odd and odd.isspace():
+        return " "
+    if odd and unicodedata.category(odd) == "Cf":  # of no width
+        return ""
+    return found[0]
+
+
+def _culprit(text: str) -> str:
+    """Name a character that looks plain and is not, such as a curly quote or a typeset minus."""
+    for found in _BETWEEN_STRINGS.finditer(text):
+        if odd := found["odd"]:
+            line = text.count("\n", 0, found.start()) + 1
+            name = unicodedata.name(odd, "character").lower()
+            return f". Line {line} has a {name} (U+{ord(odd):04X}) outside quotes; type the plain one"
+    return ""
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 import math
 from decimal import Decimal
-from fractions import Fraction
 from numbers import Real
 from typing import Any
 
@@ -11,19 +10,10 @@ import numpy as np
 from fluidq import _limits
 from fluidq._errors import ModelError
 from fluidq._types import Array
+from fluidq.files import parse_number
 
 RANGE = f"fluidq's range of {_limits.SMALLEST:g} to {_limits.LARGEST:g}; change the units"
 _SLIPS = 2  # units in the last place by which a little arithmetic, such as 3 * 0.1, misses the decimal that was meant
-
-
-def parse_number(text: str) -> float | None:
-    try:
-        return float(text)
-    except ValueError:
-        try:
-            return float(Fraction(text))
-        except (ValueError, ZeroDivisionError):
-            return None
 
 
 def is_narrow(kind: Any) -> bool:
@@ -47,7 +37,10 @@ def to_float(value: Any) -> float | None:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
     if isinstance(value, str):
-        return parse_number(value)
+        try:
+            return float(value)
+        except ValueError:
+            return parse_number(value)
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         return None
     if is_narrow(getattr(value, "dtype", None)):

@@ -52,8 +52,7 @@ class Record(BaseModel):
     @classmethod
     def _hint(cls, unknown: str, keys: Mapping[str, Any]) -> str:
         """Say what to write in place of an unknown key."""
-        free = [key for key in cls.model_fields if key not in keys]
-        slips = get_close_matches(unknown, free, n=1, cutoff=_SLIP)
+        slips = get_close_matches(unknown, cls.model_fields, n=1, cutoff=_SLIP)
         return f"did you mean '{slips[0]}'?" if slips else f"choose from {', '.join(cls.model_fields)}"
 
     @classmethod

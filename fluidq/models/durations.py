@@ -10,6 +10,7 @@ from fluidq import _limits
 from fluidq._chains import closed_classes, off_diagonal, sojourns
 from fluidq._errors import ModelError, suggest
 from fluidq._types import Array
+from fluidq.models import _foreign_laws
 from fluidq.models._fields import (
     Count,
     Matrix,
@@ -20,7 +21,8 @@ from fluidq.models._fields import (
     require_non_negative,
     require_shape,
 )
-from fluidq.models._rates import normalised, sums_to_one, typed_rounding
+from fluidq.models._labels import aligned
+from fluidq.models._rates import CLOSE, MOST_TYPED, normalised, sums_to_one, typed_rounding
 from fluidq.models._record import Record, fold_keys
 
 
@@ -28,6 +30,10 @@ class Law(Record):
     """The law of a duration."""
 
     dist: str
+
+    @classmethod
+    def _hint(cls, unknown: str, keys: Mapping[str, Any]) -> str:
+        return _foreign_laws.hint(cls.model_fields["dist"].default, unknown, keys) or super()._hint(unknown, keys)
 
     @property
     def expectation(self) -> float:
@@ -63,6 +69,10 @@ class Hyperexponential(Law):
     probs: Vector
     means: Vector
 
+    @classmethod
+    def _prepared(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        return aligned(keys, ["probs", "means"])
+
     def _check(self) -> None:
         self._settle("probs", _probabilities("probs", self.probs))
         require_shape("means", self.means, self.probs.shape, "one for each of 'probs'")
@@ -79,17 +89,24 @@ class PhaseType(Law):
     alpha: Vector
     subgenerator: Matrix
 
+    @classmethod
+    def _prepared(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        return aligned(keys, ["subgenerator", "alpha"])
+
     def _check(self) -> None:
         self._settle("alpha", _probabilities("alpha", self.alpha))
         require_shape("subgenerator", self.subgenerator, self.alpha.shape * 2, "a row and column for each of 'alpha'")
         off = off_diagonal(self.subgenerator)
         require_non_negative("subgenerator", off)
-        for index, row in enumerate(self.subgenerator):
-            if row.sum() > max(1e-6 * off[index].sum(), min(typed_rounding(row), 0.05 * off[index].sum())):
-                raise ModelError(
-                    f"subgenerator: row {index + 1} (index {index}) sums to {row.sum():g}; no row may sum to more "
-                    "than 0, and the diagonal holds minus the total rate of leaving each phase"
+        if (index := _first_gaining_row(self.subgenerator)) is not None:
+            mend = "no row may sum to more than 0, and the diagonal holds minus the total rate of leaving each phase"
+            if _first_gaining_row(self.subgenerator.T) is None:
+                mend = (
+                    "no column sums to more than 0, so it may be transposed; entry (i, j) must be the rate from phase "
+                    "i to phase j, and the diagonal minus the total rate of leaving each phase"
                 )
+            total = self.subgenerator[index].sum()
+            raise ModelError(f"subgenerator: row {index + 1} (index {index}) sums to {total:g}; {mend}")
         links = np.pad(np.column_stack([off, self.exits]), ((0, 1), (0, 0)))
         if len(closed_classes(links)) > 1:
             raise ModelError("subgenerator: some phases never end; make a row that they reach sum to less than 0")
@@ -180,6 +197,16 @@ class Empirical(Law):
         return float(self.samples.mean())
 
 
+def _first_gaining_row(subgenerator: Array) -> int | None:
+    """The first row whose sum is above 0 by more than its digits explain."""
+    for index, row in enumerate(subgenerator):
+        moving = row.sum() - row[index]
+        allowed = max(CLOSE * moving, min(typed_rounding(row), MOST_TYPED * moving))
+        if row.sum() > allowed:
+            return index
+    return None
+
+
 def _require_between(key: str, value: float, low: float, high: float) -> None:
     if not low <= value <= high:
         raise ModelError(f"{key}: {value:g} is outside the limits of {low:g} and {high:g}")
@@ -197,8 +224,11 @@ _LAWS = {law.model_fields["dist"].default: law for law in Law.__subclasses__()}
 
 
 def read_duration(value: Any) -> Law:
+    """Return the law that a table of keys, or a frozen law of scipy.stats, describes."""
     if isinstance(value, Law):
         return value
+    if _foreign_laws.is_frozen_law(value):
+        value = _foreign_laws.keys_of_frozen(value)
     if not isinstance(value, Mapping) or "dist" not in (keys := fold_keys(value)):
         raise ModelError("must be a table with 'dist', such as { dist = \"exponential\", mean = 1.0 }")
     name = str(keys.pop("dist")).strip().lower().replace("-", "_")

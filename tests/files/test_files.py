@@ -67,7 +67,6 @@ def test_an_ambiguous_number_is_asked_about(tmp_path):
     [
         ("0,1\n2,x\n", "line 2: 'x' is not a number"),
         ("#DIV/0!,1\n2,0\n", "line 1"),
-        (",b,a\na,0,1\nb,2,0\n", "different orders"),
     ],
 )
 def test_a_bad_matrix_file(tmp_path, text, message):

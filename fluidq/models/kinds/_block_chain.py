@@ -1,6 +1,7 @@
 """The `block_chain` kind: a driver with infinitely many states, in levels of phases."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -14,6 +15,7 @@ from fluidq.models._fields import Integer, Matrix, Rates, require_non_negative, 
 from fluidq.models._fluid import NO_INPUT, FluidModel, lacks_of_driver
 from fluidq.models._rates import ROUNDING, require_one_class
 from fluidq.models._record import Record
+from fluidq.models.kinds._block_chain_keys import with_phases_aligned
 
 
 class Move(Record):
@@ -48,6 +50,10 @@ class BlockChain(FluidModel):
 
     kind: str = "block_chain"
     levels: tuple[Level, ...] = Field(min_length=1)
+
+    @classmethod
+    def _prepared(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        return with_phases_aligned(keys)
 
     def _check_driver(self) -> None:
         _limits.enforce(len(self.levels), _limits.LISTED_LEVELS, "listed levels")

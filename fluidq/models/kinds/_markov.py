@@ -16,6 +16,7 @@ from fluidq.models._fields import Generator, Matrix, Rates, SparseGenerator, req
 from fluidq.models._fluid import NO_INPUT, ModelWithRegimes, lacks_of_driver
 from fluidq.models._rates import checked_generator, checked_jumps, net_rates, require_one_class
 from fluidq.models._sparse import dense, is_sparse
+from fluidq.models.kinds._markov_keys import prepared
 
 if TYPE_CHECKING:
     from fluidq.models.kinds._markov_long_run import LongRun
@@ -49,6 +50,10 @@ class MarkovFluid(ModelWithRegimes):
 
     _has_named_states = True
     _regime_keys = ("rates", "input_rates", "output_rates", "generator")
+
+    @classmethod
+    def _prepared(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        return prepared(keys)
 
     def _check_driver(self) -> None:
         self._check_matrices()

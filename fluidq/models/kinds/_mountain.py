@@ -1,12 +1,14 @@
 """The `mountain` kind: a three-state semi-Markov driver."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from fluidq._errors import ModelError
 from fluidq.models._fields import Positive, Vector, require_shape
 from fluidq.models._fluid import NO_INPUT, FluidModel, lacks_of_driver
+from fluidq.models._labels import aligned, names_as_axis
 from fluidq.models._rates import require_drains
 from fluidq.models.durations import Duration
 
@@ -23,6 +25,10 @@ class Mountain(FluidModel):
     high: Duration
     middle_to_low: Positive
     middle_to_high: Positive
+
+    @classmethod
+    def _prepared(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        return aligned(keys, ["slopes"], order=names_as_axis("the states", ["low", "middle", "high"]))
 
     def _check_driver(self) -> None:
         require_shape("slopes", self.slopes, (3,), "for the low, middle and high state")

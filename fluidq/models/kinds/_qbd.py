@@ -1,6 +1,6 @@
 """The `qbd` kind: a finite quasi-birth-death process, the discrete counterpart of a fluid buffer."""
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -11,7 +11,10 @@ from fluidq._internal import internal
 from fluidq._types import Array
 from fluidq.models._base import Model
 from fluidq.models._fields import Count, Matrix, require_non_negative, require_shape
+from fluidq.models._labels import aligned
 from fluidq.models._rates import checked_generator, require_one_class
+
+_BLOCKS = ("up", "local", "down", "local_bottom", "local_top")
 
 
 class FiniteQBD(Model):
@@ -32,10 +35,14 @@ class FiniteQBD(Model):
         start: ClassVar[None] = None
         horizon: ClassVar[None] = None
 
+    @classmethod
+    def _prepared(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        return aligned(keys, _BLOCKS)
+
     def _check(self) -> None:
         _limits.enforce(self.top_level, _limits.TOP_LEVEL, "levels ('top_level')")
         _limits.enforce(len(self.up), _limits.PHASES, "phases")
-        for key in ("up", "local", "down", "local_bottom", "local_top"):
+        for key in _BLOCKS:
             if (matrix := getattr(self, key)) is not None:
                 require_shape(key, matrix, (len(self.up),) * 2, "a row and a column for each phase")
         for key in ("up", "down"):
