@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from fluidq.models import BlockChain, FiniteQBD, MarkovFluid, Mountain, OnOff, QueueFed, load
     from fluidq.plan import fit, size, sweep
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BlockChain",

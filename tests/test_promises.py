@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import math
 import shutil
 from functools import cached_property
 from importlib import import_module
@@ -74,8 +75,30 @@ def surface():
         yield from (f"command {name} {option}" for each in command.params for option in each.opts)
 
 
+def parameters_of(line):
+    """Return the parameters of a pinned signature, by name."""
+    function = eval(f"lambda {line.partition('(')[2].removesuffix(')')}: None", {"inf": math.inf})
+    return inspect.signature(function).parameters
+
+
+def still_serves(new, old):
+    """Whether every call that an old signature took means the same under a new one."""
+    before, after = parameters_of(old), parameters_of(new)
+    by_position = [name for name, each in before.items() if each.kind != each.KEYWORD_ONLY]
+    keeps_the_old = all(after.get(name) == each for name, each in before.items())
+    adds_only_options = all(each.default is not each.empty for name, each in after.items() if name not in before)
+    return keeps_the_old and adds_only_options and list(after)[: len(by_position)] == by_position
+
+
 def test_the_public_names_and_signatures():
-    assert sorted(set(surface())) == Path(__file__).with_name("public.txt").read_text().splitlines()
+    """A signature that gains options gets a second line, and its first stays."""
+    pinned = set(Path(__file__).with_name("public.txt").read_text().splitlines())
+    offered = set(surface())
+    assert sorted(offered - pinned) == []
+    signatures = {line.partition("(")[0]: line for line in offered if "(" in line}
+    for old in pinned - offered:
+        assert "(" in old, f"{old} is gone"
+        assert still_serves(signatures[old.partition("(")[0]], old)
 
 
 @pytest.mark.parametrize("file", sorted(STORED.glob("model-*")), ids=lambda file: file.name)

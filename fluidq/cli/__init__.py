@@ -3,16 +3,15 @@
 import atexit
 import gc
 import logging
-import traceback
+import os
+import sys
 from collections.abc import Sequence
 from typing import Annotated
 
 import typer
 
 import fluidq
-from fluidq._errors import FluidqError
-from fluidq.cli import examples, fit, fuzz, simulate, size, solve, sweep, validate
-from fluidq.cli._terminal import complain
+from fluidq.cli import _status, examples, fit, fuzz, simulate, size, solve, sweep, validate
 
 __all__ = ["main"]
 
@@ -22,7 +21,7 @@ _app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="Exit status: 0 done (and agreed), 1 disagreed, 2 bad input or usage, 3 inconclusive.",
+    epilog="Exit status: 0 done (and agreed), 1 disagreed, 2 bad input or any other error, 3 inconclusive.",
 )
 for _command in (
     validate.validate,
@@ -34,7 +33,7 @@ for _command in (
     fit.fit,
     examples.examples,
 ):
-    _app.command()(_command)
+    _app.command()(_status.guarded(_command))
 
 
 def _show_version(wanted: bool) -> None:
@@ -54,22 +53,25 @@ def _root(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
-    logger, notices = logging.getLogger("fluidq"), logging.StreamHandler()
+    if arguments is not None:
+        return _run(arguments)
+    # The process is ours. Its imports make many objects but little garbage.
+    gc.set_threshold(200_000, 20, 50)
+    atexit.register(gc.freeze)
+    _status.end_in_good_order_on_signals()
+    status = _run(None)
+    if status > _status.SIGNALLED:  # Python would wait for any thread that is still compiling or solving
+        sys.stderr.flush()
+        os._exit(status)
+    return status
+
+
+def _run(arguments: Sequence[str] | None) -> int:
+    logger = logging.getLogger("fluidq")
+    notices = logging.StreamHandler()
     logger.addHandler(notices)
     logger.setLevel(logging.INFO)
-    if arguments is None:  # the process is ours, and its imports make many objects but little garbage
-        gc.set_threshold(200_000, 20, 50)
-        atexit.register(gc.freeze)
     try:
-        _app(arguments, prog_name="fluidq")
-    except SystemExit as stop:
-        return int(stop.code or 0)
-    except FluidqError as error:
-        complain(f"error: {error}")
-    except MemoryError:
-        complain("error: the machine has too little memory for this")
-    except Exception:  # Python's own status for a crash, 1, would read as "disagreed"
-        traceback.print_exc()
+        return _status.status_of(lambda: _app(arguments, prog_name="fluidq"))
     finally:
         logger.removeHandler(notices)
-    return 2

@@ -1,11 +1,12 @@
 """The options that commands share, and what turns their text into objects."""
 
+import logging
 import re
 import shlex
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
@@ -41,7 +42,8 @@ Workers = Annotated[int | None, typer.Option(metavar="N", help="Local threads; b
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
 Checkpoint = Annotated[Path | None, typer.Option(metavar="FILE", help="Keep finished work here, and resume from it.")]
 Method = Annotated[
-    str | None, typer.Option(metavar="NAME", help="doubling, nullspace, series, uniformization or transform.")
+    str | None,
+    typer.Option(metavar="NAME", help="doubling, projection, transform, nullspace, series, uniformization."),
 ]
 Tol = Annotated[float | None, typer.Option(help="The method's tolerance.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for reports.")]
@@ -95,14 +97,29 @@ def executor_at(address: str | None) -> Iterator[Executor | None]:
         from distributed import Client
     except ImportError:
         raise FluidqError("--scheduler needs Dask; install it with: pip install 'fluidq[dask]'") from None
+    with _quiet("distributed", "tornado"):
+        try:
+            client = Client(address, timeout=_PATIENCE, set_as_default=False)
+        except Exception as error:  # Dask has no common base for a bad address, a refusal and a time-out
+            raise FluidqError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        try:
+            yield client.get_executor(pure=False)
+        finally:
+            with suppress(Exception):  # a scheduler that has gone cannot be said goodbye to
+                client.close(timeout=_PATIENCE)
+
+
+@contextmanager
+def _quiet(*libraries: str) -> Iterator[None]:
+    """Hold back the tracebacks that libraries log for a failure which fluidq reports in plain words."""
+    levels = {logger: logger.level for logger in map(logging.getLogger, libraries)}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
     try:
-        client = Client(address, timeout=_PATIENCE, set_as_default=False)
-    except Exception as error:  # Dask has no common base for a bad address, a refusal and a time-out
-        raise FluidqError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
-        if not client.nthreads():
-            print("The scheduler has no workers yet; waiting for one.", file=sys.stderr)
-        yield client.get_executor(pure=False)
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 @contextmanager
@@ -118,7 +135,7 @@ def users_solver(name: str | None) -> Iterator[Callable[..., Any] | None]:
     with redirect_stdout(sys.stderr):
         try:
             found = getattr(import_module(module.removesuffix(".py")), function)
-        except Exception as error:  # importing runs the user's code
+        except (Exception, SystemExit) as error:  # importing runs the user's code
             raise UsageError(f"--solver: cannot load {name}: {type(error).__name__}: {error}") from None
         if not callable(found):
             raise UsageError(f"--solver: {name} is not a function")

@@ -1,13 +1,19 @@
 """The command `fuzz`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import fluidq
+from fluidq._errors import FluidqError
 from fluidq.cli import _options as shared
-from fluidq.cli._terminal import say, say_json
+from fluidq.cli._reports import write_report
+from fluidq.cli._status import ERROR
+from fluidq.cli._terminal import complain, say, say_json
+
+if TYPE_CHECKING:
+    from fluidq.compare import Failure
 
 
 def fuzz(
@@ -24,25 +30,41 @@ def fuzz(
     as_json: shared.Json = False,
 ) -> None:
     """Validate random models, and shrink the first that fails."""
+    from fluidq.files import require_writable
+
+    require_writable(out / "fuzz.html", folder=False)
     with shared.executor_at(scheduler) as executor, shared.users_solver(solver) as function:
         campaign = fluidq.fuzz(
             models, seed=seed, events=events, kinds=kind, solver=function, workers=workers, executor=executor
         )
+    counts = {str(name): int(count) for name, count in campaign.to_frame().outcome.value_counts().items()}
+    if not as_json:
+        outcomes = ", ".join(f"{count} {name}" for name, count in counts.items())
+        say(f"{campaign.verdict}: {outcomes} (seed {campaign.seed})")
+    failure = None if campaign.failure is None else _saved(campaign.failure, out, solver)
+    if failure and not as_json:
+        say(failure["reason"])
+        if failure["file"]:
+            say(f"The least failing model is saved. Replay it with: {failure['replay']}")
     kinds = [word for each in kind or () for word in ("--kind", each)]
     command = shared.command_line("fuzz", *kinds, models=models, seed=campaign.seed, events=events, solver=solver)
-    counts = {str(name): int(count) for name, count in campaign.to_frame().outcome.value_counts().items()}
-    facts: dict[str, Any] = {"verdict": campaign.verdict, "seed": campaign.seed, "outcomes": counts, "failure": None}
-    lines = [
-        f"{campaign.verdict}: {', '.join(f'{count} {name}' for name, count in counts.items())} (seed {campaign.seed})"
-    ]
-    if failure := campaign.failure:
-        saved = failure.model.save(out / f"failing-{failure.model.fingerprint()[:8]}.toml")
-        replay = shared.command_line("validate", str(saved), seed=failure.seed, events=failure.events, solver=solver)
-        facts["failure"] = {"file": str(saved), "outcome": failure.outcome, "reason": failure.reason, "replay": replay}
-        lines += [failure.reason, f"The least failing model is saved. Replay it with: {replay}"]
-    page = fluidq.report.write(campaign, out / "fuzz.html", command=command)
+    page = write_report(campaign, out / "fuzz.html", command)
     if as_json:
-        say_json(facts | {"report": str(page)})
-    else:
-        say("\n".join([*lines, f"Report: {page}"]))
-    raise typer.Exit(shared.STATUS[campaign.verdict])
+        facts = {"verdict": campaign.verdict, "seed": campaign.seed, "outcomes": counts}
+        say_json(facts | {"failure": failure, "report": page})
+    elif page:
+        say(f"Report: {page}")
+    has_failed = page is None or (failure is not None and (failure["outcome"] == "crash" or not failure["file"]))
+    raise typer.Exit(ERROR if has_failed else shared.STATUS[campaign.verdict])
+
+
+def _saved(failure: "Failure", out: Path, solver: str | None) -> dict[str, Any]:
+    """Save the failing model, and return the facts about it."""
+    facts = {"file": None, "outcome": failure.outcome, "reason": failure.reason, "replay": None}
+    try:
+        file = str(failure.model.save(out / f"failing-{failure.model.fingerprint()[:8]}.toml"))
+    except FluidqError as error:
+        complain(f"error: {error}")
+        return facts
+    replay = shared.command_line("validate", file, seed=failure.seed, events=failure.events, solver=solver)
+    return facts | {"file": file, "replay": replay}

@@ -24,9 +24,11 @@ def simulate(
 ) -> None:
     """Estimate a model's measures by simulation."""
     from fluidq.compare import label
-    from fluidq.files import csv_text, write_atomically
+    from fluidq.files import csv_text, require_writable, write_atomically
 
     loaded = fluidq.load(shared.located(model))
+    if path:
+        require_writable(path, folder=False)
     tails = [name for name in loaded.vocabulary if fluidq.measures.MEASURES[name].is_distribution]
     points = dict.fromkeys(tails, shared.numbers(at, "--at")) if at else None
     with shared.executor_at(scheduler) as executor:

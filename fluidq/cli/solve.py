@@ -1,11 +1,15 @@
 """The command `solve`."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import fluidq
 from fluidq._errors import FluidqError
 from fluidq.cli import _options as shared
 from fluidq.cli._terminal import complain, say, say_json, say_table
+
+if TYPE_CHECKING:
+    from fluidq.analytic import Solution
 
 
 def solve(
@@ -18,38 +22,60 @@ def solve(
     """Print a model's exact measures."""
     points = shared.numbers(at, "--at") if at else []
     solution = fluidq.solve(shared.located(model), method=method, tol=tol)
-    found: dict[str, Any] = {"format": "fluidq solution", "version": 1, "method": solution.method}
-    rows, errors, absent = [], {}, {}
-    for name in solution.model.vocabulary:
-        measure = fluidq.measures.MEASURES[name]
-        if reason := solution.why_not(name):
-            absent[name] = reason
-            found |= {name: 0.0} if solution.model.never_loses(name) else {}
-            continue
-        value, errors[name] = solution.summary(name)
-        rows.append(
-            (
-                "mean " * measure.is_distribution + name,
-                value,
-                f"{errors[name]:.0e}" if errors[name] >= 0 else "not computed",
-            )
-        )
-        found[name] = {"mean": value} if measure.is_distribution else value
-        if measure.is_distribution and points:
-            try:
-                tails, doubts = getattr(solution, name).sf(points), solution.error(name, points)
-            except FluidqError as error:
-                complain(f"{name}: {error}")
-                continue
-            found[name] |= {"at": points, "sf": tails, "error": doubts}
-            rows += [
-                (f"P({name} > {x:g})", float(p), f"{e:.0e}") for x, p, e in zip(points, tails, doubts, strict=True)
-            ]
+    absent = {name: reason for name in solution.model.vocabulary if (reason := solution.why_not(name))}
+    answers = {name: _answer(solution, name, points) for name in solution.model.vocabulary if name not in absent}
     if as_json:
-        say_json(found | {"errors": errors, "not_applicable": absent, "details": solution.details})
+        say_json(_as_json(solution, answers, absent))
         return
-    details = ", ".join(f"{key.replace('_', ' ')} {value:.6g}" for key, value in solution.details.items())
-    say(f"{solution.model.name or model}: by {solution.method}{f' ({details})' if details else ''}\n")
-    say_table(("measure", "value", "error"), rows, 10)
+    details = ", ".join(f"{key.replace('_', ' ')} {_short(value)}" for key, value in solution.details.items())
+    heading = f"{solution.model.name or model}: by {solution.method}"
+    say(f"{heading} ({details})\n" if details else f"{heading}\n")
+    rows = [row for name, answer in answers.items() for row in _rows(name, answer)]
+    say_table(("measure", "value", "error"), rows, digits=10)
     for reason in dict.fromkeys(absent.values()):
         say(f"Not applicable: {', '.join(name for name in absent if absent[name] == reason)} ({reason}).")
+
+
+class _Answer(NamedTuple):
+    """A number or a mean, and its `error`. `tails` holds `at`, `sf` and `error`, if points were asked for."""
+
+    is_mean: bool
+    value: float
+    error: float
+    tails: dict[str, Any]
+
+
+def _answer(solution: "Solution", name: str, points: list[float]) -> _Answer:
+    summary = solution.summary(name)
+    is_mean = fluidq.measures.MEASURES[name].is_distribution
+    tails = {}
+    if is_mean and points:
+        try:
+            tails = {"at": points, "sf": getattr(solution, name).sf(points), "error": solution.error(name, points)}
+        except FluidqError as error:
+            complain(f"{name}: {error}")
+    return _Answer(is_mean, summary.value, summary.error, tails)
+
+
+def _rows(name: str, answer: _Answer) -> Iterator[tuple[str, float, str]]:
+    error = f"{answer.error:.0e}" if answer.error >= 0 else "not computed"
+    yield f"mean {name}" if answer.is_mean else name, answer.value, error
+    if tails := answer.tails:
+        for point, chance, doubt in zip(tails["at"], tails["sf"], tails["error"], strict=True):
+            yield f"P({name} > {point:g})", float(chance), f"{doubt:.0e}"
+
+
+def _as_json(solution: "Solution", answers: dict[str, _Answer], absent: dict[str, str]) -> dict[str, Any]:
+    found: dict[str, Any] = {"format": "fluidq solution", "version": 1, "method": solution.method}
+    for name in solution.model.vocabulary:
+        if name in answers:
+            answer = answers[name]
+            found[name] = {"mean": answer.value, **answer.tails} if answer.is_mean else answer.value
+        elif solution.model.never_loses(name):
+            found[name] = 0.0
+    errors = {name: answer.error for name, answer in answers.items()}
+    return found | {"errors": errors, "not_applicable": absent, "details": solution.details}
+
+
+def _short(value: Any) -> str:
+    return value if isinstance(value, str) else f"{value:.6g}"

@@ -1,5 +1,7 @@
 """The command `validate`."""
 
+from collections.abc import Callable
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,12 +10,17 @@ import typer
 import fluidq
 from fluidq._errors import FluidqError, UsageError
 from fluidq.cli import _options as shared
+from fluidq.cli._reports import write_report
+from fluidq.cli._status import ERROR
 from fluidq.cli._terminal import complain, say, say_json, say_table
 
 if TYPE_CHECKING:
-    from fluidq.compare import Result
+    from fluidq.compare import Check, Result
+    from fluidq.models import Model
 
-_SHOWN = 8
+_FAILURES_SHOWN = 8
+_FEW_CHECKS = 20  # up to so many are all shown; of more, the tails are left to the report
+_WORST_FIRST = ("disagree", "inconclusive", "agree")
 
 
 def validate(
@@ -38,12 +45,16 @@ def validate(
     as_json: shared.Json = False,
 ) -> None:
     """Solve, simulate, compare, and write a report."""
+    from fluidq.files import require_writable
+
     names = [*(models or ()), *(fluidq.examples.names() if every else ())]
     if not names:
         raise UsageError("give a model, or --all for the bundled examples, which `fluidq examples` lists")
-    if (claims and solver) or (len(names) > 1 and (claims or checkpoint)):
+    is_alone = len(names) == 1
+    if (claims and solver) or (not is_alone and (claims or checkpoint)):
         raise UsageError("--claims and --checkpoint take one model, and --claims does not go with --solver")
     loaded = [fluidq.load(shared.located(name)) for name in names]
+    require_writable(out / (f"{shared.stem(names[0])}.html" if is_alone else "index.html"), folder=False)
     options: dict[str, Any] = {
         "seed": seed,
         "events": events,
@@ -53,7 +64,8 @@ def validate(
         "tol": tol,
     }
     results: dict[str, Result] = {}
-    errors = {}
+    pages: dict[str, str | None] = {}
+    errors: dict[str, str] = {}
     with shared.executor_at(scheduler) as executor:
         for name, model in zip(names, loaded, strict=True):
             try:
@@ -63,64 +75,62 @@ def validate(
                         model, solution=solution, workers=workers, executor=executor, checkpoint=checkpoint, **options
                     )
             except FluidqError as error:
-                if len(names) == 1:
+                if is_alone:
                     raise
                 complain(f"error: {name}: {error}")
                 errors[name] = str(error)
                 continue
             if not as_json:
-                describe(result, brief=len(names) > 1)
+                describe(result, brief=not is_alone)
             file = _unused(shared.stem(name), results)
             used = options | {"seed": result.seed, "events": result.events, "claims": claims, "solver": solver}
             results[file] = result
-            fluidq.report.write(result, out / file, command=shared.command_line("validate", name, **used))
-    verdict = min(
-        (each.verdict for each in results.values()),
-        key=("disagree", "inconclusive", "agree").index,
-        default="inconclusive",
-    )
-    pages = [{**result.to_dict(), "report": str(out / file)} for file, result in results.items()] if as_json else []
-    page = out / next(iter(results)) if len(names) == 1 else fluidq.report.write(results, out / "index.html")
+            pages[file] = write_report(result, out / file, shared.command_line("validate", name, **used))
+    verdict = min((each.verdict for each in results.values()), key=_WORST_FIRST.index, default="inconclusive")
+    page = next(iter(pages.values())) if is_alone else write_report(results, out / "index.html")
     if as_json:
-        say_json(
-            pages[0]
-            if len(names) == 1
-            else {"verdict": verdict, "results": pages, "errors": errors, "report": str(page)}
-        )
-    else:
+        listed = [result.to_dict() | {"report": pages[file]} for file, result in results.items()]
+        say_json(listed[0] if is_alone else {"verdict": verdict, "results": listed, "errors": errors, "report": page})
+    elif page:
         say(f"Report: {page}")
-    raise typer.Exit(2 if errors else shared.STATUS[verdict])
+    has_failed = bool(errors) or None in (page, *pages.values())
+    raise typer.Exit(ERROR if has_failed else shared.STATUS[verdict])
 
 
-def _solved_by(function: Any, model: "fluidq.models.Model") -> Any:
-    if (solution := function(model)) is None:
+def _solved_by(function: Callable[["Model"], Any], model: "Model") -> Any:
+    solution = function(model)
+    if solution is None:
         raise UsageError("the solver returned None, so it does not cover this model")
     return solution
 
 
 def _unused(stem: str, taken: dict[str, "Result"]) -> str:
+    """Return a name for a page that no other has, even where file names ignore case."""
     used = {"index.html", *map(str.lower, taken)}
-    names = (f"{stem}{f'-{n}' * (n > 1)}.html" for n in range(1, len(used) + 2))
+    names = (f"{stem}.html" if number == 1 else f"{stem}-{number}.html" for number in count(1))
     return next(name for name in names if name.lower() not in used)
 
 
 def describe(result: "Result", brief: bool = False) -> None:
-    """Print a verdict: the failed checks, or else the numbers and means."""
+    """Print a verdict and its seed and, unless `brief`, the failed checks or else the numbers and means."""
     from fluidq.compare import label
     from fluidq.report.words import meaning, percent
 
-    say(str(result))
-    if not brief:
-        failed = sorted((each for each in result.checks if each.status == "disagree"), key=lambda each: each.p_value)
-        usual = [
-            each
-            for each in result.checks
-            if each.status != "not applicable" and (each.statistic != "sf" or len(result.checks) < 20)
-        ]
-        rows = [
-            (label(c), c.exact, c.estimate, c.low, c.high, percent(c.detectable), c.status)
-            for c in failed[:_SHOWN] or usual
-        ]
-        say()
-        say_table(("check", "solved", "simulated", "from", "to", "detects", "status"), rows)
-        say(f"\n{meaning(result)}\nSeed {result.seed}, {result.events:,} events.")
+    if brief:
+        say(f"{result} (seed {result.seed})")
+        return
+    say(f"{result}\n")
+    rows = [
+        (label(check), check.exact, check.estimate, check.low, check.high, percent(check.detectable), check.status)
+        for check in _telling(result)
+    ]
+    say_table(("check", "solved", "simulated", "from", "to", "detects", "status"), rows)
+    say(f"\n{meaning(result)}\nSeed {result.seed}, {result.events:,} events.")
+
+
+def _telling(result: "Result") -> list["Check"]:
+    failed = [check for check in result.checks if check.status == "disagree"]
+    if failed:
+        return sorted(failed, key=lambda check: check.p_value)[:_FAILURES_SHOWN]
+    checks = [check for check in result.checks if check.status != "not applicable"]
+    return checks if len(result.checks) < _FEW_CHECKS else [check for check in checks if check.statistic != "sf"]

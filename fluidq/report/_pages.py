@@ -17,7 +17,8 @@ from fluidq.compare import Campaign, Result, label
 from fluidq.files import csv_text, json_text, write_atomically
 from fluidq.measures import MEASURES
 from fluidq.models import Model
-from fluidq.report import _images, _plots, words
+from fluidq.plan import Sizing
+from fluidq.report import _images, _plots, _sizing, words
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +28,10 @@ _ATTACHED = 300_000  # characters
 
 
 def write(
-    subject: "Result | Campaign | pd.DataFrame | Mapping[str, Result]", path: FilePath, *, command: str | None = None
+    subject: "Result | Campaign | Sizing | pd.DataFrame | Mapping[str, Result]",
+    path: FilePath,
+    *,
+    command: str | None = None,
 ) -> Path:
     """Write the page of a validation, a fuzz run or a sweep; or an index of results, given by their pages' file names.
 
@@ -37,6 +41,8 @@ def write(
         template, facts = "result", _of_result(subject, command)
     elif isinstance(subject, Campaign):
         template, facts = "fuzz", _of_campaign(subject)
+    elif isinstance(subject, Sizing):
+        template, facts = "sizing", _sizing.facts(subject)
     elif isinstance(subject, Mapping):
         template, facts = "index", {"results": subject, "counts": Counter(each.verdict for each in subject.values())}
     else:

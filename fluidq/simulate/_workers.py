@@ -1,27 +1,42 @@
 """Running independent pieces of work on threads or on any executor, with a progress bar and a prompt Ctrl-C."""
 
 import os
-import sys
 import threading
-import time
 from collections.abc import Callable, Generator, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from fluidq._arguments import whole
+from fluidq._progress import progress_bar
+from fluidq.simulate._cluster import Cluster, cluster_of
 
 T = TypeVar("T")
-_QUIET = 0.5  # seconds before a bar appears
+_GLANCE = 0.1  # seconds between two looks at the tasks
 _local = threading.local()
 
 
+@dataclass
+class _Job:
+    """What the threads of one pool share. `outer` is the job whose task started this one."""
+
+    outer: "_Job | None"
+    done: int = 0
+    stopped: bool = False
+
+    @property
+    def is_abandoned(self) -> bool:
+        return self.stopped or (self.outer is not None and self.outer.is_abandoned)
+
+
 def tick(amount: int) -> None:
-    """From a task on a local thread: count work done, and stop if the caller has gone."""
-    if (shared := getattr(_local, "shared", None)) is not None:
-        if shared["stop"]:
+    """From a task on a local thread: count work done, and stop if the caller, or any caller of theirs, has gone."""
+    job: _Job | None = getattr(_local, "job", None)
+    if job is not None:
+        if job.is_abandoned:
             raise CancelledError
-        shared["done"] += amount
+        job.done += amount
 
 
 def cores() -> int:
@@ -39,49 +54,39 @@ def each_result(
 ) -> Generator[tuple[int, T], None, None]:
     """Yield the key and the result of each task as it ends. `total` is what the tasks' ticks add up to."""
     threads = cores() if workers is None else whole("workers", workers, 1)
-    shared = {"done": 0, "stop": False}
-    with ExitStack() as stack:
-        show = stack.enter_context(progress_bar(label))
-        pool = executor or stack.enter_context(ThreadPoolExecutor(threads, initializer=_join, initargs=(shared,)))
-        pending = {}
+    job = _Job(outer=getattr(_local, "job", None))
+    cluster = cluster_of(executor)
+    pending: dict[Future[T], int] = {}
+    with progress_bar(label) as show, _pool(cluster or executor, threads, job) as pool:
         try:
             for key, each in arguments.items():
                 pending[pool.submit(task, *each)] = key
             while pending:
-                for future in wait(pending, 0.1, FIRST_COMPLETED).done:
-                    yield pending.pop(future), future.result()
-                show(max(shared["done"] / total, 1 - len(pending) / len(arguments)))
+                finished = wait(pending, _GLANCE, FIRST_COMPLETED).done
+                # Results go before failures, so that a checkpoint gets them all.
+                for future in sorted(finished, key=_has_failed):
+                    yield pending.pop(future), cluster.result_of(future) if cluster else future.result()
+                if cluster and pending:
+                    cluster.look_after()
+                share_finished = 1 - len(pending) / len(arguments)
+                show(max(job.done / total, share_finished))
         finally:
-            shared["stop"] = True
+            job.stopped = True
             for future in pending:
                 future.cancel()
 
 
-def _join(shared: dict[str, int]) -> None:
-    _local.shared = shared
+def _has_failed(future: Future[Any]) -> bool:
+    return future.cancelled() or future.exception() is not None
 
 
 @contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    """Give a function that shows the share done, on a terminal and once the work has proved slow."""
-    outermost = threading.current_thread() is threading.main_thread() and not getattr(_local, "has_bar", False)
-    if not (outermost and sys.stderr is not None and sys.stderr.isatty()):
-        yield lambda _: None
+def _pool(given: Cluster | Executor | None, threads: int, job: _Job) -> Iterator[Cluster | Executor]:
+    if given is not None:
+        yield given
         return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    bar, start = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False), time.monotonic()
-    row = bar.add_task(label, total=1)
-
-    def show(share: float) -> None:
-        bar.update(row, completed=share)
-        if time.monotonic() - start > _QUIET:
-            bar.start()
-
-    _local.has_bar = True
+    pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_local, "job", job))
     try:
-        yield show
+        yield pool
     finally:
-        _local.has_bar = False
-        bar.stop()
+        pool.shutdown(wait=False)  # a task that is compiling or solving stops only at its next tick
