@@ -53,7 +53,7 @@ def spread(reading: Reading, top: float, *, whole: bool) -> Array:
         found = np.concatenate([quantiles, further[further < top], found[found > last]])
     shortened = np.floor(found) if whole else [unround(x, top) for x in found if 0 < x < top]
     points = np.unique(np.append(shortened, 0))
-    return points[points < top]
+    return np.asarray(points[points < top])
 
 
 def _inner_quantiles(reading: Reading, top: float) -> Array:

@@ -102,36 +102,3 @@ def serve_customers(
     present[0] = customers
     times -= now
     return done, spent
-
-
-@kernel
-def switch_sources(
-    clocks: Calendar, laws: Array, rates: Array, on: Array, load: Array, done: int, out: Array, states: Array
-) -> tuple[int, int]:
-    """Fill `out` (durations and input rates) from index `done`; return the new index, and an empty pool or -1.
-
-    `laws` has each source's off and on law. `load` holds the number that are on, and their rate as a sum of two
-    floats, so that no rounding builds up.
-    """
-    times, owners, pools, used = clocks
-    now, empty = 0.0, -1
-    count, high, low = load[0], load[1], load[2]
-    while done < len(states):
-        source = owners[1]
-        turn = 1 - on[source]
-        law = laws[source, turn]
-        if used[law] == pools.shape[1]:
-            empty = law
-            break
-        out[0, done], out[1, done], states[done] = times[1] - now, (high + low) * (count > 0), count
-        now, on[source], count = times[1], turn, count + 2 * turn - 1
-        change = rates[source] * (2 * turn - 1)
-        total = high + change
-        low += (high - (total - (total - high))) + (change - (total - high))
-        high = total
-        set_clock(times, owners, source, now + pools[law, used[law]])
-        used[law], done = used[law] + 1, done + 1
-    load[0], load[1], load[2] = count, high, low
-    if now > 0:
-        times -= now
-    return done, empty

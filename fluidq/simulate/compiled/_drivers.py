@@ -1,6 +1,6 @@
 """The compiled engine's drivers: for each kind of model, a function that returns its next so many sojourns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import lru_cache, partial, singledispatch
 from typing import NamedTuple
 
@@ -9,11 +9,12 @@ from scipy import sparse
 
 from fluidq._types import Array
 from fluidq.models import BlockChain, FiniteQBD, MarkovFluid, Model, Mountain, OnOff, QueueFed, net_rates
-from fluidq.models.durations import Exponential, Law
+from fluidq.models.durations import Exponential
 from fluidq.simulate._draws import draw
 from fluidq.simulate._sojourns import Jumps, Sojourns
-from fluidq.simulate._starts import first_phase, first_sources, first_state, jump_rates
+from fluidq.simulate._starts import first_phase, first_state, jump_rates
 from fluidq.simulate.compiled import _calendar, walks
+from fluidq.simulate.compiled._switches import Sources
 
 Driver = Callable[[int], Sojourns | Jumps]
 Rng = np.random.Generator
@@ -90,35 +91,13 @@ def _mountain(model: Mountain, rng: Rng, level: float) -> Driver:
     return more
 
 
-def _refilling(
-    clocks: _calendar.Calendar, laws: Sequence[Law], rng: Rng, advance: Callable[[int], tuple[int, int]]
-) -> None:
-    """Call `advance` from where it stopped, until it no longer stops for a spent pool."""
-    done, spent = advance(0)
-    while spent >= 0:
-        clocks.pools[spent] = draw(laws[spent], rng, clocks.pools.shape[1])
-        clocks.used[spent] = 0
-        done, spent = advance(done)
-
-
 @driver.register
 def _on_off(model: OnOff, rng: Rng, level: float) -> Driver:
-    numbers: dict[Law, int] = {}
-    pairs = [[numbers.setdefault(law, len(numbers)) for law in (each.off, each.on)] for each in model.sources]
-    classes, on, left = first_sources(model, rng)
-    laws, rates = np.array(pairs)[classes], np.array([each.peak_rate for each in model.sources])[classes]
-    clocks, exact = _calendar.calendar(left, len(numbers)), rates.astype(np.longdouble) @ on
-    load = np.array([on.sum(), exact, exact - float(exact)], dtype=float)
+    sources = Sources(model, rng)
 
     def more(count: int) -> Sojourns:
-        out, states = np.empty((2, count)), np.empty(count, np.int64)
-        _refilling(
-            clocks,
-            [*numbers],
-            rng,
-            lambda done: _calendar.switch_sources(clocks, laws, rates, on, load, done, out, states),
-        )
-        return _served(out[0], states, out[1], model.capacity)
+        times, sending, inflow = sources.take(count)
+        return _served(times, sending, inflow, model.capacity)
 
     return more
 
@@ -138,7 +117,11 @@ def _queue_fed(model: QueueFed, rng: Rng, level: float) -> Driver:
     def more(count: int) -> Sojourns:
         times = np.empty(count)
         states = np.empty(count, np.int64)
-        _refilling(clocks, laws, rng, lambda done: serve(done, times, states))
+        done, spent = serve(0, times, states)
+        while spent >= 0:
+            clocks.pools[spent] = draw(laws[spent], rng, clocks.pools.shape[1])
+            clocks.used[spent] = 0
+            done, spent = serve(done, times, states)
         inflow = np.minimum(states, servers) * model.rate_per_server
         return _served(times, states, inflow, model.capacity)
 

@@ -1,0 +1,251 @@
+"""`Run`: what a finished simulation says of each measure."""
+
+import math
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Executor
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from fluidq._errors import NotApplicableError, suggest
+from fluidq._internal import internal
+from fluidq._types import Array
+from fluidq.measures import MEASURES
+from fluidq.simulate import horizon
+from fluidq.simulate._draws import UNIT, stream
+from fluidq.simulate._engines import path_of
+from fluidq.simulate._path import SamplePath
+from fluidq.simulate._plan import Doubt, Plan
+from fluidq.simulate._series import Counted, Row, Series, row_of, table_of
+from fluidq.simulate._sojourns import BEYOND, ROW, TOTAL, WEIGHT
+from fluidq.simulate.controls import Estimates, design_of
+from fluidq.simulate.work import Finished, Work, carry_out
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_KEPT = 100_000  # events, in the path that a compiled run shows
+_REPEAT = 4  # the purpose of the streams that give a repeated run its seed
+_SEEDS = 2**63
+_SURELY = 8  # standard errors, by which the drift must be positive for a run to call its model unstable
+# Of the plain standard error. A smaller gain may be the luck of the choice, and is not worth a second figure.
+_SHARPER = 0.7
+
+
+class _Sharpened(NamedTuple):
+    """The controlled series of each measure, and the controls' own martingales."""
+
+    series: dict[str, list[Series]]
+    martingales: list[Series]
+
+
+class Run:
+    """The estimates of a simulation, each an attribute under its measure's name. `events` includes the warm-up.
+
+    Where control variates sharpen an estimate, it is the sharper one.
+    """
+
+    def __init__(self, work: Work, done: Mapping[int, Finished]) -> None:
+        self.model = work.model
+        self.engine = work.engine
+        self.seed = work.seed
+        self.events = work.events
+        self._work = work
+        long_units = [done[unit] for unit in work.long_units]
+        self._sums = np.concatenate([each.sums for each in long_units]) if long_units else np.zeros(0)
+        self._tallies = [each.tallies for each in long_units if each.tallies is not None]
+        self._path = long_units[0].path if long_units else None
+        self._path_sums = [done[unit].sums for unit in work.path_units]
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in MEASURES:
+            raise AttributeError(f"a run has no '{name}'; {suggest(name, MEASURES)}")
+        if self.model.never_loses(name) and (self.has_long_run or MEASURES[name].over == "paths"):
+            return 0.0
+        if reason := self.why_not(name):
+            raise NotApplicableError(f"{name} is not applicable: {reason}")
+        rows = self._rows(name)
+        return Counted(rows) if MEASURES[name].is_distribution else rows[0].estimate
+
+    @cached_property
+    def path(self) -> SamplePath:
+        """The whole path of the engine "simpy". The compiled one keeps none, and gives one of up to 100,000 events.
+
+        If the model has a start, it is a path from there.
+        """
+        events = self.events if self.engine == "simpy" else min(self.events, _KEPT)
+        rng = stream(self.seed, UNIT, 0)
+        if self.model.start is not None:
+            return horizon.path_from_start(self.model, self.engine, rng, min(events, _KEPT))
+        return self._path or path_of(self.model, self.engine, rng, events, self.plan.level)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return each number, mean and tail with its standard error, which holds if the run is long enough.
+
+        `sampling` is "plain", "controlled" where control variates gave a sharper estimate, or "paths" from a start.
+        """
+        return table_of(row for name in self.model.vocabulary if not self.why_not(name) for row in self._rows(name))
+
+    def __repr__(self) -> str:
+        return f"<Run of {self.model.name or self.model.kind!r}: {self.events:,} events, seed {self.seed}>"
+
+    def _repr_html_(self) -> str:
+        return self.to_frame().to_html()
+
+    def _rows(self, name: str) -> list[Row]:
+        """The best estimate of a number, or of a distribution's mean and tails."""
+        if MEASURES[name].over == "paths":
+            return _rows_from_start(self.from_start(name))
+        sharper = {_key(series): series for series in self.controlled(name)}
+        rows = [row_of(sharper.get(_key(series), series)) for series in self.series(name)]
+        if self.doubt is not None:
+            return [row._replace(standard_error=math.nan) for row in rows]
+        return rows
+
+    @internal
+    def why_not(self, name: str) -> str | None:
+        """Say why the run has no such measure, or return None if it has."""
+        if reason := self.model.why_not(name):
+            return reason
+        if MEASURES[name].over == "paths":
+            return "the run has no paths from the start" if self._work.paths is None else self._work.paths.why_not(name)
+        if self.runaway_drift is not None:
+            return "the buffer is infinite and the simulated drift is positive, so there is no steady state"
+        return None if self.has_long_run else "the run has only paths from the start"
+
+    @property
+    @internal
+    def has_long_run(self) -> bool:
+        """Whether the run has batches of a steady state."""
+        return self._work.long_run is not None and self.runaway_drift is None
+
+    @cached_property
+    @internal
+    def runaway_drift(self) -> float | None:
+        """The drift, if the model could not tell its sign, and the run shows that the level grows without bound."""
+        if self._work.long_run is None or self.model.drift_is_known or self.model.top < math.inf:
+            return None
+        drift = self.whole("drift")
+        return drift.estimate if drift.estimate > _SURELY * drift.standard_error else None
+
+    @property
+    @internal
+    def plan(self) -> Plan:
+        """The plan of the long run."""
+        if self._work.long_run is None:
+            raise NotApplicableError("the run has only paths from the start")
+        return self._work.long_run
+
+    @cached_property
+    @internal
+    def doubt(self) -> Doubt | None:
+        """Why the standard errors of the long run cannot be trusted, if its plan shows that."""
+        return None if self._work.long_run is None else self._work.long_run.doubt
+
+    @property
+    @internal
+    def time(self) -> float:
+        """The simulated time that the batches cover."""
+        return float(self.whole("p_empty").weights.sum())
+
+    @property
+    @internal
+    def units(self) -> int:
+        """The number of independent parts of the long run, among which the batches are shared equally."""
+        return self.plan.units
+
+    @internal
+    def points(self, name: str) -> Array:
+        """Return the points at which a distribution's tail was counted."""
+        if MEASURES[name].over == "paths":
+            return self.from_start(name).points
+        return self.plan.points_of(name)
+
+    @internal
+    def whole(self, name: str) -> Series:
+        """Return the plain series of a number of the long run, or of a distribution's mean."""
+        return next(self.series(name))
+
+    @internal
+    def series(self, name: str) -> Iterator[Series]:
+        """Yield the `whole` series of a measure of the long run, and then the plain series of its tails."""
+        points = self.plan.points_of(name)
+        sums = self._sums[:, ROW[name]]
+        weights = sums[:, WEIGHT]
+        yield Series(name, MEASURES[name].statistic, math.nan, sums[:, TOTAL], weights)
+        for column, point in enumerate(points.tolist(), start=BEYOND):
+            yield Series(name, "sf", point, sums[:, column], weights)
+
+    @internal
+    def controlled(self, name: str) -> list[Series]:
+        """Return those of a measure's series that controls sharpen. They may cover only a part of each batch."""
+        return self._sharpened.series.get(name, [])
+
+    @internal
+    def control_means(self) -> list[Series]:
+        """Return series whose true value is 0, if the simulator draws at the model's rates."""
+        return self._sharpened.martingales
+
+    @cached_property
+    def _sharpened(self) -> _Sharpened:
+        if not self.has_long_run or self.plan.controls is None:
+            return _Sharpened(series={}, martingales=[])
+        estimates = Estimates(design_of(self.model, self.plan.controls), self._tallies)
+        series = {}
+        for name in ROW:
+            if not self.why_not(name):
+                bars = {_key(plain): _SHARPER * plain.standard_error for plain in self.series(name)}
+                offered = estimates.series(name)
+                series[name] = [each for each in offered if each.standard_error < bars.get(_key(each), 0)]
+        return _Sharpened(series=series, martingales=list(estimates.martingales()))
+
+    @internal
+    def from_start(self, name: str) -> horizon.FromStart:
+        """Return what the independent paths show of a measure from the start."""
+        if self._work.paths is None:
+            raise NotApplicableError(f"{name} is not applicable: {self.why_not(name)}")
+        return horizon.from_start(self._work.paths, self._path_sums, name)
+
+    @internal
+    def repeated(
+        self,
+        attempt: int = 1,
+        *,
+        long_run: bool = True,
+        paths: bool = True,
+        workers: int | None = None,
+        executor: Executor | None = None,
+    ) -> "Run":
+        """Do the same work again, or one part of it, on fresh streams that the seed and the `attempt` decide."""
+        seed = int(stream(self.seed, _REPEAT, attempt).integers(_SEEDS))
+        work = self._work._replace(seed=seed, long_run=None, paths=None)
+        if long_run and self._work.long_run is not None:
+            work = work._replace(long_run=self._work.long_run._replace(seed=seed))
+        if paths and self._work.paths is not None:
+            work = work._replace(paths=self._work.paths._replace(seed=seed))
+        return Run(work, carry_out(work, workers=workers, executor=executor))
+
+
+def _key(series: Series) -> float | None:
+    """What tells apart the series of one measure."""
+    return None if math.isnan(series.point) else series.point
+
+
+def _rows_from_start(found: horizon.FromStart) -> list[Row]:
+    name = found.measure
+    estimate, error = found.mean, found.standard_error
+    if MEASURES[name].type == "probability":
+        estimate = found.hits / found.paths
+        error = math.hypot(_binomial_error(estimate, found.paths), found.cut / found.paths)  # those are undecided
+    rows = [Row(name, MEASURES[name].statistic, math.nan, estimate, error, "paths")]
+    if not MEASURES[name].is_distribution:
+        return rows
+    for point, beyond in zip(found.points.tolist(), found.beyond.tolist(), strict=True):
+        share = beyond / found.paths
+        rows.append(Row(name, "sf", point, share, _binomial_error(share, found.paths), "paths"))
+    return rows
+
+
+def _binomial_error(share: float, trials: int) -> float:
+    return math.sqrt(share * (1 - share) / trials)

@@ -1,0 +1,8 @@
+"""A Markov driver as a table of rates, found by following the moves of its own sources, servers or levels.
+
+The engines never run such a table in place of the system. It serves to sharpen their estimates.
+"""
+
+from fluidq.simulate.chains._explore import Chain, chain_of
+
+__all__ = ["Chain", "chain_of"]

@@ -1,0 +1,95 @@
+"""The independent units of work of a run, and what each of them yields."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fluidq._types import Array
+from fluidq.models import Model
+from fluidq.simulate import horizon
+from fluidq.simulate._draws import UNIT, stream
+from fluidq.simulate._engines import compiled_sums, path_of
+from fluidq.simulate._path import SamplePath
+from fluidq.simulate._phases import Restarts
+from fluidq.simulate._plan import Plan
+from fluidq.simulate._sojourns import new_sums
+from fluidq.simulate._workers import tick
+from fluidq.simulate.controls import Tallies, Watcher, design_of
+
+_CONTROLS = 3  # the purpose of the streams on which a watcher walks alone
+
+
+class Work(NamedTuple):
+    """A run: one of the long run if there is a steady state, and independent paths if there is a start.
+
+    Its units are numbered through both, those of the long run first.
+    """
+
+    model: Model
+    engine: str
+    seed: int
+    events: int
+    long_run: Plan | None
+    paths: horizon.PathPlan | None
+
+    @property
+    def long_units(self) -> range:
+        return range(0 if self.long_run is None else self.long_run.units)
+
+    @property
+    def path_units(self) -> range:
+        first = len(self.long_units)
+        return range(first, first + (0 if self.paths is None else self.paths.units))
+
+    def events_of(self, unit: int) -> float:
+        """Return about the events of a unit."""
+        if self.paths is not None and unit in self.path_units:
+            return self.paths.events / self.paths.units
+        return self.events / len(self.long_units)
+
+
+class Finished(NamedTuple):
+    """A unit's `sums`, the `tallies` of its controls if it has any, and its `path` if that was kept."""
+
+    sums: Array
+    tallies: Tallies | None = None
+    path: SamplePath | None = None
+
+
+def run_unit(work: Work, unit: int, keep_path: bool) -> Finished:
+    """Simulate one unit."""
+    if work.long_run is not None and unit in work.long_units:
+        return _of_long_run(work.long_run, unit, keep_path)
+    assert work.paths is not None
+    return Finished(horizon.run_unit(work.paths, unit - work.path_units.start, tick))
+
+
+def _of_long_run(plan: Plan, unit: int, keep_path: bool) -> Finished:
+    rng = stream(plan.seed, UNIT, unit)
+    sizes = plan.sizes(unit)
+    if plan.restarts is not None:
+        return Finished(_restarted(plan, plan.restarts, rng, sizes))
+    if plan.controls is None:
+        finished = _one_path(plan, rng, sizes)
+        return finished if keep_path else finished._replace(path=None)
+    watcher = Watcher(design_of(plan.model, plan.controls), sizes, plan.units, stream(plan.seed, _CONTROLS, unit))
+    sums = compiled_sums(plan.model, rng, sizes, plan.level, plan.points, tick, watcher)
+    return Finished(sums[1:], tallies=watcher.tallies())
+
+
+def _one_path(plan: Plan, rng: np.random.Generator, sizes: Array) -> Finished:
+    """The sums of the batches that follow the warm-up."""
+    if plan.engine == "compiled":
+        return Finished(compiled_sums(plan.model, rng, sizes, plan.level, plan.points, tick)[1:])
+    path = path_of(plan.model, plan.engine, rng, int(sizes.sum()), plan.level, tick)
+    return Finished(path.batch_sums(sizes, plan.points)[1:], path=path)
+
+
+def _restarted(plan: Plan, restarts: Restarts, rng: np.random.Generator, sizes: Array) -> Array:
+    """The sums of batches that are each made of fresh paths. The unit's warm-up is shared among them."""
+    batches = len(sizes) - 1
+    sums = new_sums(batches, plan.points)
+    for batch in sums:
+        for short_sizes in restarts.sizes(int(sizes.sum()) // batches, rng):
+            batch += _one_path(plan, rng, short_sizes).sums[0]
+    return sums
