@@ -5,123 +5,210 @@ Agreement between two depths is evidence, not a bound. The deeper answer is retu
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fluidq._errors import NotApplicableError
+from fluidq._internal import internal
 from fluidq._types import Array
 from fluidq.analytic._answers import Answers
-from fluidq.analytic.distributions import Distribution, Estimate, Inverted, Joint, Tails
+from fluidq.analytic.distributions import Distribution, Estimate, Inverted, Joint, Limit, Tails
 from fluidq.analytic.drivers import Chain, Cuts, cuts_of, too_deep
 from fluidq.measures import MEASURES
 
-_INVERTED = 1e-7  # inversion is slow and has only absolute accuracy, so it starts from a shallower cut
+_INVERTED = 1e-7  # inversion is slow and has some seven digits, so it starts from a cut that leaves out this much
+
+# The cost of a point, over that on the first cut: two cuts or more are solved, and each is about twice the last.
+_FEWEST_CUTS_COST = 3
+_DEEPER_CUTS_COST = 8
+
+
+class Cut(NamedTuple):
+    """The answers at one depth, and the share of time in the deepest fifth of that cut."""
+
+    depth: int
+    answers: Answers
+    held: float
+
+
+class Settling(NamedTuple):
+    """Cuts are compared from the first that `holds` so little, until the change is `relative` plus `absolute`."""
+
+    holds: float
+    relative: float
+    absolute: float = 0.0
+
+
+class Settled(NamedTuple):
+    """Values that no longer change, their errors, and the answers of the cut that gave them."""
+
+    value: Array
+    error: Array
+    answers: Answers
 
 
 class Truncated(Answers):
     """The answers of `method` on the cuts of a chain, each deepened until it changes by a relative `tol` at most."""
 
     def __init__(self, cuts: Cuts, method: Callable[[Chain], Answers], tol: float) -> None:
-        self._cuts, self._method, self._tol = cuts, method, tol
+        self._cuts = cuts
+        self._method = method
+        self.tol = tol
+        self.exact = Settling(holds=min(tol / 10, _INVERTED), relative=tol)
         self._deeper = cuts_of(cuts, _INVERTED)
-        self._solved: list[tuple[int, Answers, float]] = []
-        self._depth, self._change = 0, 0.0
-        self.shallow = next(self._from(_INVERTED))[1]
+        self._solved: list[Cut] = []
+        self._depth = 0
+        self._change = 0.0
+        self.shallow = next(self._from(_INVERTED)).answers
 
     def covers(self, measure: str) -> bool:
         return self.shallow.covers(measure)
 
     def get(self, measure: str) -> Estimate | Distribution:
         if MEASURES[measure].is_distribution:
-            return (_SettledLevel if measure == "level" else _Settled)(self, measure)
-        return Estimate(*map(float, self.settle(lambda answers: answers.get(measure))[:2]))
+            return _KINDS.get(measure, _SettledLaw)(self, measure)
+        settled = self.settle(lambda answers: answers.get(measure), self.exact)
+        return Estimate(float(settled.value), float(settled.error))
 
     def details(self) -> dict[str, Any]:
-        if not self._depth:
+        if not self._depth and self.covers("p_empty"):
             self.get("p_empty")
-        return {"depth": self._depth, "states": self._cuts.size(self._depth), "error_estimate": self._change}
+        depth = self._depth or self._solved[-1].depth
+        return {"depth": depth, "states": self._cuts.size(depth), "error_estimate": self._change}
 
     @property
     def states(self) -> Sequence[str]:
-        return self._solved[-1][1].states
+        return self._solved[-1].answers.states
 
-    def _from(self, mass: float) -> Iterator[tuple[int, Answers]]:
-        index = 0
-        while True:
+    def _from(self, mass: float) -> Iterator[Cut]:
+        """Yield the first cut whose deepest fifth holds at most `mass`, and all after it."""
+        return itertools.dropwhile(lambda cut: cut.held > mass, self._all_cuts())
+
+    def _all_cuts(self) -> Iterator[Cut]:
+        for index in itertools.count():
             if index == len(self._solved):
-                if (cut := next(self._deeper, None)) is None:
+                found = next(self._deeper, None)
+                if found is None:
                     return
-                self._solved.append((cut[0], self._method(cut[1]), cut[2]))
-            depth, answers, held = self._solved[index]
-            if held <= mass:
-                yield depth, answers
-                mass = np.inf
-            index += 1
+                depth, chain, held = found
+                self._solved.append(Cut(depth, self._method(chain), held))
+            yield self._solved[index]
 
-    def first_cut(self, inverted: bool) -> tuple[Answers, Iterator[tuple[int, Answers]]]:
-        """Return the cut that settling starts from, and all of them. With nothing to compare it to, refuse at once."""
-        cuts = self._from(_INVERTED if inverted else min(self._tol / 10, _INVERTED))
-        first = list(itertools.islice(cuts, 2))
-        if not first or (len(first) == 1 and first[0][0] != self._cuts.most):
+    def cuts_for(self, settling: Settling) -> Iterator[Cut]:
+        """Return the cuts to compare. If the first has nothing to be compared with, refuse before any is solved."""
+        cuts = self._from(settling.holds)
+        first_two = list(itertools.islice(cuts, 2))
+        is_whole = len(first_two) == 1 and first_two[0].depth == self._cuts.most
+        if len(first_two) < 2 and not is_whole:
             raise too_deep()
-        return first[0][1], itertools.chain(first, cuts)
+        return itertools.chain(first_two, cuts)
 
-    def settle(self, ask: Callable[[Answers], Any], inverted: bool = False) -> tuple[Array, Array, Answers]:
-        """Return the settled values, their errors, and the cut that gave them. `ask` returns values and errors."""
+    def settle(self, ask: Callable[[Answers], Any], settling: Settling) -> Settled:
+        """Deepen the cut until the values that `ask` returns, with their errors, no longer change."""
         last = None
-        for depth, answers in self.first_cut(inverted)[1]:
-            value, error = map(np.asarray, ask(answers))
-            change = np.zeros(value.shape) if depth == self._cuts.most else np.inf
-            if last is not None and depth != self._cuts.most:
+        for cut in self.cuts_for(settling):
+            value, error = map(np.asarray, ask(cut.answers))
+            if cut.depth == self._cuts.most:
+                change = np.zeros(value.shape)
+            elif last is None:
+                last = value
+                continue
+            else:
                 change = np.abs(np.where(value == last, 0, value - last))
-            if np.all(change <= self._tol * np.abs(value) + 2 * error + _INVERTED * inverted) and np.all(
-                change < np.inf
-            ):
-                if not inverted:
-                    self._change = max(self._change, float(np.max(change / np.maximum(np.abs(value) + error, 1e-300))))
-                self._depth = max(self._depth, depth)
-                return value, error + change, answers
+            size = np.abs(value)
+            allowed = settling.relative * size + settling.absolute + 2 * error
+            if np.all((change <= allowed) & (change < np.inf)):
+                self._depth = max(self._depth, cut.depth)
+                if settling == self.exact:
+                    relative_change = change / np.maximum(size + error, 1e-300)
+                    self._change = max(self._change, float(relative_change.max()))
+                return Settled(value, error + change, cut.answers)
             last = value
         raise too_deep()
 
 
-class _Settled(Distribution):
+class _SettledLaw(Distribution):
+    """A distribution each of whose figures is settled on its own."""
+
     def __init__(self, truncated: Truncated, measure: str) -> None:
         super().__init__()
-        self._truncated, self._measure = truncated, measure
+        self._truncated = truncated
+        self._measure = measure
         first = self._of(truncated.shallow)
-        self._inverted = isinstance(first, Inverted)
-        self.top, self.whole, self.scale = first.top, first.whole, first.scale
-        growth = len(truncated.first_cut(self._inverted)[0].states) / len(truncated.shallow.states)
-        self.cost, self.mean_points = first.cost * max(3 * growth**3, 3 if self._inverted else 8), first.mean_points
+        self.top = first.top
+        self.whole = first.whole
+        self.scale = first.scale
+        self.mean_points = first.mean_points
+
+        self._from_start = MEASURES[measure].over == "paths"
+        if self._from_start:
+            self._settling = Settling(holds=_INVERTED, relative=max(truncated.tol, _INVERTED))
+        elif isinstance(first, Inverted):
+            self._settling = Settling(holds=_INVERTED, relative=truncated.tol, absolute=_INVERTED)
+        else:
+            self._settling = truncated.exact
+        first_cut = next(truncated.cuts_for(self._settling))
+        growth = len(first_cut.answers.states) / len(truncated.shallow.states)
+        least = _DEEPER_CUTS_COST if self._settling == truncated.exact else _FEWEST_CUTS_COST
+        self.cost = first.cost * max(_FEWEST_CUTS_COST * growth**3, least)
+        if first.at_infinity.sf > 0:
+            self.at_infinity = self._settled_limit()
 
     def _of(self, answers: Answers) -> Distribution:
         distribution = answers.get(self._measure)
         assert isinstance(distribution, Distribution)
         return distribution
 
-    def _settle(self, x: Array) -> tuple[Array, Array, Answers]:
-        return self._truncated.settle(lambda answers: self._of(answers).tails_at(x)[1:], self._inverted)
+    def _settled_limit(self) -> Limit:
+        def chances(answers: Answers) -> tuple[list[float], float]:
+            limit = self._of(answers).at_infinity
+            return [limit.cdf, limit.sf], limit.error
+
+        settled = self._truncated.settle(chances, self._truncated.exact)
+        ever, never = settled.value
+        return Limit(cdf=float(ever), sf=float(never), error=float(settled.error.min()))
+
+    def _settle(self, x: Array) -> Settled:
+        """Settle the upper tail; or, from a start, where both keep their digits, the smaller one."""
+
+        def tail(answers: Answers) -> tuple[Array, Array]:
+            tails = self._of(answers).tails_at(x)
+            return np.minimum(tails.cdf, tails.sf) if self._from_start else tails.sf, tails.error
+
+        return self._truncated.settle(tail, self._settling)
 
     def _tails(self, x: Array) -> Tails:
-        sf, error, answers = self._settle(x)
-        return Tails(self._of(answers).tails_at(x).cdf, sf, error)
+        settled = self._settle(x)
+        return self._of(settled.answers).tails_at(x)._replace(error=settled.error)
 
     def density_inside(self, x: Array) -> Array:
-        return self._of(self._settle(x)[2]).density_inside(x)
+        return self._of(self._settle(x).answers).density_inside(x)
 
     def _moment(self, order: int) -> Estimate:
-        return Estimate(
-            *map(float, self._truncated.settle(lambda answers: self._of(answers).moment_estimate(order))[:2])
-        )
+        settling = self._settling if self.mean_points and self._from_start else self._truncated.exact
+        settled = self._truncated.settle(lambda answers: self._of(answers).moment_estimate(order), settling)
+        return Estimate(float(settled.value), float(settled.error))
 
 
-class _SettledLevel(_Settled, Joint):
+class _SettledLevel(_SettledLaw, Joint):
     def by_state(self, x: Array) -> tuple[Array, Array]:
-        level = self._of(self._settle(np.nan_to_num(x.ravel()))[2])
+        level = self._of(self._settle(np.nan_to_num(x.ravel())).answers)
         if not isinstance(level, Joint):
             raise NotApplicableError("this method does not give the level jointly with the state")
         below, above = level.by_state(x)
-        padding = [(0, 0)] * x.ndim + [(0, len(self._truncated.states) - below.shape[-1])]
+        missing_states = len(self._truncated.states) - below.shape[-1]
+        padding = [(0, 0)] * x.ndim + [(0, missing_states)]
         return np.pad(below, padding), np.pad(above, padding)
+
+
+class _SettledFinalLevel(_SettledLaw):
+    @internal
+    def tails_over_time(self, times: Array, levels: Array) -> Tails:
+        """Return the tails at other times, from the first cut, which is deep enough to draw them."""
+        first: Any = self._of(self._truncated.shallow)
+        tails: Tails = first.tails_over_time(times, levels)
+        return tails
+
+
+_KINDS = {"level": _SettledLevel, "final_level": _SettledFinalLevel}

@@ -1,0 +1,67 @@
+"""The method `doubling` for a model with a start, regimes or rules at the ends.
+
+The level is cut at every height that matters, and the slabs between the cuts are joined into one Markov chain on
+(height, regime, state): see `graph`. Its stationary law is the steady state. Its visits under a complex discount are
+the Laplace transforms of the measures in time, which `_fourier` inverts.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fluidq.analytic._answers import Answers
+from fluidq.analytic._truncation import Truncated
+from fluidq.analytic.drivers import Chain, Cuts, NotCoveredError, expand, law_of
+from fluidq.analytic.network._answers import Combined, FromStart, Reacting
+from fluidq.analytic.network.graph import Buffer, Node, Source, buffer_of
+from fluidq.analytic.slabs import Doubling
+from fluidq.models import FluidModel, MarkovFluid, Model, ServedModel
+
+__all__ = ["prepare"]
+
+
+def prepare(model: Model) -> Callable[[float], Answers]:
+    """Return what starts the method at a tolerance, or raise NotCoveredError."""
+    if not isinstance(model, FluidModel):
+        raise NotCoveredError(f"the kind '{model.kind}' is not a fluid queue")
+    driver = _driver_of(model)
+
+    def solved(method: Callable[[Buffer], Answers], tol: float) -> Answers:
+        if isinstance(driver, Cuts):
+            return Truncated(driver, lambda chain: method(buffer_of(model, chain, is_cut=True)), tol)
+        return method(buffer_of(model, driver))
+
+    def long_run(tol: float) -> Answers:
+        if model.reacts:
+            return solved(Reacting, tol)
+        plain = driver or expand(model)
+        return Truncated(plain, Doubling, tol) if isinstance(plain, Cuts) else Doubling(plain)
+
+    def from_start(buffer: Buffer) -> Answers:
+        return FromStart(buffer, _source_of(model, buffer), model.horizon)
+
+    def start(tol: float) -> Answers:
+        paths = None if model.start is None else solved(from_start, tol)
+        return Combined(lambda: long_run(tol), paths, reacts=model.reacts)
+
+    return start
+
+
+def _driver_of(model: FluidModel) -> Chain | Cuts | None:
+    """The chain that drives a model. A `markov` model is its own, with its transient states too."""
+    if isinstance(model, MarkovFluid):
+        return None
+    if isinstance(model, ServedModel):  # even the first cut must be deep enough to rise in every regime
+        largest = max(setting.capacity for setting in model.settings)
+        return expand(model.model_copy(update={"capacity": largest}))
+    return expand(model)
+
+
+def _source_of(model: FluidModel, buffer: Buffer) -> Source:
+    assert model.start is not None
+    node = Node(model.start.level, model.first_regime(model.start.level))
+    if model.start_state is None:
+        return Source(node, law_of(buffer.bands[node.regime].off))
+    law = np.zeros(buffer.size)
+    law[model.start_state] = 1
+    return Source(node, law)

@@ -1,0 +1,208 @@
+"""The measures that the network gives: those of a reacting buffer in the steady state, and those from a start."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+from fluidq._errors import UnstableError
+from fluidq.analytic._answers import Answers
+from fluidq.analytic.distributions import Constant, Distribution, Estimate
+from fluidq.analytic.network import _horizon, _periods
+from fluidq.analytic.network._course import Course
+from fluidq.analytic.network._extremes import Extreme
+from fluidq.analytic.network._passage import Passage, p_full_first
+from fluidq.analytic.network._steady import Level, RegimeCount, Steady
+from fluidq.analytic.network.graph import Buffer, Source, Stop
+from fluidq.measures import MEASURES
+
+
+class _OfBuffer(Answers):
+    def __init__(self, buffer: Buffer) -> None:
+        self._buffer = buffer
+
+    @property
+    def states(self) -> Sequence[str]:
+        return self._buffer.names
+
+    def details(self) -> dict[str, Any]:
+        return {"states": self._buffer.size}
+
+
+class Reacting(_OfBuffer):
+    """The stationary measures of a buffer with regimes, or with rules at its ends."""
+
+    def __init__(self, buffer: Buffer) -> None:
+        if buffer.top == math.inf:
+            buffer.bands[-1].require_stable()
+        super().__init__(buffer)
+
+    @cached_property
+    def _steady(self) -> Steady:
+        return Steady(self._buffer)
+
+    def _number(self, value: float) -> Estimate:
+        return Estimate(value, self._buffer.accuracy * value)
+
+    @property
+    def drift(self) -> Estimate:
+        """Between the ends the level falls as much as it rises, which leaves the net rates at the ends."""
+        lost = self.loss_rate.value
+        unused = self._steady.unused()
+        return Estimate(lost - unused, self._buffer.accuracy * (lost + unused))
+
+    @property
+    def p_empty(self) -> Estimate:
+        return self._number(min(float(self._steady.occupancy.time_at(0.0)), 1.0))
+
+    @property
+    def p_full(self) -> Estimate:
+        return self._number(min(float(self._steady.occupancy.time_at(self._buffer.top)), 1.0))
+
+    @property
+    def loss_rate(self) -> Estimate:
+        return self._number(float(self._steady.occupancy.loss()))
+
+    @property
+    def loss_fraction(self) -> Estimate:
+        lost = self.loss_rate.value
+        return self._number(min(lost / self._steady.offered(), 1.0) if lost else 0.0)
+
+    @property
+    def switch_rate(self) -> Estimate:
+        return self._number(self._steady.switch_rate())
+
+    @cached_property
+    def level(self) -> Distribution:
+        return Level(self._steady)
+
+    @cached_property
+    def regime(self) -> Distribution:
+        return RegimeCount(self._steady.regime_shares(), self._buffer.accuracy)
+
+    @cached_property
+    def _busy(self) -> Course:
+        return _periods.busy_course(self._steady)
+
+    @cached_property
+    def busy_period(self) -> Distribution:
+        return Passage(self._busy, Stop.BELOW)
+
+    @cached_property
+    def idle_period(self) -> Distribution:
+        return _periods.idle_period(self._steady)
+
+    @cached_property
+    def peak(self) -> Distribution:
+        return _periods.Peak(self._busy)
+
+    @cached_property
+    def _losses(self) -> _periods.Losses:
+        return _periods.Losses(self._steady, self._busy)
+
+    @cached_property
+    def loss_periods(self) -> Distribution:
+        return self._losses.periods()
+
+    @cached_property
+    def loss_volume(self) -> Distribution:
+        return self._losses.volume()
+
+    @cached_property
+    def loss_time(self) -> Distribution:
+        return self._losses.time()
+
+
+class FromStart(_OfBuffer):
+    """The measures of the paths from a source. Those up to the horizon are asked for only if there is one."""
+
+    def __init__(self, buffer: Buffer, source: Source, horizon: float | None) -> None:
+        super().__init__(buffer)
+        self._source = source
+        self._horizon = math.nan if horizon is None else horizon
+
+    @cached_property
+    def _course(self) -> Course:
+        return Course(self._buffer, self._source)
+
+    @cached_property
+    def time_to_empty(self) -> Distribution:
+        return Constant(0.0) if self._course.start == 0 else Passage(self._course, Stop.BELOW)
+
+    @cached_property
+    def time_to_full(self) -> Distribution:
+        return Constant(0.0) if self._course.start == self._buffer.top else Passage(self._course, Stop.ABOVE)
+
+    @cached_property
+    def p_full_first(self) -> Estimate:
+        return p_full_first(self._course)
+
+    @cached_property
+    def final_level(self) -> Distribution:
+        return _horizon.FinalLevel(self._course, self._horizon)
+
+    @cached_property
+    def highest_level(self) -> Distribution:
+        return Extreme(self._course, self._horizon, highest=True)
+
+    @cached_property
+    def lowest_level(self) -> Distribution:
+        return Extreme(self._course, self._horizon, highest=False)
+
+    @cached_property
+    def total_loss(self) -> Estimate:
+        return _horizon.total_loss(self._course, self._horizon)
+
+    @cached_property
+    def total_empty_time(self) -> Estimate:
+        return _horizon.total_empty_time(self._course, self._horizon)
+
+
+class Combined(Answers):
+    """The answers from a start, if the model has one, beside those of the steady state, which it then need not have."""
+
+    def __init__(self, long_run: Callable[[], Answers], paths: Answers | None, *, reacts: bool) -> None:
+        self._start_long_run = long_run
+        self._paths = paths
+        self._reacts = reacts
+        self._asked = paths or self._long_run
+
+    @cached_property
+    def _long_run(self) -> Answers | None:
+        try:
+            return self._start_long_run()
+        except UnstableError:
+            if self._paths is None:
+                raise
+            return None
+
+    def _part_for(self, measure: str) -> Answers | None:
+        return self._paths if MEASURES[measure].over == "paths" else self._long_run
+
+    @property
+    def states(self) -> Sequence[str]:
+        part = self._long_run or self._paths
+        assert part is not None
+        return part.states
+
+    def covers(self, measure: str) -> bool:
+        part = self._part_for(measure)
+        return part is not None and part.covers(measure)
+
+    def why_not(self, measure: str) -> str | None:
+        if MEASURES[measure].over == "paths" or self.covers(measure):
+            return None
+        if self._long_run is None:
+            return "the buffer is infinite and the drift is not negative, so there is no steady state"
+        if self._reacts:
+            return f"no method gives {measure} for a model with regimes or rules at the ends; `simulate` does"
+        return None
+
+    def get(self, measure: str) -> Estimate | Distribution:
+        self._asked = self._part_for(measure)
+        assert self._asked is not None
+        return self._asked.get(measure)
+
+    def details(self) -> dict[str, Any]:
+        assert self._asked is not None
+        return self._asked.details()

@@ -1,0 +1,107 @@
+"""What all the measures in time share that set out from one source."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fluidq._types import Array
+from fluidq.analytic.network._fourier import Effort, Inverse
+from fluidq.analytic.network._ripples import Ripples
+from fluidq.analytic.network._series import Curves
+from fluidq.analytic.network._straight import StraightPaths
+from fluidq.analytic.network.graph import Buffer, Layout, Network, Occupancy, Source, in_batches, seconds_for
+
+USUAL_TERMS = 200  # of a series, on average over the points that are asked for
+_RELATIVE = 2e-7  # the estimate of an error is cautious, so this gives some seven digits
+
+# The longest series reaches six digits at about 1% of the time from a kink. A large model stops sooner.
+_LONGEST_SERIES = (384, 768, 1536, 3072, 6144)
+_SECONDS_FOR_A_SERIES = 10.0
+_NEAR_ONE = 0.9  # above this, one minus a chance may be short of digits
+
+
+class Course:
+    """The paths from a source: their layout without stops, the straight ones among them, and their ripples."""
+
+    def __init__(self, buffer: Buffer, source: Source, *, counts_start: bool = True) -> None:
+        self.buffer = buffer
+        self.source = source
+        self.start = source.node.height
+        self.layout = Layout(buffer, source.node)
+        self.straight = StraightPaths(self.layout, source, counts_start=counts_start)
+        self.ripples = Ripples(self.layout)
+        self.seconds = seconds_for(self.layout)
+
+    @cached_property
+    def effort(self) -> Effort:
+        """The effort that gives six digits."""
+        affordable = [count for count in _LONGEST_SERIES if count * self.seconds <= _SECONDS_FOR_A_SERIES]
+        return Effort(relative=_RELATIVE, absolute=0.0, most=max(affordable, default=_LONGEST_SERIES[0]))
+
+    @cached_property
+    def pace(self) -> float:
+        """The fastest rate at which a state is left."""
+        return max(float(band.off.sum(1).max()) for band in self.buffer.bands)
+
+    @cached_property
+    def top_speed(self) -> float:
+        """The fastest rate at which the level moves."""
+        return max(float(np.abs(band.rates).max()) for band in self.buffer.bands)
+
+    @cached_property
+    def fine_height(self) -> float:
+        """The least distance that the level moves between changes of state, on average."""
+        turns = max(band.turns for band in self.buffer.bands)
+        return 1 / turns if turns else math.inf
+
+    def transform(self, layout: Layout, s: Array, read: Callable[[Occupancy], Array]) -> Array:
+        """Return what `read` takes from the occupancy at each rate."""
+
+        def of_batch(rates: Array) -> Array:
+            return read(Occupancy.from_start(Network(layout, rates), self.source.law))
+
+        return in_batches(of_batch, s, layout)
+
+    def inverse(self, curves: Curves, unit: float) -> Inverse:
+        """Return the functions of these transforms."""
+        return Inverse(curves, unit, self.ripples)
+
+
+class CourseCurves(Curves):
+    """Functions of time on a course. Unless they say otherwise, a cycle acts on them only by changes of state."""
+
+    def __init__(self, course: Course) -> None:
+        self.course = course
+
+    def exposure(self, points: Array) -> Array:
+        return np.full(len(points), self.course.pace)
+
+
+class Chances(NamedTuple):
+    """The chance of an event and that of its complement, and an estimate of their absolute error."""
+
+    event: Array
+    complement: Array
+    error: Array
+
+
+def chances(
+    course: Course, event: Inverse, complement: Inverse, times: Array, points: Array, effort: Effort
+) -> Chances:
+    """Return both chances. The complement is inverted only where it is too small to be one minus the other."""
+    value, error = event.at(times, points, effort)
+    rest = 1 - value
+    doubtful = np.flatnonzero((value > _NEAR_ONE) & (error > np.maximum(effort.relative * rest, effort.absolute)))
+    if len(doubtful):
+        own = complement.at(times[doubtful], points[doubtful], effort)
+        better = own.error < error[doubtful]
+        chosen = doubtful[better]
+        rest[chosen] = own.value[better]
+        value[chosen] = 1 - own.value[better]
+        error[chosen] = own.error[better]
+    distinct, places = np.unique(times, return_inverse=True)
+    unfollowed = np.array([course.straight.unfollowed(time) for time in distinct])
+    return Chances(value, rest, error + unfollowed[places])

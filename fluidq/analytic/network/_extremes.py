@@ -1,0 +1,107 @@
+"""The highest and the lowest level up to the horizon: each passes x just if the passage to x has come by then."""
+
+from functools import cached_property
+
+import numpy as np
+
+from fluidq._types import Array
+from fluidq.analytic.distributions import Estimate, Tails
+from fluidq.analytic.network._course import USUAL_TERMS, Course, CourseCurves, chances
+from fluidq.analytic.network._fourier import Effort
+from fluidq.analytic.network._horizon import UpToHorizon
+from fluidq.analytic.network._series import Steps
+from fluidq.analytic.network.graph import Layout, Network, Occupancy, Stop, Stops, in_batches
+
+# A moment needs no digits of the small chances, and the points next to a kink weigh little in it.
+_FOR_MOMENTS = Effort(relative=0.0, absolute=1e-7, most=768)
+_MEAN_POINTS = 150
+
+
+class _Passed(CourseCurves):
+    """P(the level has been above x by the time t) or, not `upwards`, at or below it."""
+
+    def __init__(self, course: Course, *, upwards: bool) -> None:
+        super().__init__(course)
+        self.upwards = upwards
+
+    def transform(self, s: Array, points: Array) -> Array:
+        result = np.zeros((len(s), len(points)), dtype=s.dtype)
+        for layout, chosen in self.course.layout.cut_at(points, self._stops_at):
+            result[:, chosen] = self._between_nodes(layout, s, points[chosen])
+        return np.asarray(result / s[:, None])
+
+    def _stops_at(self, level: float) -> Stops:
+        return Stops(beyond=level) if self.upwards else Stops(below=level)
+
+    def _between_nodes(self, layout: Layout, s: Array, levels: Array) -> Array:
+        def of_batch(rates: Array) -> Array:
+            return self._read(Occupancy.from_start(Network(layout, rates[:, None], levels), self.course.source.law))
+
+        return in_batches(of_batch, s, layout, width=len(levels))
+
+    def _read(self, paths: Occupancy) -> Array:
+        return paths.stopped(Stop.ABOVE if self.upwards else Stop.BELOW)
+
+    def onsets(self, points: Array) -> Array:
+        return self.course.straight.earliest(points, upwards=self.upwards)
+
+    def steps(self, points: Array, until: float) -> list[Steps]:
+        return self.course.straight.first_passages(points, until, upwards=self.upwards)
+
+
+class _NotPassed(_Passed):
+    """The complement of that."""
+
+    def __init__(self, course: Course, *, upwards: bool) -> None:
+        super().__init__(course, upwards=upwards)
+        self.may_decay = upwards or course.buffer.drains
+
+    def _read(self, paths: Occupancy) -> Array:
+        return paths.killed()
+
+    def onsets(self, points: Array) -> Array:
+        return np.zeros(len(points))
+
+    def steps(self, points: Array, until: float) -> list[Steps]:
+        return [steps.negated for steps in super().steps(points, until)]
+
+
+class Extreme(UpToHorizon):
+    """The `highest` level up to the horizon, or else the lowest."""
+
+    mean_points = _MEAN_POINTS
+
+    def __init__(self, course: Course, horizon: float, *, highest: bool, effort: Effort | None = None) -> None:
+        super().__init__(course, horizon)
+        self._highest = highest
+        self._effort = effort or course.effort
+        self._passed = course.inverse(_Passed(course, upwards=highest), horizon)
+        self._not_passed = course.inverse(_NotPassed(course, upwards=highest), horizon)
+        self.cost = USUAL_TERMS * course.seconds
+        self._chunk = 1 + 2**14 // course.buffer.size**2
+        self.falls_from_marks = not highest
+        if highest:
+            self.marks = self.marks[self.marks >= course.start]
+        else:
+            self.top = course.start
+
+    def _tails(self, x: Array) -> Tails:
+        tails = Tails(cdf=np.zeros(len(x)), sf=np.ones(len(x)), error=np.zeros(len(x)))
+        open_ = x >= self._course.start if self._highest else np.ones(len(x), dtype=bool)
+        times = np.full(open_.sum(), self._horizon)
+        found = chances(self._course, self._passed, self._not_passed, times, x[open_], self._effort)
+        tails.sf[open_] = found.event if self._highest else found.complement
+        tails.cdf[open_] = found.complement if self._highest else found.event
+        tails.error[open_] = found.error
+        return tails
+
+    def _moment(self, order: int) -> Estimate:
+        if self.top == 0:
+            return Estimate(0.0, 0.0)
+        if self._effort is _FOR_MOMENTS:
+            return super()._moment(order)
+        return self._for_moments.moment_estimate(order)
+
+    @cached_property
+    def _for_moments(self) -> "Extreme":
+        return Extreme(self._course, self._horizon, highest=self._highest, effort=_FOR_MOMENTS)

@@ -1,0 +1,172 @@
+"""The first time at an end of the buffer. Its chance and its mean come from the network at s = 0, with no inversion."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fluidq._errors import SolverError
+from fluidq._types import Array
+from fluidq.analytic.distributions import Distribution, Estimate, Inverted, Limit, Tails
+from fluidq.analytic.network._course import USUAL_TERMS, Course, CourseCurves, chances
+from fluidq.analytic.network._series import Steps
+from fluidq.analytic.network.graph import Layout, Network, Occupancy, Stop, Stops
+
+_SHARED_TERMS = 2  # the times of an octave share one series, so among a few points each costs about this share less
+_FIRST_INSTANT = 1e-9  # of the scale; the density at 0 is taken there
+
+
+class Outcome(NamedTuple):
+    """The undiscounted paths of a layout, and the chance that one is never stopped.
+
+    It is `stalled` if paths are stopped in the end, but some so late that floating point cannot follow them.
+    """
+
+    occupancy: Occupancy
+    never: float
+    stalled: bool
+
+
+def outcome_of(layout: Layout, law: Array) -> Outcome:
+    """Follow the paths from the start of a layout to their ends."""
+    occupancy, trapped = _followed(Network(layout, np.zeros(())), law)
+    never = float(occupancy.killed()) + trapped
+    if trapped == 0:
+        return Outcome(occupancy, never, stalled=False)
+    # Whether a trap is one, or only has a way out that underflows, shows when each edge is made easy to cross.
+    _, truly_trapped = _followed(Network(layout, np.zeros(()), shallow=True), law)
+    if truly_trapped == 0 and occupancy.killed() == 0:
+        return Outcome(occupancy, 0.0, stalled=True)
+    return Outcome(occupancy, never, stalled=False)
+
+
+def _followed(network: Network, law: Array) -> tuple[Occupancy, float]:
+    chain = network.chain()
+    visits = chain.visits_from({network.layout.start: law})
+    trapped = sum(visits[node] @ states for node, states in chain.trapped.items())
+    return Occupancy(network, visits), float(trapped)
+
+
+def p_full_first(course: Course) -> Estimate:
+    """Return the chance of reaching the top before level 0."""
+    buffer = course.buffer
+    if course.start in (0, buffer.top):
+        return Estimate(float(course.start > 0), 0.0)
+    outcome = outcome_of(Layout(buffer, course.source.node, Stops(below=0.0, above=buffer.top)), course.source.law)
+    if outcome.stalled:
+        raise SolverError("the level reaches either end with a probability below 1e-280, past floating-point range")
+    chance = min(float(outcome.occupancy.stopped(Stop.ABOVE)), 1.0)
+    return Estimate(chance, buffer.accuracy * chance)
+
+
+class _Reached(CourseCurves):
+    """P(the end has been reached by the time t), whose transform is E exp(-s time) / s."""
+
+    def __init__(self, course: Course, side: Stop) -> None:
+        super().__init__(course)
+        self.side = side
+        self.height = 0.0 if side is Stop.BELOW else course.buffer.top
+        stops = Stops(below=0.0) if side is Stop.BELOW else Stops(above=self.height)
+        self.layout = Layout(course.buffer, course.source.node, stops)
+        self.onset = course.straight.earliest_at(self.height)
+
+    def transform(self, s: Array, points: Array) -> Array:
+        return (self.course.transform(self.layout, s, lambda paths: paths.stopped(self.side)) / s)[:, None]
+
+    def onsets(self, points: Array) -> Array:
+        return np.full(len(points), self.onset)
+
+    def steps(self, points: Array, until: float) -> list[Steps]:
+        if self.side is Stop.ABOVE:
+            return [self.course.straight.arrivals_at_top(until)]
+        return self.course.straight.first_passages(np.zeros(1), until, upwards=False)
+
+
+class _NotYet(CourseCurves):
+    """The complement of that, whose transform is the discounted time until then."""
+
+    def __init__(self, reached: _Reached, *, surely_ends: bool) -> None:
+        super().__init__(reached.course)
+        self._reached = reached
+        self.may_decay = surely_ends
+
+    def killed(self, s: Array) -> Array:
+        """Return 1 - E exp(-s time)."""
+        return self.course.transform(self._reached.layout, s, Occupancy.killed)
+
+    def transform(self, s: Array, points: Array) -> Array:
+        return (self.killed(s) / s)[:, None]
+
+    def steps(self, points: Array, until: float) -> list[Steps]:
+        return [steps.negated for steps in self._reached.steps(points, until)]
+
+
+class _Density(CourseCurves):
+    """The density, whose transform is E exp(-s time) less that of the atoms."""
+
+    def __init__(self, reached: _Reached, *, may_decay: bool) -> None:
+        super().__init__(reached.course)
+        self._reached = reached
+        self.may_decay = may_decay
+
+    def transform(self, s: Array, points: Array) -> Array:
+        [atoms] = self._reached.steps(points, math.inf)
+        of_atoms = np.exp(np.log(atoms.sizes) - np.outer(s, atoms.times)).sum(1)
+        return np.asarray(self._reached.transform(s, points) * s[:, None] - of_atoms[:, None])
+
+    def onsets(self, points: Array) -> Array:
+        return self._reached.onsets(points)
+
+
+class Passage(Distribution):
+    """The time until a path arrives at the floor or at the top, which may be never."""
+
+    def __init__(self, course: Course, side: Stop) -> None:
+        super().__init__()
+        self._course = course
+        self._accuracy = course.buffer.accuracy
+        self._reached = _Reached(course, side)
+        self._outcome = outcome_of(self._reached.layout, course.source.law)
+        never = min(self._outcome.never, 1.0)
+        if never > 0:
+            ever = min(float(self._outcome.occupancy.stopped(side)), 1.0)
+            self.at_infinity = Limit(cdf=ever, sf=never, error=self._accuracy * min(ever, never))
+        self.scale = self._first_time()
+        self.cost = USUAL_TERMS * course.seconds / _SHARED_TERMS
+
+        finite_mean = self._mean.value < math.inf
+        self._not_yet = _NotYet(self._reached, surely_ends=finite_mean)
+        self._by_then = course.inverse(self._reached, self.scale)
+        self._later = course.inverse(self._not_yet, self.scale)
+        self._densities = course.inverse(_Density(self._reached, may_decay=finite_mean), self.scale)
+
+    def _first_time(self) -> float:
+        """The earliest arrival or, if that is at once, a time at which the driver has begun to move."""
+        if 0 < self._reached.onset < math.inf:
+            return self._reached.onset
+        return min(1 / self._course.pace if self._course.pace else 1.0, self._mean.value)
+
+    @cached_property
+    def _mean(self) -> Estimate:
+        occupancy = self._outcome.occupancy
+        if self._outcome.never > 0 or self._outcome.stalled or occupancy.may_wander():
+            return Estimate(math.inf, 0.0)
+        held = sum(occupancy.held(node).sum() for node in occupancy.visits)
+        moving = sum(occupancy.inside(edge).item() for edge in occupancy.entries)
+        return Estimate(float(held + moving), self._accuracy * float(held + moving))
+
+    def _tails(self, x: Array) -> Tails:
+        if self.at_infinity.cdf == 0 and self._reached.onset == math.inf:
+            return Tails(cdf=np.zeros(len(x)), sf=np.ones(len(x)), error=np.zeros(len(x)))
+        found = chances(self._course, self._by_then, self._later, x, np.zeros(len(x)), self._course.effort)
+        cdf = np.minimum(found.event, self.at_infinity.cdf)
+        sf = np.maximum(found.complement, self.at_infinity.sf)
+        return Tails(cdf=cdf, sf=sf, error=found.error)
+
+    def density_inside(self, x: Array) -> Array:
+        times = np.maximum(x, _FIRST_INSTANT * self.scale)
+        return self._densities.at(times, np.zeros(len(x)), self._course.effort).value
+
+    def _moment(self, order: int) -> Estimate:
+        return Inverted(self._not_yet.killed, self._mean, self._course.seconds).moment_estimate(order)

@@ -1,0 +1,147 @@
+"""The steady state of a buffer that reacts to its level: the stationary visits of the network at s = 0."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from fluidq._types import Array
+from fluidq.analytic.distributions import Distribution, Estimate, Joint, Tails, outside_too
+from fluidq.analytic.network.graph import Buffer, Layout, Network, Node, Occupancy
+
+FLOOR = Node(height=0.0, regime=0)
+_ROWS_AT_A_TIME = 2**18  # points x states
+
+
+class Steady:
+    """The long run. In `occupancy`, visits are rates per unit time, and times are shares."""
+
+    def __init__(self, buffer: Buffer) -> None:
+        self.buffer = buffer
+        self.layout = Layout(buffer, FLOOR)  # the one closed class can be reached from anywhere
+        network = Network(self.layout, np.zeros(()))
+        self.occupancy = Occupancy(network, network.chain().stationary_visits())
+        self.occupancy.rescale(1 / self.regime_shares().sum())
+
+    def regime_shares(self) -> Array:
+        """Return the share of time in each regime."""
+        shares = np.zeros(len(self.buffer.bands))
+        for node in self.layout.ports:
+            shares[node.regime] += self.occupancy.held(node).sum()
+        for edge in self.layout.edges:
+            shares[edge.regime] += self.occupancy.inside(edge).item()
+        return shares
+
+    def unused(self) -> float:
+        """Return the rate at which the level would fall on below 0."""
+        return float(self.occupancy.held(FLOOR) @ np.maximum(-self.buffer.bands[0].rates, 0))
+
+    def offered(self) -> float:
+        """Return the mean input rate."""
+        total = sum(self.occupancy.held(node) @ self._inflow_at(node) for node in self.layout.ports)
+        for edge in self.layout.edges:
+            inflow = self.buffer.bands[edge.regime].inflow
+            assert inflow is not None
+            total += self.occupancy.inside(edge, inflow[:, None]).item()
+        return float(total)
+
+    def _inflow_at(self, node: Node) -> Array:
+        """A state that a threshold holds takes the mix of the two regimes in which its net rate is 0."""
+        below = self.buffer.bands[node.regime]
+        assert below.inflow is not None
+        if node.height == self.buffer.top or node.height < self.buffer.highest_in(node.regime):
+            return below.inflow
+        above = self.buffer.bands[node.regime + 1]
+        assert above.inflow is not None
+        held = (below.rates > 0) & (above.rates <= 0)
+        share_above = np.divide(below.rates, below.rates - above.rates, out=np.zeros(len(held)), where=held)
+        return np.asarray((1 - share_above) * below.inflow + share_above * above.inflow)
+
+    def switch_rate(self) -> float:
+        """Return the rate of arriving where a regime with `until` begins, and of rising over a plain threshold."""
+        total = 0.0
+        for edge in self.layout.edges:
+            if edge.high < math.inf and self.buffer.regime_on_arrival(edge.high, edge.regime) > edge.regime:
+                total += self.occupancy.exits(edge, upwards=True).sum()
+        for node, ports in self.layout.ports.items():
+            if ports.upper is not None and ports.upper.regime > node.regime:
+                total += self.occupancy.visits[node][ports.rising].sum()
+        return float(total)
+
+
+class Level(Distribution, Joint):
+    """The level at a random time, with atoms at the ends and at the thresholds that hold it."""
+
+    def __init__(self, steady: Steady) -> None:
+        super().__init__()
+        self._steady = steady
+        self._occupancy = steady.occupancy
+        self._accuracy = steady.buffer.accuracy
+        entered = [edge.high for edge, entries in self._occupancy.entries.items() if entries.any()]
+        visited = [node.height for node, visits in self._occupancy.visits.items() if visits.any()]
+        self.top = steady.buffer.top if steady.buffer.is_cut else max(entered + visited)
+        self.scale = min((float(tower.step) for tower in self._occupancy.network.towers.values()), default=1.0)
+        self.cost = 1e-6 + 2e-9 * steady.buffer.size**2
+        self._chunk = 1 + _ROWS_AT_A_TIME // steady.buffer.size
+
+    def _tails(self, x: Array) -> Tails:
+        split = self._occupancy.split(x)
+        total = split.below[:, 0] + split.above[:, 0]
+        sf = split.above[:, 0] / total
+        return Tails(cdf=split.below[:, 0] / total, sf=sf, error=self._accuracy * sf)
+
+    def density_inside(self, x: Array) -> Array:
+        return self._occupancy.split(np.minimum(x, np.nextafter(self.top, 0))).density[:, 0]
+
+    def by_state(self, x: Array) -> tuple[Array, Array]:
+        levels = x.ravel()
+        inside = (levels >= 0) & (levels < self.top)
+        with np.errstate(all="ignore"):
+            split = self._occupancy.split(np.where(inside, levels, 0.0), by_state=True)
+        return outside_too(x, split.below, split.above, self.top)
+
+    @cached_property
+    def _unit(self) -> float:
+        """The mean. Distances are counted in it, so that their powers stay in range."""
+        return float(self._occupancy.moment(1, self.scale) * self.scale) or self.scale
+
+    def _moment(self, order: int) -> Estimate:
+        value = float(self._occupancy.moment(order, self._unit) * np.float64(self._unit) ** order)
+        return Estimate(value, order * self._accuracy * value)
+
+    def var(self) -> float:
+        """Return the variance, from the moments about the node nearest the mean: those about 0 could cancel."""
+        heights = self._steady.layout.heights
+        centre = float(heights[np.abs(heights - self.mean()).argmin()])
+        with np.errstate(all="ignore"):
+            first = self._occupancy.moment(1, self._unit, centre)
+            second = self._occupancy.moment(2, self._unit, centre)
+            return max(float((second - first**2) * np.float64(self._unit) ** 2), 0.0)
+
+
+class RegimeCount(Distribution):
+    """The number of the regime at a random time."""
+
+    whole = True
+
+    def __init__(self, shares: Array, accuracy: float) -> None:
+        super().__init__()
+        self._shares = shares / shares.sum()
+        self._accuracy = accuracy
+        self.top = float(len(shares) - 1)
+
+    def _tails(self, x: Array) -> Tails:
+        regimes = x.astype(int)
+        sf = np.cumsum(self._shares[::-1])[::-1][regimes + 1]
+        return Tails(cdf=np.cumsum(self._shares)[regimes], sf=sf, error=self._accuracy * sf)
+
+    def density_inside(self, x: Array) -> Array:
+        return np.asarray(self._shares[x.astype(int)])
+
+    def _moment(self, order: int) -> Estimate:
+        value = float(self._shares @ np.arange(len(self._shares), dtype=float) ** order)
+        return Estimate(value, self._accuracy * value)
+
+    def var(self) -> float:
+        """Return the variance."""
+        return float(self._shares @ (np.arange(len(self._shares)) - self.mean()) ** 2)

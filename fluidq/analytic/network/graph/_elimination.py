@@ -1,0 +1,158 @@
+"""A sparse Markov chain of dense blocks, solved by eliminating a block at a time, without a subtraction.
+
+As in the method of Grassmann, Taksar and Heyman (1985), the chance of leaving a block is the sum of the ways out of it.
+A crossing between two wells thus keeps its digits however rare it is. Every array may be a stack, and complex.
+"""
+
+from collections.abc import Collection, Hashable, Mapping
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from fluidq._chains import apply, sojourns, stationary
+from fluidq._errors import SolverError
+from fluidq._types import Array
+
+K = TypeVar("K", bound=Hashable)
+
+# A rarer way out counts as none, since the visits would overflow. Once one trap is found, a second is sought more
+# widely: the share of time in a well that is nearly as deep as the trap could not be neglected.
+_RAREST = 1e-280
+_RAREST_BESIDE_A_TRAP = 1e-260
+
+
+def leading_to(links: Array, goal: Array) -> Array:
+    """Return a mask of the states from which the boolean matrix `links` leads into the mask `goal`."""
+    while not goal.all():
+        wider = goal | (links & goal[..., None, :]).any(-1)
+        if np.array_equal(wider, goal):
+            break
+        goal = wider
+    return goal
+
+
+def row_times(row: Array, matrix: Array) -> Array:
+    """Return the product of a row vector and a matrix, or of stacks of them."""
+    return np.asarray((row[..., None, :] @ matrix)[..., 0, :])
+
+
+def checked_sojourns(off: Array, exits: Array) -> Array:
+    """Like `sojourns`, for real exits that may be negative, which makes paths multiply: NaN where the sum diverges.
+
+    The series converges just if the inverse has positive row sums, as that makes the matrix an M-matrix.
+    """
+    times = sojourns(off, exits)
+    if not np.iscomplexobj(times):
+        times[~(times.sum(-1) > 0).all(-1)] = np.nan
+    return times
+
+
+def chance_of_leaving(staying: Array, ways_out: Array, killed: Array) -> Array:
+    """Return 1 - `staying` 1 for paths that multiply, where a large negative `killed` would cancel the ways out."""
+    return np.where(np.abs(killed) > 1, 1 - staying.sum(-1), ways_out + killed)
+
+
+class NodeChain(Generic[K]):
+    """`moves[a][b]` holds the chances of a step from each state of a to each of b, and `leaks[a]` those of none.
+
+    If paths are `undiscounted`, states may have no way out. They are marked in `trapped`, and leak at once. If paths
+    are discounted at a negative rate, they are `multiplying`.
+    """
+
+    def __init__(
+        self, moves: dict[K, dict[K, Array]], leaks: dict[K, Array], *, undiscounted: bool, multiplying: bool
+    ) -> None:
+        self.moves = moves
+        self.leaks = leaks
+        self.trapped: dict[K, Array] = {}
+        self._undiscounted = undiscounted
+        self._multiplying = multiplying
+        self._feeders: dict[K, dict[K, None]] = {node: {} for node in moves}  # sets that keep their order
+        for node, targets in moves.items():
+            for target in targets:
+                if target != node:
+                    self._feeders[target][node] = None
+        self._passed_on: dict[K, dict[K, Array]] = {}  # the visits to an eliminated node, per visit to each feeder
+        self._trap_loops: dict[K, Array] = {}
+        self._unplaced: dict[K, Array] = {}  # where a path first comes to a node that is not yet eliminated
+        self._first_visits: dict[K, Array] = {}  # its visits to an eliminated node before that
+
+    def censor(self, keep: Collection[K]) -> None:
+        """Eliminate all other nodes, first those that make the fewest new blocks."""
+        left = [node for node in self.moves if node not in keep]
+        while left:
+            node = min(left, key=lambda each: len(self._feeders[each]) * len(self.moves[each]))
+            left.remove(node)
+            self._eliminate(node)
+
+    def visits_from(self, laws: Mapping[K, Array]) -> dict[K, Array]:
+        """Return the mean visits to each state of each node, given the chances of starting in them."""
+        self._unplaced = dict(laws)
+        self.censor([])
+        visits: dict[K, Array] = {}
+        for node in reversed(self._passed_on):
+            visits[node] = self._first_visits.get(node, 0.0) + self._fed(node, visits)
+        return visits
+
+    def stationary_visits(self) -> dict[K, Array]:
+        """Return the long-run rates of the visits, up to a factor, for one chain with one closed class."""
+        self.censor([])
+        if len(self._trap_loops) != 1:
+            raise SolverError(
+                "the level passes between two parts of the buffer with a probability below 1e-260 each way, "
+                "past floating-point range, so their shares of time cannot be weighed"
+            )
+        [(home, loop)] = self._trap_loops.items()
+        states = np.flatnonzero(self.trapped[home])
+        order = list(self._passed_on)
+        visits = {node: np.zeros(len(loop)) for node in order}
+        visits[home][states] = stationary(loop[np.ix_(states, states)])
+        for node in reversed(order[: order.index(home)]):
+            visits[node] = self._fed(node, visits)
+            if (largest := visits[node].max()) > 1:  # over many regimes the visits could overflow
+                visits = {each: rates / largest for each, rates in visits.items()}
+        return visits
+
+    def _fed(self, node: K, visits: Mapping[K, Array]) -> Array:
+        total = np.zeros_like(self.leaks[node])
+        for feeder, passed in self._passed_on[node].items():
+            total = total + row_times(visits[feeder], passed)
+        return total
+
+    def _eliminate(self, node: K) -> None:
+        """Lead all steps into a node on through it."""
+        onward = self.moves.pop(node)
+        stays = self._stays(node, onward)
+        self._passed_on[node] = {}
+        for target in onward:
+            del self._feeders[target][node]
+        for feeder in self._feeders.pop(node):
+            steps = self.moves[feeder]
+            passed = self._passed_on[node][feeder] = steps.pop(node) @ stays
+            self.leaks[feeder] = self.leaks[feeder] + apply(passed, self.leaks[node])
+            for target, matrix in onward.items():
+                steps[target] = steps.get(target, 0.0) + passed @ matrix
+                if target != feeder:
+                    self._feeders[target][feeder] = None
+        if node in self._unplaced:
+            visits = self._first_visits[node] = row_times(self._unplaced.pop(node), stays)
+            for target, matrix in onward.items():
+                self._unplaced[target] = self._unplaced.get(target, 0.0) + row_times(visits, matrix)
+
+    def _stays(self, node: K, onward: dict[K, Array]) -> Array:
+        leak = self.leaks[node]
+        loop = onward.pop(node) if node in onward else np.zeros((*leak.shape, leak.shape[-1]), leak.dtype)
+        ways_out = sum((matrix.sum(-1) for matrix in onward.values()), np.zeros_like(leak))
+        if self._multiplying:
+            return checked_sojourns(loop, chance_of_leaving(loop, ways_out, leak))
+        if self._undiscounted:
+            rarest = _RAREST_BESIDE_A_TRAP if self.trapped else _RAREST
+            trapped = ~leading_to(loop > rarest, ways_out + leak > rarest)
+            if trapped.any():
+                self.trapped[node] = trapped
+                self._trap_loops[node] = loop
+                leak = self.leaks[node] = np.where(trapped, 1.0, leak)
+                loop = np.where(trapped[..., None], 0.0, loop)
+            if trapped.all():
+                return loop + np.eye(leak.shape[-1])
+        return sojourns(loop, ways_out + leak)

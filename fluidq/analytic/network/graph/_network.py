@@ -1,0 +1,149 @@
+"""The Markov chain on (node, state).
+
+From a node a state either enters an edge, and comes out at one of its ends by the slab's matrices, or is held until
+the driver moves it. With time discounted at the rate s, the mean visits of this chain give the Laplace transform of any
+quantity in time. With s = 0 they give the steady state, and the chances and means of passages.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from fluidq._types import Array
+from fluidq.analytic.network.graph._elimination import NodeChain
+from fluidq.analytic.network.graph._layout import Edge, Layout, Node, Ports, Stop
+from fluidq.analytic.network.graph._tower import Tower
+
+_BATCH_ENTRIES = 2**19  # of one matrix for each edge and member of a stack; a tower keeps some tens of those
+_USUAL_DOUBLINGS = 8  # of an edge, beyond those that its changes of state ask for
+
+# Rough seconds for one doubling of one slab in a stack: a constant, and the factors of its size squared and cubed.
+_SECONDS = (1.5e-6, 6e-8, 3e-10)
+
+
+class Network:
+    """The chain of a layout at the discount rates `s`, which are all 0 or all not.
+
+    With `cuts`, the height at which the layout stops paths takes each of those values in turn, along the last axis of
+    the stack. No other height of the layout may lie between them. A `shallow` network has the same ways through
+    it, but no edge that is hard to cross.
+
+    `killed`, `stopped` and `hold_times` are by node: the chance that a step from each state never ends, the chance
+    that it ends at a stop, and the discounted time for which the state is held.
+    """
+
+    def __init__(self, layout: Layout, s: Array, cuts: Array | None = None, *, shallow: bool = False) -> None:
+        self.layout = layout
+        self.s = s
+        self._cuts = cuts
+        self._shallow = shallow
+        self._stack = np.broadcast_shapes(s.shape, np.shape(cuts))
+        self.towers = {edge: self._tower_of(edge) for edge in layout.edges}
+        self.killed = {node: self._zeros() for node in layout.ports}
+        self.stopped = {side: {node: self._zeros() for node in layout.ports} for side in Stop}
+        self.hold_times = {node: self._zeros() for node in layout.ports}
+        self._moves: dict[Node, dict[Node, Array]] = {node: {} for node in layout.ports}
+        for node, ports in layout.ports.items():
+            self._hold(node, ports.held)
+            self._rise(node, ports)
+            self._fall(node, ports)
+
+    def chain(self) -> NodeChain[Node]:
+        """Return the chain, ready to be solved once."""
+        moves = {node: dict(targets) for node, targets in self._moves.items()}
+        leaks = {
+            node: killed + self.stopped[Stop.BELOW][node] + self.stopped[Stop.ABOVE][node]
+            for node, killed in self.killed.items()
+        }
+        return NodeChain(moves, leaks, undiscounted=not self.s.any(), multiplying=bool(np.any(self.s.real < 0)))
+
+    def _zeros(self, *more: int) -> Array:
+        return np.zeros((*self._stack, self.layout.buffer.size, *more), dtype=self.s.dtype)
+
+    def _tower_of(self, edge: Edge) -> Tower:
+        stops = self.layout.stops
+        height: Array | float = edge.high - edge.low
+        if self._cuts is not None and edge.high == stops.beyond < math.inf:
+            height = self._cuts - edge.low
+        elif self._cuts is not None and edge.low == stops.below and stops.beyond == math.inf:
+            height = edge.high - self._cuts
+        band = self.layout.buffer.bands[edge.regime]
+        if self._shallow and edge.high < math.inf and band.turns:
+            height = min(edge.high - edge.low, 1 / band.turns)
+        return Tower(band, self.s, height)
+
+    def _steps(self, node: Node, target: Node) -> Array:
+        if target not in self._moves[node]:
+            self._moves[node][target] = self._zeros(self.layout.buffer.size)
+        return self._moves[node][target]
+
+    def _hold(self, node: Node, held: Array) -> None:
+        if not len(held):
+            return
+        off = self.layout.buffer.off_at(node.height, node.regime)[held]
+        s = self.s[..., None]
+        pace = off.sum(-1) + s
+        if not self.s.any():
+            pace = np.where(pace == 0, 1.0, pace)  # a state that is held for ever is a trap, whatever its pace
+        elif not np.iscomplexobj(pace):
+            pace = np.where(pace > 0, pace, np.nan)
+        self._steps(node, node)[..., held, :] += off / pace[..., None]
+        self.killed[node][..., held] = s / pace
+        self.hold_times[node][..., held] = 1 / pace
+
+    def _rise(self, node: Node, ports: Ports) -> None:
+        edge = ports.upper
+        if edge is None:
+            return
+        if node.height == self.layout.stops.beyond:
+            self.stopped[Stop.ABOVE][node][..., ports.rising] = 1
+            return
+        tower = self.towers[edge]
+        rows = np.searchsorted(tower.band.up, ports.rising)
+        self.killed[node][..., ports.rising] = np.where(tower.diverges[..., None], np.nan, tower.lost[..., rows])
+        self._arrive(node, ports.rising, edge, edge.low, tower.top.returns[..., rows, :])
+        if not tower.endless:
+            self._arrive(node, ports.rising, edge, edge.high, tower.top.climbs[..., rows, :])
+
+    def _fall(self, node: Node, ports: Ports) -> None:
+        edge = ports.lower
+        if edge is None:
+            return
+        tower = self.towers[edge]
+        slab = tower.top
+        self.killed[node][..., ports.falling] = np.where(tower.diverges[..., None], np.nan, slab.killed_from_ceiling)
+        self._arrive(node, ports.falling, edge, edge.high, slab.rebounds)
+        self._arrive(node, ports.falling, edge, edge.low, slab.descends)
+
+    def _arrive(self, node: Node, states: Array, edge: Edge, height: float, chances: Array) -> None:
+        """Record that `states` of a node leave an edge at one end, with these chances of each state moving that way."""
+        band = self.layout.buffer.bands[edge.regime]
+        arriving = band.down if height == edge.low else band.up
+        if not len(arriving):
+            return
+        target = self.layout.arrival(edge, height)
+        if isinstance(target, Stop):
+            self.stopped[target][node][..., states] += chances.sum(-1)
+        elif (jumps := self.layout.buffer.jumps_at(height)) is not None:
+            self._steps(node, target)[..., states, :] += chances @ jumps[arriving]
+        else:
+            self._steps(node, target)[..., states[:, None], arriving] += chances
+
+
+def in_batches(function: Callable[[Array], Array], s: Array, layout: Layout, width: int = 1) -> Array:
+    """Call a function on as many rates at a time as memory allows, if each makes a stack of `width` networks."""
+    entries = width * (len(layout.edges) + 1) * layout.buffer.size**2
+    count = 1 + _BATCH_ENTRIES // entries
+    return np.concatenate([function(s[first : first + count]) for first in range(0, len(s), count)])
+
+
+def seconds_for(layout: Layout) -> float:
+    """Return the rough time that a layout takes at one complex rate in a stack."""
+    constant, square, cube = _SECONDS
+    doubling = constant + square * layout.buffer.size**2 + cube * layout.buffer.size**3
+    doublings = len(layout.ports)
+    for edge in layout.edges:
+        turns = layout.buffer.bands[edge.regime].turns * (edge.high - edge.low) if edge.high < math.inf else 100
+        doublings += _USUAL_DOUBLINGS + int(math.log2(1 + turns))
+    return doublings * doubling
