@@ -6,8 +6,7 @@ import numpy as np
 
 from fluidq._jit import kernel
 from fluidq._types import Array
-from fluidq.models import FluidModel
-from fluidq.models._rates import ROUNDING
+from fluidq.models import ROUNDING, FluidModel
 from fluidq.simulate._sojourns import SNAP, Pieces
 
 # What lies at the high end of a band: the top, a plain threshold, or the start of a regime with `until`.

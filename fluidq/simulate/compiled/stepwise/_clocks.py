@@ -136,13 +136,13 @@ def play_queue(stage: Stage, starts: Starts, queue: Queue, clocks: Calendar, ahe
             walker.state = ahead.state
             walker.rate = min(ahead.state, len(queue.free)) * queue.rate_per_server
             length = times[1] - ahead.now
-            outcome.sojourns += 1
             _ring(queue, clocks, ahead)
             if length < ahead.settle:
                 ahead.settle -= length
                 continue
             walker.left = length - ahead.settle
             ahead.settle = 0.0
+            outcome.sojourns += 1
         drain(walker, bands, top, log[count])
         observe(walker, outcome, aim, log[count])
         count += 1
