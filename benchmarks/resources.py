@@ -25,25 +25,36 @@ TASKS = {
     "`simulate`, 1e10 events": (f"simulate {SMALL} --seed 1 --events 1e10", 1),
     **{f"`solve`, {states:,} dense states": (f"solve dense-{states}.toml", 1) for states in (1000, 2000, 4000)},
     "`fit`, ten million rows with dates": ("fit trace.csv --capacity 700 --buffer 2e5", 1),
+    "`size`, ten million rows with dates": ("size trace.csv --capacity 700 --target loss_fraction=1e-4", 1),
 }
 
 
 def write_inputs(folder):
-    import pandas as pd
+    write_dense_models(folder)
+    write_trace(folder)
 
+
+def write_dense_models(folder):
     for states in (1000, 2000, 4000):
         keys = dense(states)
         np.save(folder / f"dense-{states}.npy", keys["generator"])
         lines = ['kind = "markov"', f'generator = "dense-{states}.npy"', f"rates = {keys['rates'].tolist()}"]
         (folder / f"dense-{states}.toml").write_text("\n".join(lines))
-    rng, rows = np.random.default_rng(1), 10**7
-    volumes = rng.poisson(100 + 900 * (np.cumsum(rng.random(rows) < 0.1) % 3 == 0))
+
+
+def write_trace(folder, rows=10**7):
+    import pandas as pd
+
+    rng = np.random.default_rng(1)
+    is_busy = np.cumsum(rng.random(rows) < 0.1) % 3 == 0
+    volumes = rng.poisson(np.where(is_busy, 1000, 100))
     times = np.datetime_as_string(np.datetime64("2024-01-01T00:00:00") + np.arange(rows))
     pd.DataFrame({"time": times, "bytes": volumes}).to_csv(folder / "trace.csv", index=False)
 
 
 def measure(words, folder):
-    start, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+    start = time.perf_counter()
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
     child = subprocess.Popen(
         [sys.executable, "-m", "fluidq", *words.split()], cwd=folder, env=environment, stdout=subprocess.DEVNULL
     )
@@ -71,7 +82,8 @@ def main(word=""):
         for name, (words, tries) in TASKS.items():
             if word in name:
                 row(name, *min(measure(words, Path(folder)) for _ in range(tries)))
-    rare_loss()
+    if not word:
+        rare_loss()
 
 
 if __name__ == "__main__":

@@ -10,6 +10,8 @@ import typer
 import fluidq
 from fluidq._errors import UsageError
 from fluidq.cli import _options as shared
+from fluidq.cli._reports import write_report
+from fluidq.cli._status import ERROR
 from fluidq.cli._terminal import complain, say, say_json
 from fluidq.cli.fit import reads_a_trace
 from fluidq.cli.validate import describe
@@ -80,8 +82,7 @@ def size(
         for warning in sizing.warnings:
             complain(f"warning: {warning}")
         if has_trace:
-            fluidq.report.write(sizing, page, command=shared.command_line("size", model, **asked))
-            facts["report"] = str(page)
+            facts["report"] = write_report(sizing, page, shared.command_line("size", model, **asked))
         elif check and (reason := sizing.why_not_validated):
             complain(f"warning: not validated: {reason}")
             facts |= {"verdict": "inconclusive", "reason": reason}
@@ -90,13 +91,14 @@ def size(
             if not as_json:
                 describe(result)
             command = shared.command_line("size", model, "--validate", **asked, seed=result.seed, events=result.events)
-            fluidq.report.write(result, page, command=command)
-            facts |= {"verdict": result.verdict, "reason": result.reason, "report": str(page)}
+            facts |= {"verdict": result.verdict, "reason": result.reason, "report": write_report(result, page, command)}
 
     if as_json:
         say_json(facts)
-    elif "report" in facts:
+    elif facts.get("report"):
         say(f"Report: {page}")
+    if "report" in facts and facts["report"] is None:
+        raise typer.Exit(ERROR)
     raise typer.Exit(shared.STATUS[facts.get("verdict", "agree")])
 
 

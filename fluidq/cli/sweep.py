@@ -10,6 +10,8 @@ import fluidq
 from fluidq import _limits
 from fluidq._errors import UsageError
 from fluidq.cli import _options as shared
+from fluidq.cli._reports import write_report
+from fluidq.cli._status import ERROR
 from fluidq.cli._terminal import say, say_json, say_table
 
 if TYPE_CHECKING:
@@ -51,14 +53,16 @@ def sweep(
     if not as_json:
         _say_rows(frame)
     write_atomically(table, csv_text(frame))
-    fluidq.report.write(frame, page, command=_command(model, vary, measure or [], events, frame))
+    report = write_report(frame, page, _command(model, vary, measure or [], events, frame))
     if as_json:
-        facts = {"rows": frame.to_dict("records"), "csv": str(table), "report": str(page)}
+        facts = {"rows": frame.to_dict("records"), "csv": str(table), "report": report}
         if frame.attrs["events"]:
             facts |= {"seed": frame.attrs["seed"], "events": frame.attrs["events"]}
         say_json(facts)
     else:
-        say(f"Table: {table}\nReport: {page}")
+        say(f"Table: {table}\nReport: {report or 'not written'}")
+    if report is None:
+        raise typer.Exit(ERROR)
 
 
 def _say_rows(frame: "pd.DataFrame") -> None:

@@ -11,7 +11,7 @@ from fluidq._errors import UsageError
 from fluidq.models import Model
 from fluidq.plan._quantities import Quantity
 from fluidq.plan._sizing import CONFIDENCE
-from fluidq.simulate import MERGED, Run, Series, run
+from fluidq.simulate import MERGED, Run, Series, run_for
 
 USUAL_EVENTS = 10**7
 # An estimate is given only if its relative standard error is at most this: some ninety overflows of exponential size.
@@ -20,7 +20,8 @@ COARSEST = 0.15
 # Beyond this correlation of neighbouring short batches, the long ones are not independent, nor the warm-up over.
 _MEMORY = 0.3
 _MARGIN = 2.0  # on an estimate of the events needed, so that a run of that length usually is long enough
-_UNSEEN = 100.0  # a run that has seen nothing must grow at least this much to see the ninety that COARSEST asks for
+_EPISODES = 100.0  # about what COARSEST asks for, where a run has seen none to go by
+_EVENTS_IN_A_TRIAL = 100  # a guess at a busy period, for the same case
 
 
 class Sampling(NamedTuple):
@@ -35,14 +36,20 @@ class Sampling(NamedTuple):
 class Observation(NamedTuple):
     """An estimate and its standard `error`, from a number of independent `batches` in a run of so many `events`.
 
-    `is_settled` is false if the level moves so slowly that the error cannot be trusted.
+    The run had about so many separate `trials` in which something rare might happen. `least_events` is not 0 if the
+    level moves so slowly that the error of a shorter run cannot be trusted.
     """
 
     value: float
     error: float
     batches: int
+    trials: float
     events: int
-    is_settled: bool = True
+    least_events: int = 0
+
+    @property
+    def is_settled(self) -> bool:
+        return self.least_events <= self.events
 
     @property
     def relative_error(self) -> float:
@@ -66,10 +73,13 @@ class Observation(NamedTuple):
         The relative variance of a sum of rare, separate episodes is in inverse proportion to their number, and so to
         the length of the run and to the value.
         """
-        if self.relative_error == math.inf:
-            return _UNSEEN
-        factor = (self.relative_error / COARSEST) ** 2 * self.value / target
-        return factor if self.is_settled else max(factor, MERGED)
+        if self.value == 0 and target > 0:
+            factor = _EPISODES / (self.trials * target)
+        elif self.relative_error == math.inf:
+            factor = _EPISODES  # for it has seen one at most
+        else:
+            factor = (self.relative_error / COARSEST) ** 2 * self.value / target
+        return max(factor, self.least_events / self.events)
 
     def events_needed(self, target: float) -> int:
         """Return a round number of events that should be enough for a value of `target`."""
@@ -79,34 +89,93 @@ class Observation(NamedTuple):
 
 
 def observe(model: Model, quantities: Sequence[Quantity], sampling: Sampling) -> dict[Quantity, Observation]:
-    """Simulate a model once, and read each quantity off the run."""
+    """Simulate a model, and read each quantity off the run. Each time by which a passage is asked for has its own."""
+    by_horizon: dict[float | None, dict[Quantity, Quantity]] = {}
+    for quantity in quantities:
+        horizon, stand_in = _up_to_a_horizon(model, quantity)
+        by_horizon.setdefault(horizon, {})[quantity] = stand_in
+    observed = {}
+    for horizon, stand_ins in by_horizon.items():
+        played = model if horizon == model.horizon else model.replace(horizon=horizon)
+        simulated = _run(played, list(stand_ins.values()), sampling)
+        for quantity, stand_in in stand_ins.items():
+            read = _from_start if quantity.is_from_start else _in_the_long_run
+            observed[quantity] = read(simulated, stand_in)
+    return observed
+
+
+def _up_to_a_horizon(model: Model, quantity: Quantity) -> tuple[float | None, Quantity]:
+    """Restate the chance of a passage by a time as that of an extreme level up to this time.
+
+    A path that awaits a passage stops when it comes, and so takes a different share of the draws for each candidate.
+    One that runs to a horizon does not.
+    """
+    if quantity.point == math.inf:
+        raise UsageError(f"{quantity}: a simulation cannot wait for ever; give a finite time")
+    if quantity.point > 0 and model.top > 0:
+        has_come = quantity.is_lower_side
+        if quantity.measure == "time_to_empty":
+            return quantity.cut, Quantity("lowest_level", 0.0, "<=" if has_come else ">")
+        if quantity.measure == "time_to_full":
+            return quantity.cut, Quantity("highest_level", model.top, ">=" if has_come else "<")
+    return model.horizon, quantity
+
+
+def _run(model: Model, quantities: list[Quantity], sampling: Sampling) -> Run:
     points: dict[str, list[float]] = {}
     for quantity in quantities:
-        if quantity.point == math.inf:
-            raise UsageError(f"{quantity}: a simulation cannot wait for ever; give a finite time")
         if quantity.is_chance:
             points.setdefault(quantity.measure, []).append(quantity.cut)
-    simulated = run(
+    return run_for(
         model,
+        {quantity.measure for quantity in quantities},
         seed=sampling.seed,
         events=sampling.events,
         points=points,
         workers=sampling.workers,
         executor=sampling.executor,
     )
-    return {quantity: _observation(simulated, quantity) for quantity in quantities}
 
 
-def _observation(simulated: Run, quantity: Quantity) -> Observation:
+def _in_the_long_run(simulated: Run, quantity: Quantity) -> Observation:
+    events = simulated.events
+    if not simulated.has_long_run:  # the model has a start, and only the run could show that it never settles
+        return Observation(value=math.nan, error=math.nan, batches=0, trials=0, events=events)
     series = next(each for each in simulated.series(quantity.measure) if _is_of(each, quantity))
-    value = 1 - series.estimate if quantity.is_lower_side else series.estimate
+    least_events = MERGED * events if _memory(series) > _MEMORY else 0
+    if simulated.doubt is not None:
+        least_events = max(simulated.doubt.events_needed, 2 * events)
     return Observation(
-        value=value,
+        value=1 - series.estimate if quantity.is_lower_side else series.estimate,
         error=series.standard_error,
         batches=len(series.totals) // MERGED,
-        events=simulated.events,
-        is_settled=_memory(series) <= _MEMORY,
+        trials=events / _EVENTS_IN_A_TRIAL,
+        events=events,
+        least_events=least_events,
     )
+
+
+def _from_start(simulated: Run, quantity: Quantity) -> Observation:
+    events = simulated.events
+    if simulated.model.never_loses(quantity.measure):
+        return Observation(value=0.0, error=0.0, batches=1, trials=math.inf, events=events)
+    if simulated.why_not(quantity.measure):  # the events do not pay for a few paths
+        return Observation(value=math.nan, error=math.nan, batches=0, trials=0, events=events)
+    found = simulated.from_start(quantity.measure)
+    if quantity.is_chance:
+        beyond = int(found.beyond[found.points == quantity.cut][0])
+        hits = found.paths - beyond if quantity.is_lower_side else beyond
+        undecided = 0
+    elif quantity.measure == "p_full_first":
+        hits = found.hits
+        undecided = found.cut
+    else:
+        batches = len(found.totals)
+        return Observation(found.mean, found.standard_error, batches=batches, trials=found.paths, events=events)
+    share = hits / found.paths
+    binomial_error = math.sqrt(share * (1 - share) / found.paths)
+    error = binomial_error + undecided / found.paths
+    return Observation(share, error, batches=found.paths, trials=found.paths, events=events)
 
 
 def _is_of(series: Series, quantity: Quantity) -> bool:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from fluidq._errors import FluidqError, LimitError, NotApplicableError, UnstableError
 from fluidq.analytic import solve
 from fluidq.analytic.drivers import NotCoveredError
+from fluidq.measures import MEASURES
 from fluidq.models import Model
 from fluidq.plan._observed import USUAL_EVENTS, Observation, Sampling, observe
 from fluidq.plan._quantities import Quantity
@@ -136,14 +137,23 @@ class _Point:
                 self.cells |= {str(quantity): observation.value, f"{quantity}{LOW}": low, f"{quantity}{HIGH}": high}
                 continue
             self.cells |= {f"{quantity}{SIMULATED}": math.nan, f"{quantity}{ERROR}": math.nan}
-            amount = "about" if observation.value > 0 else "at least"
-            self.notes.append(f"{quantity} needs {amount} {observation.events_needed(observation.value):,} events.")
+            self.notes.append(_why_no_number(quantity, observation))
 
     def _is_certain(self, quantity: Quantity, observation: Observation) -> bool:
         """Whether an estimate of 0 is so because it must be, and not because the run saw too little."""
         if observation.value != 0:
             return False
         model = self.model
-        is_past_top = quantity.measure == "level" and quantity.cut >= model.top
-        never_leaves_0 = model.top > 0 and not quantity.is_from_start and model.why_not("idle_period") is not None
-        return model.never_loses(quantity.measure) or is_past_top or never_leaves_0
+        is_past_top = MEASURES[quantity.measure].below_top and quantity.cut >= model.top
+        # Without busy periods a plain buffer stays at one end for good, and there is nothing rare to miss.
+        is_plain = model.top > 0 and not model.reacts and not quantity.is_from_start
+        never_moves = is_plain and model.why_not("busy_period") is not None
+        has_no_level = model.top == 0 and quantity.measure in ("level", "delay")
+        return model.never_loses(quantity.measure) or is_past_top or never_moves or has_no_level
+
+
+def _why_no_number(quantity: Quantity, observation: Observation) -> str:
+    if math.isnan(observation.value):
+        return f"{quantity} could not be estimated: the run is too short for it, or it is infinite."
+    amount = "about" if observation.value > 0 else "at least"
+    return f"{quantity} needs {amount} {observation.events_needed(observation.value):,} events."

@@ -20,7 +20,6 @@ _CLOSE = 0.1  # standard errors: a search that has come this near to the target 
 _HOPELESS = 3 * COARSEST  # a value that fails with this relative error shows that the answer's will be too large
 _TELLING = 2 * COARSEST  # the largest relative error of an estimate from which the events needed are worked out
 _NEAR_TARGET = 0.9  # an estimate of this share of the target stands for the target itself
-_EVENTS_PER_EPISODE = 1e4  # a generous guess, for a run in which the measure was 0 at every value
 _STEP = 1.02  # the first step from the answer towards an end of its interval
 
 
@@ -87,9 +86,7 @@ class _Trials:
         """Work out a length from the estimate nearest to the target that is good enough to tell."""
         target = self.question.target
         nearest = self._nearest()
-        if nearest.value == 0:
-            return max(nearest.events_needed(target), math.ceil(_EVENTS_PER_EPISODE / target))
-        telling = [each for each in self._observations if each.relative_error <= _TELLING and each.value >= target]
+        telling = [each for each in self._observations if 0 < each.relative_error <= _TELLING and each.value >= target]
         best = min(telling, key=lambda each: each.value, default=nearest)
         if nearest.relative_error > _TELLING:
             return best.events_needed(target)
@@ -137,8 +134,6 @@ class _Trials:
         nearest = self._nearest()
         if not is_met:
             is_enough = min(nearest.interval()) > target and nearest.is_settled
-        elif nearest.value == 0:
-            is_enough = self.sampling.events * target >= _EVENTS_PER_EPISODE
         else:
             is_enough = nearest.shortfall(target) <= 1
         if not is_enough:

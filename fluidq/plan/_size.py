@@ -1,5 +1,6 @@
 """`size`: the least buffer, capacity or starting level that meets a target, for a model or for a trace."""
 
+import math
 import os
 import re
 from collections.abc import Mapping
@@ -11,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from fluidq._arguments import checked_seed
+from fluidq._arguments import Seed, checked_seed
 from fluidq._errors import UsageError, suggest
 from fluidq.files import open_text
 from fluidq.models import Model
@@ -42,7 +43,7 @@ def size(
     buffer: float | None = None,
     method: str | None = None,
     events: int | None = None,
-    seed: int | None = None,
+    seed: "Seed | None" = None,
     workers: int | None = None,
     executor: Executor | None = None,
 ) -> Sizing:
@@ -61,6 +62,8 @@ def size(
     target = _real("the target", target)
     capacity = None if capacity is None else _real("the capacity", capacity)
     buffer = None if buffer is None else _real("the buffer", buffer)
+    if capacity is not None and not 0 < capacity < math.inf:
+        raise UsageError(f"the capacity must be a positive number, not {capacity:g}")
     if method not in (None, "simulation"):
         raise UsageError(f"unknown method '{method}'; {suggest(method, ['simulation'])}")
     if is_trace(model):
@@ -68,7 +71,7 @@ def size(
             raise UsageError("a trace is replayed, and not simulated; leave the method out")
         fitted = model if isinstance(model, Fit) else fit_for_sizing(model, vary, capacity)
         if buffer is None and fitted is not model:
-            buffer = np.inf
+            buffer = math.inf
         return size_from_trace(fitted, vary, quantity, target, capacity=capacity, buffer=buffer)
 
     variants = Variants(model)

@@ -8,7 +8,7 @@ from itertools import islice, product
 from typing import TYPE_CHECKING, Any
 
 from fluidq import _limits
-from fluidq._arguments import checked_seed
+from fluidq._arguments import Seed, checked_seed
 from fluidq._errors import ModelError, UnstableError, UsageError
 from fluidq.models import Source
 from fluidq.plan._point import ERROR, HIGH, LOW, SIMULATED, Request, Row, row_of
@@ -34,7 +34,7 @@ def sweep(
     measures: Sequence[str] | None = None,
     *,
     events: int | None = None,
-    seed: int | None = None,
+    seed: "Seed | None" = None,
     workers: int | None = None,
     executor: Executor | None = None,
 ) -> "pd.DataFrame":

@@ -1,5 +1,9 @@
 import math
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 import fluidq
@@ -68,3 +72,45 @@ def test_the_answer_can_be_validated():
 def test_a_bad_question(arguments, message):
     with pytest.raises(fluidq.FluidqError, match=message):
         fluidq.size(LINK, *arguments)
+
+
+@pytest.mark.parametrize("kind", [np.float64, np.float32, np.longdouble, np.array, Fraction, Decimal])
+def test_a_target_of_any_kind_of_number(kind):
+    sizing = fluidq.size(LINK, "buffer", "loss_fraction", kind("1e-6") if kind in (Fraction, Decimal) else kind(1e-6))
+    assert sizing == fluidq.size(LINK, "buffer", "loss_fraction", 1e-6)
+    assert type(sizing.target) is type(sizing.value) is float
+
+
+@pytest.mark.parametrize("target", [None, "small", [1e-3, 1e-6], np.array([1e-3, 1e-6]), True, 1j, math.nan])
+def test_a_target_that_is_not_a_number(target):
+    with pytest.raises(fluidq.FluidqError, match="the target must be"):
+        fluidq.size(LINK, "buffer", "loss_rate", target)
+
+
+def test_the_other_key_can_be_given():
+    given = fluidq.size(LINK, "buffer", "p_full", 1e-3, capacity=np.float32(1.1))
+    assert given == fluidq.size(LINK.replace(output_rates=1.1), "buffer", "p_full", 1e-3)
+
+
+def test_a_measure_that_rises_gets_the_greatest_value():
+    # With an infinite buffer, p_empty = 1 - (2/3) / capacity.
+    sizing = fluidq.size(LINK.replace(buffer=math.inf), "capacity", "p_empty", 0.1)
+    assert sizing.greatest
+    assert "greatest capacity" in str(sizing)
+    assert 0 <= 1 - sizing.value / (2 / 3 / 0.9) < 1e-6
+
+
+def test_a_model_file_under_any_name_is_not_taken_for_a_trace(tmp_path):
+    file = LINK.save(tmp_path / "link.txt")
+    assert fluidq.size(file, "buffer", "p_full", 0.01) == fluidq.size(LINK, "buffer", "p_full", 0.01)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [("size", "voice", "--target", "p_full=0.1", "--validate"), ("sweep", "voice", "--vary", "buffer=1,2")],
+)
+def test_an_unwritable_folder_is_found_before_the_work(command, monkeypatch, words):
+    monkeypatch.setattr(fluidq, words[0], lambda *_, **__: pytest.fail("the work began"))
+    Path("taken").write_text("")
+    status, _, errors = command(*words, "--out", "taken")
+    assert (status, "cannot write" in errors) == (2, True)

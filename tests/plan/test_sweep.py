@@ -2,6 +2,7 @@ import csv
 import math
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import fluidq
@@ -33,3 +34,21 @@ def test_ranges_on_the_command_line(command):
         (b, c) for b in (0.1, 1, 10) for c in (16, 18)
     ]
     assert command("sweep", "voice", "--vary", "buffer=1:2:1e12")[0] == 2
+
+
+def test_values_and_measures_as_numpy_arrays():
+    frame = fluidq.sweep(two_states(), {"buffer": np.arange(1, 3, dtype=np.float32)}, np.array(["p_full", "p_empty"]))
+    assert frame.p_full[1] == fluidq.solve(two_states(buffer=2)).p_full
+
+
+@pytest.mark.parametrize("values", [2.0, np.array(2.0), "12"])
+def test_one_value_is_not_a_list(values):
+    with pytest.raises(fluidq.FluidqError, match="vary must map"):
+        fluidq.sweep(two_states(), {"buffer": values})
+
+
+def test_each_side_of_an_atom():
+    row = fluidq.sweep(two_states(), {"buffer": [2]}, ["p_full", "level>=2", "level>2", "level<2", "level<=0"]).loc[0]
+    solution = fluidq.solve(two_states(buffer=2))
+    wanted = [solution.p_full, 0, 1 - solution.p_full, solution.p_empty]
+    assert_close(row[["level>=2", "level>2", "level<2", "level<=0"]].tolist(), wanted)
