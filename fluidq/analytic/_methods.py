@@ -40,7 +40,10 @@ class Method(NamedTuple):
 def _doubling(model: Model) -> Start:
     if isinstance(model, FiniteQBD):
         return lambda _: Halving(model)
-    _require(not model.reacts and model.has_steady_state, "it does not yet cover a level that reacts or grows")
+    if model.start or model.reacts:
+        from fluidq.analytic import network
+
+        return network.prepare(model)
     driver = expand(model)
     if isinstance(driver, Cuts):
         return lambda tol: Truncated(driver, Doubling, tol)

@@ -115,7 +115,7 @@ class Solution:
     @internal
     def why_not(self, name: str) -> str | None:
         """Say why there is no such measure, or return None if there is."""
-        if reason := self.model.why_not(name):
+        if reason := self.model.why_not(name) or self._answers.why_not(name):
             return reason
         if not self._answers.covers(name):
             return f"the method '{self.method}' does not give it"

@@ -33,9 +33,7 @@ class Spreads:
     def at(self, totals: Array, ranks: Array) -> Array:
         """Return the spread of each total that has the given rank."""
         phases = len(self._ways)
-        _limits.enforce(
-            len(ranks) * phases, 50 * _limits.SPARSE_STATES, "states times phases", "`simulate` still works"
-        )
+        _limits.enforce(len(ranks) * phases, _limits.LISTED_ENTRIES, "states times phases", "`simulate` still works")
         spreads = np.empty((len(ranks), phases), dtype=np.int64)
         for phase in range(phases - 1, 0, -1):
             from_the_end = self._ways[phase, totals] - ranks
