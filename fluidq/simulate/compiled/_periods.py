@@ -54,15 +54,15 @@ def _record(
     ended = _list_idle_periods(duration, course, so_far, values[_IDLE])
     if ended > 0:
         first = 0
-        if not so_far["idle_is_whole"]:  # the path began at level 0; if it left at once, it began within a rise
+        if not so_far.idle_is_whole:  # the path began at level 0; if it left at once, it began within a rise
             first = 1
-            so_far["idle_is_whole"] = True
-            so_far["busy_is_whole"] = values[_IDLE, 0] > 0
+            so_far.idle_is_whole = True
+            so_far.busy_is_whole = values[_IDLE, 0] > 0
         add_values(sums[_IDLE], points[_IDLE], values[_IDLE, first:ended])
     ended = _list_busy_periods(duration, net, course, so_far, values)
     if ended > 0:
-        first = 0 if so_far["busy_is_whole"] else 1
-        so_far["busy_is_whole"] = True
+        first = 0 if so_far.busy_is_whole else 1
+        so_far.busy_is_whole = True
         for index in range(ended):
             valley = values[_VALLEY, index]
             values[_VALLEY, index] = valley if valley < np.inf else 0.0
@@ -78,14 +78,14 @@ def _list_busy_periods(duration: Array, net: Array, course: Course, so_far: Any,
     column moves on if it has ended, and all is reset while the level is 0.
     """
     levels, rooms, moving = course
-    length = so_far["length"]
-    peak = so_far["peak"]
-    valley = so_far["valley"]
-    peaks = so_far["peaks"]
-    stays = so_far["stays"]
-    lost = so_far["lost"]
-    at_top = so_far["at_top"]
-    heading = so_far["heading"]
+    length = so_far.length
+    peak = so_far.peak
+    valley = so_far.valley
+    peaks = so_far.peaks
+    stays = so_far.stays
+    lost = so_far.lost
+    at_top = so_far.at_top
+    heading = so_far.heading
     ended = 0
     for i in range(len(duration)):
         before = levels[i]
@@ -125,14 +125,14 @@ def _list_busy_periods(duration: Array, net: Array, course: Course, so_far: Any,
         reset = np.inf if after <= 0 else -np.inf
         valley = max(valley, reset)
         heading = max(heading, reset)
-    so_far["length"] = length
-    so_far["peak"] = peak
-    so_far["valley"] = valley
-    so_far["peaks"] = peaks
-    so_far["stays"] = stays
-    so_far["lost"] = lost
-    so_far["at_top"] = at_top
-    so_far["heading"] = heading
+    so_far.length = length
+    so_far.peak = peak
+    so_far.valley = valley
+    so_far.peaks = peaks
+    so_far.stays = stays
+    so_far.lost = lost
+    so_far.at_top = at_top
+    so_far.heading = heading
     return ended
 
 
@@ -140,12 +140,12 @@ def _list_busy_periods(duration: Array, net: Array, course: Course, so_far: Any,
 def _list_idle_periods(duration: Array, course: Course, so_far: Any, lengths: Array) -> int:
     """Like `_list_busy_periods`. A level that leaves 0 as soon as it arrives has had an idle period of length 0."""
     levels, _, moving = course
-    idle = so_far["idle"]
+    idle = so_far.idle
     ended = 0
     for i in range(len(duration)):
         lengths[np.uint64(ended)] = idle
         ended += (levels[i] == 0) & (levels[i + 1] > 0)
         longer = idle + (duration[i] - moving[i])
         idle = longer if levels[i + 1] <= 0 else 0.0
-    so_far["idle"] = idle
+    so_far.idle = idle
     return ended

@@ -5,7 +5,7 @@ short one, and its counts would not be binomial.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from fluidq.simulate._draws import PATH_PILOT, stream
 from fluidq.simulate._points import spread
 from fluidq.simulate._sojourns import Aim
 from fluidq.simulate.horizon._paths import outcomes, with_start
-from fluidq.simulate.horizon._plan import BATCHES, HORIZON, QUESTIONS, PathPlan, PathSet, aim_of
+from fluidq.simulate.horizon._plan import BATCHES, HORIZON, QUESTION_OF, QUESTIONS, PathPlan, PathSet, aim_of
 from fluidq.simulate.horizon._steady import starter_of
 from fluidq.simulate.horizon._sums import is_cut, values_of
 from fluidq.simulate.reference.readings import Reading
@@ -39,9 +39,17 @@ _LATE_ARRIVAL = 0.9  # if not all scouts arrive, paths are cut off at twice this
 _HORIZONS = 3  # or at so many horizons if that is later
 
 
-def plan_paths(model: Model, engine: str, seed: int, events: int, points: Mapping[str, Array] | None) -> PathPlan:
-    """Share `events` equally among the questions that a model has. `points`, if given, replace the pilot's."""
-    questions = [question for question, measures in QUESTIONS.items() if not model.why_not(measures[0])]
+def plan_paths(
+    model: Model,
+    engine: str,
+    seed: int,
+    events: int,
+    points: Mapping[str, Array] | None,
+    measures: Collection[str] | None = None,
+) -> PathPlan:
+    """Share `events` equally among the questions of `measures`, or of all. `points`, if given, replace the pilot's."""
+    asked = [name for name in QUESTION_OF if (measures is None or name in measures) and not model.why_not(name)]
+    questions = list(dict.fromkeys(QUESTION_OF[name] for name in asked))
     sets = {}
     chosen = {}
     for question in questions:

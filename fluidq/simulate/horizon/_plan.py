@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fluidq._types import Array
-from fluidq.measures import MEASURES
 from fluidq.models import Model
 from fluidq.simulate._sojourns import BEYOND, Aim
 
@@ -75,8 +74,8 @@ class PathPlan(NamedTuple):
 
     def why_not(self, measure: str) -> str | None:
         """Say why a measure from the start is not simulated, or return None if it is."""
-        assert MEASURES[measure].over == "paths"
-        return self.model.why_not(measure) or self.sets[QUESTION_OF[measure]].why_none
+        paths = self.sets.get(QUESTION_OF[measure], PathSet(why_none="the run was not asked for it"))
+        return self.model.why_not(measure) or paths.why_none
 
     def to_dict(self) -> dict[str, Any]:
         """Return all but the model, as plain JSON."""

@@ -7,7 +7,7 @@ from scipy import stats
 
 import fluidq
 from fluidq.models.durations import read_duration
-from fluidq.simulate import horizon
+from fluidq.simulate import horizon, sample_path
 from fluidq.simulate._draws import stream
 from fluidq.simulate._sojourns import Aim
 from fluidq.simulate.compiled import Player
@@ -159,8 +159,16 @@ def test_a_plan_survives_json_and_its_units_have_streams_of_their_own():
 
 @pytest.mark.parametrize("engine", ["simpy", "compiled"])
 def test_paths_to_look_at_begin_at_the_start(engine):
-    frame = horizon.path_from_start(THREE, engine, stream(1), 20).to_frame()
+    frame = sample_path(THREE, seed=1, events=20, engine=engine).to_frame()
     assert (len(frame), frame.level[0], frame.state[0]) == (20, 1, "0")
     for outline in horizon.paths_to_horizon(THREE, engine, 1, 5):
         assert (outline.times[0], outline.levels[0], outline.times[-1]) == (0, 1, 3)
         assert set(np.round(np.diff(outline.levels) / np.diff(outline.times), 6)) <= {-3, -1, 0, 5}
+
+
+def test_the_measures_that_are_asked_for_get_all_the_events():
+    for_all, for_one = (
+        horizon.plan_paths(THREE, "compiled", 1, 400_000, None, each) for each in (None, ["total_loss"])
+    )
+    assert for_one.sets["horizon"].paths == pytest.approx(4 * for_all.sets["horizon"].paths, rel=0.1)
+    assert "not asked" in for_one.why_not("time_to_empty")
