@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -13,6 +13,9 @@ import fluidq
 from fluidq._errors import UsageError
 from fluidq.cli import _options as shared
 from fluidq.cli._terminal import complain, say, say_json, say_table
+
+if TYPE_CHECKING:
+    from fluidq.traces import Fit
 
 _JSON_KEYS = ("bins", "bin_width", "mean_rate", "notes", "replayed", "predicted", "warnings")
 
@@ -27,7 +30,7 @@ _READING = {
     "bin_width": _option(float, "SECONDS", "The width of a bin."),
     "time_unit": _option(str, "UNIT", "ns, us, ms, s, min, h or d."),
     "packet_size": _option(float, "SIZE", "The size of each packet, for bare times."),
-    "time_column": _option(str, "COLUMN", "A name, or a number from 1."),
+    "time_column": _option(str, "COLUMN", "A name, or a number from 1; or several, as in Date,Time."),
     "value_column": _option(str, "COLUMN", "A name, or a number from 1."),
     "date_format": _option(str, "FORMAT", "Such as '%d/%m/%Y %H:%M'."),
     "decimal": _option(str, "MARK", "'.' or ','."),
@@ -72,11 +75,14 @@ def fit(
     as_json: shared.Json = False,
 ) -> None:
     """Turn a measured trace into a markov model file."""
+    from fluidq.files import require_writable
+
     file = out or Path(f"{shared.stem(trace.name)}-fitted.toml")
     if file.resolve() == trace.resolve():
         raise UsageError("--out is the trace itself; give another name")
+    require_writable(file, folder=False)
     fitted = fluidq.fit(trace, capacity=capacity, buffer=buffer, **reading)
-    fitted.model.save(file)
+    _save(fitted, file, _sizing_command(trace, capacity, reading))
     if as_json:
         say_json({"model": str(file)} | {key: getattr(fitted, key) for key in _JSON_KEYS})
     else:
@@ -87,6 +93,28 @@ def fit(
         say(f"\nModel: {file}")
     for warning in fitted.warnings:
         complain(f"warning: {warning}")
+
+
+def _sizing_command(trace: Path, capacity: float | None, reading: dict[str, Any]) -> str:
+    flags = {name.replace("_", "-"): value for name, value in reading.items()}
+    shown_capacity = "C" if capacity is None else f"{capacity:.12g}"
+    return shared.command_line("size", str(trace), **flags, capacity=shown_capacity, target="loss_fraction=1e-3")
+
+
+def _save(fitted: "Fit", file: Path, sizing_command: str) -> None:
+    """Write the model, with where it came from. JSON has no comments, so there the name says it."""
+    model = fitted.model
+    if file.suffix.lower() == ".json":
+        model = model.replace(name=f"{model.name} (the trace itself can be sized: fluidq size TRACE)")
+    comment = [
+        f"Fitted to {fitted.record.origin} by fluidq {fluidq.__version__}. Rates are per second.",
+        *fitted.notes,
+        *fitted.warnings,
+        "",
+        "A fitted model can be far off in the buffer that it needs. The trace itself can be sized:",
+        f"  {sizing_command}",
+    ]
+    model.save_with_comment(file, "\n".join(comment))
 
 
 def _say_comparison(predicted: dict[str, float], replayed: dict[str, float]) -> None:

@@ -1,7 +1,7 @@
 """Bytes -> text, tables and numbers, and safe writing. Nothing here knows what a model is."""
 
-from fluidq.files._cells import kind_of, looks_like_date, split_quantity
-from fluidq.files._matrices import Labelled, read_labelled, read_matrix
+from fluidq.files._cells import kind_of, split_quantity
+from fluidq.files._matrices import Labelled, read_labelled
 from fluidq.files._numbers import Column, Lines, NumberReader, parse_number
 from fluidq.files._tables import Chunk, Table
 from fluidq.files._text import check_file, open_text
@@ -18,11 +18,9 @@ __all__ = [
     "csv_text",
     "json_text",
     "kind_of",
-    "looks_like_date",
     "open_text",
     "parse_number",
     "read_labelled",
-    "read_matrix",
     "require_writable",
     "split_quantity",
     "write_atomically",

@@ -28,6 +28,7 @@ _DATE = re.compile(
     )
 )
 _QUANTITY = re.compile(r"\s*([-+\u2212]?[.,]?\d(?:[\d.,'\u2019]|\s(?=\d{3}))*(?:[eE][-+]?\d+)?)\s*([^\W\d_].*?|%)\s*")
+_PROSE = re.compile(r"\s*[^\W\d_]+(:| (on|at|by|from|am)\b| [^\W\d_]+:|(?<=ed) )")
 _SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]|#{3,}")
 _LONGEST = 100  # characters in a date or a quantity
 
@@ -63,6 +64,11 @@ def kind_of(cell: str, *, units: bool = False) -> Kind:
     if units and is_number(split_quantity(cell)[0].removesuffix(":")):  # RRDtool ends its times with a colon
         return "number"
     return "word"
+
+
+def is_prose(cell: str) -> bool:
+    """Whether a cell is a remark, though it may hold a date, as "Exported on 2024-06-02" does."""
+    return _PROSE.match(cell) is not None
 
 
 def is_comment(cells: Sequence[str]) -> bool:

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from typing import Literal, NamedTuple
 
-from fluidq.files._cells import Kind, Row, filled, is_comment, kind_of
+from fluidq.files._cells import Kind, Row, filled, is_comment, is_prose, kind_of
 from fluidq.files._numbers import is_number
 
 # The rows of a table hold "numbers", perhaps after a label; or a word and some numbers, if "labelled"; or, if "timed",
@@ -13,6 +13,7 @@ Content = Literal["numbers", "labelled", "timed"]
 Shape = tuple[Kind, ...]
 
 MATLAB_SCALE = re.compile(r"(1\.0e[-+]\d+) ?\*")
+_COLUMN_FORMAT = re.compile(r"\d+[sdn]")  # the width and type that an RDB file gives under each name
 _VALUES = ("number", "date")
 _MOST_LETTERS = 12  # in a date that stands alone in its row; a title that holds a date has more
 
@@ -48,7 +49,7 @@ def find_layout(sample: list[Row], content: Content, spaced: bool) -> Layout | N
     if not body:
         return None
     if content == "timed":  # remarks under the table may be wider than it
-        body = [cells for cells in body if anchor < len(cells) and kind_of(cells[anchor], units=True) in _VALUES]
+        body = [cells for cells in body if _has_a_value_at(anchor, cells)] or body
     margin = min(next(index for index, cell in enumerate(cells) if cell.strip()) for cells in body)
     end = len(usual) if spaced else max(map(filled, body))
     names = [cell.strip().lstrip("#% ") for cell in rows[start - 1]] if start else []
@@ -93,13 +94,17 @@ def _timed_start(rows: list[list[str]], shapes: list[Shape], usual: Shape, ancho
     return start
 
 
+def _has_a_value_at(anchor: int, cells: list[str]) -> bool:
+    return anchor < len(cells) and kind_of(cells[anchor], units=True) in _VALUES and not is_prose(cells[anchor])
+
+
 def _values_in(shape: Shape) -> dict[int, Kind]:
     return {column: kind for column, kind in enumerate(shape) if kind in _VALUES}
 
 
 def _is_timed_data(cells: list[str], shape: Shape, usual: Shape, anchor: int) -> bool:
     """A row with a value where the others have their first is data, whatever else it holds."""
-    if anchor >= len(shape):
+    if anchor >= len(shape) or is_prose(cells[anchor]) or all(map(_COLUMN_FORMAT.fullmatch, cells)):
         return False
     if shape[anchor] in _VALUES:
         is_title = len(shape) == 1 and sum(map(str.isalpha, cells[0])) > _MOST_LETTERS

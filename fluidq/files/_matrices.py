@@ -10,7 +10,7 @@ import numpy as np
 from fluidq import _limits
 from fluidq._errors import ModelError
 from fluidq._types import Array
-from fluidq.files._binary import ARRAY_SUFFIXES, dense, read_array
+from fluidq.files._binary import ARRAY_SUFFIXES, read_array
 from fluidq.files._cells import filled, is_comment
 from fluidq.files._layout import MATLAB_SCALE
 from fluidq.files._numbers import is_number, parse_number
@@ -66,14 +66,6 @@ def read_labelled(path: Path, decimal: str | None = None, sheet: str | None = No
         raise ModelError(f"{path}, line {lines[row]}: entry {column + 1} is empty or NaN; give a number")
     columns = _labels(header) if header and all(header) else None
     return Labelled(values * _scale(table), rows, columns)
-
-
-def read_matrix(path: Path, decimal: str | None = None, sheet: str | None = None) -> Array:
-    """Return the numbers of a table as a two-dimensional array."""
-    values, rows, columns = read_labelled(path, decimal, sheet)
-    if rows and columns and rows != columns and sorted(rows) == sorted(columns):
-        raise ModelError(f"{path}: its rows and columns have the same labels in different orders; use one order")
-    return dense(path, values)
 
 
 def _read_body(table: Table) -> _Body:

@@ -12,7 +12,7 @@ from fluidq import _limits
 from fluidq._errors import ModelError
 from fluidq._types import Array
 from fluidq.files._binary import ARRAY_SUFFIXES, dense, read_array
-from fluidq.files._cells import Row, is_comment, kind_of
+from fluidq.files._cells import Row, is_comment, is_prose, kind_of
 from fluidq.files._delimited import SPACES, find_delimiter, split_columns, split_rows
 from fluidq.files._layout import Content, find_layout
 from fluidq.files._numbers import Column, Lines, NumberReader
@@ -148,7 +148,7 @@ class Table:
         is_too_long = bool("".join(cells[end:]).strip())
         is_too_short = self.is_spaced and len(row.cells) < end
         if self._content == "timed" and (is_too_long or is_too_short):
-            is_remark = kind_of(cells[anchor]) == "word"
+            is_remark = kind_of(cells[anchor]) == "word" or is_prose(cells[anchor])
             lacks_its_one_value = is_too_short and end == 2 and kind_of(cells[0]) == "date"
             if is_remark or lacks_its_one_value:
                 return cells[:end]

@@ -1,26 +1,30 @@
 """`fit`: a measured trace as a `markov` model, held against a replay of the trace itself."""
 
 import math
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from numbers import Real
+from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fluidq import _limits
 from fluidq._arguments import whole
-from fluidq._errors import UsageError
+from fluidq._errors import FluidqError, UsageError
 from fluidq._internal import internal
 from fluidq._types import Array
 from fluidq.analytic import solve
 from fluidq.models import MarkovFluid
-from fluidq.simulate import ROW, TOTAL, WEIGHT, Sojourns, new_sums
-from fluidq.simulate.compiled import BLOCK, Recorder
-from fluidq.traces._bins import binned
 from fluidq.traces._states import chain_of
-from fluidq.traces._trace import read_trace
+from fluidq.traces._warnings import buffer_warnings
+from fluidq.traces.replay import Replay
 
-_LOAD = 0.8
+if TYPE_CHECKING:
+    from fluidq.traces._bins import Bins
+    from fluidq.traces.reading import Options
+
+_LOAD = 0.8  # of a model for which no capacity is given
 _COMPARED = ("loss_fraction", "p_full", "level")
 
 
@@ -39,7 +43,7 @@ class Fit:
     """The fitted `model`, with rates per second, and the `notes` on what was assumed and mended.
 
     Given a capacity, `replayed` and `predicted` hold the losses and the mean level of the trace and of the model, and
-    `warnings` says where they differ by more than a factor of two.
+    `warnings` says where the buffers that they need for one loss differ by more than a factor of 1.5.
     """
 
     model: MarkovFluid
@@ -71,69 +75,99 @@ def fit(
     bin_width: float | None = None,
     time_unit: str | None = None,
     packet_size: float | None = None,
-    time_column: str | int | None = None,
+    time_column: str | int | Sequence[str | int] | None = None,
     value_column: str | int | None = None,
     date_format: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Fit:
-    """Fit a chain of at most `states` states to a file, a DataFrame or an array of times and, if it has them, values.
+    """Fit a chain of at most `states` states to a file, a DataFrame, a Series or an array of times and values.
 
-    `values` is "rates", "volumes" or "packets". `bin_width` is in seconds and `capacity` in volume per second.
-    `time_unit` is "ns", "us", "ms", "s", "min", "h" or "d". Columns are names, or numbers from 1. The rest is guessed.
+    `values` is "rates", "volumes", "counter" or "packets". `bin_width` is in seconds and `capacity` in volume per
+    second. `time_unit` is "ns", "us", "ms", "s", "min", "h" or "d". Columns are names, or numbers from 1, and the time
+    may lie in a list of them. What is not given is read from the trace, if the data bear it out; else the error names
+    the option that settles it.
     """
+    from fluidq.traces.reading import Options  # the reader brings pandas, which sizing a model does not need
+
     for name, number in (("capacity", capacity), ("bin width", bin_width), ("packet size", packet_size)):
-        if number is not None and not _limits.SMALLEST <= number <= _limits.LARGEST:
-            raise UsageError(f"the {name} must be a positive number, not {number}")
-    _limits.enforce(states := whole("states", states, 1), _limits.FITTED_STATES, "states to fit")
+        if number is not None and not (
+            isinstance(number, Real) and _limits.SMALLEST <= float(number) <= _limits.LARGEST
+        ):
+            raise UsageError(f"the {name} must be a positive number, not {number!r}")
+    states = whole("states", states, 1)
+    _limits.enforce(states, _limits.FITTED_STATES, "states to fit")
+    options = Options(
+        values=values,
+        bin_width=None if bin_width is None else float(bin_width),
+        time_unit=time_unit,
+        packet_size=None if packet_size is None else float(packet_size),
+        time_column=time_column,
+        value_column=value_column,
+        date_format=date_format,
+        decimal=decimal,
+        sheet=sheet,
+    )
     notes: list[str] = []
-    read = read_trace(trace, (time_column, value_column), time_unit, (date_format, decimal, sheet), notes)
-    rates, width = binned(read, values, bin_width, packet_size, notes)
-    generator, inflow, window = chain_of(rates, width, states)
-    mean = float(rates.mean())
-    regimes = f", in regimes of the mean over {window:,} bins" * (window > 1)
-    notes.append(f"The mean rate is {mean:.6g} per second. The model has {len(inflow)} states{regimes}.")
-    if capacity is None:
-        notes.append(f"No capacity was given, so the model has {mean / _LOAD:.6g}, for a load of {_LOAD}.")
-    keys = {"generator": generator, "input_rates": inflow, "output_rates": capacity or mean / _LOAD, "buffer": buffer}
-    model = MarkovFluid(name=f"Fitted to {Path(read.origin).name}", **keys)
-    replayed, predicted = {}, {}
+    origin, bins = _read(trace, options, notes)
+    model = _model(origin, bins, states, capacity, buffer, notes)
+    replayed: dict[str, float] = {}
+    predicted: dict[str, float] = {}
+    warnings: list[str] = []
     if capacity is not None:
-        solution, sums = solve(model), _replay(rates, width, capacity, model.buffer)
+        replay = Replay(bins.rates, bins.width)
+        solution = solve(model)
         for name in _COMPARED:
             if not model.why_not(name):
-                replayed[name] = float(sums[ROW[name], TOTAL] / sums[ROW[name], WEIGHT])
+                replayed[name] = replay.measure(name, capacity, model.buffer)
                 predicted[name] = solution.level.mean() if name == "level" else getattr(solution, name)
-    warnings = [_warning(name, replayed[name], predicted[name]) for name in replayed]
+        warnings = buffer_warnings(model, replay, capacity, predicted.get("loss_fraction"))
     return Fit(
         model=model,
-        bins=len(rates),
-        bin_width=width,
-        mean_rate=mean,
+        bins=len(bins.rates),
+        bin_width=bins.width,
+        mean_rate=float(bins.rates.mean()),
         notes=tuple(notes),
         replayed=replayed,
         predicted=predicted,
-        warnings=tuple(filter(None, warnings)),
-        _record=Record(read.origin, rates, width, capacity, model.buffer),
+        warnings=tuple(warnings),
+        _record=Record(origin, bins.rates, bins.width, capacity, model.buffer),
     )
 
 
-def _replay(rates: Array, width: float, capacity: float, buffer: float) -> Array:
-    """Run the bins through a buffer that starts empty."""
-    points = np.full((len(ROW), 1), np.inf)
-    recorder, sums = Recorder(buffer, 0.0, points, 0.0), new_sums(1, points)[0]
-    for start in range(0, len(rates), BLOCK):
-        inflow = rates[start : start + BLOCK]
-        ones = np.ones(len(inflow))
-        recorder.record(Sojourns(width * ones, ones, inflow - capacity, inflow, capacity * ones), sums)
-    return np.asarray(sums)
+def _read(trace: Any, options: "Options", notes: list[str]) -> tuple[str, "Bins"]:
+    from fluidq.traces._bins import binned
+    from fluidq.traces.reading import read_rows
+
+    try:
+        rows = read_rows(trace, options, notes)
+        return rows.origin, binned(rows, options, notes)
+    except FluidqError as error:
+        if isinstance(trace, str | PathLike):
+            raise
+        raise type(error)(_as_keywords(str(error))) from None
 
 
-def _warning(name: str, replayed: float, predicted: float) -> str:
-    if max(replayed, predicted) <= 2 * min(replayed, predicted):
-        return ""
-    cause = "The trace may be too short to show it" if replayed == 0 else "The traffic is not well described as Markov"
-    return (
-        f"For {'the mean level' if name == 'level' else name} the model gives {predicted:.3g} and the replay "
-        f"{replayed:.3g}: they differ by more than a factor of two. {cause}; do not size from the model alone."
+def _as_keywords(message: str) -> str:
+    """Spell the options in a message as Python does, for a trace that cannot have come from the command line."""
+    message = re.sub(r"--values (\w+)", r'values="\1"', message)
+    message = re.sub(r" --bin-width ([\d.e+]*\d)", r", bin_width=\1", message)
+    return re.sub(r"--([a-z]+)-([a-z]+)", r"\1_\2", message)
+
+
+def _model(
+    origin: str, bins: "Bins", states: int, capacity: float | None, buffer: float, notes: list[str]
+) -> MarkovFluid:
+    chain = chain_of(bins.rates, bins.width, states)
+    regimes = f", in regimes of the mean over {chain.window:,} bins" if chain.window > 1 else ""
+    notes.append(f"The model has {len(chain.inflow)} states{regimes}.")
+    if capacity is None:
+        capacity = float(bins.rates.mean()) / _LOAD
+        notes.append(f"No capacity was given, so the model has {capacity:.6g}, for a load of {_LOAD}.")
+    return MarkovFluid(
+        name=f"Fitted to {Path(origin).name}",
+        generator=chain.switching,
+        input_rates=chain.inflow,
+        output_rates=capacity,
+        buffer=buffer,
     )

@@ -5,79 +5,136 @@ generator counts the changes of state, with the trace closed into a ring. So the
 of time in each class, and the mean length of its bursts above each class, exactly; the regimes give it more memory.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import expm
 
 from fluidq._types import Array
 
-_CLASSES = 8
-_SAMPLE = 200_000
+_CLASSES = 8  # of rates in a regime, before states are spent on more regimes
+_MOST_REGIMES = 4
+_SAMPLE = 200_000  # quantiles of the values, among which the cuts between classes are sought
+_SPAN_FACTOR = 4  # between the time scales on which variances are compared
+_FEWEST_SPANS = 16  # in the trace, for a variance to be worth comparing
+_NEGLIGIBLE_VARIANCE = 1e-6  # as a share of that of one bin
+_NEGLIGIBLE_GAIN = 1e-20  # of a split, on values scaled to the range from 0 to 1
 
 
-def chain_of(rates: Array, width: float, states: int) -> tuple[Array, Array, int]:
-    """Return a generator's rates, the input rates, and the window of the moving average, in bins."""
+class Chain(NamedTuple):
+    """The rates of `switching` between states, each state's `inflow` and share of time, and the regimes' `window`."""
+
+    switching: Array
+    inflow: Array
+    shares: Array
+    window: int
+
+
+class _Split(NamedTuple):
+    """Cutting sorted values before `place` lowers their sum of squares by `gain`."""
+
+    gain: float
+    place: int
+
+
+def chain_of(rates: Array, width: float, states: int) -> Chain:
+    """Return the chain whose variance over all time scales is nearest to the trace's."""
     from scipy.ndimage import uniform_filter1d
 
-    regimes = min(max(states // _CLASSES, 1), 4)
+    regimes = min(max(states // _CLASSES, 1), _MOST_REGIMES)
     classes = _classes(rates, states // regimes)
-    spans = 4 ** np.arange(int(np.log(max(len(rates) / 16, 1)) / np.log(4)) + 1)
-    wanted = np.array([rates[: len(rates) // span * span].reshape(-1, span).mean(1).var() for span in spans])
-    candidates = [(*_counted(classes, rates, width), 1)]
+    longest_span = max(len(rates) / _FEWEST_SPANS, 1)
+    spans = _SPAN_FACTOR ** np.arange(int(np.log(longest_span) / np.log(_SPAN_FACTOR)) + 1)
+    candidates = [_counted(classes, rates, width, window=1)]
     if regimes > 1:
-        candidates.append((*_counted(classes * 2 + _came_up(classes), rates, width), 1))
-    for window in spans[1:].tolist() if regimes > 1 else ():
-        slow = _classes(uniform_filter1d(rates, window, mode="wrap"), regimes)
-        candidates.append((*_counted(classes * regimes + slow, rates, width), window))
+        candidates.append(_counted(classes * 2 + _came_up(classes), rates, width, window=1))
+        for window in spans[1:].tolist():
+            slow = _classes(uniform_filter1d(rates, window, mode="wrap"), regimes)
+            candidates.append(_counted(classes * regimes + slow, rates, width, window))
+    floor = _NEGLIGIBLE_VARIANCE * rates.var() + 1e-300
+    wanted = np.array([_variance_of_means(rates, span) for span in spans.tolist()]) + floor
 
-    def misfit(candidate: tuple[Array, Array, Array, int]) -> float:
-        floor = 1e-6 * rates.var() + 1e-300
-        return float(np.abs(np.log((_variances(*candidate[:3], spans * width) + floor) / (wanted + floor))).sum())
+    def misfit(chain: Chain) -> float:
+        variances = _variances(chain, spans * width) + floor
+        return float(np.abs(np.log(variances / wanted)).sum())
 
-    generator, inflow, _, window = min(candidates, key=misfit)
-    return generator, inflow, window
+    return min(candidates, key=misfit)
+
+
+def _variance_of_means(rates: Array, span: int) -> float:
+    whole_spans = rates[: len(rates) // span * span].reshape(-1, span)
+    return float(whole_spans.mean(axis=1).var())
 
 
 def _classes(values: Array, count: int) -> Array:
     """Label the values by up to `count` intervals, splitting each time where that removes the most variance."""
-    ordered = np.sort(values)
-    ordered = ordered[np.unique(np.append(np.linspace(0, len(values) - 1, _SAMPLE).astype(int), len(values) - 1))]
-    pieces, cuts = [(ordered - ordered[0]) / (np.ptp(ordered) or 1)], []
+    ranks = np.linspace(0, len(values) - 1, min(len(values), _SAMPLE)).round().astype(int)
+    ordered = np.sort(values)[ranks]
+    pieces = [(ordered - ordered[0]) / (np.ptp(ordered) or 1)]
     splits = [_best_split(pieces[0])]
-    while len(pieces) < count and max(splits)[0] > 1e-20:
+    cuts = []
+    while len(pieces) < count and max(splits).gain > _NEGLIGIBLE_GAIN:
         index = splits.index(max(splits))
-        piece, place = pieces[index], splits[index][1]
-        cuts.append(ordered[sum(map(len, pieces[:index])) + place])
-        pieces[index : index + 1] = piece[:place], piece[place:]
-        splits[index : index + 1] = _best_split(piece[:place]), _best_split(piece[place:])
+        place = splits[index].place
+        start = sum(map(len, pieces[:index]))
+        cuts.append(ordered[start + place])
+        halves = np.split(pieces[index], [place])
+        pieces[index : index + 1] = halves
+        splits[index : index + 1] = map(_best_split, halves)
     return np.searchsorted(np.sort(cuts), values, side="right")
+
+
+def _best_split(piece: Array) -> _Split:
+    """With S the sum of the first k of n centred values, a cut after them gains S^2 n / (k (n - k))."""
+    size = len(piece)
+    if size < 2:
+        return _Split(0.0, 0)
+    left = np.arange(1, size)
+    sums = np.cumsum(piece - piece.mean())[:-1]
+    gains = sums**2 * size / (left * (size - left))
+    gains[np.diff(piece) == 0] = 0  # equal values stay together
+    return _Split(float(gains.max()), int(gains.argmax()) + 1)
 
 
 def _came_up(classes: Array) -> Array:
     """Whether each bin's class was entered from below. Without it, the bin that ends a burst could restart it."""
     steps = classes - np.roll(classes, 1)
-    return np.asarray(steps[np.maximum.accumulate(np.arange(len(steps)) * (steps != 0))] > 0)
+    last_change = np.maximum.accumulate(np.where(steps != 0, np.arange(len(steps)), 0))
+    return np.asarray(steps[last_change] > 0)
 
 
-def _best_split(piece: Array) -> tuple[float, int]:
-    left = np.arange(1, len(piece))
-    gains = np.cumsum(piece - piece.mean())[:-1] ** 2 * len(piece) / (left * (len(piece) - left)) * (np.diff(piece) > 0)
-    return (float(gains.max()), int(gains.argmax()) + 1) if len(gains) else (0.0, 0)
-
-
-def _counted(labels: Array, rates: Array, width: float) -> tuple[Array, Array, Array]:
-    labels = (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
-    bins = np.bincount(labels)
-    changes = np.bincount(labels * len(bins) + np.roll(labels, -1), minlength=len(bins) ** 2).reshape(len(bins), -1)
+def _counted(labels: Array, rates: Array, width: float, window: int) -> Chain:
+    """The chain with a state for each label that occurs: its changes of state, over its time in each."""
+    occurs = np.bincount(labels) > 0
+    states = (np.cumsum(occurs) - 1)[labels]
+    bins = np.bincount(states)
+    size = len(bins)
+    following = np.roll(states, -1)
+    changes = np.bincount(states * size + following, minlength=size**2).reshape(size, size)
     np.fill_diagonal(changes, 0)
-    return changes / (bins[:, None] * width), np.bincount(labels, rates) / bins, bins / len(labels)
+    return Chain(
+        switching=changes / (bins[:, None] * width),
+        inflow=np.bincount(states, rates) / bins,
+        shares=bins / len(states),
+        window=window,
+    )
 
 
-def _variances(off: Array, inflow: Array, shares: Array, spans: Array) -> Array:
-    """The variance of the chain's mean rate over each span of time."""
-    size, centred = len(off), inflow - shares @ inflow
-    scale, found = np.abs(centred).max() or 1, []
+def _variances(chain: Chain, spans: Array) -> Array:
+    """The variance of the chain's mean rate over each span of time t: 2 (p r) . phi(Q t) r.
+
+    Here r are the centred rates, p the shares, and phi(z) = (e^z - 1 - z) / z^2. The vector phi(Q t) r is the top of
+    the last column of the exponential of [[Q t, r, 0], [0, 0, 1], [0, 0, 0]].
+    """
+    size = len(chain.inflow)
+    generator = chain.switching - np.diag(chain.switching.sum(axis=1))
+    centred = chain.inflow - chain.shares @ chain.inflow
+    scale = np.abs(centred).max() or 1
+    variances = []
     for span in spans:
-        matrix = np.eye(size + 2, k=1)
-        matrix[:size, :size], matrix[:size, size] = (off - np.diag(off.sum(1))) * span, centred / scale
-        found.append(2 * scale * (shares * centred) @ expm(matrix)[:size, -1])
-    return np.maximum(found, 0)
+        bordered = np.eye(size + 2, k=1)
+        bordered[:size, :size] = generator * span
+        bordered[:size, size] = centred / scale
+        phi_of_rates = scale * expm(bordered)[:size, -1]
+        variances.append(2 * (chain.shares * centred) @ phi_of_rates)
+    return np.maximum(variances, 0)

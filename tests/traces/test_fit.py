@@ -1,8 +1,13 @@
+import pickle
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import fluidq
+from fluidq.traces.replay import Replay
 from tests.helpers import assert_close
 
 
@@ -88,3 +93,42 @@ def test_one_trace_in_many_forms(tmp_path, text, options):
 def test_a_trace_that_cannot_be_read_safely(tmp_path, text, message):
     with pytest.raises(fluidq.FluidqError, match=message):
         fitted(tmp_path, text)
+
+
+def bursts(count=4000):
+    """A Markov source of bytes in each minute."""
+    busy = np.cumsum(np.random.default_rng(1).random(count) < 0.2) % 2
+    return pd.DataFrame({"time": pd.date_range("2024-05-01", periods=count, freq="min"), "bytes": 60_000 * busy})
+
+
+def test_a_buffer_that_is_nearly_right_gets_no_warning_for_its_loss():
+    replay = Replay(bursts().bytes.to_numpy() / 60, 60)
+    buffer = 1.01 * replay.levels(900, np.inf).max()
+    fit = fluidq.fit(bursts(), capacity=900, buffer=buffer)
+    assert fit.replayed["loss_fraction"] == 0 < fit.predicted["loss_fraction"]
+    assert not fit.warnings
+
+
+def test_a_fit_keeps_its_trace_through_pickle():
+    fit = fluidq.fit(bursts(), capacity=900)
+    again = pickle.loads(pickle.dumps(fit))
+    assert again == fit
+    assert_close(again.record.rates, bursts().bytes / 60)
+
+
+def test_the_command_says_what_it_read_and_so_does_the_model_file(command):
+    bursts(600).to_csv("meter.csv", index=False)
+    status, output, _ = command("fit", "meter.csv", "--values", "volumes")
+    assert status == 0
+    assert re.search(r"Span: 10 h, from 2024-05-01 .* Interval: 1 min. Mean rate: .* \([\d.]+ MB an hour\)", output)
+    text = Path("meter-fitted.toml").read_text()
+    assert text.startswith("# Fitted to meter.csv")
+    assert "fluidq size meter.csv --values volumes --capacity C" in text
+    command("fit", "meter.csv", "--out", "model.json")
+    assert re.match("Fitted to meter.csv.*the trace itself can be sized", fluidq.load("model.json").name)
+
+
+def test_an_unwritable_model_file_is_found_before_the_trace_is_read(command):
+    Path("file").touch()
+    status, _, errors = command("fit", "absent.csv", "--out", "file/model.toml")
+    assert (status, "cannot write" in errors) == (2, True)

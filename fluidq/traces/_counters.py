@@ -1,0 +1,97 @@
+"""A running total: how it shows itself, and the volume between its readings, through wraps, resets and glitches."""
+
+import numpy as np
+
+from fluidq._errors import ModelError
+from fluidq._types import Array
+
+_FEWEST_RISES = 8  # independent values rise so often in a row once in 9! = 362,880 times
+_RARE_FALLS = 0.05  # of all changes
+_RISES_BETWEEN_RESETS = 3  # a total that starts again each day rises at least this often for each fall
+_PLAUSIBLE = 2  # across a wrap or a reset, the volume is at most this many times that of the fastest rise
+_GLITCH = 4  # a reading is false if it takes this many times the largest true rise to reach it or to come back
+_BINARY_SIZES = (2**8, 2**16, 2**24, 2**31, 2**32, 2**48, 2**64)
+_MOST_UNEXPLAINED = 0.1  # of the steps
+
+
+def looks_like_a_counter(values: Array) -> bool:
+    """Whether values only rise, but for a few falls, or for falls to near 0, or for the wraps of 32 bits."""
+    steps = np.diff(values)
+    rises = np.count_nonzero(steps > 0)
+    falls = np.flatnonzero(steps < 0)
+    if rises < _FEWEST_RISES:
+        return False
+    is_one_reset = len(falls) == 1 and rises >= 2 * _FEWEST_RISES
+    if is_one_reset or len(falls) <= _RARE_FALLS * rises:
+        return True
+    starts_again = np.mean(values[falls + 1] < values[falls] / 2) >= 0.95
+    fills_32_bits = 2**32 * (1 - 10 / len(values)) < values.max() < 2**32 and values.max() > 0.9 * 2**32
+    return bool(fills_32_bits or (starts_again and rises >= _RISES_BETWEEN_RESETS * len(falls)))
+
+
+def never_falls(values: Array) -> bool:
+    """Whether values could be a running total without any wrap or reset."""
+    return bool(np.all(np.diff(values) >= 0))
+
+
+def volumes_between(origin: str, times: Array, readings: Array, notes: list[str]) -> tuple[Array, Array]:
+    """Return the length of each step between readings at distinct times, and its volume, or NaN if that is unknown."""
+    true = ~_glitches(readings)
+    if not true.all():
+        notes.append(f"{np.count_nonzero(~true):,} readings leave the count and come back to it, and were left out.")
+        times = times[true]
+        readings = readings[true]
+    lengths = np.diff(times)
+    volumes = np.diff(readings).astype(float)
+    if np.spacing(readings.max()) > 1e-3 * np.abs(volumes).mean() > 0:
+        notes.append("The counter is so large that its differences have lost digits.")
+    falls = np.flatnonzero(volumes < 0)
+    if not len(falls):
+        return lengths, volumes
+    most = _PLAUSIBLE * np.max(volumes / lengths) * lengths[falls]
+    before = readings[falls]
+    after = readings[falls + 1]
+    wrapped = _size_of_the_register(readings) - before + after
+    is_wrap = wrapped <= most
+    # A total that starts again each day may come near a round number by chance, so nearly all falls must fit.
+    if np.mean(is_wrap) < 0.9 and readings.max() < 2**15:
+        is_wrap[:] = False
+    is_reset = ~is_wrap & (after <= most) & (after < before / 2 + (volumes.max() > before / 2) * before)
+    volumes[falls] = np.select([is_wrap, is_reset], [wrapped, after], np.nan)
+    unexplained = np.count_nonzero(~is_wrap & ~is_reset)
+    if unexplained > max(_MOST_UNEXPLAINED * len(volumes), 1):
+        raise ModelError(
+            f"{origin}: the values fall {unexplained:,} times without a wrap or a reset, so they are no running total; "
+            "if each is the volume of one interval, give --values volumes"
+        )
+    if is_wrap.any():
+        notes.append(f"Wraps of the counter: {is_wrap.sum():,}, at {int(_size_of_the_register(readings)):,}.")
+    if is_reset.any():
+        notes.append(f"Resets of the counter: {is_reset.sum():,}. After each it counts from 0.")
+    if unexplained:
+        notes.append(f"Other falls of the counter: {unexplained:,}. Their intervals count as not measured.")
+    return lengths, volumes
+
+
+def _size_of_the_register(readings: Array) -> np.longdouble:
+    """The least power of ten, or usual power of two, above all readings."""
+    largest = readings.max()
+    decimal = 10 ** (int(np.log10(max(largest, 1))) + 1)
+    return np.longdouble(min(size for size in (*_BINARY_SIZES, decimal, 10 * decimal) if size > largest))
+
+
+def _glitches(readings: Array) -> Array:
+    """Mark the readings between a fall and a rise that undoes it, or the reverse: a failed poll is often saved as 0."""
+    steps = np.diff(readings)
+    places = np.flatnonzero(steps)
+    changes = steps[places]
+    is_pair = (changes[:-1] * changes[1:] < 0) & (changes[:-1] + changes[1:] >= 0)
+    in_a_pair = np.append(is_pair, False) | np.append(False, is_pair) if len(changes) else is_pair
+    largest_true_rise = np.max(changes[~in_a_pair], initial=0)
+    is_large = np.minimum(np.abs(changes[:-1]), np.abs(changes[1:])) > _GLITCH * largest_true_rise
+    false = np.zeros(len(readings), bool)
+    if largest_true_rise > 0:
+        for pair in np.flatnonzero(is_pair & is_large):
+            if not false[places[pair]]:  # else this change ends the glitch before
+                false[places[pair] + 1 : places[pair + 1] + 1] = True
+    return false

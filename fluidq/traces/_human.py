@@ -1,0 +1,48 @@
+"""Times and rates in the units that a person would use, so that a misreading shows at a glance."""
+
+from fluidq.traces.reading import DAY, HOUR
+
+# Each unit is used from the given number of seconds on.
+_TIME_UNITS = (
+    ("years", 365.25 * DAY, 730 * DAY),
+    ("days", DAY, DAY),
+    ("h", HOUR, HOUR),
+    ("min", 60.0, 60.0),
+    ("s", 1.0, 1.0),
+    ("ms", 1e-3, 1e-3),
+    ("us", 1e-6, 1e-6),
+)
+_DATA_UNITS = {"b": "B", "byte": "B", "bytes": "B", "octets": "B", "bit": "bit", "bits": "bit"}
+_PREFIXES = (("T", 1e12), ("G", 1e9), ("M", 1e6), ("k", 1e3))
+
+
+def duration(seconds: float) -> str:
+    """Return a length of time, such as "10 h"."""
+    if seconds == DAY:
+        return "1 day"
+    for name, size, least in _TIME_UNITS:
+        if seconds >= least:
+            return f"{seconds / size:.4g} {name}"
+    return f"{seconds:.4g} s"
+
+
+def amount(number: float, unit: str) -> str:
+    """Return a volume, such as "1.44 MB"."""
+    if unit.lower() in _DATA_UNITS:
+        for prefix, size in _PREFIXES:
+            if number >= size:
+                return f"{number / size:.4g} {prefix}{_DATA_UNITS[unit.lower()]}"
+    digits = f"{number:,.0f}" if 1e4 <= number < 1e12 else f"{number:.4g}"
+    return f"{digits} {unit}".strip()
+
+
+def rate(per_second: float, unit: str, span: float) -> str:
+    """Return a rate per second and, if the trace is that long, per hour or per day."""
+    if unit.endswith(" s"):  # a power
+        return f"{per_second:.6g} {unit.removesuffix(' s')}, so volumes are in {unit}"
+    plain = f"{per_second:.6g} {unit}".strip() + " per second"
+    if span >= 2 * DAY:
+        return f"{plain} ({amount(per_second * DAY, unit)} a day)"
+    if span >= HOUR:
+        return f"{plain} ({amount(per_second * HOUR, unit)} an hour)"
+    return plain

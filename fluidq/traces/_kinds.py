@@ -1,0 +1,104 @@
+"""Whether a trace's values are rates, volumes, a running total or packets: as the user says, or as the data show."""
+
+import numpy as np
+
+from fluidq._errors import UsageError
+from fluidq._types import Array
+from fluidq.traces._counters import looks_like_a_counter, never_falls
+from fluidq.traces._human import duration
+from fluidq.traces._spacing import GAP, Spacing
+from fluidq.traces.reading import Rows
+
+_KINDS = {
+    "rates": "Each value is a rate per {per}",
+    "volumes": "Each value is the volume of one interval",
+    "counter": "Each value is a running total",
+    "packets": "Each row is one packet",
+}
+MANY_GAPS = 0.25  # of the steps; a record of working days has 0.2
+_METERS_GRID = 60.0  # seconds; times that are all multiples of less may be those of packets, rounded
+
+
+def kind_of_values(rows: Rows, spacing: Spacing, given: str | None, notes: list[str]) -> str:
+    """Return the kind of values in rows that are in order."""
+    if rows.values is None:
+        if given not in (None, "packets"):
+            raise UsageError(f"{rows.origin}: has only times, so it cannot hold {given}")
+        kind = "packets"
+    else:
+        kind = given or _shown(rows, rows.values, spacing)
+    per = duration(rows.meaning.per).removeprefix("1 ") if rows.meaning.per != 1 else "second"
+    said = _KINDS[kind].format(per=per)
+    if given:
+        notes.append(f"{said}.")
+    elif kind in ("rates", "counter"):
+        notes.append(f"{said} (assumed from '{rows.meaning.basis:.60}').")
+    else:
+        notes.append(f"{said} (assumed).")
+    return kind
+
+
+def _shown(rows: Rows, values: Array, spacing: Spacing) -> str:
+    meaning = rows.meaning
+    if meaning.kind == "rates":
+        return "rates"
+    is_counter = looks_like_a_counter(values)
+    if (is_counter and meaning.counter != "no") or (meaning.counter == "yes" and never_falls(values)):
+        return "counter"
+    if is_counter or meaning.counter == "yes":
+        sign = (
+            "the values hardly ever fall" if is_counter else f"'{meaning.basis:.40}' names a counter, yet often falls"
+        )
+        raise UsageError(
+            f"{rows.origin}: {sign}; give --values counter if they are a running total, and else --values volumes or "
+            "--values rates"
+        )
+    if meaning.kind == "flow":
+        raise UsageError(
+            f"{rows.origin}: '{meaning.basis:.40}' may be a rate or a volume; give --values rates (per second) or "
+            "--values volumes (of each interval)"
+        )
+    if rows.lengths is not None and spacing.kind != "regular" and _follow_each_other(rows, rows.lengths):
+        return "volumes"
+    steps = np.diff(rows.timeline.seconds)
+    if meaning.kind == "sizes":
+        return (
+            "volumes" if spacing.kind == "regular" and steps.all() and not _has_many_gaps(steps, spacing) else "packets"
+        )
+    _require_no_doubt_about_gaps(rows, values, steps, spacing)
+    return "packets" if spacing.kind == "scattered" or _come_in_batches(steps) else "volumes"
+
+
+def _follow_each_other(rows: Rows, lengths: Array) -> bool:
+    """Whether most rows end where the next one starts."""
+    steps = np.diff(rows.timeline.seconds)
+    return bool(np.mean(np.abs(lengths[:-1] - steps) <= 0.1 * steps) > 1 - MANY_GAPS)
+
+
+def _has_many_gaps(steps: Array, spacing: Spacing) -> bool:
+    return bool(np.count_nonzero(steps > GAP * spacing.interval) > max(MANY_GAPS * len(steps), 2))
+
+
+def _come_in_batches(steps: Array) -> bool:
+    """Whether the number of rows at each time varies as that of packets does, under a coarse clock."""
+    sizes = np.diff(np.flatnonzero(steps), prepend=-1, append=len(steps))
+    shares = np.bincount(sizes) / len(sizes)
+    return bool(shares.max() < 0.7 and np.count_nonzero(shares) >= 4)
+
+
+def _require_no_doubt_about_gaps(rows: Rows, values: Array, steps: Array, spacing: Spacing) -> None:
+    """A meter that skips many intervals may have left out its zeros, or may have been down."""
+    if spacing.kind == "changing" or not steps.all():
+        return
+    if spacing.kind == "regular":
+        interval = spacing.interval
+        is_doubtful = _has_many_gaps(steps, spacing) and bool(values.all())
+    else:
+        interval = float(steps.min())
+        is_on_a_grid = interval >= _METERS_GRID and np.all(steps % interval == 0)
+        is_doubtful = bool(is_on_a_grid and np.mean(steps == interval) > MANY_GAPS)
+    if is_doubtful:
+        raise UsageError(
+            f"{rows.origin}: many intervals of {duration(interval)} have no value; give --values packets --bin-width "
+            f"{interval:g} if nothing came in them, and else --values volumes"
+        )

@@ -1,0 +1,175 @@
+"""Putting a trace's rows in the order in which they were measured, through the changes of a local clock."""
+
+import numpy as np
+
+from fluidq._errors import ModelError
+from fluidq._types import Array
+from fluidq.traces._spacing import GAP, is_near, median_step
+from fluidq.traces.reading import DAY, HOUR, Rows
+
+_CHANGE_MONTHS = (3, 4, 9, 10, 11)  # in either hemisphere
+_LATEST_CHANGE = 4 * HOUR  # clocks change in the small hours
+_BETWEEN_AUTUMNS = 300 * DAY
+_SUNDAY = 3  # days after 1 January 1970
+_STRAY_ROWS = 10  # so many rows out of place do not yet make a second series
+
+
+def in_order(rows: Rows, may_overlap: bool, notes: list[str]) -> Rows:
+    """Return the rows by time. Stretches that cover the same time are refused, unless they `may_overlap`."""
+    steps = np.diff(rows.timeline.seconds)
+    if np.count_nonzero(steps < 0) > 2 * np.count_nonzero(steps > 0):
+        notes.append("The newest row comes first, so the rows were reversed.")
+        rows = taken(rows, slice(None, None, -1))
+    del steps
+    if rows.timeline.local:
+        rows = _with_midnight_on_the_next_day(rows)
+        rows = _unfolded(rows, _steps_back_an_hour(rows), notes)
+    rows = _sorted(rows, may_overlap, notes)
+    if rows.timeline.local and rows.values is not None:
+        rows = _without_doubled_hours(rows, notes)
+        rows = _without_skipped_hours(rows, notes)
+    return rows
+
+
+def taken(rows: Rows, which: Array | slice) -> Rows:
+    """Return some of the rows."""
+    return _at(rows, rows.timeline.seconds[which])._replace(
+        values=None if rows.values is None else rows.values[which],
+        lengths=None if rows.lengths is None else rows.lengths[which],
+    )
+
+
+def _at(rows: Rows, seconds: Array) -> Rows:
+    return rows._replace(timeline=rows.timeline._replace(seconds=seconds))
+
+
+def _with_midnight_on_the_next_day(rows: Rows) -> Rows:
+    """Some meters end a day with 00:00 under its own date, which is a day too early."""
+    times = rows.timeline.seconds
+    behind = np.flatnonzero(np.diff(times) < -DAY / 2) + 1
+    moved = times[behind] + DAY
+    following = np.append(times, np.inf)[behind + 1]
+    is_midnight = (moved + (rows.timeline.epoch or 0)) % DAY == 0
+    fits = is_midnight & (times[behind - 1] < moved) & (moved < following)
+    if not fits.any():
+        return rows
+    times = times.copy()
+    times[behind[fits]] += DAY
+    return _at(rows, times)
+
+
+def _is_copy(rows: Rows, first: Array, second: Array) -> bool:
+    """Whether two stretches have the same values, other than by being constant, as where two exports overlap."""
+    if rows.values is None:
+        return False
+    return bool(np.array_equal(rows.values[first], rows.values[second]) and np.ptp(rows.values[first]) > 0)
+
+
+def _steps_back_an_hour(rows: Rows) -> list[int]:
+    """The rows at which the clock was put back: with an hour added, the step there is as short as those around it."""
+    times = rows.timeline.seconds
+    steps = np.diff(times)
+    back = np.flatnonzero((steps < 0) & (steps >= -HOUR))
+    if not len(back) or len(back) > _STRAY_ROWS + np.ptp(times) / _BETWEEN_AUTUMNS or not np.any(steps > 0):
+        return []
+    usual = median_step(steps)
+    is_regular = np.mean(is_near(steps, usual)) > 0.5
+    longest = GAP * usual if is_regular else min(np.quantile(steps, 0.999), HOUR / 4)
+    found = []
+    for step in back.tolist():
+        if steps[step] + HOUR <= longest and np.all(
+            np.abs(np.delete(steps, step)[max(step - 1, 0) : step + 1]) <= longest
+        ):
+            count = min(round(HOUR / usual), step + 1, len(steps) - step)
+            again = step + 1 + np.arange(count)
+            if not _is_copy(rows, again - count, again):
+                found.append(step + 1)
+    return found
+
+
+def _unfolded(rows: Rows, starts: list[int], notes: list[str]) -> Rows:
+    """Add an hour from each of some rows on."""
+    if not starts:
+        return rows
+    times = rows.timeline.seconds.copy()
+    notes.append(
+        f"The clock goes back an hour at {rows.timeline.when(times[starts[0]])}; both hours were kept, in order."
+    )
+    for start in starts:
+        times[start:] += HOUR
+    return _at(rows, times)
+
+
+def _sorted(rows: Rows, may_overlap: bool, notes: list[str]) -> Rows:
+    times = rows.timeline.seconds
+    is_back = np.diff(times) < 0
+    backwards = np.count_nonzero(is_back)
+    if not backwards:
+        return rows
+    order = np.argsort(times, kind="stable")
+    ordered = taken(rows, order)
+    # Rows that are merely out of place fall between stretches. A second series falls between all rows of the first.
+    stretch = np.append(0, np.cumsum(is_back))[order]
+    changes = np.diff(stretch) != 0
+    if ordered.values is not None:
+        changes &= (np.diff(ordered.values) != 0) | (np.diff(ordered.timeline.seconds) != 0)
+        is_copy = (np.diff(stretch) != 0) & ~changes
+        changes[1:] &= ~is_copy[:-1]
+    if not may_overlap and np.count_nonzero(changes) > _STRAY_ROWS + 4 * backwards:
+        row = int(is_back.argmax())
+        before, after = map(rows.timeline.when, times[row : row + 2])
+        raise ModelError(
+            f"{rows.origin}: time goes back from {before} to {after}, and covers the same stretch again. Keep the rows "
+            "of one meter and one run of its clock; or give the time columns in full (--time-column); or add the rows "
+            "up with --values packets"
+        )
+    notes.append(f"Time runs backwards at {backwards:,} rows, so the rows were sorted.")
+    return ordered
+
+
+def _may_change_clocks(rows: Rows, seconds: Array) -> Array:
+    """Whether times lie in the small hours of a Sunday in spring or autumn."""
+    if rows.timeline.epoch is None:
+        return np.zeros(len(seconds), bool)
+    day, clock = np.divmod(rows.timeline.epoch + seconds, DAY)
+    month = rows.timeline.dates(seconds).astype("datetime64[M]").astype(int) % 12 + 1
+    return np.asarray(np.isin(month, _CHANGE_MONTHS) & (day % 7 == _SUNDAY) & (clock <= _LATEST_CHANGE))
+
+
+def _without_doubled_hours(rows: Rows, notes: list[str]) -> Rows:
+    """Where each time of just one hour stands twice, the second rows are the hour after the clock went back."""
+    times = rows.timeline.seconds
+    steps = np.diff(times)
+    seconds = np.flatnonzero(steps == 0) + 1
+    if not 0 < len(seconds) < len(steps) / 2:
+        return rows
+    usual = median_step(steps)
+    groups = np.split(seconds, np.flatnonzero(np.diff(seconds) != 2) + 1)
+    if len(groups) > _STRAY_ROWS + np.ptp(times) / _BETWEEN_AUTUMNS:
+        return rows
+    order = np.arange(len(times))
+    starts = []
+    for again in groups:
+        fills_an_hour = len(again) * usual == HOUR and np.ptp(times[again]) == HOUR - usual
+        is_plausible = len(again) > 1 or _may_change_clocks(rows, times[again]).all()
+        if fills_an_hour and is_plausible and not _is_copy(rows, again - 1, again):
+            order[again[0] - 1 : again[-1] + 1] = np.concatenate([again - 1, again])
+            starts.append(int(again[0]) - 1 + len(again))
+    return _unfolded(taken(rows, order), starts, notes) if starts else rows
+
+
+def _without_skipped_hours(rows: Rows, notes: list[str]) -> Rows:
+    """A step that is just an hour too long, when clocks go forward, is no gap."""
+    times = rows.timeline.seconds
+    steps = np.diff(times)
+    if not np.any(steps > 0) or (usual := median_step(steps)) > HOUR:
+        return rows
+    long = np.flatnonzero(np.abs(steps - HOUR - usual) < 0.1 * usual)
+    skips = long[_may_change_clocks(rows, times[long])]
+    if not 0 < len(skips) <= 1 + np.ptp(times) / _BETWEEN_AUTUMNS:
+        return rows
+    notes.append(f"The clock goes forward an hour after {rows.timeline.when(times[skips[0]])}, which is no gap.")
+    times = times.copy()
+    for step in skips:
+        times[step + 1 :] -= HOUR
+    return _at(rows, times)

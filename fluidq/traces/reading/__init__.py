@@ -1,0 +1,18 @@
+"""A file, or a table in memory -> a time and a value for each row.
+
+The rule: every column, and the index, is accounted for, and a reading is accepted only if the data bear it out.
+Otherwise the reader refuses, and names the option that settles the matter.
+
+    _sources    a file, a DataFrame or an array, as columns with their _headings
+    _roles      what each column is for, by its _profiles
+    _times      the time, from one column or several: _stamps and _dates for text, _number_times for numbers
+    _values     the values, and their _units
+    _rows       the pass over all rows, which sets totals and remarks aside
+"""
+
+from fluidq.traces.reading._calendar import DAY, HOUR, Timeline
+from fluidq.traces.reading._rows import Rows, read_rows
+from fluidq.traces.reading._sources import Options
+from fluidq.traces.reading._units import Meaning
+
+__all__ = ["DAY", "HOUR", "Meaning", "Options", "Rows", "Timeline", "read_rows"]

@@ -1,0 +1,172 @@
+"""The headings of a trace's columns, and what their words say. A word is only ever matched whole."""
+
+import re
+from typing import NamedTuple
+
+from fluidq.files import Table, kind_of
+
+
+def vocabulary(text: str) -> frozenset[str]:
+    """Return the words of a text."""
+    return frozenset(text.split())
+
+
+TIME = vocabulary(
+    "time times timestamp timestamps stamp tstamp datetime date dates datum datestamp epoch unix unixtime utc gmt t ts "
+    "dt ds clock elapsed when zeit uhrzeit zeitstempel zeitpunkt fecha hora heure horodate horodatage tijd tid "
+    "start begin beginning from von end ending until to bis stop finish mjd jd yyyymmdd hhmm hhmmss"
+)
+DATE = vocabulary("date dates datum datetime datestamp fecha day serial excel mjd jd datenum yyyymmdd")
+END = vocabulary("end ending ended until to bis stop finish ende fin")
+PARTS = {
+    "year": vocabulary("year yr yy yyyy y jahr annee ano anno jaar"),
+    "month": vocabulary("month mo mon mm m monat mois mes mese maand"),
+    "day": vocabulary("day dy dd da d tag jour dia giorno dag"),
+    "day of the year": vocabulary("doy yday jday julian dayofyear"),
+    "clock": vocabulary(
+        "hour hours hr hh h he hhmm hrmn hhmmss time stunde uhrzeit zeit heure hora ora uur period interval slot sp"
+    ),
+    "minute": vocabulary("minute minutes min mi mn mm"),
+    "second": vocabulary("second seconds sec ss s"),
+    "fraction": vocabulary("ms msec millis millisecond milliseconds us usec microsecond microseconds ns nsec"),
+}
+TIME_UNITS = {
+    1e-9: vocabulary("ns nsec nanos nanosecond nanoseconds"),
+    1e-6: vocabulary("us \u00b5s \u03bcs usec usecs micros microsecond microseconds"),
+    1e-3: vocabulary("ms msec msecs millis millisec millisecond milliseconds"),
+    1.0: vocabulary("s sec secs second seconds sek sekunden"),
+    60.0: vocabulary("min mins minute minutes minuten"),
+    3600.0: vocabulary("h hr hrs hour hours std stunde stunden"),
+    86_400.0: vocabulary("d day days tag tage doy"),
+    604_800.0: vocabulary("wk week weeks"),
+    2_629_800.0: vocabulary("mo month months"),
+    31_557_600.0: vocabulary("yr year years jahr"),
+}
+ROW_NUMBER = vocabulary("index idx id no nr num row record rec recno seq sequence sample step unnamed line n i")
+AMOUNT = vocabulary(
+    "value values val volume vol amount count counter quantity qty total reading usage consumption traffic byte bytes "
+    "bits octets size length len rate throughput flow rain rainfall precipitation energy power kwh wh rx tx packets"
+)
+# What loggers and services write beside the values, and what nobody stores in a buffer.
+ASIDE = vocabulary(
+    "id station site port sport dport flag flags quality qc qn qual status code ind indicator valid estimated cost "
+    "price tariff temp temperature humidity pressure voltage volt volts batt battery lat latitude lon longitude "
+    "elevation weekday dow week quarter duration interval offset tz timezone protocol proto ttl"
+)
+_UNDER_A_NAME = vocabulary(
+    "ts rn smp avg tot min max utc gmt local iso unit units text string double long float int datetime rfc "
+    "yyyy yy mm dd hh ss yr mo dy hr mn s n d"
+)
+_HEADING_ROWS = 4  # a Campbell logger writes names, units and the kind of sample, under a row about itself
+_UNIT_IN_PREAMBLE = re.compile(
+    r"\b(?:units?|uom|einheit|unit\u00e9)(?: of measure\w*)?\s*[:=\t]\s*([^\t]+)", re.IGNORECASE
+)
+
+
+class Heading(NamedTuple):
+    """A column's `name`, and what stands `below` it, such as a unit."""
+
+    name: str
+    below: str = ""
+
+    @property
+    def text(self) -> str:
+        return f"{self.name} {self.below}".strip()
+
+    @property
+    def words(self) -> frozenset[str]:
+        """The words of the name."""
+        return frozenset(words_of(self.name))
+
+
+def words_of(text: str) -> list[str]:
+    """Cut a text into lower-case words, also where camelCase joins them."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text)
+    return re.findall(r"[^\W\d_]+", spaced.lower())
+
+
+def time_unit_in(text: str) -> float | None:
+    """The seconds in the unit of time that a heading names, if it names one."""
+    words = words_of(re.sub(r"(?i)of[ _]?(the )?(day|year)", "", text))
+    named = [seconds for seconds, spellings in TIME_UNITS.items() if spellings & set(words)]
+    return named[0] if len(named) == 1 else None
+
+
+def headings_of(table: Table, first_row: list[str]) -> list[Heading] | None:
+    """Find the row of names among the rows above a table's body. What lies between says more about each column."""
+    rows = [_aligned(cells, first_row, table.is_spaced) for cells in table.above[-_HEADING_ROWS:]]
+    rows = [cells for cells in rows if any(map(str.isalnum, "".join(cells)))]  # without rules of dashes
+    full = [index for index, cells in enumerate(rows) if _spans_the_table(cells)]
+    naming = [index for index in full if not _annotates(rows[index])] or full[:1]
+    with_a_time = [index for index in naming if any(map(_names_a_time, rows[index]))]
+    if not naming:
+        return None
+    chosen = (with_a_time or naming)[-1]
+    names, *under = rows[chosen:]
+    headings = [Heading(name, " ".join(cells[column] for cells in under).strip()) for column, name in enumerate(names)]
+    if chosen and _leads_a_unit(rows[chosen - 1]):
+        headings = [each._replace(below=unit) for each, unit in zip(headings, rows[chosen - 1], strict=True)]
+    return headings
+
+
+def unit_in_preamble(table: Table) -> str:
+    """The unit that a line such as "Unit: kW" above the table gives."""
+    for cells in table.above:
+        found = _UNIT_IN_PREAMBLE.search((" " if table.is_spaced else "\t").join(cells))
+        if found and (table.is_spaced or sum(map(bool, cells)) <= 2):
+            return found[1].strip()
+    return ""
+
+
+def _names_a_time(cell: str) -> bool:
+    words = set(words_of(cell))
+    return len(words) <= 4 and bool(words & (TIME | PARTS["year"]) - {"from", "to"})
+
+
+def _leads_a_unit(cells: list[str]) -> bool:
+    return len(cells) > 2 and cells[0].lower().strip(":") in ("unit", "units")
+
+
+def _spans_the_table(cells: list[str]) -> bool:
+    """The first columns may lack a name, as an index does. A title fills the first alone."""
+    return bool(cells[-1]) or sum(map(bool, cells)) > 1
+
+
+def _annotates(cells: list[str]) -> bool:
+    """Whether a row holds units or formats: where the times have their name, it has a format, a unit or nothing."""
+    first = cells[0]
+    is_bracketed = first[:1] in ("[", "(")
+    return is_bracketed or (set(words_of(first)) <= _UNDER_A_NAME and not any(map(_names_only_a_time, cells)))
+
+
+def _names_only_a_time(cell: str) -> bool:
+    return bool(set(words_of(cell)) & (TIME - _UNDER_A_NAME))
+
+
+def _aligned(cells: list[str], first_row: list[str], spaced: bool) -> list[str]:
+    """Give a row above the body one cell for each column."""
+    width = len(first_row)
+    cells = [cell.strip() for cell in cells]
+    cells[0] = cells[0].lstrip("#% ")
+    if spaced:
+        cells = _regrouped(list(filter(None, cells)), first_row)
+    return (cells + [""] * width)[:width]
+
+
+def _regrouped(words: list[str], first_row: list[str]) -> list[str]:
+    """Between spaces, join the words that head one column: a name and its unit, or "Date Time"."""
+    names: list[str] = []
+    for word in words:
+        has_too_many = len(words) > len(first_row)
+        is_second_time = len(names) == 1 and _names_a_time(word) and kind_of(first_row[0]) == "date"
+        if names and has_too_many and (word[0] in "([" or is_second_time):
+            names[-1] += f" {word}"
+        else:
+            names.append(word)
+    if len(names) == len(first_row):
+        return names
+    if len(names) == len(first_row) - 1 and not (names and _names_a_time(names[0])) and len(names) > 1:
+        return ["", *names]
+    if len(first_row) == 2 and names and _names_a_time(names[0]) and len(names) > 2:
+        return [names[0], " ".join(names[1:])]
+    return []

@@ -1,0 +1,223 @@
+"""A file, a DataFrame, a Series or an array, as headed columns that come in chunks."""
+
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fluidq._errors import ModelError, UsageError
+from fluidq.files import Chunk, Column, NumberReader, Table
+from fluidq.traces.reading._headings import Heading, headings_of, unit_in_preamble
+
+_DECIMAL_HINT = "give the decimal mark (--decimal)"
+_CHUNK_ROWS = 100_000
+_CLOCK_HEADING = re.compile(r"(\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?)(?: ?[-\u2013] ?\d\d?:\d\d.*)?")
+_NUMBERED_HEADING = re.compile(r"(?i:h|he|hh|hr|hour|p|period|sp)?[ _]?(\d\d?)")
+_SLOTS_IN_A_DAY = (24, 48, 96)
+_FEWEST_CLOCK_HEADINGS = 4
+
+
+class Options(NamedTuple):
+    """What the user said about a trace. `fluidq.fit` describes each."""
+
+    values: str | None = None
+    bin_width: float | None = None
+    time_unit: str | None = None
+    packet_size: float | None = None
+    time_column: str | int | Sequence[str | int] | None = None
+    value_column: str | int | None = None
+    date_format: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+
+
+@dataclass(frozen=True)
+class Source:
+    """A table. `chunks` hold text, numbers, datetime64 or timedelta64, and can be gone through once.
+
+    `row_word` is "line" or "row". `unit` is what a preamble gives for the values. The columns at `indexes` are a
+    DataFrame's index, and those at `zoned` hold datetimes in UTC.
+    """
+
+    origin: str
+    row_word: str
+    headings: list[Heading]
+    chunks: Iterator[Chunk]
+    numbers: NumberReader
+    unit: str = ""
+    indexes: tuple[int, ...] = ()
+    zoned: tuple[int, ...] = ()
+
+    @property
+    def has_header(self) -> bool:
+        return any(heading.name for heading in self.headings)
+
+    def place(self, line: int) -> str:
+        """Return the start of a message about one row."""
+        return f"{self.origin}, {self.row_word} {line}"
+
+    def describe(self, column: int) -> str:
+        """Return a column's number and name."""
+        name = self.headings[column].name
+        noun = "the index" if column in self.indexes else f"column {column + 1}"
+        return f"{noun} ('{name:.40}')" if name else noun
+
+
+def open_source(trace: Any, options: Options, notes: list[str]) -> Source:
+    """Open a file, or wrap what is in memory."""
+    source = _from_file(Path(trace), options) if isinstance(trace, str | PathLike) else _from_memory(trace, options)
+    slots = _slots_of_a_day(source.headings)
+    if slots and options.value_column is None:
+        notes.append(f"Each row holds a day, in {len(slots)} columns. They were read as one column of values.")
+        return _unfolded(source, slots)
+    return source
+
+
+def _from_file(path: Path, options: Options) -> Source:
+    table = Table(path, options.decimal, options.sheet, _DECIMAL_HINT, timed=True)
+    chunks = table.chunks()
+    first = next(chunks)
+    headings = headings_of(table, [str(column[0]) for column in first.columns])
+    return Source(
+        origin=str(path),
+        row_word="line",
+        headings=headings or [Heading("")] * table.width,
+        chunks=chain([first], chunks),
+        numbers=table.numbers,
+        unit=unit_in_preamble(table),
+    )
+
+
+def _from_memory(trace: Any, options: Options) -> Source:
+    origin = "the trace"
+    frame = _as_frame(trace)
+    if len(frame) < 2 or not len(frame.columns):
+        raise ModelError(f"{origin}: needs at least two rows")
+    is_numbered = frame.columns.equals(pd.RangeIndex(len(frame.columns)))
+    headings = [Heading("") if is_numbered else _heading(name) for name in frame.columns]
+    columns = [_typed(column) for _, column in frame.items()]
+    index = frame.index
+    is_default = index.names == [None] and index.equals(pd.RangeIndex(len(frame)))
+    levels = [] if is_default else [index.get_level_values(level) for level in range(index.nlevels)]
+    # Columns count from an index of datetimes, as they do in the file that it would be saved to; else from the first.
+    place = 0 if isinstance(index, pd.DatetimeIndex) else len(columns)
+    headings[place:place] = [_heading(level.name) for level in levels]
+    columns[place:place] = [_typed(pd.Series(level)) for level in levels]
+    return Source(
+        origin=origin,
+        row_word="row",
+        headings=headings,
+        chunks=_chunks_of(columns),
+        numbers=NumberReader(origin, options.decimal, _DECIMAL_HINT, point_in_doubt=False),
+        indexes=tuple(range(place, place + len(levels))),
+        zoned=tuple(number for number, column in enumerate(columns) if getattr(column.dtype, "tz", None)),
+    )
+
+
+def _as_frame(trace: Any) -> pd.DataFrame:
+    try:
+        if isinstance(trace, pd.Index):
+            return pd.DataFrame(pd.Series(trace))
+        is_pair = isinstance(trace, tuple | list | np.ndarray) and len(trace) == 2
+        if is_pair and all(np.ndim(each) == 1 and len(each) > 3 for each in trace):  # (times, values)
+            return pd.DataFrame({place: pd.Series(each).array for place, each in enumerate(trace)})
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of rows of unequal length, whose empty cells are judged like any others
+            return pd.DataFrame(trace.to_pandas() if hasattr(trace, "to_pandas") else trace)
+    except (ValueError, TypeError, OverflowError, NotImplementedError):
+        kind = type(trace).__name__
+        raise UsageError(f"a trace is a file's name, a DataFrame, a Series or an array, not this {kind}") from None
+
+
+def _heading(name: Any) -> Heading:
+    levels = name if isinstance(name, tuple) else (name,)
+    top, *below = ["" if level is None else str(level).strip() for level in levels] or [""]
+    return Heading(top, " ".join(below))
+
+
+def _typed(column: "pd.Series[Any]") -> "pd.Series[Any]":
+    """Let a period or an interval stand for its start, and find the type of a column of objects."""
+    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype == object:
+        try:
+            column = column.astype(object).infer_objects()
+        except (ValueError, TypeError, OverflowError):  # it is then read as text
+            return column
+    if isinstance(column.dtype, pd.PeriodDtype):
+        return pd.Series(pd.PeriodIndex(column).to_timestamp())
+    if isinstance(column.dtype, pd.IntervalDtype):
+        return pd.Series(pd.IntervalIndex(column.tolist()).left)
+    return column
+
+
+def _chunks_of(columns: "list[pd.Series[Any]]") -> Iterator[Chunk]:
+    rows = len(columns[0])
+    for start in range(0, rows, _CHUNK_ROWS):
+        stop = min(start + _CHUNK_ROWS, rows)
+        yield Chunk(np.arange(start, stop), [_cells(column.iloc[start:stop]) for column in columns])
+
+
+def _cells(column: "pd.Series[Any]") -> Column:
+    kind = column.dtype.kind
+    if kind == "M":
+        return pd.to_datetime(column, utc=True).dt.tz_localize(None).to_numpy()
+    if kind == "m":
+        return pd.to_timedelta(column).to_numpy()
+    if kind in "iu" and not column.hasnans:  # a float cannot hold every digit of a 64-bit counter
+        return column.to_numpy(np.int64 if kind == "i" else np.uint64)
+    if kind in "iufb":
+        return column.to_numpy(float, na_value=np.nan)
+    texts = [cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell) for cell in column.tolist()]
+    for row in np.flatnonzero(column.isna()):
+        texts[row] = ""
+    return texts
+
+
+def _slots_of_a_day(headings: list[Heading]) -> dict[int, str]:
+    """The columns of a table with a row for each day, such as utilities send, and the time of day of each."""
+    clocks = {index: _CLOCK_HEADING.fullmatch(heading.name) for index, heading in enumerate(headings)}
+    slots = {index: found[1] for index, found in clocks.items() if found}
+    if len(slots) >= _FEWEST_CLOCK_HEADINGS:
+        if list(slots.values())[-1] in ("0:00", "00:00", "00:00:00"):  # each is the end of its interval
+            slots[max(slots)] = "24:00"
+        return slots
+    numbered = {index: _NUMBERED_HEADING.fullmatch(heading.name) for index, heading in enumerate(headings)}
+    numbers = {index: int(found[1]) for index, found in numbered.items() if found}
+    count = len(numbers)
+    if count in _SLOTS_IN_A_DAY and list(numbers.values()) in (list(range(count)), list(range(1, count + 1))):
+        minutes = 24 * 60 // count
+        return {index: f"{slot * minutes // 60}:{slot * minutes % 60:02}" for slot, index in enumerate(numbers)}
+    return {}
+
+
+def _unfolded(source: Source, slots: dict[int, str]) -> Source:
+    """Give each of a day's values a row of its own. A column with the day's total is left out."""
+    kept = [
+        index
+        for index, heading in enumerate(source.headings)
+        if index not in slots and not heading.words & {"total", "sum", "max", "min", "mean", "average"}
+    ]
+
+    def unfold(chunk: Chunk) -> Chunk:
+        columns: list[Column] = []
+        for cells in (chunk.columns[index] for index in kept):
+            is_array = isinstance(cells, np.ndarray)
+            columns.append(np.repeat(cells, len(slots)) if is_array else [cell for cell in cells for _ in slots])
+        columns.append(list(slots.values()) * len(chunk.lines))
+        days = zip(*(chunk.columns[index] for index in slots), strict=True)
+        columns.append([str(cell) for day in days for cell in day])
+        return Chunk(np.repeat(chunk.lines, len(slots)), columns)
+
+    return replace(
+        source,
+        headings=[*(source.headings[index] for index in kept), Heading("time"), Heading("value")],
+        chunks=map(unfold, source.chunks),
+        indexes=tuple(kept.index(index) for index in source.indexes if index in kept),
+        zoned=(),
+    )

@@ -1,0 +1,371 @@
+"""One meter's record, as many programs save it. Each form must give the same rates, in the same order."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fluidq
+from fluidq.traces._bins import binned
+from fluidq.traces.reading import Options, read_rows
+from tests.helpers import assert_close
+
+ROWS = 450  # more than the rows that show a table's layout
+VOLUMES = np.random.default_rng(1).choice([60, 540, 6000, 59_820, 120_060], ROWS) + 60 * (np.arange(ROWS) % 7)
+TOTALS = np.cumsum(VOLUMES)
+
+
+def read(trace, **options):
+    notes = []
+    bins = binned(read_rows(trace, Options(**options), notes), Options(**options), notes)
+    return bins.rates, bins.width, " ".join(notes)
+
+
+def times(seconds=60, start="2024-05-31 19:00"):
+    return pd.date_range(start, periods=ROWS, freq=f"{seconds}s")
+
+
+def text_of(head, row, seconds=60, start="2024-05-31 19:00", foot=""):
+    """`row` is a format with the time t, the volume v, the rate r, the total c, and some ways to count time."""
+    lines = []
+    for i, (t, v, c) in enumerate(zip(times(seconds, start), VOLUMES, TOTALS, strict=True)):
+        epoch = int(t.timestamp())
+        counts = {"s": i * seconds, "epoch": epoch, "serial": epoch / 86400 + 25569, "part": epoch % 86400 / 86400}
+        counts |= {"he": t.hour + 1, "slot": epoch % 86400 // seconds + 1, "end": t + pd.Timedelta(seconds=seconds)}
+        lines.append(row.format(i=i, t=t, v=v, r=v / seconds, k=v / seconds / 1000, c=c, **counts))
+    return "\n".join(filter(None, [head, *lines, foot])) + "\n"
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(text):
+        (tmp_path / "trace.csv").write_text(text, "utf-8")
+        return tmp_path / "trace.csv"
+
+    return save
+
+
+def assert_is_the_record(trace, seconds=60, volumes=VOLUMES, **options):
+    rates, width, notes = read(trace, **options)
+    assert_close(width, seconds)
+    assert_close(rates, volumes / seconds, 1e-7)
+    return notes
+
+
+STAMPS = """
+%Y-%m-%dT%H:%M:%SZ | %Y-%m-%d %H:%M:%S.%f | %Y-%m-%d %H:%M:%S UTC | %Y-%m-%dT%H:%M:%S.000+02:00 | %Y/%m/%d %H:%M
+%Y-%m-%d %H:%M:%S +0000 UTC | %Y-%m-%d %H:%M CEST | %Y-%m-%d %H:%M HKT | %Y-%m-%dT%H:%M-05:00 | %Y.%m.%d %H:%M
+%d.%m.%Y %H:%M | %d.%m.%y %H:%M:%S | %d.%m.%Y %H.%M | %d.%m.%Y %H.%M.%S | %d.%m.%Y, %H:%M Uhr | %d/%m/%Y %Hh%M
+%d/%m/%Y %H:%M | %m/%d/%Y %I:%M %p | %m/%d/%y %I:%M:%S %p | %m/%d/%Y, %I:%M:%S\u202f%p | %d-%m-%Y %H:%M | %y-%m-%d %H:%M
+%d %b %Y %H:%M | %d %B %Y %H:%M | %d-%b-%Y %H:%M:%S | %d-%b-%y %I:%M%p | %b %d, %Y %I:%M %p | %B %d, %Y at %I:%M %p
+%a %b %d %H:%M:%S %Y | %a %b %d %H:%M:%S UTC %Y | %a, %d %b %Y %H:%M:%S GMT | %b %d %H:%M:%S | %d/%b/%Y:%H:%M:%S +0200
+%a %b %d %Y %H:%M:%S GMT+0200 (Central European Summer Time) | %d%b%Y:%H:%M:%S | %b %d, %Y @ %H:%M:%S.000 | %m/%d %H:%M
+%Y%m%d%H%M | %Y%m%d%H%M%S | %Y%m%dT%H%M%SZ | %Y%m%d %H%M | %Y%m%d:%H%M | %Y%m%d_%H%M%S | %Y%m%d %H:%M | %y%m%d%H%M
+%Y-%m-%d_%H-%M-%S | %H:%M %d/%m/%Y | %Y\u5e74%m\u6708%d\u65e5 %H:%M | %Y-%j %H:%M
+%H:%M | %H:%M:%S | %I:%M %p | %I:%M:%S %p | %I:%M | %H%M | %H%M%S | %H:%M:%S,000
+"""
+STAMPS = [each.strip() for each in STAMPS.strip().replace("\n", "|").split("|")]
+
+
+@pytest.mark.parametrize("form", STAMPS)
+def test_a_time_in_one_column(saved, form):
+    assert_is_the_record(saved(text_of("time;bytes", f"{{t:{form}}};{{v}}")))
+
+
+@pytest.mark.parametrize("form", ["%H:%M", "%I.%M %p", "%H%M", "%d.%m. %H:%M", "%m|%d|%Y %H:%M:%S", "day %j, %H h %M"])
+def test_a_given_date_format(saved, form):
+    file = saved(text_of("when;bytes", f"{{t:{form}}};{{v}}", start="2024-12-31 19:00"))
+    assert_is_the_record(file, date_format=form)
+
+
+@pytest.mark.parametrize(
+    ("head", "row", "seconds"),
+    [
+        ("Date,Time,Bytes", "{t:%F},{t:%T},{v}", 60),
+        ("Time,Bytes,Date", "{t:%I:%M %p},{v},{t:%m/%d/%Y}", 60),
+        ("", "{t:%d.%m.%Y};{t:%H:%M};{v},0", 60),
+        ("Date Time Bytes", "{t:%F} {t:%T} {v}", 60),
+        ("time  rate (B/s)", "{t:%d %b %Y %H:%M}  {r}", 60),
+        ("", "{t:%F %T} UTC {v}", 60),
+        ("date,time,,bytes", "{t:%F},{t:%I:%M},{t:%p},{v}", 60),
+        ("date,time,bytes", "{t:%Y%m%d},{t:%H%M},{v}", 60),
+        ("date,time,bytes", "{t:%Y%m%d},{t:%H%M%S},{v}", 60),
+        ("Datum;Uhrzeit;Menge", "{t:%d.%m.%Y};{t:%H.%M};{v}", 900),
+        ("date,time,bytes", "2024-05-31,{t:%T},{v}", 60),
+        ("date,time,bytes", "{t:%F} 00:00:00,1899-12-30 {t:%T},{v}", 60),
+        ("date,time,bytes", "{t:%F},{part},{v}", 60),
+        ("date,hour,minute,bytes", "{t:%F},{t.hour},{t.minute},{v}", 60),
+        ("hour,minute,bytes", "{t.hour},{t.minute},{v}", 60),
+        ("Date,Hour Ending,MWh", "{t:%m/%d/%Y},{he},{v}", 3600),
+        ("Date,Hour,MWh", "{t:%m/%d/%Y},{he}:00,{v}", 3600),
+        ("SETTLEMENT_DATE,SETTLEMENT_PERIOD,kWh", "{t:%d-%b-%Y},{slot},{v}", 1800),
+        ("Year,Month,Day,Hour,Minute,Second,mm", "{t:%Y,%m,%d,%H,%M,%S},{v}", 20),
+        ("Year,Month,Day,mm", "{t:%Y,%b,%d},{v}", 86400),
+        ("day,month,year,time,rain", "{t:%d,%m,%Y,%H:%M},{v}", 600),
+        ("YEAR,DOY,HR,PRECTOT", "{t:%Y,%j,%H},{v}", 3600),
+        ("month,day,hour,rain", "{t:%m,%d,%H},{v}", 3600),
+        ("#YY MM DD hh mm RAIN\n#yr mo dy hr mn mm", "{t:%Y %m %d %H %M} {v}", 600),
+        ("", "{t:%Y %m %d %H %M} {v}", 600),
+        ("", "{t:%Y,%m,%d},{v}", 86400),
+        ("# STN,YYYYMMDD,   HH,   RH", "  260,{t:%Y%m%d},   {he},  {v}", 3600),
+        ("STATIONS_ID;MESS_DATUM;QN_8;R1;RS_IND;eor", "44;{t:%Y%m%d%H};3;{v};{t:%w};eor", 3600),
+        ("date,volume", "{t:%d.%m.%Y},{v}", 86400),
+        ("date,volume", "{t:%d.%m.%y},{v}", 86400),
+        ("", "{t:%Y%m%d},{v}", 86400),
+        ("date,volume", "{t:%y%m%d},{v}", 86400),
+        ("date,volume", "{t:%d%m%Y},{v}", 86400),
+        ("day,volume", "{t:%d %b %Y},{v}", 86400),
+        ("date,volume", '"{t:%A, %B %d, %Y}",{v}', 86400),
+        ("week,volume", "{t:%G-W%V},{v}", 604800),
+        ("time,volume", "{t:%F %H},{v}", 3600),
+        ("time,volume", "{t:%F %I %p},{v}", 3600),
+        ("time,bytes", "{serial},{v}", 60),
+        ("Date,bytes", "{serial:.5f},{v}", 60),
+        ("", "{serial:.4f},{v}", 900),
+        ("date,volume", "{serial:.0f},{v}", 86400),
+        ("Time,bytes", "{epoch}000,{v}", 60),
+        ("hour,bytes", "{epoch},{v}", 3600),
+        ("elapsedSeconds,bytes", "{s},{v}", 60),
+        ("time of day,bytes", "{s},{v}", 60),
+        ("time,bytes\nmin,B", "{i},{v}", 60),
+        ("hour,bytes", "{t.hour},{v}", 3600),
+        ("time,bytes", "{i}:00:00,{v}", 3600),
+        ("   in\n", "{epoch}: {v:e}", 300),
+        ("MTU,Energy [MWh]", "{t:%d.%m.%Y %H:%M} - {end:%d.%m.%Y %H:%M},{v}", 900),
+        ("date,interval,kWh", "{t:%F},{t:%H:%M}-{end:%H:%M},{v}", 1800),
+        ("Consumption (kWh), Start, End", "{v}, {t:%FT%T}+01:00, {end:%FT%T}+01:00", 1800),
+        (
+            'Name,A N Other\nAddress,"1 Main St, Town"\nAccount Number,1234\n\n'
+            "TYPE,DATE,START TIME,END TIME,USAGE,UNITS,COST",
+            "Electric usage,{t:%F},{t:%H:%M},{end:%H:%M},{v},kWh,${i}",
+            900,
+        ),
+        ("latitude,longitude,elevation\n52.5,13.4,38.0\n\ntime,rain (mm)", "{t:%FT%H:%M},{v}", 3600),
+        ("Meter,12345\nExported,2024-06-02\nUnit,kW\ntime,value", "{t:%F %T},{r}", 60),
+        ('"TOA5","site","CR1000"\n"TIMESTAMP","RECORD","Rain"\n"TS","RN","mm"\n"","","Tot"', '"{t:%F %T}",{i},{v}', 60),
+        (
+            "# USGS\nagency_cd\tsite_no\tdatetime\ttz_cd\tcfs\tq_cd\n5s\t15s\t20d\t6s\t14n\t10s",
+            "USGS\t01\t{t:%F %R}\tEDT\t{r}\tP",
+            900,
+        ),
+        ("sep=;\nSeries;Time;Value", '"eth0";"{t:%FT%T}+02:00";{v}', 60),
+        ("name,time,value", "net,{epoch}000000000,{v}", 60),
+        (",time,bytes", "{i},{t:%F %T},{v}", 60),
+        ("", "{i},{epoch},{v}", 60),
+        (",0", "{t:%F %T},{v}", 60),
+        ("epoch,time,hour,weekday,bytes,temperature", "{epoch},{t:%F %T},{t.hour},{t:%w},{v},{part}", 60),
+        ("time,host,bytes,", "{t:%F %T},10.0.0.1,{v}.0,", 60),
+        ("time,bytes", '{t:%F %T},"{v:,}.0"', 60),
+        ("time,kWh generated", "{t:%F %T},{v}", 60),
+        ("time,bytes/sample", "{t:%F %T},{v}", 60),
+        ("time,calendar persons", "{t:%F %T},{v}", 60),
+        ("time,Power (kWh)", "{t:%F %T},{v}", 60),
+        ("time,Wh/m2", "{t:%F %T},{v}", 60),
+        ("time,flow (m3/h)", "{t:%F %T},{v}", 3600),
+        ("time,kWh per 15 min", "{t:%F %T},{v}", 900),
+        ("time,requests_per_minute", "{t:%F %T},{v}", 60),
+        ("time,flow\n,L/min", "{t:%F %T},{v}", 60),
+        ("time,Q\n[-],[m\u00b3/s]", "{t:%F %T},{r}", 60),
+        ("Zeitstempel;Menge\nTT.MM.JJJJ;l/s", "{t:%d.%m.%Y %R};{r}", 60),
+        ("time,BytesPerSecond", "{t:%F %T},{r}", 60),
+        ("time,rxMbps", "{t:%F %T},{r}", 60),
+        ("time,rate(node_bytes_total[5m])", "{t:%F %T},{r}", 60),
+        ("time,Solar (W/m2)", "{t:%F %T},{r}", 60),
+        ("time,load_kw", "{t:%F %T},{r}", 60),
+        ("time,in", "{t:%F %T},{k} kB/s", 60),
+        ("time,in", "{t:%F %T},{k}kbps", 60),
+        ("time,in", "{t:%F %T},{v} m\u00b3", 60),
+        ("time,value,unit", "{t:%F %T},{r},kW", 60),
+        ("", "{t:%F %T} {r} B/s", 60),
+    ],
+)
+def test_an_export(saved, head, row, seconds):
+    start = "2024-05-31" if seconds >= 86400 else "2024-05-31 19:00"
+    assert_is_the_record(saved(text_of(head, row, seconds, start)), seconds)
+
+
+@pytest.mark.parametrize(
+    "foot",
+    [
+        f"Total,{TOTALS[-1]}\nAverage,5.5",
+        f",{TOTALS[-1]}",
+        f"Yhteens\u00e4,{TOTALS[-1]}",
+        f"2024-06-02 00:00:00,{TOTALS[-1]}",
+        "Sums (of 450 values),17 MB",
+        "(450 rows)",
+        "Exported on 2024-06-02, by the meter, version 2",
+        "time,bytes",
+    ],
+)
+def test_what_stands_under_the_table_is_left_out_with_a_note(saved, foot):
+    assert "left out" in assert_is_the_record(saved(text_of("time,bytes", "{t:%F %T},{v}", foot=foot))).lower()
+
+
+def test_a_date_that_is_written_once_a_day(saved):
+    frame = pd.DataFrame({"Date": times().strftime("%d/%m/%Y"), "Time": times().strftime("%R"), "kWh": VOLUMES})
+    frame.loc[frame.Date.duplicated(), "Date"] = ""
+    assert_is_the_record(saved(frame.to_csv(index=False)))
+
+
+@pytest.mark.parametrize("names", [[f"{hour:02}:00" for hour in range(24)], [f"H{hour}" for hour in range(1, 25)]])
+def test_a_row_for_each_day(saved, names):
+    frame = pd.DataFrame(VOLUMES[:432].reshape(-1, 24), pd.date_range("2024-05-25", periods=18, name="Date"), names)
+    frame["Total"] = frame.sum(axis=1)
+    for trace in (frame, saved(frame.to_csv())):
+        assert_is_the_record(trace, 3600, VOLUMES[:432])
+
+
+def test_units_that_change_from_cell_to_cell(saved):
+    cells = [f"{rate / 1024} KiB/s" if rate > 1024 else f"{rate} B/s" for rate in VOLUMES / 60]
+    assert_is_the_record(saved(pd.DataFrame({"Time": times(), "in": cells}).to_csv(index=False)))
+
+
+def test_thousands_marks_beside_small_numbers(saved):
+    volumes = 900 + 7 * np.arange(ROWS)[::-1]
+    frame = pd.DataFrame({"time": times(), "bytes": [f"{each:,}" for each in volumes]})
+    assert_is_the_record(saved(frame.to_csv(index=False)), volumes=volumes)
+
+
+def test_a_workbook_with_dates_and_times_apart(tmp_path):
+    from openpyxl import Workbook
+
+    book = Workbook()
+    for row in [("Meter 7",), (), ("Date", "Time", "kWh"), *zip(times().date, times().time, VOLUMES / 1, strict=True)]:
+        book.active.append(row)
+    book.active.append(("Total", None, int(TOTALS[-1])))
+    book.save(tmp_path / "trace.xlsx")
+    assert_is_the_record(tmp_path / "trace.xlsx")
+
+
+def test_columns_that_the_user_names(saved):
+    file = saved(text_of("a,b,volume,other\n#,#,m3,m3", "{t:%Y%m%d},{t:%H%M},{v},{i}5"))
+    for columns in ("a,b", "1+2", ["a", 2]):
+        assert_is_the_record(file, time_column=columns, value_column="volume")
+    assert_is_the_record(file, time_column="a,b", value_column=3, date_format="%Y%m%d %H%M")
+
+
+SECONDS = 60 * np.arange(ROWS)
+INDEXES = {
+    "datetimes": times(),
+    "datetimes in seconds": times().as_unit("s"),
+    "datetimes through a change of clocks": times(start="2024-10-26 23:00")
+    .tz_localize("UTC")
+    .tz_convert("Europe/Rome"),
+    "periods": times().to_period("min"),
+    "durations": pd.to_timedelta(SECONDS, "s"),
+    "durations as text": pd.to_timedelta(SECONDS, "s").astype(str),
+    "intervals": pd.IntervalIndex.from_arrays(times(), times() + pd.Timedelta("1min")),
+    "text": times().strftime("%d.%m.%Y %H:%M"),
+    "objects": times().astype(object),
+    "categories": pd.CategoricalIndex(times()),
+    "times of day": times().time,
+    "seconds": pd.RangeIndex(0, 60 * ROWS, 60),
+    "floats": SECONDS / 1,
+    "minutes": pd.RangeIndex(ROWS, name="minute"),
+    "since 1970": 1_717_182_000 + SECONDS,
+    "dates and times": pd.MultiIndex.from_arrays([times().date, times().time]),
+    "a meter and times": pd.MultiIndex.from_product([["A"], times()]),
+}
+
+
+@pytest.mark.parametrize("index", INDEXES.values(), ids=INDEXES)
+def test_a_series_with_any_index(index):
+    assert_is_the_record(pd.Series(VOLUMES, index))
+    assert_is_the_record(pd.DataFrame({"bytes": VOLUMES}, index))
+
+
+FRAME = pd.DataFrame({"time": times(), "bytes": VOLUMES})
+IN_MEMORY = {
+    "a column that is also the index": FRAME.set_index("time", drop=False),
+    "seconds that are also the index": FRAME.assign(time=SECONDS).set_index("time", drop=False),
+    "text": FRAME.astype(str),
+    "periods": FRAME.assign(time=times().to_period("min")),
+    "nullable numbers": FRAME.convert_dtypes(),
+    "shuffled": FRAME.sample(frac=1, random_state=1),
+    "newest first": FRAME[::-1],
+    "as read from a file": pd.read_csv(io.StringIO(FRAME.to_csv())),
+    "records": FRAME.to_records(index=False),
+    "a dictionary": {"t": SECONDS, "volume": list(VOLUMES)},
+    "an array": np.column_stack([SECONDS, VOLUMES]),
+    "a pair": (times(), VOLUMES),
+    "pairs": list(zip(times().to_pydatetime(), VOLUMES, strict=True)),
+}
+
+
+@pytest.mark.parametrize("trace", IN_MEMORY.values(), ids=IN_MEMORY)
+def test_a_table_in_memory(trace):
+    assert_is_the_record(trace)
+
+
+def test_a_masked_value_is_missing():
+    masked = np.ma.masked_equal(np.column_stack([SECONDS + 0.5, VOLUMES]), VOLUMES[3])
+    assert_is_the_record(masked, volumes=VOLUMES[VOLUMES[3] != VOLUMES])
+
+
+@pytest.mark.parametrize(
+    ("head", "row", "seconds", "message", "options"),
+    [
+        ("time,rx,tx", "{t:%F %T},{v},{c}", 60, "--value-column", {"value_column": "rx"}),
+        ("time,rain,wind (m/s)", "{t:%F %T},{v},{r}", 60, "--value-column", {"value_column": "rain"}),
+        ("time,flow", "{t:%F %T},{r}", 60, "--values rates", {"values": "rates"}),
+        ("time,throughput (bytes)", "{t:%F %T},{v}", 60, "--values volumes", {"values": "volumes"}),
+        ("time,counter", "{t:%F %T},{v}", 60, "--values volumes", {"values": "volumes"}),
+        ("bytes", "{v}", 60, "--bin-width", {"values": "volumes", "bin_width": 60}),
+        ("", "{v}", 60, "--bin-width", {"values": "volumes", "bin_width": 60}),
+        (",bytes", "{i},{v}", 60, "--bin-width", {"values": "volumes", "bin_width": 60}),
+        ("time,bytes", "{serial:.0f},{v}", 86400, "--time-unit", {"time_unit": "d"}),
+        ("time,bytes", "{t:%M:%S},{v}", 10, "--time-unit", {"time_unit": "min"}),
+        ("time,bytes", "{t:%M:%S}.0,{v}", 10, "--date-format", {"date_format": "%M:%S.%f"}),
+        ("time,bytes", "{t:day %j at %H.%M},{v}", 60, "--date-format", {"date_format": "day %j at %H.%M"}),
+        ("a,b,bytes", "{t:%F},{t:%H},{v}", 3600, "--(time|value)-column", {"time_column": "a,b"}),
+    ],
+)
+def test_a_doubt_names_the_option_that_settles_it(saved, head, row, seconds, message, options):
+    file = saved(text_of(head, row, seconds, "2024-05-31"))
+    with pytest.raises(fluidq.FluidqError, match=message):
+        read(file)
+    assert_is_the_record(file, seconds, **options)
+
+
+def test_values_alone_are_never_taken_for_times():
+    with pytest.raises(fluidq.FluidqError, match=r'values="volumes".*bin_width'):
+        fluidq.fit(pd.Series(VOLUMES))
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("2024-06-01 02:3x:00,5", "line 452: '2024-06-01 02:3x:00' is not a time"),
+        ("2024-06-31 02:30:00,5", "'2024-06-31' is not a date"),
+        (",5", "line 452: the time is missing"),
+        ("02:30:00,5", "line 452"),
+        ("2024-06-01 02:30:00,5x", "line 452: the value has the unit 'x'"),
+        ("2024-06-01 02:30:00,#REF!", "line 452: '#REF!' is not a number"),
+        ("2024-06-01 02:30:00,5,5", "line 452: has 3 cells"),
+        ("date,packets\n2024-06-01 02:30:00,5", "line 452: another table"),
+    ],
+)
+def test_a_bad_row_is_never_passed_over(saved, row, message):
+    with pytest.raises(fluidq.ModelError, match=message):
+        read(saved(text_of("time,bytes", "{t:%F %T},{v}", foot=row)))
+
+
+def test_a_column_that_wakes_up_late_is_noticed():
+    frame = pd.DataFrame({"time": np.arange(5000), "a": np.arange(5000) % 7, "b": np.arange(5000) // 4000})
+    with pytest.raises(fluidq.FluidqError, match=r"column 3 \('b'\) holds values too"):
+        read(frame)
+
+
+@pytest.mark.parametrize("mark", ["", "NaN", "No data", "-9999", "-999.9", "4294967295", "U"])
+def test_marks_for_no_value(saved, mark):
+    text = text_of("time,bytes", "{t:%F %T},{v}", foot=f"2024-06-01 02:30:00,{mark}")
+    assert "1 rows have no value" in assert_is_the_record(saved(text))
+
+
+def test_a_capture_of_packets(saved):
+    arrivals = np.cumsum(np.random.default_rng(2).exponential(0.01, ROWS))
+    rows = [f'"{i}","{t:.6f}","10.0.0.{i % 3}","TCP","{60 + i % 5}","a, b"' for i, t in enumerate(arrivals, 1)]
+    rates, width, notes = read(saved("\n".join(['"No.","Time","Source","Protocol","Length","Info"', *rows])))
+    assert_close(rates.sum() * width, 62 * ROWS)
+    assert "Each row is one packet" in notes
