@@ -14,6 +14,7 @@ from fluidq.plan._question import Question
 
 _SURVEYED = 25  # values at which a measure that need not be monotone is looked at
 _SURVEY_REACH = 16.0  # an unbounded key is surveyed from its value over this to its value times this
+_NEXT_TO_NOTHING = 1e-20  # of the key's own value: only a search that went all the way down ends lower
 _USUAL_READINGS = 8  # of a search, for the progress bar
 
 
@@ -59,7 +60,7 @@ def unreachable(question: Question, best: float, cause: str = "") -> UsageError:
 
 def _about_the_end(question: Question, found: Answer) -> list[str]:
     """Say so if the span, and not the target, decided."""
-    if found.edge.fails is not None:
+    if found.edge.fails is not None or found.edge.meets is None:
         return []
     if found.greatest and question.span.high == math.inf:
         raise UsageError(f"every {question.vary} keeps {question.quantity} below {question.target:g}; none is greatest")
@@ -67,6 +68,8 @@ def _about_the_end(question: Question, found: Answer) -> list[str]:
         return [f"The model can have no greater {question.vary}."]
     if question.floor:
         return [f"The target is met with room to spare, but a buffer cannot be smaller than {question.floor}."]
+    if 0 < found.edge.meets < _NEXT_TO_NOTHING * question.span.start:
+        return [f"The target is met with any {question.vary}, however small."]
     return []
 
 

@@ -4,8 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from fluidq._errors import FluidqError, LimitError, NotApplicableError, UnstableError
-from fluidq.analytic import solve
-from fluidq.analytic.drivers import NotCoveredError
+from fluidq.analytic import NotCoveredError, solve
 from fluidq.measures import MEASURES
 from fluidq.models import Model
 from fluidq.plan._observed import USUAL_EVENTS, Observation, Sampling, observe
@@ -17,6 +16,8 @@ SIMULATED = " simulated"
 ERROR = " standard error"
 LOW = " low"
 HIGH = " high"
+
+_RULE_OF_THREE = 3  # what was never seen in n trials has a chance below 3 / n, with 95% confidence
 
 Row = dict[str, Any]
 
@@ -131,9 +132,8 @@ class _Point:
         names = ", ".join(map(str, observed))
         self.notes.append(f"Simulated, as no method gives {names} here; low and high bound a 95% confidence interval.")
         for quantity, observation in observed.items():
-            is_signed = quantity.measure == "drift"
-            if is_signed or self._is_certain(quantity, observation) or observation.shortfall(observation.value) <= 1:
-                low, high = observation.interval(signed=is_signed)
+            if self._is_certain(quantity, observation) or _is_long_enough(quantity, observation):
+                low, high = _interval(quantity, observation)
                 self.cells |= {str(quantity): observation.value, f"{quantity}{LOW}": low, f"{quantity}{HIGH}": high}
                 continue
             self.cells |= {f"{quantity}{SIMULATED}": math.nan, f"{quantity}{ERROR}": math.nan}
@@ -150,6 +150,21 @@ class _Point:
         never_moves = is_plain and model.why_not("busy_period") is not None
         has_no_level = model.top == 0 and quantity.measure in ("level", "delay")
         return model.never_loses(quantity.measure) or is_past_top or never_moves or has_no_level
+
+
+def _is_long_enough(quantity: Quantity, observation: Observation) -> bool:
+    if quantity.measure == "drift":  # it may be near 0 without anything being rare
+        return observation.is_settled and math.isfinite(observation.error)
+    return observation.shortfall(observation.value) <= 1
+
+
+def _interval(quantity: Quantity, observation: Observation) -> tuple[float, float]:
+    low, high = observation.interval(signed=quantity.measure == "drift")
+    if not (quantity.is_chance or MEASURES[quantity.measure].type == "probability"):
+        return low, high
+    if observation.value == 1:
+        low = 1 - _RULE_OF_THREE / observation.trials
+    return max(low, 0.0), min(high, 1.0)
 
 
 def _why_no_number(quantity: Quantity, observation: Observation) -> str:

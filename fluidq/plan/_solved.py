@@ -2,9 +2,8 @@
 
 from fluidq._errors import FluidqError, LimitError, NotApplicableError, SolverError, UnstableError
 from fluidq._search import Reading
-from fluidq.analytic import solve
+from fluidq.analytic import NotCoveredError, solve
 from fluidq.analytic.distributions import Estimate
-from fluidq.analytic.drivers import NotCoveredError
 from fluidq.plan._answer import answer, unreachable
 from fluidq.plan._question import LOSSES, Question
 from fluidq.plan._sizing import Sizing

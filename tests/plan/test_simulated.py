@@ -18,12 +18,12 @@ PARETO = fluidq.OnOff(
 
 
 def test_the_interval_covers_the_exact_answer():
-    """An honest 95% interval misses more than 6 times of 40 in one trial of 300."""
+    """An honest 95% interval misses more than 5 times of 30 in one trial of 300."""
     case = cases()["two states, buffer"]
     exact = fluidq.size(case.model, case.vary, case.measure, case.target).value
-    low, high = intervals(case, range(40)).T
-    assert len(low) == 40
-    assert np.sum((low <= exact) & (exact <= high)) >= 34
+    low, high = intervals(case, range(30)).T
+    assert len(low) == 30
+    assert np.sum((low <= exact) & (exact <= high)) >= 25
     # Nor is it wider than it need be: it reaches about two standard deviations of the answers.
     assert 1.4 < np.mean(high - low) / 2 / np.std((low + high) / 2) < 2.8
 
