@@ -23,6 +23,7 @@ from fluidq.analytic.network._series import DAMPING, Curves, Line, Ripple, Sums
 _SHORTEST_SPAN = 1 / 16  # of the time itself; on a shorter one, exp(-s onset) would underflow
 _SAME_TIME = 1e-14  # times that differ by a smaller share are one
 _FEWEST_TERMS = 96
+_NOISY = 3  # filters that differ by less than so many floors differ by noise, which more terms would add to
 _KEPT_LINES = 2048
 
 # Tilts are in units of 1 / T. They are even, so that the rate at which a tilt is probed, one unit further, is never 0.
@@ -104,7 +105,7 @@ class Inverse:
                 for whole, part in zip(result, lines[point].sums(times[chosen], count), strict=True):
                     whole[chosen] = part
             tolerance = np.maximum(effort.relative * np.abs(result.value), effort.absolute)
-            unsettled &= result.truncation > np.maximum(tolerance, result.floor)
+            unsettled &= result.truncation > np.maximum(tolerance, _NOISY * result.floor)
             if count >= effort.most:
                 break
             count *= 2
@@ -130,7 +131,8 @@ class Inverse:
             onsets = self._curves.onsets(fresh)
             steps = self._curves.steps(fresh, float(onsets.max()) + 2 * span)
             for point, onset, its_steps in zip(fresh, onsets, steps, strict=True):
-                self._lines[span, tilt, point] = Line(span, tilt, point, onset, its_steps)
+                line = Line(span, tilt, point, onset, its_steps, impulses=self._curves.is_derivative)
+                self._lines[span, tilt, point] = line
         return {point: self._lines[span, tilt, point] for point in distinct}
 
     def _lengthen(self, lines: list[Line], count: int) -> None:

@@ -14,7 +14,11 @@ from fluidq.analytic.network._series import Steps
 from fluidq.analytic.network.graph import Layout, Network, Occupancy, Stop, Stops
 
 _SHARED_TERMS = 2  # the times of an octave share one series, so among a few points each costs about this share less
-_FIRST_INSTANT = 1e-9  # of the scale; the density at 0 is taken there
+
+# The density jumps where it begins, and a series gives the middle of a jump. So it is read a little later: at this
+# share of the scale if it begins at 0, and else this share of the time later.
+_FIRST_INSTANT = 1e-9
+_PAST_ONSET = 3e-4
 
 
 class Outcome(NamedTuple):
@@ -105,15 +109,18 @@ class _NotYet(CourseCurves):
 class _Density(CourseCurves):
     """The density, whose transform is E exp(-s time) less that of the atoms."""
 
-    def __init__(self, reached: _Reached, *, may_decay: bool) -> None:
+    may_decay = True
+    is_derivative = True
+
+    def __init__(self, reached: _Reached) -> None:
         super().__init__(reached.course)
         self._reached = reached
-        self.may_decay = may_decay
 
     def transform(self, s: Array, points: Array) -> Array:
-        [atoms] = self._reached.steps(points, math.inf)
-        of_atoms = np.exp(np.log(atoms.sizes) - np.outer(s, atoms.times)).sum(1)
-        return np.asarray(self._reached.transform(s, points) * s[:, None] - of_atoms[:, None])
+        return np.asarray(self._reached.transform(s, points) * s[:, None])
+
+    def steps(self, points: Array, until: float) -> list[Steps]:
+        return self._reached.steps(points, until)
 
     def onsets(self, points: Array) -> Array:
         return self._reached.onsets(points)
@@ -135,11 +142,10 @@ class Passage(Distribution):
         self.scale = self._first_time()
         self.cost = USUAL_TERMS * course.seconds / _SHARED_TERMS
 
-        finite_mean = self._mean.value < math.inf
-        self._not_yet = _NotYet(self._reached, surely_ends=finite_mean)
+        self._not_yet = _NotYet(self._reached, surely_ends=self._mean.value < math.inf)
         self._by_then = course.inverse(self._reached, self.scale)
         self._later = course.inverse(self._not_yet, self.scale)
-        self._densities = course.inverse(_Density(self._reached, may_decay=finite_mean), self.scale)
+        self._densities = course.inverse(_Density(self._reached), self.scale)
 
     def _first_time(self) -> float:
         """The earliest arrival or, if that is at once, a time at which the driver has begun to move."""
@@ -165,7 +171,9 @@ class Passage(Distribution):
         return Tails(cdf=cdf, sf=sf, error=found.error)
 
     def density_inside(self, x: Array) -> Array:
-        times = np.maximum(x, _FIRST_INSTANT * self.scale)
+        onset = self._reached.onset
+        first = onset * (1 + _PAST_ONSET) or _FIRST_INSTANT * self.scale
+        times = np.where(x >= onset, np.maximum(x, first), 0.0)
         return self._densities.at(times, np.zeros(len(x)), self._course.effort).value
 
     def _moment(self, order: int) -> Estimate:

@@ -116,9 +116,9 @@ class Losses:
         again = chain.moves[self._top].get(self._top, np.zeros(self._off.shape))
         return _Returns(
             first=law @ chain.moves[FLOOR][self._top],
-            none=float(law @ chain.leaks[FLOOR]),
+            none=float(law @ chain.stopped[FLOOR]),
             again=again[self._falling],
-            ends=chain.leaks[self._top][self._falling],
+            ends=chain.stopped[self._top][self._falling],
         )
 
     def periods(self) -> Distribution:

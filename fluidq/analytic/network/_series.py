@@ -12,6 +12,7 @@ DAMPING = 12.5  # aliasing costs exp(-2 x this), and rounding grows by exp(this)
 _ALIASING = math.exp(3 - 2 * DAMPING)  # of the scale: a monotone function at 3 T is at most exp(3) times that
 _ROUNDING = 2.0**-52
 _ULPS = 16  # the error of one value of a transform
+_ULPS_OF_A_PHASE = 6  # and that of the exponent of a delay, exp(-s t), which doubling builds up
 
 # The filter is erfc(slope (k / count - 1/2)) / 2, which is within 1e-13 of 1 and of 0 at its two ends.
 _FILTER_SLOPE = 10.5
@@ -59,6 +60,7 @@ class Curves:
     """A non-negative function of time for each of some points, such as levels."""
 
     may_decay = False  # whether `transform` takes rates of negative real part, and gives NaN where it diverges
+    is_derivative = False  # if so, the `steps` are those of the integral: impulses, which the values leave out
 
     def transform(self, s: Array, points: Array) -> Array:
         """Return the Laplace transforms, with a row for each rate and a column for each point."""
@@ -102,7 +104,8 @@ class Line:
     The function is shifted to start at its onset. From it are taken its jumps, each growing with the tilt.
     """
 
-    def __init__(self, span: float, tilt: int, point: float, onset: float, steps: Steps) -> None:
+    def __init__(self, span: float, tilt: int, point: float, onset: float, steps: Steps, *, impulses: bool) -> None:
+        self._impulses = impulses
         self.point = point
         self._span = span
         self._tilt = tilt / span
@@ -110,7 +113,7 @@ class Line:
         # The times served lie in the later half of the span, and earlier jumps are too far off to matter. Only a span
         # that is short beside the onset serves all its times.
         delays = steps.times - onset
-        earliest = -math.inf if onset > 4 * span else span / 4
+        earliest = -math.inf if onset > 4 * span or impulses else span / 4
         self._steps = steps.only((earliest <= delays) & (delays <= 2 * span) & (steps.sizes != 0))
         self._terms = np.zeros(0, dtype=complex)
         self._noise = np.zeros(0)
@@ -132,10 +135,11 @@ class Line:
         shifted = np.where(transform == 0, 0, shifted)
         sizes = self._steps.sizes
         delayed = np.exp(np.log(np.abs(sizes)) - np.outer(s, self._steps.times - self._onset))
-        unit_step = 1 / ((s - self._tilt) * self._span)
+        unit_step = 1 / self._span if self._impulses else 1 / ((s - self._tilt) * self._span)
         terms = shifted - (delayed @ np.sign(sizes)) * unit_step
         magnitudes = np.abs(shifted) + np.abs(delayed).sum(1) * np.abs(unit_step)
-        noise = _ROUNDING * magnitudes * (_ULPS + np.abs(s) * self._onset)
+        delays = np.abs(shifted) * self._onset + (np.abs(delayed) @ self._steps.times) * np.abs(unit_step)
+        noise = _ROUNDING * (_ULPS * magnitudes + _ULPS_OF_A_PHASE * np.abs(s) * delays)
         if not self.count:
             self._scale = float(magnitudes[0])
             terms, noise = terms[1:], noise[1:]
@@ -156,7 +160,9 @@ class Line:
         scale = tilting * self._scale
         truncation = _SAFETY * growth * np.abs(series[:, 1:] - series[:, :1]).max(1)
         rounding = growth * np.hypot.reduce(self._noise[:count] * weights[:, 0])
-        value = growth * series[:, 0].real + self._jumped(times)
+        value = growth * series[:, 0].real
+        if not self._impulses:
+            value += self._jumped(times)
         return Sums(value=value, truncation=truncation, floor=rounding + _ALIASING * scale, scale=scale)
 
     def _jumped(self, times: Array) -> Array:

@@ -53,20 +53,21 @@ def chance_of_leaving(staying: Array, ways_out: Array, killed: Array) -> Array:
 
 
 class NodeChain(Generic[K]):
-    """`moves[a][b]` holds the chances of a step from each state of a to each of b, and `leaks[a]` those of none.
+    """`moves[a][b]` holds the chances of a step from each state of a to each of b.
 
-    If paths are `undiscounted`, states may have no way out. They are marked in `trapped`, and leak at once. If paths
-    are discounted at a negative rate, they are `multiplying`.
+    A path may instead be `stopped`, or `killed` by a discount at the rates `s`. With no discount, states may have no
+    way out. They are marked in `trapped`, and are stopped at once. With a negative one, paths multiply.
     """
 
     def __init__(
-        self, moves: dict[K, dict[K, Array]], leaks: dict[K, Array], *, undiscounted: bool, multiplying: bool
+        self, moves: dict[K, dict[K, Array]], stopped: dict[K, Array], killed: dict[K, Array], s: Array
     ) -> None:
         self.moves = moves
-        self.leaks = leaks
+        self.stopped = stopped
+        self.killed = killed
         self.trapped: dict[K, Array] = {}
-        self._undiscounted = undiscounted
-        self._multiplying = multiplying
+        self._undiscounted = not s.any()
+        self._multiplying = bool(np.any(s.real < 0))
         self._feeders: dict[K, dict[K, None]] = {node: {} for node in moves}  # sets that keep their order
         for node, targets in moves.items():
             for target in targets:
@@ -114,7 +115,7 @@ class NodeChain(Generic[K]):
         return visits
 
     def _fed(self, node: K, visits: Mapping[K, Array]) -> Array:
-        total = np.zeros_like(self.leaks[node])
+        total = np.zeros_like(self.killed[node])
         for feeder, passed in self._passed_on[node].items():
             total = total + row_times(visits[feeder], passed)
         return total
@@ -129,7 +130,8 @@ class NodeChain(Generic[K]):
         for feeder in self._feeders.pop(node):
             steps = self.moves[feeder]
             passed = self._passed_on[node][feeder] = steps.pop(node) @ stays
-            self.leaks[feeder] = self.leaks[feeder] + apply(passed, self.leaks[node])
+            self.stopped[feeder] = self.stopped[feeder] + apply(passed, self.stopped[node])
+            self.killed[feeder] = self.killed[feeder] + apply(passed, self.killed[node])
             for target, matrix in onward.items():
                 steps[target] = steps.get(target, 0.0) + passed @ matrix
                 if target != feeder:
@@ -140,19 +142,23 @@ class NodeChain(Generic[K]):
                 self._unplaced[target] = self._unplaced.get(target, 0.0) + row_times(visits, matrix)
 
     def _stays(self, node: K, onward: dict[K, Array]) -> Array:
-        leak = self.leaks[node]
-        loop = onward.pop(node) if node in onward else np.zeros((*leak.shape, leak.shape[-1]), leak.dtype)
-        ways_out = sum((matrix.sum(-1) for matrix in onward.values()), np.zeros_like(leak))
+        """The visits to each state of a node, from each, before a step to another. Its loop is taken from `onward`."""
+        killed = self.killed[node]
+        size = killed.shape[-1]
+        loop = onward.pop(node) if node in onward else np.zeros((*killed.shape, size), killed.dtype)
+        ways_out = sum((matrix.sum(-1) for matrix in onward.values()), self.stopped[node])
         if self._multiplying:
-            return checked_sojourns(loop, chance_of_leaving(loop, ways_out, leak))
+            return checked_sojourns(loop, chance_of_leaving(loop, ways_out, killed))
+        exits = ways_out + killed
         if self._undiscounted:
             rarest = _RAREST_BESIDE_A_TRAP if self.trapped else _RAREST
-            trapped = ~leading_to(loop > rarest, ways_out + leak > rarest)
+            trapped = ~leading_to(loop > rarest, exits > rarest)
             if trapped.any():
                 self.trapped[node] = trapped
                 self._trap_loops[node] = loop
-                leak = self.leaks[node] = np.where(trapped, 1.0, leak)
+                self.stopped[node] = self.stopped[node] + trapped
+                exits = exits + trapped
                 loop = np.where(trapped[..., None], 0.0, loop)
             if trapped.all():
-                return loop + np.eye(leak.shape[-1])
-        return sojourns(loop, ways_out + leak)
+                return np.asarray(loop + np.eye(size))
+        return sojourns(loop, exits)

@@ -52,11 +52,8 @@ class Network:
     def chain(self) -> NodeChain[Node]:
         """Return the chain, ready to be solved once."""
         moves = {node: dict(targets) for node, targets in self._moves.items()}
-        leaks = {
-            node: killed + self.stopped[Stop.BELOW][node] + self.stopped[Stop.ABOVE][node]
-            for node, killed in self.killed.items()
-        }
-        return NodeChain(moves, leaks, undiscounted=not self.s.any(), multiplying=bool(np.any(self.s.real < 0)))
+        stopped = {node: self.stopped[Stop.BELOW][node] + self.stopped[Stop.ABOVE][node] for node in moves}
+        return NodeChain(moves, stopped, dict(self.killed), self.s)
 
     def _zeros(self, *more: int) -> Array:
         return np.zeros((*self._stack, self.layout.buffer.size, *more), dtype=self.s.dtype)

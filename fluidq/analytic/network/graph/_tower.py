@@ -17,7 +17,7 @@ from fluidq.analytic._exponential import REACH
 from fluidq.analytic.drivers import UnitChain
 from fluidq.analytic.network.graph._buffer import Band
 from fluidq.analytic.network.graph._elimination import chance_of_leaving, checked_sojourns, leading_to
-from fluidq.analytic.slabs import Slab, slab_of
+from fluidq.analytic.slabs import Slab, doublings, thin_slab
 
 _NEGLIGIBLE = 2.0**-104  # at zero drift the chance of a round trip is the square of the error that it leaves
 _TALLEST = 1e300
@@ -64,14 +64,14 @@ class Tower:
 
         fastest = self.unit.fastest
         if self.endless:
-            doublings = 0
+            count = 0
             self.step = np.float64(REACH / fastest if fastest else 1.0)
         else:
-            doublings = max(0, math.ceil(math.log2(fastest / REACH) + math.log2(np.max(height)))) if fastest else 0
-            self.step = np.ldexp(height, -doublings)
-        self.thin = self.top = slab_of(self.unit, self.step)
+            count = doublings(fastest, float(np.max(height)))
+            self.step = np.ldexp(height, -count)
+        self.thin = self.top = thin_slab(self.unit, self.step)
         self.middles: list[Middle] = []
-        for _ in range(doublings):
+        for _ in range(count):
             self._double()
         while self.endless and self._comes_back():
             self._double()
