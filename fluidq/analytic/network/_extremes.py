@@ -12,8 +12,10 @@ from fluidq.analytic.network._horizon import UpToHorizon
 from fluidq.analytic.network._series import Steps
 from fluidq.analytic.network.graph import Layout, Network, Occupancy, Stop, Stops, in_batches
 
-# A moment needs no digits of the small chances, and the points next to a kink weigh little in it.
-_FOR_MOMENTS = Effort(relative=0.0, absolute=1e-7, most=768)
+# A moment needs its tails only to this share of the largest, and the points next to a kink weigh little in it.
+_MOMENT_TOLERANCE = 1e-7
+_MOMENT_TERMS = 768
+_LEAST_ERROR = 0.2  # of the tolerance; told of smaller errors, the quadrature would chase every faint kink
 _MEAN_POINTS = 150
 
 
@@ -92,16 +94,18 @@ class Extreme(UpToHorizon):
         found = chances(self._course, self._passed, self._not_passed, times, x[open_], self._effort)
         tails.sf[open_] = found.event if self._highest else found.complement
         tails.cdf[open_] = found.complement if self._highest else found.event
-        tails.error[open_] = found.error
+        tails.error[open_] = np.maximum(found.error, _LEAST_ERROR * self._effort.absolute)
         return tails
 
     def _moment(self, order: int) -> Estimate:
         if self.top == 0:
             return Estimate(0.0, 0.0)
-        if self._effort is _FOR_MOMENTS:
+        if self._effort.absolute:
             return super()._moment(order)
         return self._for_moments.moment_estimate(order)
 
     @cached_property
     def _for_moments(self) -> "Extreme":
-        return Extreme(self._course, self._horizon, highest=self._highest, effort=_FOR_MOMENTS)
+        largest = max(float(self.tails_at(0.0).sf), np.finfo(float).tiny)
+        effort = Effort(relative=0.0, absolute=_MOMENT_TOLERANCE * largest, most=_MOMENT_TERMS)
+        return Extreme(self._course, self._horizon, highest=self._highest, effort=effort)

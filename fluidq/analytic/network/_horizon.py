@@ -14,6 +14,7 @@ from fluidq.analytic.network._course import USUAL_TERMS, Course, CourseCurves, c
 from fluidq.analytic.network._fourier import Effort
 from fluidq.analytic.network._heights import OfHeights
 from fluidq.analytic.network._series import Steps
+from fluidq.analytic.network._straight import StraightPaths
 from fluidq.analytic.network.graph import Occupancy
 
 FOR_DRAWING = Effort(relative=0.0, absolute=1e-3, most=192)
@@ -40,12 +41,10 @@ class UpToHorizon(OfHeights):
     def breaks(self) -> Array:
         """A state that lasts from the start makes an atom; one that lasts from just after it, a kink."""
         course = self._course
-        band = course.buffer.bands[course.source.node.regime]
-        lasting = np.exp(-band.off.sum(1) * self._horizon) >= _VISIBLE_ATOM
-        kinks = course.start + band.rates[lasting] * self._horizon
-        atoms = course.straight.places_at(self._horizon, _VISIBLE_ATOM)
-        heights = np.concatenate([self.marks, kinks, atoms])
-        return np.unique(heights[(heights >= 0) & (heights <= self.top)])
+        any_state = course.source._replace(law=np.ones(course.buffer.size))
+        places = StraightPaths(course.layout, any_state).places_at(self._horizon, _VISIBLE_ATOM)
+        heights = np.union1d(self.marks, places)
+        return np.asarray(heights[heights <= self.top])
 
 
 class _Side(CourseCurves):

@@ -31,6 +31,11 @@ def leading_to(links: Array, goal: Array) -> Array:
     return goal
 
 
+def row_sums(matrix: Array) -> Array:
+    """Return the sum of each row. On a stack of small matrices this is several times as fast as `sum`."""
+    return np.asarray(np.einsum("...i->...", matrix))
+
+
 def row_times(row: Array, matrix: Array) -> Array:
     """Return the product of a row vector and a matrix, or of stacks of them."""
     return np.asarray((row[..., None, :] @ matrix)[..., 0, :])
@@ -146,7 +151,7 @@ class NodeChain(Generic[K]):
         killed = self.killed[node]
         size = killed.shape[-1]
         loop = onward.pop(node) if node in onward else np.zeros((*killed.shape, size), killed.dtype)
-        ways_out = sum((matrix.sum(-1) for matrix in onward.values()), self.stopped[node])
+        ways_out = sum((row_sums(matrix) for matrix in onward.values()), self.stopped[node])
         if self._multiplying:
             return checked_sojourns(loop, chance_of_leaving(loop, ways_out, killed))
         exits = ways_out + killed

@@ -16,11 +16,12 @@ from fluidq._types import Array
 from fluidq.analytic._exponential import REACH
 from fluidq.analytic.drivers import UnitChain
 from fluidq.analytic.network.graph._buffer import Band
-from fluidq.analytic.network.graph._elimination import chance_of_leaving, checked_sojourns, leading_to
+from fluidq.analytic.network.graph._elimination import chance_of_leaving, checked_sojourns, leading_to, row_sums
 from fluidq.analytic.slabs import Slab, doublings, thin_slab
 
 _NEGLIGIBLE = 2.0**-104  # at zero drift the chance of a round trip is the square of the error that it leaves
 _TALLEST = 1e300
+_MOST_DOUBLINGS_OF_MULTIPLYING = 128  # paths that have not died out by then are taken to diverge
 
 
 class Middle(NamedTuple):
@@ -73,7 +74,10 @@ class Tower:
         self.middles: list[Middle] = []
         for _ in range(count):
             self._double()
-        while self.endless and self._comes_back():
+        while self.endless and (unsettled := self._comes_back()).any():
+            if self._multiplying and len(self.middles) == _MOST_DOUBLINGS_OF_MULTIPLYING:
+                self.diverges = self.diverges | unsettled
+                break
             self._double()
 
     @property
@@ -129,14 +133,14 @@ class Tower:
         kill = np.broadcast_to(np.nan_to_num(kill) / band.speeds, (*stack, size))
         return flat_times, UnitChain(off, kill, len(band.up))
 
-    def _comes_back(self) -> bool:
+    def _comes_back(self) -> Array:
         """Whether a path may climb the top slab and descend it again. A class that escapes cannot join another."""
         climbs = np.abs(self.top.climbs)
         descends = np.abs(self.top.descends)
         escapes = self.band.trend.escapes
         escaping = _largest(climbs[..., escapes[self.band.up]]) * _largest(descends[..., escapes[self.band.down], :])
         others = _largest(climbs[..., ~escapes[self.band.up]]) * _largest(descends)
-        return bool(np.any(escaping + others > _NEGLIGIBLE))
+        return np.asarray(escaping + others > _NEGLIGIBLE)
 
     def _double(self) -> None:
         if self.endless and self.height > _TALLEST:
@@ -184,12 +188,12 @@ class Tower:
     def _complement(self, back: Array, through: Array, killed: Array) -> Array:
         """The chance of not coming back to the side of entry."""
         if self._multiplying:
-            return chance_of_leaving(back, through.sum(-1), killed)
-        return np.asarray(through.sum(-1) + killed)
+            return chance_of_leaving(back, row_sums(through), killed)
+        return np.asarray(row_sums(through) + killed)
 
     def _rescale(self, back: Array, through: Array, killed: Array) -> None:
         """Make each row sum to one, in place. Else the rounding of entries near 1 would double with each doubling."""
-        scale = 1 / (back.sum(-1) + self._complement(back, through, killed))
+        scale = 1 / (row_sums(back) + self._complement(back, through, killed))
         back *= scale[..., None]
         through *= scale[..., None]
 
