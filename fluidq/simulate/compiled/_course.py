@@ -29,14 +29,14 @@ def follow(duration: Array, net: Array, top: float, course: Course) -> None:
     room = rooms[0]
     for i in range(len(duration)):
         step = net[i] * duration[i]
-        free_level = level + step
-        free_room = room - step
-        slack = SNAP * step
+        reach = step * (1 + SNAP)
         # Each test is made once only. It then compiles to a mask, and not to a branch that cannot be predicted.
-        level_unless_full = min(free_level, top) if free_level > -slack else 0.0
-        room_unless_empty = min(free_room, top) if free_room > slack else 0.0
-        level_if_full = top if free_room <= slack else 0.0
-        room_if_empty = top if free_level <= -slack else 0.0
+        free_level = min(level + step, top)
+        free_room = min(room - step, top)
+        level_unless_full = free_level if level > -reach else 0.0
+        room_unless_empty = free_room if room > reach else 0.0
+        level_if_full = top if room <= reach else 0.0
+        room_if_empty = top if level <= -reach else 0.0
         level = max(level_unless_full, level_if_full)
         room = max(room_unless_empty, room_if_empty)
         levels[i + 1] = level

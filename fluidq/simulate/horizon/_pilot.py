@@ -92,20 +92,22 @@ class _Pilot:
             raise LimitError(f"the driver's start takes about {start_cost:.2g} events for each path; give more events")
         cutoff = self._model.horizon if self._question == HORIZON else max(self._passage_cutoff(), latest_point)
         assert cutoff is not None
-        aim = aim_of(self._question, self._level, cutoff, most_pieces=self._events)
+        aim = aim_of(self._question, self._level, cutoff, most_pieces=self._events / _PROBES)
 
-        probes = self._play(aim._replace(most_pieces=self._events / _PROBES), _PROBES)
-        cost = start_cost + _mean_events(probes)
-        if cost > affordable:
-            raise LimitError(f"each takes {cost:.2g} events or more up to the time {cutoff:g}; give more events")
+        def cost_of(sample: Array) -> float:
+            cost = start_cost + _mean_events(sample)
+            if cost > affordable or sample["pieces"].max() >= aim.most_pieces:
+                raise LimitError(f"each takes {cost:.2g} events or more up to the time {cutoff:g}; give more events")
+            return cost
+
         pilot_events = max(_PILOT_SHARE * self._events, _PILOT_EVENTS)
-        sample = self._play(aim, int(np.clip(pilot_events / cost, _FEWEST_PATHS, _PILOT_PATHS)))
-
-        paths = int(self._events / (start_cost + _mean_events(sample)))
+        pilot_paths = pilot_events / cost_of(self._play(aim, _PROBES))
+        sample = self._play(aim, int(np.clip(pilot_paths, _FEWEST_PATHS, _PILOT_PATHS)))
+        paths = int(self._events / cost_of(sample))
         if not sample["pieces"].any():
             paths = min(paths, _IDLE_PATHS)
         paths -= paths % (BATCHES if paths >= BATCHES else _FEWEST_PATHS)
-        return PathSet(paths=max(paths, _FEWEST_PATHS), cutoff=float(cutoff)), sample
+        return PathSet(paths=paths, cutoff=float(cutoff)), sample
 
     def points(self, measure: str, sample: Array, cutoff: float) -> Array:
         """Return the points of a distribution."""

@@ -93,4 +93,5 @@ class PathPlan(NamedTuple):
         """Read what `to_dict` returns."""
         sets = {question: PathSet(**each) for question, each in keys["sets"].items()}
         points = {measure: np.array(each, dtype=float) for measure, each in keys["points"].items()}
-        return cls(model, **(keys | {"sets": sets, "points": points}))
+        plain = {key: keys[key] for key in ("engine", "seed", "events", "units")}
+        return cls(model, sets=sets, points=points, **plain)

@@ -99,7 +99,7 @@ def _block_chain(model: BlockChain) -> Starter:
 def _cut(model: BlockChain, highest: int) -> tuple[Any, Array]:
     """Return the rates among the levels up to `highest`, where higher moves stop, and each level's first row."""
     last = len(model.levels) - 1
-    repeated_rates = sum(np.count_nonzero(move.matrix) for move in model.levels[last].moves)
+    repeated_rates = sum(int(np.count_nonzero(move.matrix)) for move in model.levels[last].moves)
     _limits.enforce(highest * max(repeated_rates, 1), _limits.SAMPLES, "rates among the levels that the driver visits")
     sizes = np.array([len(level.rates) for level in model.levels])[np.minimum(np.arange(highest + 1), last)]
     first_rows = np.append(0, np.cumsum(sizes))

@@ -56,7 +56,7 @@ class FromStart(NamedTuple):
     @property
     def hits(self) -> int:
         """For `p_full_first`, the paths that reached the top first. Up to `cut` more would have."""
-        return round(self.totals.sum())
+        return int(self.totals.sum())
 
 
 def values_of(measure: str, found: Array) -> Array:

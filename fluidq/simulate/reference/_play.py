@@ -87,7 +87,7 @@ class Player:
         if not isinstance(self._model, ServedModel):
             return Flow(net=rate)
         capacity = self._model.settings[regime].capacity
-        return Flow(net=float(net_rates(np.float64(rate), capacity)), inflow=rate, outflow=capacity)
+        return Flow(net=float(net_rates(np.array(rate), capacity)), inflow=rate, outflow=capacity)
 
 
 def _after(time: float, stays: Iterator[Stay]) -> Iterator[Stay]:
