@@ -20,7 +20,7 @@ _DATE = re.compile(
             rf"{_MONTH}[-/ ]{_DAY},?[-/ ]\d{{4}}",  # May 1, 2024
             r"^(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/ ]\d{2,4}$",  # May 2024
             r"^(?:1[6-9]|2[01])\d\d[- ]?(?:-\d\d|[QMW]\d\d?)$",  # 2024-05, 2024Q2, 2024-W18
-            r"^\d{8}[T _:-]\d\d",  # 20240501T1900
+            r"^\d{8}[T _:-]\d\d|^\d{6}[T _]\d{6}|^\d{14}Z",  # 20240501T1900
             r"^\d{4}-\d{3}$",  # 2024-122
             r"^\d{4} ?[\u5e74\ub144]",  # the sign for "year" in Chinese, Japanese and Korean
             r"^P(?:\d+D|T\d)|^\d+ days?$",  # durations

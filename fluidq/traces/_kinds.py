@@ -16,6 +16,7 @@ _KINDS = {
     "packets": "Each row is one packet",
 }
 MANY_GAPS = 0.25  # of the steps; a record of working days has 0.2
+_FEWEST_BATCHES = 20  # fewer distinct times are more likely the work of rounding
 _METERS_GRID = 60.0  # seconds; times that are all multiples of less may be those of packets, rounded
 
 
@@ -83,7 +84,7 @@ def _come_in_batches(steps: Array) -> bool:
     """Whether the number of rows at each time varies as that of packets does, under a coarse clock."""
     sizes = np.diff(np.flatnonzero(steps), prepend=-1, append=len(steps))
     shares = np.bincount(sizes) / len(sizes)
-    return bool(shares.max() < 0.7 and np.count_nonzero(shares) >= 4)
+    return bool(shares.max() < 0.7 and np.count_nonzero(shares) >= 4 and len(sizes) >= _FEWEST_BATCHES)
 
 
 def _require_no_doubt_about_gaps(rows: Rows, values: Array, steps: Array, spacing: Spacing) -> None:

@@ -3,6 +3,7 @@
 import re
 from typing import NamedTuple
 
+from fluidq._errors import ModelError
 from fluidq.files import Table, kind_of
 
 
@@ -57,6 +58,8 @@ _UNDER_A_NAME = vocabulary(
     "ts rn smp avg tot min max utc gmt local iso unit units text string double long float int datetime rfc "
     "yyyy yy mm dd hh ss yr mo dy hr mn s n d"
 )
+_LONGEST_TITLE = 200  # characters that are looked at
+_LONGEST_UNIT = 6  # characters, as in "Mbit/s"
 _HEADING_ROWS = 4  # a Campbell logger writes names, units and the kind of sample, under a row about itself
 _UNIT_IN_PREAMBLE = re.compile(
     r"\b(?:units?|uom|einheit|unit\u00e9)(?: of measure\w*)?\s*[:=\t]\s*([^\t]+)", re.IGNORECASE
@@ -94,7 +97,10 @@ def time_unit_in(text: str) -> float | None:
 
 def headings_of(table: Table, first_row: list[str]) -> list[Heading] | None:
     """Find the row of names among the rows above a table's body. What lies between says more about each column."""
-    rows = [_aligned(cells, first_row, table.is_spaced) for cells in table.above[-_HEADING_ROWS:]]
+    above = table.above[-_HEADING_ROWS:]
+    if above and not table.is_spaced:
+        above[-1] = _of_full_length(above[-1], first_row, table)
+    rows = [_aligned(cells, first_row, table.is_spaced) for cells in above]
     rows = [cells for cells in rows if any(map(str.isalnum, "".join(cells)))]  # without rules of dashes
     full = [index for index, cells in enumerate(rows) if _spans_the_table(cells)]
     naming = [index for index in full if not _annotates(rows[index])] or full[:1]
@@ -102,11 +108,19 @@ def headings_of(table: Table, first_row: list[str]) -> list[Heading] | None:
     if not naming:
         return None
     chosen = (with_a_time or naming)[-1]
+    if chosen - 1 in with_a_time and _holds_units(rows[chosen]):
+        chosen -= 1
     names, *under = rows[chosen:]
     headings = [Heading(name, " ".join(cells[column] for cells in under).strip()) for column, name in enumerate(names)]
     if chosen and _leads_a_unit(rows[chosen - 1]):
         headings = [each._replace(below=unit) for each, unit in zip(headings, rows[chosen - 1], strict=True)]
     return headings
+
+
+def titles_of(table: Table) -> list[str]:
+    """The lines above a table that are too short to be its headings."""
+    lines = [cells for cells in table.above if table.is_spaced or sum(map(bool, cells)) <= 2]
+    return [" ".join(cells)[:_LONGEST_TITLE] for cells in lines]
 
 
 def unit_in_preamble(table: Table) -> str:
@@ -121,6 +135,11 @@ def unit_in_preamble(table: Table) -> str:
 def _names_a_time(cell: str) -> bool:
     words = set(words_of(cell))
     return len(words) <= 4 and bool(words & (TIME | PARTS["year"]) - {"from", "to"})
+
+
+def _holds_units(cells: list[str]) -> bool:
+    """Whether all but the times have a heading as short as a unit, as in "timestamp, m3"."""
+    return all(_names_a_time(cell) or len(cell) <= _LONGEST_UNIT for cell in cells)
 
 
 def _leads_a_unit(cells: list[str]) -> bool:
@@ -141,6 +160,19 @@ def _annotates(cells: list[str]) -> bool:
 
 def _names_only_a_time(cell: str) -> bool:
     return bool(set(words_of(cell)) & (TIME - _UNDER_A_NAME))
+
+
+def _of_full_length(names: list[str], first_row: list[str], table: Table) -> list[str]:
+    """A header with too few cells lacks one for R's row names, or shows that numbers were cut at their commas."""
+    unnamed = first_row[len(names) :]
+    if len(names) < 2 or not any(map(_names_a_time, names)) or "number" not in map(kind_of, unnamed):
+        return names
+    if len(unnamed) == 1 and first_row[0] == "1":
+        return ["", *names]
+    raise ModelError(
+        f"{table.path}: its header has {len(names)} cells, and its rows have {len(first_row)}; if numbers or dates "
+        "hold commas, put them in quotes, or save the table with semicolons; else give each column a name"
+    )
 
 
 def _aligned(cells: list[str], first_row: list[str], spaced: bool) -> list[str]:

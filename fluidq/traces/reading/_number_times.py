@@ -1,5 +1,7 @@
 """Times that are numbers: dates without separators, a spreadsheet's serial dates, or a count of some unit."""
 
+import re
+
 import numpy as np
 
 from fluidq._errors import ModelError, UsageError
@@ -23,12 +25,14 @@ _DIGITS = {"Y": 4, "y": 2, "m": 2, "d": 2, "j": 3, "H": 2, "M": 2, "S": 2}
 # So few numbers are dates of these forms that a column of them is no accident.
 _SURE_FORMS = ("YmdHMS", "YmdHM", "YmdH", "Ymd")
 # These must make the steps more even than plain numbers do, or stand under a heading that says "date".
-_OTHER_FORMS = ("Ym", "Yj", "ymdHMS", "ymdHM", "dmYHM", "mdYHM", "dmY", "mdY", "ymd", "dmy", "mdy", "HM", "HMS")
+_OTHER_FORMS = ("Ym", "Yj", "ymdHMS", "ymdHM", "ymdH", "dmYHM", "mdYHM", "dmY", "mdY", "ymd", "dmy", "mdy", "HM", "HMS")
 _YEARS = (1700, 2200)
 _SAMPLE = 20_000  # rows, on which forms are tried
 _CONVINCING_ROWS = 30  # fewer plain numbers may have such a form by chance
+_MOSTLY = 0.7  # of a meter's steps are its interval
 _NEARLY_ALL = 0.9  # a sure form that fits this share of the rows makes the others errors
 _SINCE_1970 = (3e8, 5e9)  # seconds: from 1979 to 2128
+_TICK = 0.01  # seconds, in SNMP
 _LARGEST_PLAIN = 1e11  # seconds: over 3,000 years
 # For each way to count days: the number of 1 January 1970, and the range that is taken for dates.
 _SERIAL_DATES = {
@@ -53,7 +57,7 @@ def timeline_of(origin: str, numbers: Array, heading: Heading, time_unit: str | 
     words = set(words_of(heading.text))
     if "of" in words:  # "time of day"
         words.discard("day")
-    unit = time_unit_in(heading.text)
+    unit = _TICK if re.search(r"(?i)sysuptime|timeticks", heading.name) else time_unit_in(heading.text)
     says_date = bool(words & DATE)
     counts_seconds = unit is not None and unit <= 1
     form = None if counts_seconds else _compact_form(origin, numbers, says_date, has_unit=unit is not None)
@@ -71,16 +75,50 @@ def timeline_of(origin: str, numbers: Array, heading: Heading, time_unit: str | 
         return Timeline((numbers - numbers[0]) * YEAR, epoch=(numbers[0] - 1970) * YEAR)
     if unit is not None:
         notes.append(f"Times are in the unit that their heading names, of {unit:g} s.")
-        if unit == HOUR and 0 <= numbers.min() <= numbers.max() <= 24:
-            numbers = go_round(numbers, 24, least_jump=2)
         return _counted(numbers, unit)
     if says_date or abs(numbers[0]) > _LARGEST_PLAIN:
         raise UsageError(
             f"{origin}: the time {numbers[0]:.15g} is no date of a known form; give the time unit (--time-unit) or the "
             "date format (--date-format)"
         )
+    if doubt := _doubt_about_seconds(numbers[:_SAMPLE]):
+        raise UsageError(
+            f"{origin}: the times may not be seconds, since {doubt}; give the time unit (--time-unit) or the date "
+            "format (--date-format)"
+        )
     notes.append("Times are in s (assumed).")
     return _counted(numbers, 1.0)
+
+
+def _doubt_about_seconds(numbers: Array) -> str | None:
+    """Say what speaks against plain seconds, if a meter's steps show the marks of a clock or a calendar."""
+    steps = np.diff(numbers)
+    step = _usual_step(numbers)
+    is_usual = np.abs(np.abs(steps) - step) < 0.25 * step
+    if np.mean(is_usual) < _MOSTLY:
+        return None
+    is_round = abs(float(f"{step:.2g}") / step - 1) < 1e-3
+    if not is_round and step < 1 and any(_logging_interval(step * unit) for unit in (HOUR, DAY)):
+        return f"their step of {step:.4g} is a round part of an hour or a day"
+    jumps = np.flatnonzero(~is_usual)
+    _, counts = np.unique(np.round(steps[jumps] / step), return_counts=True)
+    skips_alike = len(jumps) > 1 and counts.max() > max(len(jumps) / 2, 1) and np.median(steps[jumps]) > 3 * step
+    return "they jump again and again, as the digits of a clock do" if skips_alike else None
+
+
+def _usual_step(numbers: Array) -> float:
+    """The mean of the steps near their median, since few decimals make equal steps differ; 0 if there are none."""
+    steps = np.diff(np.unique(numbers))
+    if not len(steps):
+        return 0.0
+    median = np.quantile(steps, 0.5, method="lower")
+    return float(steps[np.abs(steps - median) <= 0.25 * median].mean())
+
+
+def _logging_interval(seconds: float) -> float | None:
+    """The interval that people set loggers to, if one is that near."""
+    matching = _LOGGING_INTERVALS[np.abs(seconds / _LOGGING_INTERVALS - 1) < 0.005]
+    return float(matching[0]) if len(matching) else None
 
 
 def unit_since_1970(number: float) -> str | None:
@@ -95,6 +133,8 @@ def are_dates(numbers: Array) -> bool:
 
 
 def _counted(numbers: Array, unit: float) -> Timeline:
+    if unit >= HOUR and numbers.min() >= 0 and numbers.max() * unit <= DAY:  # perhaps a time of day
+        numbers = go_round(numbers, DAY / unit, least_jump=2 * HOUR / unit)
     seconds = (numbers - numbers[0]) * unit
     start = float(numbers[0] * unit)
     if not _SINCE_1970[0] < start < _SINCE_1970[1] or unit > 1:
@@ -179,19 +219,17 @@ def _from_form(origin: str, numbers: Array, form: str) -> Timeline:
 def _serial_dates(origin: str, numbers: Array, words: set[str], notes: list[str]) -> Timeline | None:
     """Days with a fraction show themselves by a step such as 1/1440, which nobody would choose in seconds."""
     fitting = [name for name, (_, low, high) in _SERIAL_DATES.items() if low < numbers.min() <= numbers.max() < high]
-    steps = np.diff(np.unique(numbers[:_SAMPLE]))
-    if not fitting or not len(steps):
+    if not fitting:
         return None
     name = fitting[0]
     says_date = bool(words & DATE)
-    median = np.quantile(steps, 0.5, method="lower")
-    step = steps[np.abs(steps / median - 1) < 0.25].mean()  # the mean, since few decimals make the steps differ
-    matching = _LOGGING_INTERVALS[np.abs(step * DAY / _LOGGING_INTERVALS - 1) < 0.005]
-    is_month = 28 <= step <= 31 and np.ptp(steps) > 0
+    step = _usual_step(numbers[:_SAMPLE]) or 1.0
+    interval = _logging_interval(step * DAY)
+    is_month = 28 < step < 31 and step != 30
     is_round_in_seconds = abs(step * 1000 - round(step * 1000)) < 1e-4 and step > 1e-4
     if step > 7 and not (says_date or is_month):
         return None
-    is_borne_out = (len(matching) or is_month) and (says_date or not is_round_in_seconds)
+    is_borne_out = (interval or is_month) and (says_date or not is_round_in_seconds)
     if not is_borne_out:
         raise UsageError(
             f"{origin}: the time {numbers[0]:.10g} may be {name}; give the time unit (--time-unit), d or s"
@@ -199,9 +237,9 @@ def _serial_dates(origin: str, numbers: Array, words: set[str], notes: list[str]
     notes.append(f"Each time is {name}, in days.")
     days_at_1970 = _MODIFIED_JULIAN_1970 if "mjd" in words else _SERIAL_DATES[name][0]
     seconds = np.round((numbers - numbers[0]) * DAY, 3)
-    if len(matching):
-        on_the_grid = np.round(seconds / matching[0]) * matching[0]
-        seconds = np.where(np.abs(seconds - on_the_grid) < 0.25 * matching[0], on_the_grid, seconds)
+    if interval:
+        on_the_grid = np.round(seconds / interval) * interval
+        seconds = np.where(np.abs(seconds - on_the_grid) < 0.25 * interval, on_the_grid, seconds)
     return Timeline(seconds, epoch=(numbers[0] - days_at_1970) * DAY, local=True)
 
 

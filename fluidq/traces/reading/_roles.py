@@ -85,7 +85,8 @@ def _lookup(columns: list[Profile], wanted: str | int) -> Profile | None:
     if re.fullmatch("[0-9]{1,9}", text) and 1 <= int(text) <= len(columns):
         return columns[int(text) - 1]
     bare = [column for column in columns if re.split(r"\s*[(\[]", column.heading.name.lower())[0] == text]
-    if not bare and text == "index":
+    bare = bare or [column for column in columns if column.heading.below.lower() == text]
+    if not bare and text in ("index", "time"):
         bare = [column for column in columns if column.is_frame_index]
     return bare[0] if len(bare) == 1 else None
 
@@ -113,7 +114,7 @@ def _time_columns(source: Source, free: list[Profile], options: Options) -> Part
     are_packets = options.values == "packets" or options.packet_size is not None
     for column in numeric:
         is_headed = source.has_header or column.is_frame_index
-        numbers_rows = is_headed and column.names_rows and column.counts_rows
+        numbers_rows = is_headed and column.counts_rows
         is_amount = bool(column.heading.words & AMOUNT)
         if numbers_rows and not (options.time_unit and len(numeric) + bool(options.value_column) == 2):
             continue
@@ -168,8 +169,8 @@ def _reason_to_set_aside(column: Profile, has_header: bool, is_last: bool) -> st
         return {"empty": _EMPTY, "word": _TEXT}.get(column.kind, _ANOTHER_TIME)
     if column.is_frame_index and not column.heading.name:
         return _ROW_NUMBERS
-    is_saved_index = has_header and column.index == 0 and not column.heading.name  # perhaps of shuffled rows
-    if column.names_rows and not is_last and (column.counts_rows or is_saved_index):
+    is_saved_index = column.index == 0 and not is_last and not column.heading.name
+    if is_saved_index and (column.counts_rows or has_header):  # the rows may have been shuffled
         return _ROW_NUMBERS
     if column.heading.name and column.names_rows and column.counts_rows:
         return _ROW_NUMBERS

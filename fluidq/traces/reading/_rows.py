@@ -91,7 +91,7 @@ def read_rows(trace: Any, options: Options, notes: list[str]) -> Rows:
         timeline=timeline,
         values=None if values is None else _without_a_timed_total(values, notes),
         lengths=None if ends is None else _lengths(timeline, ends.finish(kept, []), roles),
-        meaning=meaning_of(heading, unit or source.unit),
+        meaning=meaning_of(heading, unit or source.unit, source.titles),
         marks_the_end=any(column.names_the_end for column in roles.time.values()),
     )
 

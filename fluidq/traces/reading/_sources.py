@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from os import PathLike
 from pathlib import Path
@@ -14,7 +14,7 @@ import pandas as pd
 
 from fluidq._errors import ModelError, UsageError
 from fluidq.files import Chunk, Column, NumberReader, Table
-from fluidq.traces.reading._headings import Heading, headings_of, unit_in_preamble
+from fluidq.traces.reading._headings import Heading, headings_of, titles_of, unit_in_preamble
 
 _DECIMAL_HINT = "give the decimal mark (--decimal)"
 _CHUNK_ROWS = 100_000
@@ -42,7 +42,8 @@ class Options(NamedTuple):
 class Source:
     """A table. `chunks` hold text, numbers, datetime64 or timedelta64, and can be gone through once.
 
-    `row_word` is "line" or "row". `unit` is what a preamble gives for the values. The columns at `indexes` are a
+    `row_word` is "line" or "row". `unit` is what a preamble gives for the values, and `titles` are its lines.
+    The columns at `indexes` are a
     DataFrame's index, and those at `zoned` hold datetimes in UTC.
     """
 
@@ -52,6 +53,7 @@ class Source:
     chunks: Iterator[Chunk]
     numbers: NumberReader
     unit: str = ""
+    titles: list[str] = field(default_factory=list)
     indexes: tuple[int, ...] = ()
     zoned: tuple[int, ...] = ()
 
@@ -92,13 +94,14 @@ def _from_file(path: Path, options: Options) -> Source:
         chunks=chain([first], chunks),
         numbers=table.numbers,
         unit=unit_in_preamble(table),
+        titles=titles_of(table),
     )
 
 
 def _from_memory(trace: Any, options: Options) -> Source:
     origin = "the trace"
     frame = _as_frame(trace)
-    if len(frame) < 2 or not len(frame.columns):
+    if len(frame) < 2:
         raise ModelError(f"{origin}: needs at least two rows")
     is_numbered = frame.columns.equals(pd.RangeIndex(len(frame.columns)))
     headings = [Heading("") if is_numbered else _heading(name) for name in frame.columns]
@@ -110,6 +113,8 @@ def _from_memory(trace: Any, options: Options) -> Source:
     place = 0 if isinstance(index, pd.DatetimeIndex) else len(columns)
     headings[place:place] = [_heading(level.name) for level in levels]
     columns[place:place] = [_typed(pd.Series(level)) for level in levels]
+    if not columns:
+        raise ModelError(f"{origin}: has no columns")
     return Source(
         origin=origin,
         row_word="row",
@@ -123,7 +128,7 @@ def _from_memory(trace: Any, options: Options) -> Source:
 
 def _as_frame(trace: Any) -> pd.DataFrame:
     try:
-        if isinstance(trace, pd.Index):
+        if isinstance(trace, pd.Index) or (isinstance(trace, dict) and all(map(np.isscalar, trace.values()))):
             return pd.DataFrame(pd.Series(trace))
         is_pair = isinstance(trace, tuple | list | np.ndarray) and len(trace) == 2
         if is_pair and all(np.ndim(each) == 1 and len(each) > 3 for each in trace):  # (times, values)

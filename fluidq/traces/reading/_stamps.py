@@ -26,9 +26,9 @@ _DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}"
 _REWRITES = [
     (re.compile(pattern, re.MULTILINE | re.ASCII), replacement)
     for pattern, replacement in [
-        (r"(?:(?<=\d) (?:-|to|bis) |(?<=:\d\d)-(?=\d\d?:\d\d$)(?<![T ]\d\d:\d\d:\d\d-)(?<!T\d\d:\d\d-)).*", ""),
+        (r"(?:(?<=[\dA-Z]) (?:-|to|bis) |(?<=:\d\d)-(?=\d\d?:\d\d$)(?<![T ]\d\d:\d\d:\d\d-)(?<!T\d\d:\d\d-)).*", ""),
         (r"(?:(?<=\d)|(?<=Z))/\d{4}-.*", ""),  # this and the last: a range stands for its start
-        (r"^(\d{8})[T _:-](\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4"),  # 20240501T190000
+        (r"^(\d{8}|\d{6})(?:[T _:-]|(?=\d{6}Z))(\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4"),  # 20240501T190000
         (rf"^(\d{{8}}|{_DATE})[T _:-](\d\d)(\d\d)(?!\d)", r"\1 \2:\3"),  # 20240501:1900
         (r"([/A-Za-z]\d{4}):", r"\1 "),  # a web server's 01/May/2024:19:00:00
         (rf"^({_DATE})[T _-](\d\d?)[-.](\d\d)[-.](\d\d)", r"\1 \2:\3:\4"),  # 1.5.2024 19.00.00

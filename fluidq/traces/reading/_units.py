@@ -14,7 +14,7 @@ _PER_TIME = re.compile(
 _PREFIXES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12, "p": 1e15}
 _PREFIXES |= {f"{letter}i": 1024.0**power for power, letter in enumerate("kmgtp", 1)}
 _DATA = re.compile(r"((?i:[kmgtp]i?)?)(B|b|(?i:bytes?|bits?|octets?))")
-_DATA_RATE = re.compile(r"((?:[kmgt]i?)?(?:b|bit|bits))ps", re.IGNORECASE)
+_DATA_RATE = re.compile(r"((?:[kmgt]i?)?(?:b|bits?|bytes?))ps", re.IGNORECASE)
 _POWER = re.compile(r"([mkMG]?)W|([kK])[wW]|(?i:(kilo|mega)?watts?|([km]?va)r?|(mw|gw))")
 _ENERGY = re.compile(r"([kmg]?)(wh|j|varh|vah)", re.IGNORECASE)
 # Other units, each as a multiple of the first of its kind.
@@ -54,7 +54,7 @@ _NAMED_RATES = {
 }
 _RUN_TOGETHER = re.compile(r"(?<![^\W_])(m3|m\u00b3|ft3|l|mm|bytes|bits|[kmg]b|[kmg]bit) ?(s|sec|min|h|hr|d|day)\W*$")
 _RATE_WORDS = vocabulary("rate rates bitrate datarate throughput goodput bandwidth")
-_POWER_WORDS = vocabulary("power leistung puissance potencia irradiance")
+_POWER_WORDS = vocabulary("power leistung puissance potencia irradiance ghi dni dhi")
 _FLOW_WORDS = vocabulary(
     "flow flowrate inflow outflow streamflow discharge load demand speed intensity durchfluss abfluss debit d\u00e9bit"
 )
@@ -116,8 +116,11 @@ def is_known_unit(text: str) -> bool:
     return _rate_unit(text) is not None or bool(_volume_unit(text))
 
 
-def meaning_of(heading: str, unit: str) -> Meaning:
-    """Read a heading, and the `unit` that the cells or a preamble give. A unit says more than any word."""
+def meaning_of(heading: str, unit: str, titles: list[str]) -> Meaning:
+    """Read a heading, and the `unit` that the cells or a preamble give. A unit says more than any word.
+
+    The `titles` above a table may speak of anything, so a rate in them only raises a doubt.
+    """
     words = set(words_of(heading))
     basis = f"{heading} {unit}".strip()
     if words & _COUNTER_WORDS or _SNMP_COUNTER.search(heading):
@@ -141,6 +144,9 @@ def meaning_of(heading: str, unit: str) -> Meaning:
         kind = "rates"
     elif words & _FLOW_WORDS and not words & {"volume", "total"}:
         kind = "flow"
+    elif not unit and (title := next(filter(_rate_unit, titles), None)):
+        kind = "flow"
+        basis = title
     else:
         kind = None
     return Meaning(kind, volume or unit, counter=counter, basis=basis)

@@ -62,6 +62,7 @@ STAMPS = """
 %a %b %d %H:%M:%S %Y | %a %b %d %H:%M:%S UTC %Y | %a, %d %b %Y %H:%M:%S GMT | %b %d %H:%M:%S | %d/%b/%Y:%H:%M:%S +0200
 %a %b %d %Y %H:%M:%S GMT+0200 (Central European Summer Time) | %d%b%Y:%H:%M:%S | %b %d, %Y @ %H:%M:%S.000 | %m/%d %H:%M
 %Y%m%d%H%M | %Y%m%d%H%M%S | %Y%m%dT%H%M%SZ | %Y%m%d %H%M | %Y%m%d:%H%M | %Y%m%d_%H%M%S | %Y%m%d %H:%M | %y%m%d%H%M
+%Y%m%d%H%M%SZ | %y%m%d %H%M%S
 %Y-%m-%d_%H-%M-%S | %H:%M %d/%m/%Y | %Y\u5e74%m\u6708%d\u65e5 %H:%M | %Y-%j %H:%M
 %H:%M | %H:%M:%S | %I:%M %p | %I:%M:%S %p | %I:%M | %H%M | %H%M%S | %H:%M:%S,000
 """
@@ -150,6 +151,9 @@ def test_a_given_date_format(saved, form):
             900,
         ),
         ("sep=;\nSeries;Time;Value", '"eth0";"{t:%FT%T}+02:00";{v}', 60),
+        ("sysUpTime,bytes", "{s}00,{v}", 60),
+        ("Date Time,Traffic", "{t:%m/%d/%Y %I:%M:%S %p} - {end:%I:%M:%S %p},{v} Byte", 60),
+        ("time,flow\ntimestamp,l/s", "{t:%F %T},{r}", 60),
         ("name,time,value", "net,{epoch}000000000,{v}", 60),
         (",time,bytes", "{i},{t:%F %T},{v}", 60),
         ("", "{i},{epoch},{v}", 60),
@@ -318,6 +322,11 @@ def test_a_masked_value_is_missing():
         ("time,bytes", "{t:%M:%S},{v}", 10, "--time-unit", {"time_unit": "min"}),
         ("time,bytes", "{t:%M:%S}.0,{v}", 10, "--date-format", {"date_format": "%M:%S.%f"}),
         ("time,bytes", "{t:day %j at %H.%M},{v}", 60, "--date-format", {"date_format": "day %j at %H.%M"}),
+        ("time,bytes", "{part},{v}", 600, "--time-unit", {"time_unit": "d"}),
+        ("time,bytes", "{t:%H.%M},{v}", 60, "--date-format", {"date_format": "%H.%M"}),
+        ("time,bytes", "{t:%Y%m%d.%H%M},{v}", 60, "--date-format", {"date_format": "%Y%m%d.%H%M"}),
+        ("interval,bytes", "{i},{v}", 60, "--time-column", {"time_unit": "min"}),
+        ("Output in kW\ntime,value", "{t:%F %T},{r}", 60, "--values rates", {"values": "rates"}),
         ("a,b,bytes", "{t:%F},{t:%H},{v}", 3600, "--(time|value)-column", {"time_column": "a,b"}),
     ],
 )
@@ -349,6 +358,13 @@ def test_values_alone_are_never_taken_for_times():
 def test_a_bad_row_is_never_passed_over(saved, row, message):
     with pytest.raises(fluidq.ModelError, match=message):
         read(saved(text_of("time,bytes", "{t:%F %T},{v}", foot=row)))
+
+
+def test_a_header_with_too_few_cells(saved):
+    as_r_writes_it = pd.DataFrame({"time": times(), "bytes": VOLUMES}, range(1, ROWS + 1)).to_csv(index_label=False)
+    assert_is_the_record(saved(as_r_writes_it), value_column="bytes")
+    with pytest.raises(fluidq.ModelError, match="header has 2 cells"):
+        read(saved(text_of("time,bytes", "{t:%F %T},{v},5")), value_column="bytes")
 
 
 def test_a_column_that_wakes_up_late_is_noticed():
