@@ -83,8 +83,12 @@ def bands_of(model: FluidModel) -> Array:
 
 
 @kernel
-def begin_path(walker: Any, outcome: Any, aim: Any, top: float, regime: int) -> None:
-    """Put the level at its start. The driver's first sojourn is still to be drawn."""
+def begin_next_path(walker: Any, outcomes: Array, aim: Any, top: float, regime: int) -> bool:
+    """Put the level at its start, or return False if no path is left. The first sojourn is still to be drawn."""
+    if walker.path + 1 == len(outcomes):
+        return False
+    walker.path += 1
+    outcome = outcomes[walker.path]
     walker.regime = regime
     walker.anchor = aim.level
     walker.offset = 0.0
@@ -92,6 +96,7 @@ def begin_path(walker: Any, outcome: Any, aim: Any, top: float, regime: int) -> 
     outcome.level = outcome.highest = outcome.lowest = aim.level
     outcome.room = top - aim.level
     walker.is_over = _is_over(outcome, aim)
+    return True
 
 
 @kernel

@@ -14,7 +14,16 @@ from fluidq._jit import kernel
 from fluidq._types import Array
 from fluidq.models import MarkovFluid
 from fluidq.simulate._starts import Starts, jump_rates
-from fluidq.simulate.compiled.stepwise._buffer import Flow, Stage, begin_path, drift, is_pressing, move, observe, press
+from fluidq.simulate.compiled.stepwise._buffer import (
+    Flow,
+    Stage,
+    begin_next_path,
+    drift,
+    is_pressing,
+    move,
+    observe,
+    press,
+)
 from fluidq.simulate.compiled.walks import Choices, choices, choose
 
 _NET, _INFLOW, _OUTFLOW = range(3)
@@ -79,10 +88,8 @@ def play_chain(stage: Stage, starts: Starts, chain: Chain, uniform: Array, rng: 
     count = 0
     for _ in range(len(log)):
         if walker.is_over:
-            if walker.path + 1 == len(outcomes):
+            if not begin_next_path(walker, outcomes, aim, top, first_regime):
                 break
-            walker.path += 1
-            begin_path(walker, outcomes[walker.path], aim, top, first_regime)
             walker.state = starts.state[walker.path]
             continue
         outcome = outcomes[walker.path]
@@ -132,10 +139,8 @@ def play_levels(stage: Stage, starts: Starts, blocks: Any, net: Array, ahead: Ar
     count = 0
     for _ in range(len(log)):
         if walker.is_over:
-            if walker.path + 1 == len(outcomes):
+            if not begin_next_path(walker, outcomes, aim, top, first_regime):
                 break
-            walker.path += 1
-            begin_path(walker, outcomes[walker.path], aim, top, first_regime)
             height = starts.state[walker.path]
             phase = starts.phase[walker.path, 0]
             continue

@@ -12,7 +12,7 @@ from fluidq._jit import kernel
 from fluidq._types import Array
 from fluidq.simulate._starts import HIGH, LOW, MIDDLE, Starts
 from fluidq.simulate.compiled._calendar import Calendar, set_clock
-from fluidq.simulate.compiled.stepwise._buffer import Stage, begin_path, drain, drift, observe
+from fluidq.simulate.compiled.stepwise._buffer import Stage, begin_next_path, drain, drift, observe
 
 _ARRIVALS, _SERVICES = 0, 1  # a queue's pools; the arrivals also have clock 0
 _LOWS, _HIGHS = 0, 1  # a mountain's pools
@@ -77,10 +77,8 @@ def play_sources(stage: Stage, starts: Starts, sources: Sources, clocks: Calenda
     count = 0
     for _ in range(len(log)):
         if walker.is_over:
-            if walker.path + 1 == len(outcomes):
+            if not begin_next_path(walker, outcomes, aim, top, first_regime):
                 break
-            walker.path += 1
-            begin_path(walker, outcomes[walker.path], aim, top, first_regime)
             ahead.now = ahead.load = ahead.load_error = 0.0
             ahead.state = starts.state[walker.path]
             for source in range(len(on)):
@@ -118,14 +116,12 @@ def play_queue(stage: Stage, starts: Starts, queue: Queue, clocks: Calendar, ahe
     times, _, pools, used = clocks
     count = 0
     for _turn in range(len(log)):
-        if walker.is_over and walker.path + 1 == len(outcomes):
-            break
         takes_a_draw = walker.is_over or walker.left == 0
         if takes_a_draw and max(used[_ARRIVALS], used[_SERVICES]) == pools.shape[1]:
             break
         if walker.is_over:
-            walker.path += 1
-            begin_path(walker, outcomes[walker.path], aim, top, first_regime)
+            if not begin_next_path(walker, outcomes, aim, top, first_regime):
+                break
             ahead.now = 0.0
             ahead.state = starts.state[walker.path]
             ahead.settle = starts.settle
@@ -196,10 +192,8 @@ def play_mountain(
     count = 0
     for _turn in range(len(log)):
         if walker.is_over:
-            if walker.path + 1 == len(outcomes):
+            if not begin_next_path(walker, outcomes, aim, top, first_regime):
                 break
-            walker.path += 1
-            begin_path(walker, outcomes[walker.path], aim, top, first_regime)
             walker.state = starts.state[walker.path]
             ahead.state = MIDDLE
             if walker.state != MIDDLE:
