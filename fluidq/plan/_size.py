@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from contextlib import suppress
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,10 @@ _MODEL_SUFFIXES = (".toml", ".json")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".npy", ".npz", ".mat", ".gz", ".zip", ".parquet")
 _HEAD = 2**16  # characters of a file from which it is told whether it holds a model
 _LIKE_A_MODEL = re.compile(r"""\A\s*\{|^\s*["']?(kind|generator|buffer|capacity)["']?\s*=""", re.I | re.M)
+_FITTED = (
+    "This model was fitted to a trace, and such a model often needs half or twice what its trace does. Size the trace "
+    "itself: fluidq size TRACE --capacity C --target ..."
+)
 
 
 def size(
@@ -87,6 +92,8 @@ def size(
             sizing = size_by_solving(question)
     if sizing is None:
         sizing = size_by_simulation(question, sampling, may_lengthen=events is None)
+    if str(variants.name).startswith("Fitted to "):
+        return replace(sizing, warnings=(*sizing.warnings, _FITTED))
     return sizing
 
 

@@ -55,6 +55,11 @@ def test_the_answer_is_what_the_replay_and_its_parts_need(fitted):
     assert pickle.loads(pickle.dumps(sizing)) == sizing
 
 
+def test_a_fitted_model_points_back_to_its_trace(fitted, tmp_path):
+    sizing = fluidq.size(fitted.model.save(tmp_path / "fitted.toml"), "buffer", "loss_fraction", 0.05)
+    assert "Size the trace itself" in sizing.warnings[0]
+
+
 def test_the_capacity_for_a_buffer():
     direct = fluidq.size(trace(BURSTY), "capacity", "loss_fraction", 1e-3, buffer=30)
     assert_least(lambda capacity: lost(BURSTY, capacity, 30), direct.value, 1e-3)
