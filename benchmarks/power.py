@@ -1,8 +1,10 @@
-"""How often a planted fault is caught: [SEEDS [EVENTS]].
+"""How often the simulation alone catches a planted fault, and what it can detect: [SEEDS [EVENTS]].
 
-A fault in the solver is a solution of the wrong model. A fault in the simulator is a run of the wrong model.
+A fault in the solver is a solution of the wrong model. A fault in the simulator is a run of the wrong model. All runs
+have `rtol=inf`, or fluidq's own solution would catch every fault before the simulation did.
 """
 
+import math
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
@@ -12,13 +14,14 @@ import numpy as np
 
 import fluidq
 from benchmarks._common import example, header, row
+from benchmarks.calibration import Remembered, from_a_start, three_states
 
 MODEL = example("zero-rates-finite")
 
 
-def rate_off():
+def rate_off(factor):
     return MODEL.replace(
-        input_rates=MODEL.input_rates * np.where(MODEL.input_rates == MODEL.input_rates.max(), 1.005, 1)
+        input_rates=MODEL.input_rates * np.where(MODEL.input_rates == MODEL.input_rates.max(), factor, 1)
     )
 
 
@@ -35,11 +38,14 @@ def zero_rates_forgotten():
     return MODEL.replace(generator=MODEL.generator * np.where(flat, 1e9, 1)[:, None])
 
 
+START_OFF = "the starting level off by 1%"
 WRONG_MODELS = {
-    "one input rate off by 0.5%": rate_off,
+    "one input rate off by 0.01%": partial(rate_off, 1.0001),
+    "one input rate off by 0.5%": partial(rate_off, 1.005),
     "the buffer off by 1%": lambda: MODEL.replace(buffer=1.01 * MODEL.buffer),
     "a block transposed": block_transposed,
     "zero-rate states forgotten": zero_rates_forgotten,
+    START_OFF: partial(from_a_start, level=1.01),
 }
 WRONG_VALUES = {
     "`loss_fraction` scaled by 1.01": lambda right: 1.01 * right,
@@ -49,30 +55,66 @@ WRONG_VALUES = {
 FAULTS = [(fault, side) for fault in WRONG_MODELS for side in ("solver", "simulator")]
 FAULTS += [(fault, "solver") for fault in WRONG_VALUES]
 
+SHARP_EVENTS = 10_000_000
+SHARP_MODELS = {
+    "`telek-example-2`": partial(example, "telek-example-2"),
+    "`zero-rates-finite`": lambda: MODEL,
+    "three states in overload": partial(three_states, 1.3, 5),
+    "three states at load 0.99, infinite buffer": partial(three_states, 0.99, math.inf),
+}
+
 
 @cache
 def sides(fault, side):
     """The model that is simulated, and the solution that is tested."""
-    right = fluidq.solve(MODEL)
+    model = from_a_start() if fault == START_OFF else MODEL
     if fault in WRONG_VALUES:
+        right = fluidq.solve(model)
         claims = {name: getattr(right, name) for name in right.measures}
-        return MODEL, SimpleNamespace(**claims | {"loss_fraction": WRONG_VALUES[fault](right.loss_fraction)})
+        return model, SimpleNamespace(**claims | {"loss_fraction": WRONG_VALUES[fault](right.loss_fraction)})
     wrong = WRONG_MODELS[fault]()
-    return (MODEL, fluidq.solve(wrong)) if side == "solver" else (wrong, right)
+    simulated, solved = (model, wrong) if side == "solver" else (wrong, model)
+    return simulated, Remembered(fluidq.solve(solved), ours=False)
 
 
 def caught(fault, side, events, seed):
     model, solution = sides(fault, side)
-    return fluidq.validate(model, seed=seed, events=events, solution=solution, workers=1).verdict == "disagree"
+    result = fluidq.validate(model, seed=seed, events=events, solution=solution, workers=1, rtol=math.inf)
+    return result.verdict == "disagree"
+
+
+def sharpness(name, seed):
+    """The verdict, and the least `detectable` for `p_empty` and for the mean level: plain, then with controls."""
+    solution = fluidq.solve(SHARP_MODELS[name]())
+    claims = SimpleNamespace(p_empty=solution.p_empty, level=SimpleNamespace(mean=solution.level.mean))
+    result = fluidq.validate(solution.model, seed=seed, events=SHARP_EVENTS, solution=claims, workers=1, rtol=math.inf)
+    found = {(check.sampling, check.measure): check.detectable for check in result.checks}
+    keys = [(sampling, measure) for sampling in ("plain", "controlled") for measure in ("p_empty", "level")]
+    return result.verdict, [found.get(key, math.nan) for key in keys]
+
+
+def report_faults(seeds, events, each=map):
+    lengths = (200_000, events)
+    header("fault", "in the", *(f"caught in {length:,} events" for length in lengths))
+    for fault, side in FAULTS:
+        counts = [sum(each(partial(caught, fault, side, length), range(seeds))) for length in lengths]
+        row(fault, side, *(f"{count} of {seeds}" for count in counts))
+
+
+def report_sharpness(seeds, each=map):
+    """Each figure is the worst over the seeds."""
+    measures = "`p_empty`", "mean `level`"
+    header("model", "agree", *(f"{name}, {way}" for way in ("plain", "controlled") for name in measures))
+    for name in SHARP_MODELS:
+        verdicts, sizes = zip(*each(partial(sharpness, name), range(seeds)), strict=True)
+        worst = ["not tested" if math.isnan(size) else f"{size:.1g}" for size in np.max(sizes, axis=0)]
+        row(name, f"{verdicts.count('agree')} of {seeds}", *worst)
 
 
 def main(seeds="20", events="5e7"):
-    lengths = (200_000, int(float(events)))
-    header("fault", "in the", *(f"caught in {each:,} events" for each in lengths))
     with ProcessPoolExecutor() as pool:
-        for fault, side in FAULTS:
-            counts = [sum(pool.map(partial(caught, fault, side, each), range(int(seeds)))) for each in lengths]
-            row(fault, side, *(f"{count} of {seeds}" for count in counts))
+        report_faults(int(seeds), int(float(events)), pool.map)
+        report_sharpness(int(seeds), pool.map)
 
 
 if __name__ == "__main__":

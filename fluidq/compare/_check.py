@@ -1,6 +1,7 @@
 """The rows of a result."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 
@@ -9,7 +10,10 @@ class Check(NamedTuple):
 
     `statistic` is "value", "mean" or "sf", and `status` "agree", "disagree", "not tested" or "not applicable". The
     intervals from `low` to `high` hold all together with probability 1 - alpha. `detectable` is the relative error
-    that would have been caught nine times in ten.
+    that would have been caught nine times in ten. `sampling` is "plain", "controlled", "importance" or "paths".
+
+    `exact` is the claim. A user's claim is also held against the `solved` value, which is fluidq's own, and
+    `relative_difference` lies between the two. A check is `repeated` if a second run was made to settle it.
     """
 
     measure: str
@@ -26,6 +30,10 @@ class Check(NamedTuple):
     status: str = "not tested"
     sampling: str = "plain"
     note: str = ""
+    solved: float = math.nan
+    solved_error: float = math.nan
+    relative_difference: float = math.nan
+    repeated: bool = False
 
 
 class MethodCheck(NamedTuple):
@@ -53,3 +61,19 @@ def label(check: Check | MethodCheck) -> str:
 def is_tested(check: Check | MethodCheck) -> bool:
     """Whether a check came to a conclusion."""
     return check.status in ("agree", "disagree")
+
+
+def with_note(check: Check, note: str) -> Check:
+    """Return the check with one more note."""
+    return check._replace(note=f"{check.note}; {note}" if check.note else note)
+
+
+def worst_of(checks: Iterable[Check]) -> Check | None:
+    """Return the tested check with the smallest p-value, among the failed ones if any failed."""
+
+    def rank(check: Check) -> tuple[bool, float, float]:
+        p_value = 1.0 if math.isnan(check.p_value) else check.p_value
+        difference = 0.0 if math.isnan(check.relative_difference) else check.relative_difference
+        return check.status != "disagree", p_value, -difference
+
+    return min(filter(is_tested, checks), key=rank, default=None)

@@ -1,56 +1,87 @@
-"""The methods that apply to a model, held against each other within their stated accuracy."""
+"""The methods that apply to a model, held against each other within their stated accuracy.
+
+The numbers here bound the time that this takes. What they leave out is listed as not tested.
+"""
 
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from fluidq._errors import FluidqError
 from fluidq._types import Array
-from fluidq.analytic import Solution, methods, solve
+from fluidq.analytic import METHODS, Solution, methods, solve
 from fluidq.compare._check import MethodCheck
-from fluidq.compare.claims import Claim, Solved
+from fluidq.compare.claims import ROUNDING, Claim, Solved, key_of
+from fluidq.simulate import Run
 
-_STATES = 300
+_MOST_STATES = 1_200  # for a general method; the dense one takes seconds here
+_MOST_STATES_OF_A_SPECIAL = 300  # for the papers' methods, which are slower
+_OWN_SECONDS = 0.5  # for each distribution
+_QUICK, _THOROUGH = 0.1, 0.3  # the same, for the other method
+_UPDATES_A_SECOND = 2e9
+_UNDERFLOW = 1e-290  # smaller numbers have lost digits
 
 
-def cross_check(solution: Solution, levels: Array, thorough: bool) -> Iterator[MethodCheck]:
+def cross_check(solution: Solution, run: Run, thorough: bool) -> Iterator[MethodCheck]:
     """Yield, for each other method and each of its measures, the place where the two are furthest apart."""
-    own, seconds = Solved(solution, 0.5), 0.3 if thorough else 0.1
+    own = Solved(solution, _OWN_SECONDS)
+    levels = np.zeros(0) if run.why_not("level") else run.points("level")
     for method in methods(solution.model):
         if method != solution.method:
             try:
-                yield from _against(own, method, levels, seconds)
+                yield from _against(own, method, levels, _THOROUGH if thorough else _QUICK)
             except FluidqError as error:
                 yield MethodCheck(method, status="not tested", note=str(error))
 
 
 def _against(own: Solved, method: str, levels: Array, seconds: float) -> Iterator[MethodCheck]:
-    details = own.solution.details
-    other = (
-        None if details.get("states", details.get("phases", 0)) > _STATES else solve(own.solution.model, method=method)
-    )
-    if other is None or other.work > 2e9 * seconds:
+    other = _if_quick(own.solution, method, seconds)
+    if other is None:
         yield MethodCheck(method, status="not tested", note="too slow to solve")
         return
-    theirs = Solved(other, seconds)
     for measure in other.measures:
-        if measure in own.measures:
-            claims = theirs.summary(measure) + (theirs.tails(measure, levels) if measure == "level" else [])
-            ours = own.summary(measure) + (own.tails(measure, levels) if measure == "level" else [])
-            pairs = [
-                (a, b) for a in ours for b in claims if not (a.missing or b.missing) and repr(a[:3]) == repr(b[:3])
-            ]
-            if pairs:
-                a, b = max(pairs, key=lambda pair: _excess(*pair))
-                status = "agree" if _excess(a, b) <= 1 else "disagree"
-                yield MethodCheck(method, *a[:3], a.value, b.value, _allowed(a, b), status)
-            elif claims:
-                yield MethodCheck(method, measure, status="not tested", note=claims[0].missing)
+        if measure not in own.measures:
+            continue
+        theirs = _claims_on(Solved(other, seconds), measure, levels)
+        ours = {key_of(claim): claim for claim in _claims_on(own, measure, levels) if not claim.missing}
+        shared = [claim for claim in theirs if not claim.missing and key_of(claim) in ours]
+        if shared:
+            yield max((_compared(method, ours[key_of(claim)], claim) for claim in shared), key=_excess)
+        else:
+            yield MethodCheck(method, measure, status="not tested", note=theirs[0].missing or "too slow to solve")
 
 
-def _allowed(a: Claim, b: Claim) -> float:
-    return a.error + b.error + 1e-12 * abs(a.value) + 1e-290
+def _if_quick(solution: Solution, method: str, seconds: float) -> Solution | None:
+    details = solution.details
+    states = details.get("states", details.get("phases", 0))
+    if states > (_MOST_STATES_OF_A_SPECIAL if METHODS[method].special else _MOST_STATES):
+        return None
+    other = solve(solution.model, method=method)
+    return other if other.work <= _UPDATES_A_SECOND * seconds else None
 
 
-def _excess(a: Claim, b: Claim) -> float:
-    excess = 0.0 if a.value == b.value else abs(a.value - b.value) / _allowed(a, b)
+def _claims_on(solved: Solved, measure: str, levels: Array) -> list[Claim]:
+    tails = solved.tails(measure, levels) if measure == "level" and len(levels) else []
+    return solved.summary(measure) + tails
+
+
+def _compared(method: str, ours: Claim, theirs: Claim) -> MethodCheck:
+    check = MethodCheck(
+        method=method,
+        measure=ours.measure,
+        statistic=ours.statistic,
+        point=ours.point,
+        exact=ours.value,
+        other=theirs.value,
+        allowed=ours.error + theirs.error + ROUNDING * abs(ours.value) + _UNDERFLOW,
+    )
+    return check._replace(status="agree" if _excess(check) <= 1 else "disagree")
+
+
+def _excess(check: MethodCheck) -> float:
+    """Return the difference, in units of what is allowed."""
+    if check.exact == check.other:
+        return 0.0
+    excess = abs(check.exact - check.other) / check.allowed
     return math.inf if math.isnan(excess) else excess

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,8 +12,8 @@ from fluidq import _limits
 from fluidq._errors import FluidqError, ModelError
 from fluidq._internal import internal
 from fluidq._types import Array, FilePath
-from fluidq.compare._check import Check, MethodCheck, is_tested
-from fluidq.compare.claims import Claims
+from fluidq.compare._check import Check, MethodCheck, worst_of
+from fluidq.compare.claims import Solved
 from fluidq.files import check_file, json_text, open_text, write_atomically
 from fluidq.models import Model, load
 
@@ -20,7 +21,10 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-_FORMAT, _VERSION = "fluidq validation", 1
+_FORMAT = "fluidq validation"
+_VERSION = 2
+_SINCE_VERSION_2 = {"rtol", "control_checks", "solved", "solved_error", "relative_difference", "repeated"}
+_TABLES: dict[str, Any] = {"checks": Check, "method_checks": MethodCheck, "control_checks": Check}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,7 +32,9 @@ class Result:
     """A `verdict` ("agree", "disagree" or "inconclusive"), the `reason` for it, and the checks behind it.
 
     A check fails if its p-value is below `threshold`, which is `alpha` shared among all that were planned. `detectable`
-    is the smallest relative error that any check could have caught. `events_needed` comes with too short a run.
+    is the smallest relative error that any check could have caught. `events_needed` comes with a run that was too short
+    for some checks, or for all. `rtol` is NaN if the claims were fluidq's own. `control_checks` test the simulator
+    itself: each is on a sum whose mean is 0 if its draws follow the model's rates.
     """
 
     verdict: str
@@ -46,12 +52,15 @@ class Result:
     method_checks: tuple[MethodCheck, ...]
     details: dict[str, Any]
     versions: dict[str, str]
-    _claims: Claims | None = field(default=None, kw_only=True)
+    rtol: float = math.nan
+    control_checks: tuple[Check, ...] = ()
+    _solved: Solved | None = field(default=None, kw_only=True)  # never a user's object, which may not pickle
+    _version: int = field(default=_VERSION, kw_only=True)  # a result that was read is written as it was
 
     @property
     def worst(self) -> Check | None:
-        """The tested check with the smallest p-value."""
-        return min(filter(is_tested, self.checks), key=lambda check: check.p_value, default=None)
+        """The tested check with the smallest p-value, among the failed ones if any failed."""
+        return worst_of(self.checks)
 
     def to_frame(self) -> "pd.DataFrame":
         """Return the checks, a row each."""
@@ -61,9 +70,12 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `to_json` writes."""
-        keys = {key: value for key, value in vars(self).items() if not key.startswith("_")}
-        tables = {key: [row._asdict() for row in keys[key]] for key in ("checks", "method_checks")}
-        return {"format": _FORMAT, "version": _VERSION, **keys, **tables, "model": self.model.to_dict()}
+        keys = {key: getattr(self, key) for key in _written(Result.__dataclass_fields__, self._version)}
+        keys["model"] = self.model.to_dict()
+        for table in _written(_TABLES, self._version):
+            columns = _written(_TABLES[table]._fields, self._version)
+            keys[table] = [{column: getattr(row, column) for column in columns} for row in keys[table]]
+        return {"format": _FORMAT, "version": self._version, **keys}
 
     def to_json(self, path: FilePath) -> Path:
         """Write a file that `fluidq.compare.read_result` opens."""
@@ -80,7 +92,7 @@ class Result:
     @internal
     def curve(self, measure: str, points: Array) -> Array | None:
         """Return the claimed tail at many points, for drawing, if it is at hand and quick."""
-        return self._claims.curve(measure, points) if self._claims else None
+        return self._solved.curve(measure, points) if self._solved else None
 
     def __str__(self) -> str:
         return f"{self.model.name or self.model.kind}: {self.verdict}. {self.reason}"
@@ -105,17 +117,32 @@ def read_result(path: FilePath) -> Result:
             raise ValueError(keys["format"])
         if keys["version"] > _VERSION:
             raise ModelError(f"{path}: has format version {keys['version']}, which needs a newer fluidq")
-        own = {key: keys[key] for key in Result.__dataclass_fields__ if not key.startswith("_")}
-        own |= {"model": load(dict(keys["model"])), "detectable": _restored(keys["detectable"])}
-        for key, kind in (("checks", Check), ("method_checks", MethodCheck)):
-            numbers = [name for name, annotation in kind.__annotations__.items() if annotation is float]
-            own[key] = tuple(kind(**(row | {name: _restored(row[name]) for name in numbers})) for row in keys[key])
-        return Result(**own)
+        return _result_from(keys, version=keys["version"])
     except FluidqError:
         raise
     except (ValueError, LookupError, TypeError, RecursionError):
         raise ModelError(f"{path}: is not the JSON result of a validation") from None
 
 
-def _restored(value: Any) -> float:
-    return math.nan if value is None else float(value)
+def _result_from(keys: dict[str, Any], version: int) -> Result:
+    fields = _restored(keys, Result, version)
+    fields["model"] = load(dict(keys["model"]))
+    for table in _written(_TABLES, version):
+        kind = _TABLES[table]
+        fields[table] = tuple(kind(**_restored(row, kind, version)) for row in keys[table])
+    return Result(**fields, _version=version)
+
+
+def _restored(keys: dict[str, Any], kind: type, version: int) -> dict[str, Any]:
+    """Return the fields of a class. JSON holds NaN as null, and infinity as text."""
+    fields = {name: keys[name] for name in _written(kind.__annotations__, version)}
+    for name, value in fields.items():
+        if kind.__annotations__[name] is float:
+            fields[name] = math.nan if value is None else float(value)
+    return fields
+
+
+def _written(names: Iterable[str], version: int) -> list[str]:
+    """Return those of the names that a file of this version holds."""
+    public = [name for name in names if not name.startswith("_")]
+    return public if version >= 2 else [name for name in public if name not in _SINCE_VERSION_2]

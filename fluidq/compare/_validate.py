@@ -2,10 +2,10 @@
 
 import math
 import platform
-from collections.abc import Iterator
 from concurrent.futures import Executor
 from functools import cache
 from importlib import metadata
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,20 +13,23 @@ from typing import Any
 import numpy as np
 
 import fluidq
-from fluidq._errors import FluidqError, UsageError
+from fluidq._errors import FluidqError, LimitError, SolverError, UsageError
 from fluidq._types import FilePath
 from fluidq.analytic import Solution, solve
-from fluidq.compare._check import Check
+from fluidq.analytic.outline import outline_of
+from fluidq.compare._judge import findings_of
 from fluidq.compare._methods import cross_check
 from fluidq.compare._result import Result
 from fluidq.compare._verdict import smallest_detectable, verdict_of
-from fluidq.compare.claims import Attributes, Claim, Claims, Solved, read_claims
-from fluidq.compare.evidence import MOST_RARE_CHECKS, Importance, Plain
-from fluidq.measures import MEASURES
+from fluidq.compare.claims import Attributes, Claims, Solved, read_claims
+from fluidq.compare.evidence import Evidence
 from fluidq.models import Model, Source, load
-from fluidq.simulate import ROW, Run, checked_events, run as simulate
+from fluidq.simulate import checked_events, run as simulate
 
-_LONG = 2e7  # a run of so many events takes long enough to justify slower solving
+# The seconds that solving one distribution may take. A long run, or a user's claim, justifies more.
+_QUICK, _THOROUGH = 0.4, 2.5
+_LONG = 2e7  # events
+_LEAST_ALPHA = 1e-12
 
 
 def validate(
@@ -42,83 +45,94 @@ def validate(
     tol: float | None = None,
     executor: Executor | None = None,
     checkpoint: FilePath | None = None,
+    rtol: float = 1e-3,
 ) -> Result:
     """Test a solution against a simulation. If both are right, "disagree" has a probability of at most `alpha`.
 
     The solution is fluidq's own, by `method` and `tol`, unless `solution` is given: an object with some of the measures
-    as attributes, or the name of a table of claimed values. The other arguments are those of `simulate.run`.
+    as attributes, or the name of a table of claimed values. Its claims also fail if they differ from fluidq's own
+    answers by more than a relative `rtol`; `inf` leaves the verdict to the simulation. The other arguments are those of
+    `simulate.run`.
     """
-    model, events = load(model), checked_events(events, engine)
-    if not 1e-12 <= alpha < 1:
-        raise UsageError(f"alpha must be at least 1e-12 and less than 1, not {alpha}")
+    model = load(model)
+    events = checked_events(events, engine)
+    if not _LEAST_ALPHA <= alpha < 1:
+        raise UsageError(f"alpha must be at least {_LEAST_ALPHA:g} and less than 1, not {alpha}")
+    if not isinstance(rtol, Real) or not rtol >= 0:
+        raise UsageError(f"rtol must be 0 or more, or inf to leave the verdict to the simulation, not {rtol!r:.40}")
     if solution is not None and (method or tol):
         raise UsageError("method and tol choose fluidq's own solution, so they do not go with another one")
-    own = solve(model, method=method, tol=tol) if solution is None else None
-    claims = _claims_from(own or solution, 2.5 if events >= _LONG else 0.4)
+
+    seconds = _THOROUGH if events >= _LONG else _QUICK
+    solved = solve(model, method=method, tol=tol) if solution is None else None
+    claims = Solved(solved, seconds) if solved else _claims_from(solution, model, seconds)
+    is_compared = not claims.ours and rtol < math.inf
+    own = _own_solution(model, claims, is_compared)
     run = simulate(
         model,
         seed=seed,
         events=events,
         engine=engine,
         workers=workers,
-        points=claims.points,
+        points=_points_to_count(claims, model),
         executor=executor,
         checkpoint=checkpoint,
     )
-    listed = list(_claims_on(run, claims))
-    testable = sum(not claim.missing for claim in listed)
-    rare_checks = MOST_RARE_CHECKS if claims.points is None else min(MOST_RARE_CHECKS, testable)
-    threshold = alpha / max(testable + rare_checks, 1)
-    plain = Plain(run)
-    checks = [_untested(claim, model) if claim.missing else plain.check(claim, threshold) for claim in listed]
-    if engine == "compiled" and not plain.shortfall:
-        checks = Importance(run, workers, executor).improved(checks, claims, threshold)
-    checks.sort(key=lambda check: (list(MEASURES).index(check.measure), check.statistic == "sf", check.point))
-    levels = run.plan.points[ROW["level"]]
-    others = tuple(cross_check(own, levels[levels < math.inf], events >= _LONG)) if own else ()
-    verdict = verdict_of(checks, others, plain.shortfall, is_table=claims.points is not None, events=events)
+    evidence = Evidence(run, own, workers, executor)
+    findings = findings_of(claims, evidence, alpha, own=own if is_compared else None, rtol=rtol)
+    others = tuple(cross_check(solved, run, thorough=events >= _LONG)) if solved else ()
+    verdict = verdict_of(findings, others, evidence.shortfall, is_table=claims.points is not None, events=events)
     return Result(
         verdict=verdict.word,
         reason=verdict.reason,
         model=model,
         method=claims.label,
         alpha=alpha,
-        threshold=threshold,
+        threshold=findings.threshold,
         seed=run.seed,
         events=events,
         engine=engine,
-        detectable=smallest_detectable(checks, model.top),
+        detectable=smallest_detectable(findings.checks, model.top),
         events_needed=verdict.events_needed,
-        checks=tuple(checks),
+        checks=tuple(findings.checks),
         method_checks=others,
-        details=_details(own),
+        details=_details(solved),
         versions=_versions(),
-        _claims=claims,
+        rtol=math.nan if claims.ours else float(rtol),
+        control_checks=tuple(findings.control_checks),
+        _solved=claims if isinstance(claims, Solved) else None,
     )
 
 
-def _claims_from(solution: Any, seconds: float) -> Claims:
+def _claims_from(solution: Any, model: Model, seconds: float) -> Claims:
     if isinstance(solution, Claims):
         return solution
     if isinstance(solution, Solution):
-        return Solved(solution, seconds)
+        is_ours = solution.model == model and solution.method == solve(model).method
+        return Solved(solution, seconds, ours=is_ours)
     return read_claims(Path(solution)) if isinstance(solution, str | PathLike) else Attributes(solution)
 
 
-def _claims_on(run: Run, claims: Claims) -> Iterator[Claim]:
-    for name, measure in MEASURES.items():
-        if reason := run.model.why_not(name):
-            if name in claims.measures or (claims.points is None and name in run.model.vocabulary):
-                yield Claim(name, measure.statistic, math.nan, math.nan, math.nan, missing=reason)
-        elif name in claims.measures:
-            yield from claims.summary(name)
-            if points := [series.point for series in run.series(name) if series.statistic == "sf"]:
-                yield from claims.tails(name, np.array(points))
+def _own_solution(model: Model, claims: Claims, is_compared: bool) -> Solved | None:
+    """Return fluidq's solution, if there is one and the comparison or the guards have a use for it."""
+    if claims.ours and isinstance(claims, Solved):
+        return claims
+    if not (is_compared or model.reacts or model.start is not None):
+        return None
+    try:
+        return Solved(solve(model), _THOROUGH)
+    except (SolverError, LimitError):
+        return None
 
 
-def _untested(claim: Claim, model: Model) -> Check:
-    status = "not applicable" if model.why_not(claim.measure) else "not tested"
-    return Check(claim.measure, claim.statistic, claim.point, status=status, note=claim.missing)
+def _points_to_count(claims: Claims, model: Model) -> dict[str, list[float]] | None:
+    """The finite points of a table, and each regime, which the guard against a second well watches."""
+    if claims.points is None:
+        return None
+    points = {name: [point for point in at if point < math.inf] for name, at in claims.points.items()}
+    if not model.why_not("regime"):
+        points["regime"] = [*points.get("regime", []), *range(outline_of(model).regimes - 1)]
+    return points
 
 
 def _details(solution: Solution | None) -> dict[str, Any]:

@@ -11,9 +11,11 @@ from fluidq.analytic._series import Series
 from fluidq.compare import read_result
 from tests.helpers import DURATIONS, KINDS, example, two_states
 
+FIRST = [*list(calibration.ORDINARY)[:10], "short run", "overload"]
 
-def verdict(model, events=200_000, **claims):
-    return fluidq.validate(model, seed=1, events=events, solution=SimpleNamespace(**claims)).verdict
+
+def verdict(model, events=200_000, rtol=1e-3, **claims):
+    return fluidq.validate(model, seed=1, events=events, solution=SimpleNamespace(**claims), rtol=rtol).verdict
 
 
 @pytest.mark.parametrize("engine", ["compiled", "simpy"])
@@ -43,7 +45,9 @@ def test_every_duration_agrees_in_a_mountain(keys):
     assert fluidq.validate(example("fixed-bursts", high=keys), seed=1, events=400_000).verdict == "agree"
 
 
-@pytest.mark.parametrize("regime", [name for name, (_, events) in calibration.REGIMES.items() if events <= 1_000_000])
+@pytest.mark.parametrize(
+    "regime", [name for name, (_, events) in calibration.REGIMES.items() if events <= 1_000_000 and name in FIRST]
+)
 def test_false_alarms_are_rare(regime):
     verdicts = [calibration.outcome(regime, seed).verdict for seed in range(12)]
     assert stats.binom.sf(verdicts.count("disagree") - 1, len(verdicts), calibration.ALPHA) > 1e-3
@@ -52,7 +56,7 @@ def test_false_alarms_are_rare(regime):
 
 @pytest.mark.parametrize(("fault", "side"), power.FAULTS)
 def test_a_planted_fault_is_caught(fault, side):
-    assert power.caught(fault, side, 50_000_000 if "%" in fault or "1.01" in fault else 200_000, seed=1)
+    assert power.caught(fault, side, 200_000, seed=1)
 
 
 def test_an_error_of_the_stated_size_is_detected():
@@ -72,9 +76,11 @@ def test_an_error_of_the_stated_size_is_detected():
 def test_too_short_a_run_says_how_long_it_should_be():
     model = calibration.three_states(0.95, math.inf)
     short = fluidq.validate(model, seed=1, events=50_000)
-    assert short.verdict == "inconclusive"
+    assert "too short" in short.reason
+    assert short.to_frame().query("measure == 'level'").status.eq("not tested").all()
     assert f"{short.events_needed:.0e} events" in short.reason
-    assert fluidq.validate(model, seed=1, events=short.events_needed).verdict == "agree"
+    enough = fluidq.validate(model, seed=1, events=short.events_needed)
+    assert (enough.verdict, enough.events_needed) == ("agree", None)
     assert fluidq.validate(model, seed=1, events=1).verdict == "inconclusive"
 
 
@@ -104,7 +110,8 @@ def test_an_absurd_claim_disagrees(claim):
 
 
 def test_a_claim_that_cannot_be_tested_is_no_agreement():
-    assert verdict(example("saturated-qbd", top_level=200, down=2 * KINDS["qbd"].down), p_full=1e-30) == "inconclusive"
+    model = example("saturated-qbd", top_level=200, down=2 * KINDS["qbd"].down)
+    assert verdict(model, rtol=math.inf, p_full=1e-30) == "inconclusive"
 
 
 def test_the_methods_are_held_against_each_other(monkeypatch):

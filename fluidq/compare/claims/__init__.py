@@ -1,6 +1,20 @@
 """What is put to the test: fluidq's own solution, a user's object, or a table of values."""
 
-from fluidq.compare.claims._claims import Attributes, Claim, Claims, Key, Solved, key_of
+from fluidq.compare.claims._attributes import Attributes
+from fluidq.compare.claims._base import ROUNDING, Claim, Claims, Key, is_passage_time, key_of, no_claim
+from fluidq.compare.claims._solved import Solved
 from fluidq.compare.claims._table import ClaimTable, read_claims
 
-__all__ = ["Attributes", "Claim", "ClaimTable", "Claims", "Key", "Solved", "key_of", "read_claims"]
+__all__ = [
+    "ROUNDING",
+    "Attributes",
+    "Claim",
+    "ClaimTable",
+    "Claims",
+    "Key",
+    "Solved",
+    "is_passage_time",
+    "key_of",
+    "no_claim",
+    "read_claims",
+]

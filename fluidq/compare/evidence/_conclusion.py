@@ -15,6 +15,16 @@ _ROUNDING = 1e-9  # a claim may pass a bound by so much
 _MOST_SLACK = 0.25
 
 
+HEAVY_TAIL = "a heavy tail leaves this mean without a usable variance"
+
+
+class Trial(NamedTuple):
+    """A claim, and one check of it."""
+
+    claim: Claim
+    check: Check
+
+
 class Bounds(NamedTuple):
     """The least and the greatest value that a statistic can have."""
 
@@ -23,6 +33,11 @@ class Bounds(NamedTuple):
 
 
 PROBABILITY = Bounds(0.0, 1.0)
+
+
+def is_probability(claim: Claim) -> bool:
+    """Whether a claim is on a tail, or on a number that is a probability."""
+    return claim.statistic == "sf" or MEASURES[claim.measure].type == "probability"
 
 
 def bounds_of(measure: str, statistic: str, top: float) -> Bounds:

@@ -9,9 +9,9 @@ from concurrent.futures import Executor
 import numpy as np
 
 from fluidq._errors import NotApplicableError
-from fluidq.compare._check import Check, is_tested
+from fluidq.compare._check import Check, is_tested, with_note
 from fluidq.compare.claims import Claim, Claims, Key, key_of
-from fluidq.compare.evidence._conclusion import bounds_of, concluded, hypothesis_of, opened, refuted_outright
+from fluidq.compare.evidence._conclusion import Trial, bounds_of, concluded, hypothesis_of, opened, refuted_outright
 from fluidq.compare.statistics import Standard, ratio_test
 from fluidq.simulate import Run, Series, rare
 
@@ -37,32 +37,34 @@ class Importance:
         self._workers = workers
         self._executor = executor
         self._series: dict[Key, Series] = {}
+        self.targets: list[float] = []
 
-    def improved(self, checks: list[Check], claims: Claims, level: float) -> list[Check]:
-        """Redo the checks that plain counts could not test, and add far tails."""
-        blunt = [check for check in checks if _is_blunt(check)]
+    def improved(self, trials: list[Trial], claims: Claims, level: float) -> list[Trial]:
+        """Redo the trials that plain counts could not settle, and add far tails."""
         try:
-            self.sample(self._targets(blunt, claims))
+            self.sample(self._targets([trial.check for trial in trials if _is_blunt(trial.check)], claims))
         except NotApplicableError as error:
-            return [_with_note(check, str(error)) if check in blunt and check.note else check for check in checks]
+            return [_explained(trial, str(error)) for trial in trials]
         for key, series in self._series.items():
-            fresh = [self.check(claim, level) for claim in _claims_on(series, claims)]
-            if fresh and all(map(is_tested, fresh)):
-                checks = [check for check in checks if key_of(check) != key or check.status == "disagree"]
-                checks += fresh
-        return checks
+            fresh = [Trial(claim, self.check(claim, level)) for claim in _claims_on(series, claims)]
+            if fresh and all(is_tested(trial.check) for trial in fresh):
+                trials = [trial for trial in trials if not _is_replaced(trial.check, key)] + fresh
+        return trials
 
     def sample(self, targets: list[float]) -> None:
         """Sample the climbs to some levels, among which the top stands for the losses."""
-        if targets:
+        if targets != self.targets:
             run = self._run
             events = int(np.clip(run.events * _SHARE_OF_EVENTS, _FEWEST_EVENTS, _MOST_EVENTS))
             found = rare.sample(run.model, targets, run.seed, events, self._workers, self._executor)
             self._series = {key_of(series): series for series in found}
+            self.targets = targets
 
     def check(self, claim: Claim, level: float) -> Check:
         """Test a claim on something that was sampled."""
-        series = self._series[key_of(claim)]
+        series = self._series.get(key_of(claim))
+        if series is None:
+            raise NotApplicableError("importance sampling gave no estimate")
         check = opened(claim, series.estimate, series.standard_error, sampling="importance")
         bounds = bounds_of(claim.measure, claim.statistic, self._run.model.top)
         if refuted := refuted_outright(check, bounds):
@@ -87,7 +89,7 @@ class Importance:
 
 def _is_blunt(check: Check) -> bool:
     can_be_sampled = check.measure in (_TAILS if check.statistic == "sf" else _LOSSES)
-    is_open = check.status != "disagree" and check.exact >= 0
+    is_open = check.sampling == "plain" and check.status != "disagree" and check.exact >= 0
     return can_be_sampled and is_open and check.estimate < _RARE and not check.detectable < _SHARP
 
 
@@ -101,5 +103,12 @@ def _claims_on(series: Series, claims: Claims) -> list[Claim]:
     return [claim for claim in found if not claim.missing]
 
 
-def _with_note(check: Check, note: str) -> Check:
-    return check._replace(note=f"{check.note}; {note}")
+def _is_replaced(check: Check, key: Key) -> bool:
+    return key_of(check) == key and check.sampling == "plain" and check.status != "disagree"
+
+
+def _explained(trial: Trial, reason: str) -> Trial:
+    """Add to a trial that stays untested why importance sampling could not help."""
+    if _is_blunt(trial.check) and not is_tested(trial.check):
+        return trial._replace(check=with_note(trial.check, reason))
+    return trial

@@ -5,14 +5,14 @@ a few of its kind. Checks allow for the episodes, and a run in which they matter
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from fluidq._types import Array
 from fluidq.analytic.outline import Happenings, outline_of
+from fluidq.compare.guards._episodes import Episodes, is_area
 from fluidq.compare.guards._motion import Motion
-from fluidq.measures import MEASURES
+from fluidq.models import Model
 from fluidq.simulate import Run, Series
 
 # The largest happenings are rare as long as the run expects fewer than this of them together.
@@ -35,61 +35,31 @@ DOUBT = 4
 HEAVY_INDEX = 4
 
 
-class Episodes(NamedTuple):
-    """The `count` by which a run may be off in each kind of episode, and what one of them adds."""
-
-    count: Array
-    time: Array
-    volume: Array
-    events: Array
+def has_heavy_tail(model: Model) -> bool:
+    """Whether a duration leaves means without a usable variance."""
+    return outline_of(model).tail_index <= HEAVY_INDEX
 
 
 class BlindSpots:
-    """The episodes of one run. `heavy` says that a duration has a heavy tail."""
+    """The episodes of one run."""
 
     def __init__(self, run: Run, motion: Motion) -> None:
-        outline = outline_of(run.model)
-        self.heavy = outline.tail_index <= HEAVY_INDEX
-        self._happenings = outline.happenings
+        self._happenings = outline_of(run.model).happenings
         self._motion = motion
         self._events = run.events
-        batch_time = motion.time / len(next(run.series("drift")).weights)
-        self._slow_time = SLOW * batch_time * min(1, _MANY_UNITS / run.plan.units)
+        batch_time = motion.time / len(run.whole("drift").weights)
+        self._slow_time = SLOW * batch_time * min(1, _MANY_UNITS / run.units)
         self._of_sums = self._episodes(run.events, power=2, least_share=LEAST_SHARE)
         self._of_areas = self._episodes(run.events, power=4, least_share=LEAST_SHARE_OF_AREA)
 
     def sway_at(self, events: float) -> float:
         """Return the share of its time that the episodes may sway, in a run of so many events."""
         time = self._motion.time * events / self._events
-        return sum(float(each.count @ each.time) for each in self._episodes(events, 2, LEAST_SHARE)) / time
+        return sum(float(each.number @ each.time) for each in self._episodes(events, 2, LEAST_SHARE)) / time
 
-    def allowance(self, series: Series) -> float:
-        """Return how far the episodes may move an estimate."""
-        is_area = series.statistic == "mean" and MEASURES[series.measure].over != "periods"
-        episodes = self._of_sums + self._of_areas if is_area else self._of_sums
-        return sum(self._shift(each, series, is_area) for each in episodes)
-
-    def _shift(self, episodes: Episodes, series: Series, is_area: bool) -> float:
-        """A ratio of sums moves by (|change of total| + |ratio| |change of weight|) / weight, at most."""
-        measure = MEASURES[series.measure]
-        if "input" in measure.needs:
-            weight = episodes.volume + episodes.time * self._motion.offered
-        elif measure.over == "periods":
-            weight = episodes.events
-        else:
-            weight = episodes.time
-
-        if series.statistic == "sf" or measure.type in ("probability", "count"):
-            total = weight
-        elif is_area and measure.below_top:
-            total = weight * np.minimum(episodes.volume, self._motion.top)
-        elif is_area:
-            total = weight * episodes.time
-        elif measure.unit == "time":
-            total = episodes.time
-        else:
-            total = episodes.volume
-        return float(episodes.count @ (total + abs(series.estimate) * weight) / series.weights.sum())
+    def episodes_for(self, series: Series) -> list[Episodes]:
+        """Return the episodes that matter to a statistic."""
+        return self._of_sums + self._of_areas if is_area(series) else self._of_sums
 
     def _episodes(self, events: float, power: int, least_share: float) -> list[Episodes]:
         """The episodes in a run of so many events, for a sum whose variance grows as a `power` of their size."""
@@ -106,11 +76,14 @@ class BlindSpots:
         """An episode lasts until the heap of fluid that it leaves has gone."""
         doubtful_share = min(1, DOUBT / math.sqrt(counts[chosen].sum()))
         heap = np.minimum(group.volume[chosen], self._motion.top)
+        time = group.time[chosen] + heap / (self._motion.speed or math.inf)
         return Episodes(
-            count=doubtful_share * counts[chosen],
-            time=group.time[chosen] + heap / (self._motion.speed or math.inf),
+            number=doubtful_share * counts[chosen],
+            time=time,
             volume=group.volume[chosen],
             events=group.events[chosen],
+            height=heap,
+            wait=time,
         )
 
 

@@ -25,10 +25,10 @@ _CORRELATIONS = np.expm1(-_LENGTHS) ** 2 / (2 * (_LENGTHS + np.expm1(-_LENGTHS))
 
 def memory_of(run: Run, motion: Motion) -> float:
     """Return the correlation of neighbouring short batches in the run's slowest series."""
-    units = run.plan.units
+    units = run.units
     watched = [series for name in _WATCHED for series in run.series(name)]
     seen = max((correlation(series, units) for series in watched if _varies_throughout(series)), default=0.0)
-    level = next(run.series("level"))
+    level = run.whole("level")
     if seen > SLOW_PAST or correlation(_ranks_of(level), units) > WANDERING_PAST:
         batch_length = motion.relaxations / len(level.weights)
         return max(seen, float(np.interp(batch_length, _LENGTHS, _CORRELATIONS)))

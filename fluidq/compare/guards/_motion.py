@@ -41,7 +41,6 @@ class Motion(NamedTuple):
 
 def motion_of(run: Run) -> Motion:
     """Read the motion off a run."""
-    drift = next(run.series("drift"))
-    time = float(drift.weights.sum())
-    volume = float(next(run.series("loss_fraction")).weights.sum())
-    return Motion(time, offered=volume / time, drift=drift.estimate, error=drift.standard_error, top=run.model.top)
+    drift = run.whole("drift")
+    offered = float(run.whole("loss_fraction").weights.sum()) / run.time
+    return Motion(run.time, offered, drift=drift.estimate, error=drift.standard_error, top=run.model.top)

@@ -4,7 +4,21 @@ Each tuned number says what it guards against, and what `python -m benchmarks.ab
 """
 
 from fluidq.compare.statistics._batches import correlation, lump_of, most_correlation
-from fluidq.compare.statistics._ratio import ratio_test
+from fluidq.compare.statistics._binomial import Count, binomial_test
+from fluidq.compare.statistics._clusters import cluster_test
+from fluidq.compare.statistics._ratio import is_filled, ratio_test
 from fluidq.compare.statistics._terms import Hypothesis, Outcome, Standard
 
-__all__ = ["Hypothesis", "Outcome", "Standard", "correlation", "lump_of", "most_correlation", "ratio_test"]
+__all__ = [
+    "Count",
+    "Hypothesis",
+    "Outcome",
+    "Standard",
+    "binomial_test",
+    "cluster_test",
+    "correlation",
+    "is_filled",
+    "lump_of",
+    "most_correlation",
+    "ratio_test",
+]

@@ -33,8 +33,11 @@ def unit_residuals(series: Series) -> Array | None:
 def correlation(series: Series, units: int) -> float:
     """Return the correlation of neighbouring short batches of the same path."""
     residuals = unit_residuals(series)
-    if residuals is None:
-        return 0.0
+    return 0.0 if residuals is None else correlation_of(residuals, units)
+
+
+def correlation_of(residuals: Array, units: int) -> float:
+    """Return the `correlation`, given the `unit_residuals`."""
     paths = residuals.reshape(units, -1)
     batches = paths.shape[1]
     products = paths[:, 1:] * paths[:, :-1]

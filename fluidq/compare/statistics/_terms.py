@@ -4,6 +4,8 @@ import math
 from typing import NamedTuple
 
 TOO_FEW = "too few occurrences"
+TOO_FEW_PERIODS = "too few periods"
+NINE_IN_TEN = 1.2816  # the normal quantile at 90%
 
 
 class Hypothesis(NamedTuple):
@@ -20,11 +22,15 @@ class Hypothesis(NamedTuple):
 
 
 class Standard(NamedTuple):
-    """A test rejects below `level`. The run has so many paths (`units`), and `memory` is its largest correlation."""
+    """A test rejects below `level`. The run has so many paths (`units`), and `memory` is its largest correlation.
+
+    `bets` says that each batch keeps within the bounds of the hypothesis, so that one can bet on it.
+    """
 
     level: float
     units: int = 1
     memory: float = 0.0
+    bets: bool = True
 
 
 class Outcome(NamedTuple):

@@ -1,0 +1,124 @@
+"""Which regime needs each rule of the verdict: [SEEDS [REGIME ...]].
+
+Each run is simulated once, and judged with all the rules and then without each. There is no second run and no
+importance sampling. A rule is needed where, without it, significantly more than a share `alpha` of runs raise an alarm.
+"""
+
+import math
+import sys
+from collections import Counter
+from contextlib import ExitStack
+from functools import partial
+from unittest.mock import patch
+
+from scipy import stats
+
+import fluidq
+from benchmarks import calibration
+from benchmarks._common import header, row
+from fluidq.compare._judge import claims_on
+from fluidq.compare.evidence import MOST_RARE_CHECKS, Evidence
+
+ALL_RULES = "all rules"
+# The values that switch each rule off. Those of the guards are read when a run's evidence is made.
+RULES_OF_TESTS = {
+    "statistics._ratio.LEAST_FILLED": 0,
+    "statistics._ratio.STILL_GAP": 0,
+    "statistics._ratio.LONGER_BATCHES_PAST": math.inf,
+    "statistics._ratio.LEFTOVER_CORRELATION": 0,
+    "statistics._ratio.UNSEEN_LUMPS": 0,
+    "statistics._ratio.HIDDEN_SKEW": 0,
+    "statistics._ratio.MOST_SKEW": math.inf,
+    "statistics._ratio.MOST_SPREAD": math.inf,
+    "statistics._ratio.BEND": 0,
+    "statistics._bet.BATCHES_IN_A_BET": {},
+    "evidence._paths.UNSEEN_PATHS": 0,
+}
+RULES_OF_GUARDS = {
+    "statistics._batches.MOST_CORRELATION": math.inf,
+    "statistics._batches.STRICTER_CORRELATIONS": {},
+    "guards._memory.SLOW_PAST": math.inf,
+    "guards._memory.WANDERING_PAST": math.inf,
+    "guards._memory.LEAST_RESIDUAL": 0,
+    "guards._motion.LEAST_PULL": 0,
+    "guards._blind_spots.FEW": 0,
+    "guards._blind_spots.SLOW": math.inf,
+    "guards._blind_spots.LEAST_SHARE": math.inf,
+    "guards._blind_spots.LEAST_SHARE_OF_AREA": math.inf,
+    "guards._blind_spots.DOUBT": math.inf,
+    "guards._blind_spots.HEAVY_INDEX": 0,
+    "guards._guards.MOST_SWAY": math.inf,
+    "guards._guards.FEWEST_RELAXATIONS": 0,
+    "guards._wells.FEW_VISITS": 0,
+}
+# These rules keep good runs from being refused, so what counts is the runs that are too short without them.
+RULES_AGAINST_REFUSALS = ("guards._memory.LEAST_RESIDUAL", "guards._blind_spots.DOUBT")
+
+# A run of 1e10 events has 256 paths. A short run of a quicker model, cut into as many, is the same trial.
+MANY_PATHS = "256 paths"
+calibration.REGIMES[MANY_PATHS] = (partial(calibration.three_states, 0.9, math.inf), 1_000_000)
+
+
+def suspects_in(evidence, claims):
+    """Only a claim that lies 3 standard errors off can fail under any rules, so only those are judged again."""
+    listed = [claim for claim in claims_on(evidence.run, claims) if not claim.missing]
+    planned = [(claim, sampling) for claim in listed for sampling in evidence.samplings(claim)]
+    planned += [(claim, "control") for claim in evidence.claims_on_controls()]
+    level = calibration.ALPHA / (len(planned) + MOST_RARE_CHECKS)
+    suspects = []
+    for claim, sampling in planned:
+        check = evidence.trial(claim, sampling, level).check
+        is_rightly_unseen = check.estimate == 0 and claim.value < 1e-6
+        if abs(claim.value - check.estimate) > 3 * check.standard_error + claim.error and not is_rightly_unseen:
+            suspects.append((claim, sampling))
+    return suspects, level
+
+
+def findings(regime, seed):
+    """Yield ("alarm", rule) and ("short", rule) for each rule without which the run ends so."""
+    model, claims = calibration.claims_in(regime)
+    with ExitStack() as stack:
+        if regime == MANY_PATHS:
+            stack.enter_context(patch("fluidq.simulate._plan.Plan.units", 256))
+        run = fluidq.simulate.run(model, seed=seed, events=calibration.REGIMES[regime][1], workers=1)
+        own = claims if isinstance(claims, calibration.Remembered) else None
+        evidence = Evidence(run, own)
+        suspects, level = suspects_in(evidence, claims)
+
+        def judged(rule, evidence):
+            if any(evidence.trial(*suspect, level).check.status == "disagree" for suspect in suspects):
+                yield "alarm", rule
+            if (rule == ALL_RULES or rule in RULES_AGAINST_REFUSALS) and evidence.shortfall:
+                yield "short", rule
+
+        yield from judged(ALL_RULES, evidence)
+        for rule, off in (RULES_OF_TESTS | RULES_OF_GUARDS).items():
+            with patch(f"fluidq.compare.{rule}", off):
+                yield from judged(rule, evidence if rule in RULES_OF_TESTS else Evidence(run, own))
+
+
+def report(regime, seeds):
+    counts = Counter(finding for seed in range(seeds) for finding in findings(regime, seed))
+    too_many = stats.binom.isf(0.05, seeds, calibration.ALPHA)
+    alarms = counts["alarm", ALL_RULES]
+    worse = {rule: counts["alarm", rule] for rule in RULES_OF_TESTS | RULES_OF_GUARDS if counts["alarm", rule] > alarms}
+    needed = [f"**{name_of(rule)} {n}**" if n > too_many else f"{name_of(rule)} {n}" for rule, n in worse.items()]
+    short = counts["short", ALL_RULES]
+    refusals = [
+        f"{name_of(rule)} {counts['short', rule]}" for rule in RULES_AGAINST_REFUSALS if counts["short", rule] > short
+    ]
+    row(regime, seeds, alarms, ", ".join(needed), short, ", ".join(refusals))
+
+
+def name_of(rule):
+    return f"`{rule.rpartition('.')[2]}`"
+
+
+def main(seeds="200", *regimes):
+    header("regime", "runs", "alarms", "more alarms without", "too short", "more often too short without")
+    for regime in regimes or calibration.REGIMES:
+        report(regime, int(seeds))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,86 @@
+"""Happenings, and those of a Markov chain: its transitions, each weighed by Poisson's equation."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fluidq._chains import sojourns
+from fluidq._types import Array
+
+_RAREST = 1e-100  # rarer states are left out, since the waits for them would overflow
+_MOST_TRANSITIONS = 50_000  # in a denser chain, each state stands for the transitions into it
+_SCATTER = (0.618, 0.414)  # irrational steps, each of which marks half of the states without a pattern
+
+
+class Happenings(NamedTuple):
+    """Kinds of happening: the number of each for one event of a run, and the time, volume and events that one adds.
+
+    Each row of `sizes` is a way to rank them.
+    """
+
+    frequency: Array
+    time: Array
+    volume: Array
+    events: Array
+    sizes: Array
+
+
+class Chain(NamedTuple):
+    """The dense or sparse rates `off` between states, and the states' `shares` of time.
+
+    Each row of `flows` holds rates at which volume moves, the net rate first.
+    """
+
+    off: Any
+    flows: Array
+    shares: Array
+
+
+def transitions_of(chain: Chain) -> Happenings:
+    """A transition from i to j adds |v[j] - v[i]| to a sum of rewards r, where v solves Q v = mean(r) - r (Poisson).
+
+    The rewards are of three sorts: time in some sets of states, volume moved, and events.
+    """
+    kept = np.flatnonzero(chain.shares > _RAREST)
+    shares = chain.shares[kept]
+    leaving = chain.off.sum(axis=1)[kept]
+    flows = chain.flows[:, kept]
+    net = flows[0]
+    scattered = [np.arange(len(net)) * step % 1 < 0.5 for step in _SCATTER]
+    times = [net > 0, net < 0, *scattered]
+    volumes = [*flows, np.maximum(net, 0), np.minimum(net, 0)]
+    rewards = np.array([*times, *volumes, leaving]).T
+
+    values = np.zeros(rewards.shape)
+    home = (shares * leaving).argmax()
+    away = np.delete(np.arange(len(kept)), home)
+    if len(away):
+        excess = rewards - shares @ rewards
+        values[away] = _sums_until_exit(chain.off, kept[away], excess[away])
+    values[:, np.ptp(rewards, axis=0) == 0] = 0  # a constant reward leaves only rounding
+
+    off = chain.off[kept][:, kept]
+    source, target = off.nonzero()
+    event_rate = shares @ leaving or 1
+    if 0 < len(source) <= _MOST_TRANSITIONS:
+        frequency = shares[source] * off[source, target] / event_rate
+        jumps = np.abs(values[target] - values[source]).T
+    else:
+        frequency = shares * leaving / event_rate
+        jumps = np.abs(values - shares @ values).T
+    time, volume, events = np.split(jumps, [len(times), len(times) + len(volumes)])
+    return Happenings(frequency, time=time.max(0), volume=volume.max(0), events=1 + events[0], sizes=jumps)
+
+
+def _sums_until_exit(off: Any, states: Array, rewards: Array) -> Array:
+    """Return, from each of some states, the mean rewards that are gathered until the chain leaves them all."""
+    rows = off[states]
+    if isinstance(off, np.ndarray):
+        exits = np.delete(rows, states, axis=1).sum(1)
+        return np.asarray(sojourns(rows[:, states], exits) @ rewards)
+    from scipy import sparse
+
+    from fluidq.analytic.projection import Factors, Ordering
+
+    within = rows[:, states]
+    return Factors(sparse.diags_array(rows.sum(axis=1)) - within, Ordering(within, copies=1)).solve(rewards)

@@ -1,0 +1,119 @@
+"""The Markov chains that stand for each kind of driver."""
+
+from collections.abc import Iterator
+from functools import singledispatch
+from itertools import groupby
+
+import numpy as np
+
+from fluidq._chains import off_diagonal
+from fluidq._errors import LimitError
+from fluidq._types import Array
+from fluidq.analytic.drivers import Cuts, cuts_of, expand, law_of as shares_of, levels_of
+from fluidq.analytic.outline._happenings import Chain, Happenings
+from fluidq.models import (
+    BlockChain,
+    FiniteQBD,
+    MarkovFluid,
+    Model,
+    QueueFed,
+    Setting,
+)
+
+_QBD_STATES = 400  # of a QBD, only so many states are listed, which takes a few hundredths of a second
+_DENSE_STATES = 500  # a deeper cut is quicker as a sparse chain
+_CUT_MASS = 1e-7  # an infinite driver is cut where about this much of its law is left
+
+
+def flows_of(setting: Setting) -> Array:
+    return np.array([setting.net, *(setting.flows or ())])
+
+
+def steps_against_the_drift(model: FiniteQBD) -> Happenings:
+    """The phases may change far more often than the level. A step against the drift lasts until one with it."""
+    rates = model.up + model.local + model.down
+    shares = shares_of(rates)
+    seldom, often = sorted([shares @ model.up.sum(1), shares @ model.down.sum(1)])
+    if often == 0:
+        nothing = np.zeros(1)
+        return Happenings(frequency=nothing, time=nothing, volume=nothing, events=nothing, sizes=nothing[None])
+    event_rate = shares @ rates.sum(1)
+    return Happenings(
+        frequency=np.array([seldom / event_rate]),
+        time=np.array([1 / often]),
+        volume=np.ones(1),
+        events=np.array([event_rate / often]),
+        sizes=np.ones((1, 1)),
+    )
+
+
+@singledispatch
+def chains_of(model: Model) -> Iterator[Chain]:
+    """Yield the chains that drive a model, unless its durations say all."""
+    yield from ()
+
+
+@chains_of.register
+def _markov(model: MarkovFluid) -> Iterator[Chain]:
+    """One chain for each generator of a regime and, if the model reacts, for a level that stays at an end."""
+    if model.is_sparse:
+        yield _sparse_chain(model)
+        return
+    lowest, highest = model.settings[0], model.settings[-1]
+    never_rises = not model.reacts and not model.net[model.recurrent].max() > 0
+    if model.empty_generator is not None and never_rises:
+        yield _dense_chain(model.empty_generator, flows_of(lowest))
+        return
+    for _, group in groupby(model.settings, key=lambda setting: id(setting.generator)):
+        alike = list(group)
+        yield _dense_chain(alike[0].generator, np.vstack([flows_of(setting) for setting in alike]))
+    for generator, setting, is_held in (
+        (model.empty_generator, lowest, lowest.net <= 0),
+        (model.full_generator, highest, highest.net >= 0),
+    ):
+        if generator is not None and model.reacts:
+            yield _dense_chain(np.where(is_held[:, None], generator, setting.generator), flows_of(setting))
+
+
+@chains_of.register
+def _countable(model: BlockChain | QueueFed) -> Iterator[Chain]:
+    try:
+        chain = expand(model)
+        if isinstance(chain, Cuts):
+            _, chain, _ = next(cuts_of(chain, _CUT_MASS, most_states=_DENSE_STATES))
+    except LimitError:
+        yield _sparse_chain(model)
+    else:
+        yield _dense_chain(chain.off, chain.rates[None])
+
+
+def _dense_chain(rates: Array, flows: Array) -> Chain:
+    off = off_diagonal(rates)
+    return Chain(off, flows, shares=shares_of(off))
+
+
+def _sparse_chain(model: Model) -> Chain:
+    from fluidq.analytic.projection import sparse_driver
+
+    driver = sparse_driver(levels_of(model))
+    return Chain(driver.off, np.array([driver.rates, *(driver.flows or ())]), driver.shares)
+
+
+@chains_of.register
+def _qbd(model: FiniteQBD) -> Iterator[Chain]:
+    """The phases behave otherwise at the two ends, so the levels count too, less some of the middle ones."""
+    from scipy.linalg import block_diag
+
+    rises = model.up.sum(1)
+    falls = model.down.sum(1)
+    flows = np.array([rises - falls, rises, falls])
+    highest = min(model.top_level, _QBD_STATES // len(rises))
+    if highest < 1:
+        yield _dense_chain(model.up + model.local + model.down, flows)
+        return
+    levels = highest + 1
+    bottom, top = model.end_rates
+    off = block_diag(bottom, *(model.local for _ in range(levels - 2)), top)
+    off += np.kron(np.eye(levels, k=1), model.up)
+    off += np.kron(np.eye(levels, k=-1), model.down)
+    yield _dense_chain(off, np.tile(flows, levels))

@@ -1,0 +1,109 @@
+"""Checks on the averages of a long run: the plain ones, and those sharpened by controls."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from fluidq.compare._check import Check
+from fluidq.compare.claims import Claim, Key, Solved, key_of
+from fluidq.compare.evidence._conclusion import (
+    HEAVY_TAIL,
+    Bounds,
+    bounds_of,
+    concluded,
+    hypothesis_of,
+    is_probability,
+    opened,
+    refuted_outright,
+)
+from fluidq.compare.guards import Guards, Shortfall, unusable
+from fluidq.compare.statistics import Hypothesis, Outcome, Standard, cluster_test, is_filled, lump_of, ratio_test
+from fluidq.measures import MEASURES
+from fluidq.simulate import Run, Series
+
+TOO_SHORT = "the run is too short"
+_ANYWHERE = Bounds(-math.inf, math.inf)
+
+
+class Steady:
+    """A long run with its guards."""
+
+    def __init__(self, run: Run, own: Solved | None) -> None:
+        self._run = run
+        self._unusable = unusable(run)
+        self._guards = None if self._unusable else Guards(run, own)
+        self._controlled: dict[str, dict[Key, Series]] = {}
+
+    @cached_property
+    def shortfall(self) -> Shortfall | None:
+        """Why the run is too short for some checks or for all, if it is."""
+        return self._guards.shortfall() if self._guards else self._unusable
+
+    def plain(self, claim: Claim, level: float) -> Check:
+        """Test a claim on the plain average."""
+        whole, *tails = self._run.series(claim.measure)
+        series = next((each for each in tails if each.point == claim.point), whole)
+        check = opened(claim, series.estimate, series.standard_error, sampling="plain")
+        bounds = bounds_of(claim.measure, claim.statistic, self._run.model.top)
+        if refuted := refuted_outright(check, bounds):
+            return refuted
+        guards = self._guards
+        over = MEASURES[claim.measure].over
+        counts_periods = claim.statistic == "sf" and over == "periods"
+        if guards is None or not guards.sees_enough or not (guards.forgets or counts_periods):
+            return check._replace(note=TOO_SHORT)
+        if guards.heavy and not is_probability(claim):
+            return check._replace(note=HEAVY_TAIL)
+
+        hypothesis = hypothesis_of(check, bounds, guards.allowance(series))
+        if counts_periods and not (guards.forgets and is_filled(series)):
+            outcome = cluster_test(series, hypothesis, level)
+        else:
+            # Each busy period may put a sliver of its fluid in a tail, which then looks precise, and a rare one all.
+            is_lumpy = claim.statistic == "sf" and over == "drops"
+            standard = Standard(level, units=self._run.units, memory=guards.memory)
+            outcome = ratio_test(series, hypothesis, standard, lump=lump_of(series) if is_lumpy else 0.0)
+        return concluded(check, outcome, hypothesis.slack, bounds, level)
+
+    def has_controls(self, claim: Claim) -> bool:
+        """Whether controls sharpen the estimate of what a claim is about."""
+        if self._guards is None or not (self._guards.sees_enough and self._guards.has_roamed):
+            return False
+        if claim.measure not in self._controlled:
+            self._controlled[claim.measure] = {key_of(each): each for each in self._run.controlled(claim.measure)}
+        return key_of(claim) in self._controlled[claim.measure]
+
+    def controlled(self, claim: Claim, level: float) -> Check:
+        """Test a claim on the controlled estimate. Its batches may be independent even where the plain ones are not."""
+        if not self.has_controls(claim):
+            return opened(claim, math.nan, math.nan, sampling="controlled")._replace(note="the controls do not help")
+        series = self._controlled[claim.measure][key_of(claim)]
+        check = opened(claim, series.estimate, series.standard_error, sampling="controlled")
+        bounds = bounds_of(claim.measure, claim.statistic, self._run.model.top)
+        if refuted := refuted_outright(check, bounds):
+            return refuted
+        hypothesis = hypothesis_of(check, bounds)
+        return concluded(check, self._test_without_bets(series, hypothesis, level), hypothesis.slack, bounds, level)
+
+    @cached_property
+    def _control_means(self) -> dict[str, Series]:
+        return {series.measure: series for series in self._run.control_means()} if self._guards else {}
+
+    def claims_on_controls(self) -> list[Claim]:
+        """Controls pull an estimate towards the declared rates, whatever the draws did. So their means must be 0."""
+        return [Claim(name, "value", math.nan, value=0.0, error=0.0) for name in self._control_means]
+
+    def control_mean(self, claim: Claim, level: float) -> Check:
+        """Test one of `claims_on_controls`."""
+        series = self._control_means.get(claim.measure)
+        if series is None:
+            return opened(claim, math.nan, math.nan, sampling="control")._replace(note="too few jumps")
+        check = opened(claim, series.estimate, series.standard_error, sampling="control")
+        outcome = self._test_without_bets(series, hypothesis_of(check, _ANYWHERE), level)
+        return concluded(check, outcome, 0.0, _ANYWHERE, level)._replace(detectable=math.nan)
+
+    def _test_without_bets(self, series: Series, hypothesis: Hypothesis, level: float) -> Outcome:
+        """What the controls leave has no bounds in a batch, and comes in lumps: one as large may have been missed."""
+        standard = Standard(level, units=self._run.units, bets=False)
+        return ratio_test(series, hypothesis, standard, lump=float(np.abs(series.residuals).max()))

@@ -1,0 +1,75 @@
+"""A second well: a regime or an end that the level seldom reaches, and then leaves as seldom.
+
+A buffer that reacts to its level can have one. The run looks settled in the well where it began, and cannot show the
+other. So for each part of the buffer that the run seldom entered, the checks allow for all the time that fluidq's
+solution puts there.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from fluidq._types import Array
+from fluidq.analytic.outline import may_have_two_wells, outline_of
+from fluidq.compare.claims import Solved
+from fluidq.compare.guards._episodes import Episodes
+from fluidq.compare.guards._motion import Motion
+from fluidq.simulate import Run, Series
+
+# A part that the run entered fewer times than this, and missed in most batches, may be a well.
+FEW_VISITS = 24
+
+
+def hidden_share(run: Run, motion: Motion, own: Solved | None) -> float:
+    """Return the share of time that may lie in wells. Without a solution to ask, that may be all of it."""
+    if not run.model.reacts:
+        return 0.0
+    shares = [0.0]
+    for series in _parts_of(run):
+        for is_inside, seen in ((True, series.totals), (False, series.weights - series.totals)):
+            if not _is_seldom(seen > 1e-9 * series.weights):  # the difference carries rounding
+                continue
+            solved = _solved_share(series, is_inside, own)
+            if math.isnan(solved):
+                solved = 1.0 if may_have_two_wells(run.model, motion.offered) else 0.0
+            shares += [solved, float(seen.sum() / series.weights.sum())]
+    return max(shares)
+
+
+def as_episodes(share: float, run: Run, motion: Motion) -> Episodes:
+    """Return a stay of that share of the run, at the fastest rates and the greatest height of any well."""
+    model = run.model
+    time = share * motion.time
+    height = model.top if model.top < math.inf else outline_of(model).last_threshold + run.whole("level").estimate
+    return Episodes(
+        number=np.ones(1),
+        time=np.array([time]),
+        volume=np.array([time * outline_of(model).fastest]),
+        events=np.array([share * run.events]),
+        height=np.array([height]),
+        wait=np.array([height / (motion.offered or math.inf)]),
+    )
+
+
+def _parts_of(run: Run) -> Iterator[Series]:
+    """Yield the time at each end, and in the regimes above each threshold."""
+    yield from (run.whole(name) for name in ("p_empty", "p_full") if not run.why_not(name))
+    if not run.why_not("regime"):
+        yield from (series for series in run.series("regime") if series.statistic == "sf")
+
+
+def _is_seldom(is_seen: Array) -> bool:
+    visits = np.count_nonzero(is_seen[1:] & ~is_seen[:-1])
+    return bool(visits < FEW_VISITS and is_seen.mean() < 0.5)
+
+
+def _solved_share(series: Series, is_inside: bool, own: Solved | None) -> float:
+    """Return the solved share of time inside the part that a series counts, or outside it; NaN if there is none."""
+    if own is None or series.measure not in own.measures:
+        return math.nan
+    if series.statistic == "sf":
+        (claim,) = own.tails(series.measure, np.array([series.point]))
+    else:
+        (claim,) = own.summary(series.measure)
+    return claim.value if is_inside else 1 - claim.value
