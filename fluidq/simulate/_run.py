@@ -70,7 +70,7 @@ def run_for(
     if kinds - {"paths"} and model.has_steady_state:
         long_run = plan_of(model, "compiled", seed, events, chosen, for_sizing=True)
     if "paths" in kinds and model.start is not None:
-        paths = horizon.plan_paths(model, "compiled", seed, events, chosen)
+        paths = horizon.plan_paths(model, "compiled", seed, events, chosen, measures=measures)
     work = Work(model=model, engine="compiled", seed=seed, events=events, long_run=long_run, paths=paths)
     return _finished(work, workers, executor, None)
 

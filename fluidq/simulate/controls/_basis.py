@@ -64,7 +64,7 @@ class Basis:
 
     def at(self, levels: Array) -> Array:
         """Return each function's value (rows) at each level."""
-        cell = self._cell_of(levels)
+        cell = self.cell_of(levels)
         u = (levels - self.cells.origins[cell]) / self.cells.widths[cell]
         powers = u[:, None] ** np.arange(POWERS)
         return np.asarray(np.einsum("fcp,cp->fc", self._coefficients[:, cell], powers))
@@ -97,7 +97,8 @@ class Basis:
         found[:, places.widths != 0, :-1] = per_u / self.cells.widths[:, None]
         return found
 
-    def _cell_of(self, levels: Array) -> Array:
+    def cell_of(self, levels: Array) -> Array:
+        """Return the cell that holds each level."""
         return np.searchsorted(self.knots[1:-1], levels)
 
 

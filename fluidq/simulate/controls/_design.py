@@ -63,6 +63,7 @@ class Design:
         self.marks = np.concatenate([self.rewards, *(term.marks for term in self._terms), flat_marks], axis=2)
 
         self.products = self.basis.size * self.features.shape[1]
+        self.folding = _folding(model, driver)
         self.size: int = self.products + len(self.zones) * self.flat_features.shape[1]
 
     def _of_fluid(self) -> tuple[Array, list[Term], Array]:
@@ -121,6 +122,14 @@ class Design:
         area = times[:, :, 0] @ self.places.origins + times[:, :, 1] @ self.places.widths
         is_above = np.array([self.places.above(point) for point in self.tail_points])
         return np.column_stack([rewards, area, times[:, :, 0] @ is_above.T])
+
+
+def _folding(model: Model, driver: Driver) -> float:
+    """The distance in which the level's tail would fall by a factor of e, were the level a Brownian motion."""
+    variance = driver.spreading
+    if isinstance(model, FiniteQBD):
+        variance += float(driver.shares @ (model.up + model.down).sum(1))
+    return variance / abs(2 * driver.drift) if driver.drift else math.inf
 
 
 def _rewards(**rates: Array) -> Array:

@@ -19,6 +19,7 @@ _EVENTS_AN_EXPLORED_MOVE = 200  # exploring is done in Python
 _FEWEST_MOVES, _MOST_EXPLORED_MOVES = 2_000, 100_000
 _DISCOUNT = 1e-10  # for each jump; it makes the generator invertible, whatever its classes
 _ITERATIONS = 3
+_TRANSIENT = 1e-25  # a share that is only what the iterations leave
 _CHANCE_OF_LEAVING = 1e-3  # the expected number of times that a run reaches the cut, and so loses its controls
 
 
@@ -63,6 +64,31 @@ class Driver:
         net = self.chain.net
         marks = [net > 0, net < 0, np.abs(net) / (np.abs(net).max() or 1), self.visits < self.visits.mean()]
         return float((1 / self._pace).max() + max(np.ptp(self.worth(1.0 * mark)) for mark in marks))
+
+    @cached_property
+    def drift(self) -> float:
+        """The mean net rate."""
+        return float(self.shares @ self.chain.net)
+
+    @cached_property
+    def spreading(self) -> float:
+        """The variance that the net rate adds to the level in a unit of time, over long times."""
+        return 2 * abs(float(self.shares @ ((self.chain.net - self.drift) * self._surplus)))
+
+    @cached_property
+    def heaps(self) -> Array:
+        """How far starting in each state moves the level, before the driver has forgotten that start."""
+        return np.asarray(np.abs(self._surplus))
+
+    @cached_property
+    def _surplus(self) -> Array:
+        worth = self.worth(self.chain.net)
+        return np.asarray(worth - self.shares @ worth)
+
+    @property
+    def is_recurrent(self) -> Array:
+        """Mark the states that keep a share of the time."""
+        return np.asarray(self.shares > _TRANSIENT)
 
     @cached_property
     def step(self) -> float:

@@ -9,10 +9,11 @@ import numpy as np
 from fluidq._types import Array
 from fluidq.measures import MEASURES
 from fluidq.simulate._series import MERGED, Series
+from fluidq.simulate.controls._coverage import Coverage
 from fluidq.simulate.controls._design import AREA, REWARDS, Design
 from fluidq.simulate.controls._fit import Fitted, cross_fitted
 from fluidq.simulate.controls._floors import Floors
-from fluidq.simulate.controls._probes import Coverage, probes_of
+from fluidq.simulate.controls._probes import probes_of
 from fluidq.simulate.controls._watcher import Tallies
 
 Sum = dict[int, float]  # a weighted sum of the totals, by their columns
@@ -32,7 +33,8 @@ _RATIOS: dict[str, tuple[Sum, Sum]] = {
     "loss_volume": ({_LOST: 1}, {_STARTS: 1}),
     "loss_time": ({_FULL: 1}, {_STARTS: 1}),
 }
-_OFTEN = 0.5  # of the long batches, in which something must be seen for the fit to know it
+# Shares of the long batches. With an event in fewer, the batches could not show what the fit misses of it.
+_OFTEN, _SOMETIMES = 0.5, 0.2
 _MOST_TESTED = 8  # features
 _FEWEST_JUMPS = 5_000  # that carry a martingale's variance; with fewer, its sum is not near enough to normal
 _TABLE_ROUNDING = 2e-7  # of a rate, in the single-precision tables of the walks
@@ -48,7 +50,7 @@ class Estimates:
         self._edges = np.concatenate([each.edges for each in tallies])
         self._state_times = np.sum([each.state_times for each in tallies], axis=0)
         extremes = np.concatenate([each.extremes for each in tallies])
-        self._extremes = np.array([extremes.min(), extremes.max()])
+        self._farthest = float(np.abs(extremes - design.layout.home).max())
         self._batches = len(self._edges)
         self._kept_to_table = not np.isnan(self._state_times).any()
 
@@ -58,39 +60,33 @@ class Estimates:
             return []
         numerator, denominator = _RATIOS[name]
         found = []
-        if self._is_often(numerator) and self._is_often(denominator):
+        if self._is_seen(numerator, _SOMETIMES) and self._is_seen(denominator, _OFTEN):
             found.append(self._ratio(self._fitted, name, math.nan, numerator, denominator))
         if name == "level":
             for column, point in enumerate(self._design.tail_points.tolist(), start=AREA + 1):
-                if self._is_often({column: 1}) and self._is_often({_TIME: 1, column: -1}):
+                if self._is_seen({column: 1}, _SOMETIMES) and self._is_seen({_TIME: 1, column: -1}, _SOMETIMES):
                     found.append(self._ratio(self._fitted, name, point, {column: 1}, denominator))
         return found
 
     @cached_property
     def _fitted(self) -> Fitted | None:
         at_home, at_far_end = (_EMPTY, _FULL) if self._design.layout.home == 0 else (_FULL, _EMPTY)
-        lowest, highest = self._extremes
-        if not (self._kept_to_table and self._is_often({at_home: 1}) and lowest < highest):
+        if not (self._kept_to_table and self._is_seen({at_home: 1}, _OFTEN)):
             return None
-        coverage = Coverage(
-            state_times=self._state_times,
-            lowest=lowest,
-            highest=highest,
-            meets_far_end=self._is_often({at_far_end: 1}),
-        )
+        meets_far_end = self._is_seen({at_far_end: 1}, _OFTEN)
         with np.errstate(all="ignore"):
-            squares = np.square(self._controls).sum() + np.square(self._totals).sum()
-            if not squares < np.inf:
+            coverage = Coverage(self._design, self._state_times, self._farthest, meets_far_end=meets_far_end)
+            probes = probes_of(self._design, coverage) if coverage.reach < math.inf else None
+            if probes is None or not _can_be_squared(self._controls, self._totals, probes.controls, probes.totals):
                 return None
-            probes = probes_of(self._design, coverage)
             floors = Floors(self._design, coverage, probes)
             return cross_fitted(self._controls, self._totals, self._batches, probes, floors)
 
-    def _is_often(self, terms: Sum) -> bool:
+    def _is_seen(self, terms: Sum, share: float) -> bool:
         long_batches = self._totals.reshape(self._batches // MERGED, -1, self._totals.shape[1]).sum(1)
         sums = _summed(long_batches, terms)
         rounding = 1e-12 * np.abs(long_batches[:, list(terms)]).max(1)
-        return bool(np.mean(np.abs(sums) > rounding) >= _OFTEN)
+        return bool(np.mean(np.abs(sums) > rounding) >= share)
 
     def _ratio(self, fitted: Fitted, name: str, point: float, numerator: Sum, denominator: Sum) -> Series:
         statistic = MEASURES[name].statistic if math.isnan(point) else "sf"
@@ -130,3 +126,7 @@ class Estimates:
 
 def _summed(totals: Array, terms: Sum) -> Array:
     return np.asarray(totals[:, list(terms)] @ np.array(list(terms.values()), dtype=float))
+
+
+def _can_be_squared(*arrays: Array) -> bool:
+    return all(np.square(each).sum() < np.inf for each in arrays)

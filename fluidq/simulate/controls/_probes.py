@@ -6,26 +6,11 @@ import numpy as np
 
 from fluidq._types import Array
 from fluidq.simulate.controls._basis import POWERS
+from fluidq.simulate.controls._coverage import FEW_STATES, Coverage
 from fluidq.simulate.controls._design import FLOOR, TOP, Design
 
 _NODES = np.array([0.02, 0.2, 0.5, 0.8, 0.98])  # of a cell
-_BEYOND = 2.0  # times the range that a run has met; the chance of a level beyond is the square of a tiny one
-_MOST_STATES = 24
 _STAYS = 3.0  # that a probe counts for in the fit
-
-
-class Coverage(NamedTuple):
-    """Where a run has been: its time in each state, its range of levels, and whether it often met the far end."""
-
-    state_times: Array
-    lowest: float
-    highest: float
-    meets_far_end: bool
-
-    @property
-    def horizon(self) -> float:
-        """The distance from home beyond which no level matters."""
-        return _BEYOND * (self.highest - self.lowest)
 
 
 class Probes(NamedTuple):
@@ -34,35 +19,50 @@ class Probes(NamedTuple):
     controls: Array
     totals: Array
     weight: float
-    has_every_state: bool
+
+    def rates(self, coefficients: Array) -> Array:
+        """Return the rate of each controlled total at each probe."""
+        return np.asarray(self.totals - self.controls @ coefficients)
 
 
 def probes_of(design: Design, coverage: Coverage) -> Probes:
     """Probe each place within the horizon: in each state of a small driver, and in some usual ones of a large one."""
     driver = design.driver
-    if driver.size <= _MOST_STATES:
-        states = np.flatnonzero((driver.shares > 1e-25) | (coverage.state_times > 0))
+    if coverage.has_few_states:
+        states = np.flatnonzero(driver.is_recurrent | (coverage.visits > 0))
     else:
-        quantiles = (np.arange(_MOST_STATES) + 0.5) / _MOST_STATES
+        quantiles = (np.arange(FEW_STATES) + 0.5) / FEW_STATES
         states = np.unique(np.searchsorted(np.cumsum(driver.visits), quantiles))
     places, coordinates = _nodes(design, coverage.horizon)
     zones = design.zones[places]
-    controls, totals = [], []
+    found = []
     for state in states:
-        net = driver.chain.net[state]
+        net = 0.0 if design.is_discrete else driver.chain.net[state]
         leaves_at_once = ((zones == FLOOR) & (net > 0)) | ((zones == TOP) & (net < 0))
-        kept = np.arange(len(places)) if design.is_discrete else np.flatnonzero(~leaves_at_once)
-        powers = coordinates[kept, None] ** np.arange(POWERS)
-        moments = np.zeros((len(kept), len(design.zones), POWERS, design.marks.shape[2]))
-        moments[np.arange(len(kept)), places[kept]] = powers[:, :, None] * design.marks[zones[kept], state, None, :]
-        controls.append(design.controls(moments))
-        totals.append(design.totals(moments))
-    return Probes(
-        controls=np.vstack(controls),
-        totals=np.vstack(totals),
-        weight=_STAYS * driver.stay,
-        has_every_state=driver.size <= _MOST_STATES,
-    )
+        kept = ~leaves_at_once
+        found.append(_at(design, places[kept], coordinates[kept], design.marks[:, state]))
+    controls = np.vstack([each.controls for each in found])
+    totals = np.vstack([each.totals for each in found])
+    return Probes(controls=controls, totals=totals, weight=_STAYS * driver.stay)
+
+
+def far_probes_of(design: Design, coverage: Coverage) -> Probes:
+    """Probe the levels around the run's farthest and up to its reach, each averaged over the states."""
+    cells = design.basis.cells
+    distances = np.linspace(max(coverage.farthest - coverage.folding, coverage.farthest / 2), coverage.reach, 5)
+    levels = np.abs(design.layout.home - distances)
+    cell = design.basis.cell_of(levels)
+    places = np.flatnonzero(design.places.widths)[cell]
+    coordinates = (levels - cells.origins[cell]) / cells.widths[cell]
+    return _at(design, places, coordinates, design.driver.shares @ design.marks)
+
+
+def _at(design: Design, places: Array, coordinates: Array, marks: Array) -> Probes:
+    """The probes at some coordinates of places, given the marks of each zone."""
+    powers = coordinates[:, None] ** np.arange(POWERS)
+    moments = np.zeros((len(places), len(design.zones), POWERS, marks.shape[1]))
+    moments[np.arange(len(places)), places] = powers[:, :, None] * marks[design.zones[places], None, :]
+    return Probes(controls=design.controls(moments), totals=design.totals(moments), weight=1.0)
 
 
 def _nodes(design: Design, horizon: float) -> tuple[Array, Array]:
