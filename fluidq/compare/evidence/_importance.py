@@ -80,7 +80,7 @@ class Importance:
         wants_losses = any(check.measure in _LOSSES for check in blunt)
         has_any_tail = claims.points is None and any(name in claims.measures for name in _TAILS)
         if has_any_tail and (levels or wants_losses or model.top == math.inf):
-            decay = rare.sampler_of(model).decay
+            decay = rare.decay_of(model)
             far = [float(f"{-math.log(tail) / decay:.2g}") for tail in _FAR_TAILS]
             levels = sorted({*levels[:1], *(each for each in far if each < model.top)})
         levels = levels[-_MOST_LEVELS:]

@@ -10,7 +10,10 @@ from scipy.sparse.linalg import splu
 from fluidq._errors import NotApplicableError
 from fluidq._types import Array
 
-_SHARES = 1 - 0.9 * 0.6 ** np.arange(16)  # of the decay rate
+_SHARES = 1 - 0.9 * 0.6 ** np.arange(16)  # of the decay rate: the thetas that are tried
+_TINY = 1e-290  # ratios of numbers between this and its inverse stay in range
+_HALVINGS = 30  # of the largest possible decay rate, before the drift counts as 0
+_BISECTIONS = 20
 
 
 class Tilt(NamedTuple):
@@ -26,11 +29,12 @@ def totals_of(rates: Any) -> Array:
 
 
 def _solve(matrix: Any, right: Array) -> Array:
-    """Without pivoting, the solution of an M-matrix system keeps its tiny entries."""
+    """Without pivoting, the solution of an M-matrix system keeps its tiny entries. Other systems give -1."""
     if not matrix.diagonal().min() > 0:
         return -np.ones(len(right))
     try:
-        return np.asarray(splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve(right))
+        factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+        return np.asarray(factors.solve(right))
     except RuntimeError:  # singular
         return -np.ones(len(right))
 
@@ -41,37 +45,51 @@ def tilts_of(rates: Any, net: Array, decay: float, starts: Array, levels: list[f
     This v is the transform of the number of times that a path rises through each level. The Perron vector at the decay
     rate would not do: where an overflow is a few long stays, it never leaves the first, and misses the likely paths.
     """
-    rising, found, bounds = np.maximum(net, 0), [], []
+    rising = np.maximum(net, 0)
+    tilts = []
+    log_bounds = []
     for theta in decay * _SHARES:
         system = sparse.diags(totals_of(rates) - theta * net) - rates
-        v, ends = _solve(system, rising), _solve(system.T, starts / starts.sum()) * rising
-        if _is_usable(v) and ends.min() >= 0 and 0 < (total := ends.sum()) < math.inf:
-            found.append(Tilt(v, float((ends / total @ v) * (ends / total @ (1 / v)))))
-            bounds.append(math.log(total) - theta * np.array(levels))
-    if not found:
+        v = _solve(system, rising)
+        ends = _solve(system.T, starts / starts.sum()) * rising  # the tilted crossings, by state
+        total = ends.sum()
+        if _is_usable(v) and ends.min() >= 0 and 0 < total < math.inf:
+            shares = ends / total
+            tilts.append(Tilt(v, spread=float((shares @ v) * (shares @ (1 / v)))))
+            log_bounds.append(math.log(total) - theta * np.array(levels))
+    if not tilts:
         raise NotApplicableError("importance sampling finds no tilt: the driver is too stiff, or the drift too near 0")
-    return [found[index] for index in np.argmin(bounds, axis=0)]
+    return [tilts[index] for index in np.argmin(log_bounds, axis=0)]
 
 
 def _is_usable(v: Array) -> bool:
-    return bool(1e-290 < v.min() <= v.max() < 1e290)
+    return bool(_TINY < v.min() <= v.max() < 1 / _TINY)
 
 
-def decay_of(rates: Any, net: Array, home: int) -> float:
+def root_of(rates: Any, net: Array, home: int) -> float:
     """Return the positive theta at which T + theta R has the Perron eigenvalue 0, by bisection."""
-    totals, others = totals_of(rates), np.arange(len(net)) != home
-    inner, to_home = rates[others][:, others], rates[others][:, [home]].toarray().ravel()
+    totals = totals_of(rates)
+    others = np.arange(len(net)) != home
+    inner = rates[others][:, others]
+    to_home = rates[others][:, [home]].toarray().ravel()
 
     def is_below(theta: float) -> bool:
-        v = np.insert(_solve(sparse.diags((totals - theta * net)[others]) - inner, to_home), home, 1.0)
-        return _is_usable(v) and (rates @ v)[home] < totals[home] - theta * net[home]
+        """Solve every row but home's for v, with v = 1 there. The eigenvalue is negative if that row falls short."""
+        leaving = totals - theta * net
+        v = np.insert(_solve(sparse.diags(leaving[others]) - inner, to_home), home, 1.0)
+        return _is_usable(v) and (rates @ v)[home] < leaving[home]
 
-    halves = (totals / net)[net > 0].min() / 2.0 ** np.arange(1, 31)
-    if (low := next(filter(is_below, halves), None)) is None:
+    largest = (totals / net)[net > 0].min()
+    low = next(filter(is_below, largest / 2.0 ** np.arange(1, _HALVINGS + 1)), None)
+    if low is None:
         raise NotApplicableError("importance sampling needs a negative drift")
     high = 2 * low
-    for _ in range(20):
-        low, high = (middle, high) if is_below(middle := (low + high) / 2) else (low, middle)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        if is_below(middle):
+            low = middle
+        else:
+            high = middle
     return float(low)
 
 
@@ -91,10 +109,12 @@ def ways_up(rates: Any, net: Array, home: int, prize: Array | float) -> Array:
 
 def value_of_leaving(empty: Any, net: Array, home: int, prize: Array | float) -> Array:
     """From each state at level 0, the mean prize of the rising state reached before home, relative to home's."""
-    h, inner, totals = prize * (net > 0), (net <= 0) & (np.arange(len(net)) != home), totals_of(empty)
+    h = prize * (net > 0)
+    inner = (net <= 0) & (np.arange(len(net)) != home)
+    totals = totals_of(empty)
     if inner.any():
         h[inner] = _solve(sparse.diags(totals[inner]) - empty[inner][:, inner], (empty @ h)[inner])
     h[home] = (empty @ h)[home] / totals[home]
     if not (h.min() >= 0 and h[home] > 1e-250):
         raise NotApplicableError("busy periods are rarer than floating-point numbers reach")
-    return np.asarray(np.maximum(h / h[home], 1e-290))
+    return np.asarray(np.maximum(h / h[home], _TINY))

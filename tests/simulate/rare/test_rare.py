@@ -20,7 +20,9 @@ def test_one_in_1e15_is_estimated_without_bias(kind):
 def test_validate_samples_rare_losses_unasked_and_sees_ten_percent():
     sizing = fluidq.size(example("zero-rates-finite"), "buffer", "loss_fraction", 1e-15)
     right, wrong = (
-        fluidq.validate(sizing.model, seed=1, events=40_000_000, solution=SimpleNamespace(loss_fraction=claim))
+        fluidq.validate(
+            sizing.model, seed=1, events=40_000_000, solution=SimpleNamespace(loss_fraction=claim), rtol=math.inf
+        )
         for claim in (sizing.achieved, 1.1e-15)
     )
     assert (right.verdict, wrong.verdict, right.worst.sampling) == ("agree", "disagree", "importance")

@@ -1,0 +1,161 @@
+"""The compiled walks of cycles and of climbs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fluidq._jit import kernel
+from fluidq._types import Array
+from fluidq.simulate.compiled.walks import Choices, choose
+
+# The rows of a sampler's table are four chains, one after the other.
+PLAIN = 0
+EMPTY = 1  # plain, at level 0
+TILTED = 2  # made to rise
+BOUND = 3  # at level 0, and bound to leave it before reaching home
+_SURVIVAL = 0.25  # the chance that a path on its way down goes on past each rung
+
+
+class Walk(NamedTuple):
+    """The four chains of a `table`, the states' rates, the logarithms of the two tilts, `home`, and the `top`."""
+
+    table: Choices
+    net: Array
+    inflow: Array
+    log_h: Array
+    log_v: Array
+    home: int
+    top: float
+
+
+@kernel
+def regenerate(
+    rng: np.random.Generator,
+    walk: Walk,
+    cycles: int,
+    budget: int,
+    conditioned: bool,
+    first_starts: Array,
+    later_idle: Array,
+    seen: Array,
+) -> tuple[float, float, int]:
+    """Run cycles from the state `home` at level 0 back to it; return their time, their input and the events spent.
+
+    With `conditioned`, a cycle is bound to leave level 0. `first_starts` gets the weight of the first busy periods that
+    start in each state, and `later_idle` the weighted time that each state spends idle after those.
+    """
+    table = walk.table
+    size = len(walk.net)
+    time = offered = 0.0
+    events = 0
+    for _ in range(cycles):
+        state = walk.home
+        level = log_weight = 0.0
+        weight = 1.0
+        is_bound = conditioned
+        while events < budget:
+            events += 1
+            seen[state] = True
+            rate = walk.net[state]
+            is_idle = level == 0 and rate <= 0
+            if is_bound and not is_idle:
+                is_bound = False
+                weight = np.exp(log_weight)
+                first_starts[state] += weight
+            chain = BOUND if is_bound else EMPTY if is_idle else PLAIN
+            row = chain * size + state
+            stay = rng.standard_exponential() * table.stay[row]
+            if chain == EMPTY:
+                later_idle[state] += weight * stay
+            empties = rate < 0 < level and level + rate * stay <= 0
+            if empties:  # the other generator takes over, so the stay ends without a jump
+                stay = level / -rate
+            level = 0.0 if empties else min(max(level + rate * stay, 0.0), walk.top)
+            time += stay
+            offered += stay * walk.inflow[state]
+            if not empties:
+                following = choose(table, row, rng.random())
+                if is_bound:
+                    log_weight += stay * (1 / table.stay[row] - 1 / table.stay[EMPTY * size + state])
+                    log_weight += walk.log_h[state] - walk.log_h[following]
+                state = following
+            if level == 0 and state == walk.home:
+                break
+    return time, offered, events
+
+
+@kernel
+def climb(
+    rng: np.random.Generator, walk: Walk, origins: Array, target: float, rung: float, budget: int, seen: Array
+) -> tuple[float, float, float, int]:
+    """Run a busy period from each origin, tilted until it reaches `target`, and weigh it by its path, over v.
+
+    Return the weighted number that reach it, time above it (or at the top) and volume lost, and the events spent.
+    """
+    table = walk.table
+    reached = above = lost = 0.0
+    events = 0
+    for state in origins:
+        level = 0.0
+        log_weight = -walk.log_v[state]
+        while events < budget:
+            events += 1
+            seen[state] = True
+            rate = walk.net[state]
+            row = TILTED * len(walk.net) + state
+            stay = rng.standard_exponential() * table.stay[row]
+            arrives = rate > 0 and level + rate * stay >= target
+            if arrives:
+                stay = (target - level) / rate
+            log_weight += stay * (1 / table.stay[row] - 1 / table.stay[state])
+            level = target if arrives else level + rate * stay
+            if arrives or level <= 0:
+                break
+            following = choose(table, row, rng.random())
+            log_weight += walk.log_v[state] - walk.log_v[following]
+            state = following
+        if level >= target:
+            weight = np.exp(log_weight)
+            time_above, volume, spent = _descend(rng, walk, state, target, rung, budget - events, seen)
+            reached += weight
+            above += weight * time_above
+            lost += weight * volume
+            events += spent
+    return reached, above, lost, events
+
+
+@kernel
+def _descend(
+    rng: np.random.Generator, walk: Walk, state: int, target: float, rung: float, budget: int, seen: Array
+) -> tuple[float, float, int]:
+    """Finish a busy period from `target`, untilted. Return the time above it, the volume lost and the events spent.
+
+    The further it falls the less it can add, so most paths are stopped at each `rung`, and the others weigh more.
+    """
+    level = target
+    next_rung = target - rung
+    weight = 1.0
+    above = lost = 0.0
+    events = 0
+    while events < budget:
+        events += 1
+        seen[state] = True
+        rate = walk.net[state]
+        stay = rng.standard_exponential() * walk.table.stay[state]
+        end = level + rate * stay
+        if rate != 0:
+            distance_above = max(level, end) - max(min(level, end), target)
+            above += weight * max(distance_above, 0.0) / abs(rate)
+        elif level > target or level == walk.top:
+            above += weight * stay
+        lost += weight * max(end - walk.top, 0.0)
+        level = min(end, walk.top)
+        state = choose(walk.table, state, rng.random())
+        if level <= 0:
+            break
+        if level < next_rung:
+            if rng.random() >= _SURVIVAL:
+                break
+            weight /= _SURVIVAL
+            next_rung -= rung
+    return above, lost, events
