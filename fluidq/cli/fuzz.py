@@ -24,6 +24,13 @@ def fuzz(
         list[str] | None, typer.Option(metavar="KIND", help="Draw only this kind; may be repeated.")
     ] = None,
     solver: shared.Solver = None,
+    rtol: shared.Rtol = 1e-3,
+    plain: Annotated[
+        bool | None,
+        typer.Option(
+            "--plain/--extended", help="Leave out starts, regimes and rules at the ends; the default with --solver."
+        ),
+    ] = None,
     workers: shared.Workers = None,
     scheduler: shared.Scheduler = None,
     out: shared.Out = Path("reports"),
@@ -35,19 +42,30 @@ def fuzz(
     require_writable(out / "fuzz.html", folder=False)
     with shared.executor_at(scheduler) as executor, shared.users_solver(solver) as function:
         campaign = fluidq.fuzz(
-            models, seed=seed, events=events, kinds=kind, solver=function, workers=workers, executor=executor
+            models,
+            seed=seed,
+            events=events,
+            kinds=kind,
+            solver=function,
+            workers=workers,
+            executor=executor,
+            rtol=rtol,
+            plain=plain,
         )
     counts = {str(name): int(count) for name, count in campaign.to_frame().outcome.value_counts().items()}
     if not as_json:
         outcomes = ", ".join(f"{count} {name}" for name, count in counts.items())
         say(f"{campaign.verdict}: {outcomes} (seed {campaign.seed})")
-    failure = None if campaign.failure is None else _saved(campaign.failure, out, solver)
+    claimant = {"rtol": rtol, "solver": solver} if solver else {}
+    failure = None if campaign.failure is None else _saved(campaign.failure, out, claimant)
     if failure and not as_json:
         say(failure["reason"])
         if failure["file"]:
             say(f"The least failing model is saved. Replay it with: {failure['replay']}")
-    kinds = [word for each in kind or () for word in ("--kind", each)]
-    command = shared.command_line("fuzz", *kinds, models=models, seed=campaign.seed, events=events, solver=solver)
+    flags = [word for each in kind or () for word in ("--kind", each)]
+    if plain is not None:
+        flags.append("--plain" if plain else "--extended")
+    command = shared.command_line("fuzz", *flags, models=models, seed=campaign.seed, events=events, **claimant)
     page = write_report(campaign, out / "fuzz.html", command)
     if as_json:
         facts = {"verdict": campaign.verdict, "seed": campaign.seed, "outcomes": counts}
@@ -58,7 +76,7 @@ def fuzz(
     raise typer.Exit(ERROR if has_failed else shared.STATUS[campaign.verdict])
 
 
-def _saved(failure: "Failure", out: Path, solver: str | None) -> dict[str, Any]:
+def _saved(failure: "Failure", out: Path, claimant: dict[str, Any]) -> dict[str, Any]:
     """Save the failing model, and return the facts about it."""
     facts = {"file": None, "outcome": failure.outcome, "reason": failure.reason, "replay": None}
     try:
@@ -66,5 +84,5 @@ def _saved(failure: "Failure", out: Path, solver: str | None) -> dict[str, Any]:
     except FluidqError as error:
         complain(f"error: {error}")
         return facts
-    replay = shared.command_line("validate", file, seed=failure.seed, events=failure.events, solver=solver)
+    replay = shared.command_line("validate", file, seed=failure.seed, events=failure.events, **claimant)
     return facts | {"file": file, "replay": replay}

@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import Any
 
 from fluidq.compare._check import Check, MethodCheck, label as label
-from fluidq.compare._fuzz import Campaign, Failure, fuzz
 from fluidq.compare._result import Result, read_result
 from fluidq.compare._validate import validate
+from fluidq.compare.fuzzing import Campaign, Failure, fuzz
 
 __all__ = ["Campaign", "Check", "Failure", "MethodCheck", "Result", "fuzz", "read_result", "strategies", "validate"]
 

@@ -3,12 +3,15 @@ import math
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
 import fluidq
 from fluidq.analytic.slabs._doubling import Doubling
-from fluidq.compare import _fuzz, strategies
+from fluidq.compare import strategies
+from fluidq.compare.fuzzing import _fuzz
+from fluidq.compare.fuzzing._search import Search
 from fluidq.simulate import _engines
 
 
@@ -90,3 +93,21 @@ def test_a_model_that_once_failed(file):
         result = fluidq.validate(file, seed=seed, events=result.events_needed)
     assert result.verdict != "disagree", result
     assert any(check.status == "agree" for check in result.checks + result.method_checks)
+
+
+def test_the_strategies_reach_the_awkward_buffers():
+    drawn = Search(kinds=["markov"], plain=False, seed=1, count=300).models()
+    regimes = [(model, regime) for model in drawn for regime in model.regimes or ()]
+    assert any(regime.until == 0 for _, regime in regimes)
+    assert any(regime.above == model.buffer for model, regime in regimes)
+    assert any(np.any((model.net > 0) & (model.settings[1].net <= 0)) for model, _ in regimes)
+    assert any(model.on_empty is not None for model in drawn)
+    assert any(model.horizon for model in drawn)
+    assert any(not model.has_steady_state for model in drawn)
+
+
+def test_a_users_solver_meets_only_plain_models_unless_it_asks():
+    for plain, wanted in ((None, False), (False, True)):
+        met = []
+        fluidq.fuzz(30, seed=1, kinds=["markov"], solver=met.append, plain=plain)
+        assert any(model.reacts or model.start for model in met) == wanted

@@ -1,0 +1,108 @@
+"""The trial of one random model."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from typing import Any, NamedTuple
+
+from fluidq._errors import LimitError, SolverError
+from fluidq.compare._check import Check, is_tested
+from fluidq.compare._result import Result
+from fluidq.compare._validate import validate
+from fluidq.models import Model
+from fluidq.simulate import tick
+
+Solver = Callable[[Model], Any]
+# A rejection counts once a run so many times as long repeats it at this alpha: about one in 100,000 right models.
+_LONGER = 10
+_STRICTER = 1e-3
+
+
+class Rules(NamedTuple):
+    """What all the trials of a campaign share."""
+
+    seed: int
+    events: int
+    solver: Solver | None
+    rtol: float
+
+
+class Trial(NamedTuple):
+    """The `outcome` is a verdict, or "unconfirmed", "refused" or "crash". `seed` and `events` replay it."""
+
+    kind: str
+    outcome: str
+    reason: str
+    seed: int
+    events: int
+    checks: int = 0
+    methods: str = ""
+    traits: str = ""
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether the model is a find."""
+        return self.outcome in ("disagree", "crash")
+
+
+def trial_of(model: Model, rules: Rules) -> Trial:
+    """The seed comes from the model, so that Hypothesis meets the same outcome whenever it meets the same model."""
+    tick(0)
+    seed = (int(model.fingerprint()[:8], 16) + rules.seed) % 2**32
+    events = rules.events
+    try:
+        solution = rules.solver(model) if rules.solver else None
+        if rules.solver and solution is None:
+            raise NotImplementedError("the solver does not cover the model")
+        first = validate(model, seed=seed, events=events, solution=solution, rtol=rules.rtol, workers=1)
+        if first.verdict != "disagree":
+            return _summary(first)
+        seed += 1
+        events *= _LONGER
+        again = validate(
+            model, seed=seed, events=events, solution=solution, rtol=rules.rtol, workers=1, alpha=_STRICTER
+        )
+    except CancelledError:
+        raise
+    except (SolverError, LimitError, NotImplementedError) as error:
+        return Trial(model.kind, "refused", str(error), seed, events)
+    except Exception as error:
+        return Trial(model.kind, "crash", f"{type(error).__name__}: {error}", seed, events)
+    if again.verdict == "disagree":
+        return _summary(again)
+    return _summary(first)._replace(outcome="unconfirmed")
+
+
+def _summary(result: Result) -> Trial:
+    tested = [check for check in result.checks if is_tested(check)]
+    other_methods = sorted({check.method for check in result.method_checks if is_tested(check)})
+    return Trial(
+        kind=result.model.kind,
+        outcome=result.verdict,
+        reason=result.reason,
+        seed=result.seed,
+        events=result.events,
+        checks=len(tested),
+        methods=", ".join([result.method, *other_methods]),
+        traits=", ".join(_traits(result.model, tested)),
+    )
+
+
+def _traits(model: Model, tested: list[Check]) -> list[str]:
+    """What the report counts, to show that the awkward cases were met."""
+    drifts = [check for check in tested if check.measure == "drift"]
+    traits = {
+        "infinite buffer": model.top == math.inf,
+        "finite buffer": 0 < model.top < math.inf,
+        "zero rates": model.has_flat_states,
+        "buffer of 0": model.top == 0,
+        "overload": any(check.low > 0 for check in drifts),
+        "drift near zero": any(check.low < 0 < check.high for check in drifts),
+        "importance sampling": any(check.sampling == "importance" for check in tested),
+        "a start": model.start is not None,
+        "a horizon": model.horizon is not None,
+        "no steady state": not model.has_steady_state,
+        "regimes": bool(model.thresholds),
+        "rules at the ends alone": model.reacts and not model.thresholds,
+    }
+    return [name for name, holds in traits.items() if holds]
