@@ -118,7 +118,7 @@ def test_a_stored_checkpoint_resumes(tmp_path):
     file = shutil.copy(STORED / "checkpoint-1.npz", tmp_path)
     run = fluidq.simulate.run(STORED / "model-qbd.toml", events=400_000, checkpoint=file)
     with np.load(STORED / "checkpoint-1.npz") as stored:
-        assert np.array_equal(np.split(run._sums, 2)[0], stored["unit0"])
+        assert np.array_equal(np.split(run._sums, 2)[0][:, :15], stored["unit0"])
     assert run.seed == 7
     assert_close(run.p_empty, fluidq.solve(run.model).p_empty, 0.05)
 

@@ -46,6 +46,9 @@ Method = Annotated[
     typer.Option(metavar="NAME", help="doubling, projection, transform, nullspace, series, uniformization."),
 ]
 Tol = Annotated[float | None, typer.Option(help="The method's tolerance.")]
+Rtol = Annotated[
+    float, typer.Option(help="How far a claim may be from fluidq's own answer; inf leaves it to the simulation.")
+]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for reports.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Solver = Annotated[

@@ -1,5 +1,6 @@
 """The command `validate`."""
 
+import math
 from collections.abc import Callable
 from itertools import count
 from pathlib import Path
@@ -38,6 +39,7 @@ def validate(
         Path | None, typer.Option(metavar="FILE", help="Test this table: measure, point, value, tolerance.")
     ] = None,
     solver: shared.Solver = None,
+    rtol: shared.Rtol = 1e-3,
     workers: shared.Workers = None,
     scheduler: shared.Scheduler = None,
     checkpoint: shared.Checkpoint = None,
@@ -63,6 +65,8 @@ def validate(
         "method": method,
         "tol": tol,
     }
+    if claims or solver:
+        options["rtol"] = rtol
     results: dict[str, Result] = {}
     pages: dict[str, str | None] = {}
     errors: dict[str, str] = {}
@@ -113,24 +117,58 @@ def _unused(stem: str, taken: dict[str, "Result"]) -> str:
 
 def describe(result: "Result", brief: bool = False) -> None:
     """Print a verdict and its seed and, unless `brief`, the failed checks or else the numbers and means."""
-    from fluidq.compare import label
-    from fluidq.report.words import meaning, percent
+    from fluidq.report.words import is_of_users_claims, meaning
 
     if brief:
         say(f"{result} (seed {result.seed})")
         return
     say(f"{result}\n")
-    rows = [
-        (label(check), check.exact, check.estimate, check.low, check.high, percent(check.detectable), check.status)
-        for check in _telling(result)
-    ]
-    say_table(("check", "solved", "simulated", "from", "to", "detects", "status"), rows)
+    checks = _telling(result)
+    heading = ["check", "claimed" if is_of_users_claims(result) else "solved", "simulated", "from", "to", "detects"]
+    is_compared = any(not math.isnan(check.solved) for check in checks)
+    if is_compared:
+        heading = ["check", "claimed", "solved", "off by", "simulated", "detects"]
+    say_table([*heading, "status"], [_row(check, is_compared) for check in checks])
     say(f"\n{meaning(result)}\nSeed {result.seed}, {result.events:,} events.")
 
 
+def _row(check: "Check", is_compared: bool) -> list[str]:
+    from fluidq.compare import label
+    from fluidq.report.words import digits_of, number, percent
+
+    def shown(value: float) -> str:
+        return number(value, digits_of(check)) or "-"
+
+    if is_compared:
+        figures = [shown(check.solved), number(check.relative_difference, 2) or "-", shown(check.estimate)]
+    else:
+        figures = [shown(check.estimate), shown(check.low), shown(check.high)]
+    return [label(check), shown(check.exact), *figures, percent(check.detectable), check.status]
+
+
 def _telling(result: "Result") -> list["Check"]:
-    failed = [check for check in result.checks if check.status == "disagree"]
-    if failed:
-        return sorted(failed, key=lambda check: check.p_value)[:_FAILURES_SHOWN]
-    checks = [check for check in result.checks if check.status != "not applicable"]
-    return checks if len(result.checks) < _FEW_CHECKS else [check for check in checks if check.statistic != "sf"]
+    """The failed checks, or else those worth a line. Of two checks of one claim, the sharper stands for both."""
+    from fluidq.compare import label
+
+    checks = [check for check in result.checks if check.status == "disagree"]
+    has_failures = bool(checks)
+    if not has_failures:
+        checks = [check for check in result.checks if check.status != "not applicable"]
+        if len(checks) >= _FEW_CHECKS:
+            checks = [check for check in checks if check.statistic != "sf"]
+    sharpest: dict[tuple[str, float], Check] = {}
+    for check in checks:
+        claim = label(check), check.exact
+        if claim not in sharpest or _bluntness(check) < _bluntness(sharpest[claim]):
+            sharpest[claim] = check
+    if has_failures:
+        return sorted(sharpest.values(), key=_innocence)[:_FAILURES_SHOWN]
+    return list(sharpest.values())
+
+
+def _bluntness(check: "Check") -> float:
+    return check.detectable if check.detectable >= 0 else math.inf
+
+
+def _innocence(check: "Check") -> float:
+    return check.p_value if check.p_value >= 0 else 1.0

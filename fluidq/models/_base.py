@@ -40,7 +40,7 @@ class Model(Record):
     def __init__(self, /, **keys: Any) -> None:
         own = type(self).model_fields["kind"].default
         given = keys.pop("kind", own)
-        if given != own:
+        if not isinstance(given, str) or given != own:
             raise ModelError(f"kind: {type(self).__name__} is the kind '{own}', not {given!r:.40}")
         super().__init__(**keys)
 
@@ -105,6 +105,12 @@ class Model(Record):
     def reacts(self) -> bool:
         """Whether the model has regimes, a `full_generator`, or jumps at an end."""
         return False
+
+    @property
+    @internal
+    def thresholds(self) -> tuple[float, ...]:
+        """The levels at which a regime begins or gives way, rising."""
+        return ()
 
     @property
     @internal

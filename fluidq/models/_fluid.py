@@ -139,6 +139,11 @@ class ModelWithRegimes(FluidModel):
     def reacts(self) -> bool:
         return self.regimes is not None
 
+    @property
+    def thresholds(self) -> tuple[float, ...]:
+        marks = {mark for regime in self.regimes or () for mark in (regime.above, regime.until) if mark is not None}
+        return tuple(sorted(marks))
+
     def _require_top_regime_drains(self, drift: float, turnover: float) -> None:
         try:
             require_stable(drift, turnover)

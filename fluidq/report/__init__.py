@@ -1,6 +1,6 @@
 """Results -> figures and HTML."""
 
 from fluidq.report._pages import write
-from fluidq.report._plots import plot
+from fluidq.report._plot import plot
 
 __all__ = ["plot", "write"]

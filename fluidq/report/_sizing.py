@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 
 from fluidq.plan import Evidence, Sizing
 from fluidq.plan.from_trace import Curves, Pair, curves_of
-from fluidq.report._images import _image as image
-from fluidq.report._plots import BLUE, ORANGE, RED, SKY, _log_axis as log_axis
+from fluidq.report._images import image
+from fluidq.report._style import BLUE, ORANGE, RED, SKY, log_axis
 
 _WIDE = (9.6, 4.0)  # inches
 _HALF = (4.6, 3.7)

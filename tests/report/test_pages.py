@@ -2,8 +2,10 @@ import base64
 import csv
 import os
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
+import matplotlib
 import pytest
 from matplotlib.figure import Figure
 from playwright.sync_api import sync_playwright
@@ -101,3 +103,23 @@ def test_an_interrupted_write_leaves_the_old_file(result, tmp_path, monkeypatch)
         with pytest.raises(KeyboardInterrupt):
             write(file)
     assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
+
+
+def test_reports_from_several_threads_leave_the_users_settings(result, tmp_path):
+    with matplotlib.rc_context({"font.size": 17, "axes.spines.top": True}):
+        before = dict(matplotlib.rcParams.copy())
+        with ThreadPoolExecutor(3) as pool:
+            pages = list(pool.map(result.to_html, [tmp_path / f"{number}.html" for number in range(3)]))
+        assert dict(matplotlib.rcParams.copy()) == before
+    assert len({page.read_text("utf-8") for page in pages}) == 1
+
+
+def test_a_claim_stands_beside_the_solution_and_the_simulation(browser, tmp_path):
+    solved = fluidq.solve(MODEL).p_full
+    claimed = fluidq.validate(MODEL, seed=1, events=20_000, solution=SimpleNamespace(p_full=1.002 * solved))
+    page = opened(browser, claimed.to_html(tmp_path / "report.html"))
+    heading, row = (page.locator("#checks tr").nth(index).locator("th, td").all_inner_texts() for index in (0, 1))
+    cells = dict(zip(heading, row, strict=True))
+    assert [float(cells[name]) for name in ("claimed", "solved")] == pytest.approx([1.002 * solved, solved], 1e-5)
+    assert float(cells["simulated"]) == pytest.approx(solved, 0.2)
+    assert (cells["claim off by"], cells["status"]) == ("0.002", "disagree")

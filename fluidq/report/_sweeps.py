@@ -1,0 +1,80 @@
+"""One measure of a sweep against its keys."""
+
+import math
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+from matplotlib.axes import Axes
+
+from fluidq._errors import UsageError
+from fluidq.measures import MEASURES
+from fluidq.plan import ERROR, SIMULATED, Quantity
+from fluidq.report._style import BLUE, GREEN, ORANGE, PINK, RED, SKY, axis_label, log_axis
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY)
+_DASHES = ("-", "--", "-.", ":")
+_MOST_LABELS = 12  # so many curves differ in colour or dashes
+_MOST_DOTS = 40
+_LOG_RANGE = 50  # values that differ by more than this factor go on a logarithmic axis
+
+
+def sweep_facts(frame: Any) -> dict[Any, Any]:
+    """Return what `sweep` noted on its table."""
+    if "vary" not in getattr(frame, "attrs", ()):
+        raise UsageError(f"expected what validate, fuzz, sweep or sample_path returns, not this {type(frame).__name__}")
+    return dict(frame.attrs)
+
+
+def draw_sweep(frame: "pd.DataFrame", name: str, ax: Axes) -> None:
+    """One measure against the first key, with a curve for each value of the second."""
+    first, *others = sweep_facts(frame)["vary"]
+    second = others[0] if others else None
+    is_numeric = frame[first].dtype.kind in "iuf"
+    curves = list(frame.groupby(frame[second].map(_short), sort=False)) if second else [("solved", frame)]
+    for index, ((value, rows), colour, dashes) in enumerate(zip(curves, cycle(_COLOURS), cycle(_DASHES))):
+        rows = rows.sort_values(first) if is_numeric else rows
+        x = rows[first] if is_numeric else rows[first].map(_short)
+        solved = rows[name].where(rows.status != "simulated")
+        is_labelled = index < _MOST_LABELS and (second is not None or solved.notna().any())
+        marker = "." if len(rows) < _MOST_DOTS else None
+        ax.plot(x, solved, marker=marker, label=value if is_labelled else None, color=colour, ls=dashes)
+        if name + SIMULATED in rows:
+            label = "simulated, \u00b12 standard errors" if index == len(curves) - 1 else None
+            ax.errorbar(x, rows[name + SIMULATED], 2 * rows[name + ERROR], fmt="o", mfc="none", c=colour, label=label)
+    if is_numeric:
+        _mark_unstable(frame[first][frame.status == "unstable"], ax)
+        if frame[first].min() > 0 and _spans_decades(frame[first]):
+            log_axis(ax, "x")
+    if frame[name].min() >= 0 and _spans_decades(frame[name]):
+        log_axis(ax, "y")
+    ax.set_xlabel(first, parse_math=False)
+    ax.set_ylabel(_label_of(Quantity.named(name)))
+    legend = ax.legend(frameon=False, fontsize="small", title=second, alignment="left")
+    users_text = [legend.get_title(), *legend.get_texts(), *([] if is_numeric else ax.get_xticklabels())]
+    for text in users_text:
+        text.set_parse_math(False)
+
+
+def _mark_unstable(values: "pd.Series[Any]", ax: Axes) -> None:
+    if len(values):
+        just_over_the_axis = [0.04] * len(values)
+        ax.plot(values, just_over_the_axis, "kx", transform=ax.get_xaxis_transform(), label="unstable")
+
+
+def _spans_decades(values: "pd.Series[Any]") -> bool:
+    positive = values[(values > 0) & (values < math.inf)]
+    return len(positive) > 0 and bool(positive.max() > _LOG_RANGE * positive.min())
+
+
+def _label_of(quantity: Quantity) -> str:
+    if quantity.is_chance:
+        return f"P({quantity})"
+    label = axis_label(quantity.measure)
+    return f"mean {label}" if MEASURES[quantity.measure].is_distribution else label
+
+
+def _short(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)[:24]

@@ -1,0 +1,72 @@
+"""The page of one validation."""
+
+import math
+from functools import partial
+from typing import Any
+
+from fluidq.compare import Result
+from fluidq.files import csv_text
+from fluidq.report import _model_table, words
+from fluidq.report._fan import draw_fan, fan_of
+from fluidq.report._images import HALF, LEFT_MARGIN, data_address, image
+from fluidq.report._paths import draw_path, round_the_highest
+from fluidq.report._residuals import draw_overview, draw_residuals
+from fluidq.report._tails import draw_tail, is_passage, with_tails
+from fluidq.simulate import sample_path
+
+_PATH_EVENTS = 4000
+_NAMES_MARGIN = 1.4  # inches, for the longest name of a measure
+_STATUSES = ("disagree", "agree", "not tested")
+
+
+def facts(result: Result, command: str | None) -> dict[str, Any]:
+    """Return what the template `result.html` shows."""
+    checks = [check for status in _STATUSES for check in result.checks if check.status == status]
+    return {
+        "result": result,
+        "meaning": words.meaning(result),
+        "is_users": words.is_of_users_claims(result),
+        "is_compared": any(not math.isnan(check.solved) for check in checks),
+        "checks": checks,
+        "absent": [check for check in result.checks if check.status == "not applicable"],
+        "overview": image(HALF, _NAMES_MARGIN, partial(draw_overview, result)) if result.worst else None,
+        "fan": _fan(result) if result.model.horizon else None,
+        "path": None if result.model.horizon else _path(result),
+        "tails": {name: _tail(result, name) for name in _worth_drawing(result)},
+        "csv": data_address(csv_text(result.checks), "text/csv"),
+        "command": command or _command(result),
+        **_model_table.facts(result.model),
+    }
+
+
+def _worth_drawing(result: Result) -> list[str]:
+    """Where some tails were tested, the figures of the others would show only noise. Passage times come first."""
+    names = with_tails(result)
+    tested = {check.measure for check in result.checks if check.point >= 0 and check.status != "not tested"}
+    telling = [name for name in names if name in tested] or names
+    return sorted(telling, key=is_passage, reverse=True)
+
+
+def _tail(result: Result, measure: str) -> str:
+    return image(HALF, LEFT_MARGIN, partial(draw_tail, result, measure), partial(draw_residuals, result, measure))
+
+
+def _fan(result: Result) -> str:
+    return image(HALF, LEFT_MARGIN, partial(draw_fan, result, fan_of(result)))
+
+
+def _path(result: Result) -> str:
+    path = sample_path(result.model, seed=result.seed, events=_PATH_EVENTS, engine=result.engine)
+    return image(HALF, LEFT_MARGIN, lambda ax: draw_path(path, ax, round_the_highest(path)))
+
+
+def _command(result: Result) -> str:
+    """How to repeat a validation that was run from Python."""
+    options = {"seed": result.seed, "events": result.events, "alpha": result.alpha, "engine": result.engine}
+    if not words.is_of_users_claims(result):
+        flags = " ".join(f"--{key} {value}" for key, value in options.items())
+        return f"fluidq validate model.json {flags} --method {result.method}"
+    arguments = ", ".join(f"{key}={value!r}" for key, value in options.items())
+    if result.rtol >= 0:
+        arguments += f', rtol=float("{result.rtol:g}")'
+    return f'fluidq.validate("model.json", solution=..., {arguments})'
