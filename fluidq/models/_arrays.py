@@ -32,7 +32,7 @@ class Given(NamedTuple):
 
 def given(value: Any) -> Given:
     """Read the file that a value names, or take the labels off a pandas object."""
-    if _sparse.is_sparse(value):  # before Mapping, which a DOK matrix also is
+    if isinstance(value, np.ndarray | list) or _sparse.is_sparse(value):  # before Mapping, which a DOK matrix also is
         return Given(value)
     if isinstance(value, Mapping) and set(value) == _sparse.TABLE_KEYS:
         return Given(_sparse.from_table(value))
@@ -83,7 +83,7 @@ def first_cell(mask: Any) -> tuple[int, ...]:
 
 
 def checked_array(values: Any, longest: int) -> Array:
-    """Return finite numbers, in at most two dimensions of at most `longest` entries, as a dense array."""
+    """Return finite numbers, in at most two dimensions of at most `longest` entries. The array may be no copy."""
     shape = getattr(values, "shape", None) or (len(values) if isinstance(values, list | tuple) else 1,)
     _limits.enforce(max(shape), longest, "rows or columns")
     if _sparse.is_sparse(values):
@@ -119,7 +119,7 @@ def _floats(values: Any) -> Array:
         array = np.asarray(values)
         if array.dtype.kind not in "iufO":
             raise TypeError
-        return widened(array) if is_narrow(array.dtype) else np.array(array, dtype=float, order="C")
+        return widened(array) if is_narrow(array.dtype) else array.astype(float, copy=False)
     except (ValueError, TypeError, OverflowError):
         raise ModelError("must hold only real numbers, in a list or a list of rows") from None
 
@@ -139,7 +139,7 @@ def _numbers_in(items: list[Any] | tuple[Any, ...]) -> list[Any]:
 
 
 def _is_row(item: Any) -> bool:
-    return isinstance(item, list | tuple | range) or getattr(item, "ndim", 0) > 0
+    return isinstance(item, list | tuple | range) or (getattr(item, "ndim", 0) > 0 and not _sparse.is_sparse(item))
 
 
 def _row_of_numbers(cells: Any, place: tuple[int, ...]) -> list[Any]:

@@ -19,7 +19,10 @@ _NARROW_ROUNDINGS = 4
 
 
 def _vector(value: Any) -> Array:
-    array = checked_array(given(value).values, _limits.SAMPLES)
+    return _flattened(checked_array(given(value).values, _limits.SAMPLES))
+
+
+def _flattened(array: Array) -> Array:
     if array.ndim == 2 and 1 not in array.shape:
         raise ModelError(f"must be one list of numbers, not a {array.shape[0]} x {array.shape[1]} table")
     vector: Array = frozen(array.reshape(-1))
@@ -37,7 +40,7 @@ def _rates(value: Any) -> Array:
             cell = cell_name((int(rows[stray[0]]), int(columns[stray[0]])))
             raise ModelError(f"must be one list of numbers, or a diagonal matrix, but {cell} is not 0")
         array = array.diagonal()
-    return _vector(array)
+    return _flattened(array)
 
 
 def _samples(value: Any) -> Array:

@@ -17,11 +17,11 @@ _SHOWN = 6
 
 
 class Along(NamedTuple):
-    """The `labels` that the key `place` has along an axis. `uniform` says that their order makes no difference."""
+    """The `labels` that the key `place` has along an axis, and that key's `values`."""
 
     place: str
     labels: Labels | None
-    uniform: bool = False
+    values: Any = None
 
 
 class Key(NamedTuple):
@@ -39,12 +39,12 @@ class Key(NamedTuple):
     @property
     def rows(self) -> Along:
         """The labels of the rows."""
-        return Along(self.place, self.given.rows, uniform=_is_uniform(self.given.values))
+        return Along(self.place, self.given.rows, self.given.values)
 
     @property
     def columns(self) -> Along:
         """The labels of the columns."""
-        return Along(self.place, self.given.columns, uniform=_is_uniform(self.given.values))
+        return Along(self.place, self.given.columns, self.given.values)
 
     def axes(self) -> tuple[Along, ...]:
         """Return the labels of a vector's entries, or of a square matrix's rows and columns."""
@@ -96,11 +96,9 @@ def order_of(axes: Sequence[Along], advice: str = "give them all one order") -> 
         counted = tuple(sorted(order.labels, key=int))
         if not _are_names(counted):  # they are the positions of the first key, shuffled
             return order._replace(labels=counted)
-    bare = [
-        along for along in axes if not (along.uniform or _are_names(along.labels) or _match(along.labels, order.labels))
-    ]
     rivals = [along for along in named if along.place != order.place and _is_shuffled(along, order)]
-    if bare and rivals:
+    bare = [along for along in axes if rivals and _goes_by_position(along, order)]
+    if bare:
         raise ModelError(
             f"{bare[0].place}: has no labels, and could follow the order of '{order.place}' ({_listed(order.labels)}) "
             f"or that of '{rivals[0].place}' ({_listed(rivals[0].labels or ())}); label it, or {advice}"
@@ -121,6 +119,11 @@ def in_order(key: Key, order: Along) -> Any:
     """Return a vector or a square matrix in that order."""
     axes = key.axes()
     return key.arranged(axes, [order] * len(axes))
+
+
+def _goes_by_position(along: Along, order: Along) -> bool:
+    """Whether a key has no labels to go by, although the order of its entries matters."""
+    return not (_are_names(along.labels) or _match(along.labels, order.labels) or _is_uniform(along.values))
 
 
 def _is_uniform(values: Any) -> bool:

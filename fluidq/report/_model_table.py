@@ -10,6 +10,7 @@ from fluidq.models import Model
 from fluidq.report import words
 from fluidq.report._images import data_address
 
+_AFTER_THE_DRIVER = ("regimes", "start", "horizon")
 _MOST_KEYS = 60
 _MOST_CELLS = 12  # along each side of a matrix
 _MOST_ATTACHED = 10_000  # numbers in a model that the page offers as a file
@@ -27,6 +28,9 @@ def facts(model: Model) -> dict[str, Any]:
     """Return what the template `model.html` shows."""
     keys = {"kind": model.kind} | model.to_keys()
     keys.pop("name", None)
+    for key in _AFTER_THE_DRIVER:
+        if key in keys:
+            keys[key] = keys.pop(key)
     rows = [row for key, value in keys.items() for row in _rows(key, value)]
     is_small = sum(row.size for row in rows) < _MOST_ATTACHED
     return {

@@ -62,7 +62,7 @@ def draw_overview(result: Result, ax: Axes) -> None:
         ax.plot([residual(check) for check in group], rows, ls="none")[0].set(**style)
     ax.axvspan(-1, 1, color=SKY, alpha=0.2, lw=0)
     ax.axvline(0, color="black", lw=0.6)
-    ax.set_yticks(range(len(names)), names)
+    ax.set_yticks(range(len(names)), names, fontsize="small")
     tested = "claimed" if is_of_users_claims(result) else "solved"
     ax.set(xlabel=f"residual: simulated - {tested} (\u00b11 is the limit)", xlim=(-_edge(checks), _edge(checks)))
     ax.set(ylabel="measure", ylim=(len(names) - 0.3, -0.7))

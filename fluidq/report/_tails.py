@@ -15,6 +15,7 @@ from fluidq.report.words import is_of_users_claims
 _CURVE_POINTS = 80
 _JUST_BELOW = 1 - 1e-9  # far enough from a threshold to leave out its atom, and too near for the density to show
 _VISIBLE_ATOM = 1e-4  # a smaller drop of the tail at a threshold is no atom worth marking
+_FLAT = 2  # a tail that falls by a smaller factor would leave a logarithmic axis without labels
 _MARKERS: dict[str, dict[str, Any]] = {
     "simulated": {"marker": "o", "color": BLUE, "ms": 4},
     "importance sampling": {"marker": "D", "color": GREEN, "ms": 4},
@@ -57,10 +58,13 @@ def draw_tail(result: Result, measure: str, ax: Axes) -> None:
     if is_passage(measure):
         ax.set(ylabel=f"P({measure} \u2264 x)")
     else:
-        log_axis(ax, "y")
+        low, high = ax.dataLim.intervaly
+        if not 0 < high < _FLAT * low:
+            log_axis(ax, "y")
         ax.set(ylabel=f"P({measure} > x)")
     ax.set(xlabel=f"x: {axis_label(measure)}")
-    ax.legend(frameon=False, fontsize="small", loc="lower right" if is_passage(measure) else "lower left")
+    corner = "lower right" if is_passage(measure) else "lower left"
+    ax.legend(edgecolor="none", framealpha=0.85, fontsize="small", loc=corner)
 
 
 def _column(checks: list[Check], field: str) -> Array:

@@ -11,11 +11,11 @@ from fluidq.report._fan import draw_fan, fan_of
 from fluidq.report._images import HALF, LEFT_MARGIN, data_address, image
 from fluidq.report._paths import draw_path, round_the_highest
 from fluidq.report._residuals import draw_overview, draw_residuals
-from fluidq.report._tails import draw_tail, is_passage, with_tails
+from fluidq.report._tails import draw_tail, is_passage, tail_checks, with_tails
 from fluidq.simulate import sample_path
 
 _PATH_EVENTS = 4000
-_NAMES_MARGIN = 1.4  # inches, for the longest name of a measure
+_NAMES_MARGIN = 1.45  # inches, for the longest name of a measure
 _STATUSES = ("disagree", "agree", "not tested")
 
 
@@ -40,11 +40,12 @@ def facts(result: Result, command: str | None) -> dict[str, Any]:
 
 
 def _worth_drawing(result: Result) -> list[str]:
-    """Where some tails were tested, the figures of the others would show only noise. Passage times come first."""
+    """Leave out tails that would show only noise, or only one point, if there are better. Passage times come first."""
     names = with_tails(result)
     tested = {check.measure for check in result.checks if check.point >= 0 and check.status != "not tested"}
     telling = [name for name in names if name in tested] or names
-    return sorted(telling, key=is_passage, reverse=True)
+    curves = [name for name in telling if len({check.point for check in tail_checks(result, name)}) > 1] or telling
+    return sorted(curves, key=is_passage, reverse=True)
 
 
 def _tail(result: Result, measure: str) -> str:

@@ -29,13 +29,12 @@ def prepared(keys: dict[str, Any]) -> dict[str, Any]:
         for name in _BY_STATE
         if table.get(name) is not None
     }
-    if not found:
-        return keys
-    order = _order(keys.get("states"), list(found.values()))
+    is_labelled = any(key.given.rows or key.given.columns for key in found.values())
+    order = _order(keys.get("states"), list(found.values())) if is_labelled else None
     for (prefix, name), key in found.items():
-        tables[prefix][name] = in_order(key, order)
-    if "states" not in keys and order.labels is not None:
-        keys["states"] = order.labels
+        tables[prefix][name] = key.given.values if order is None else in_order(key, order)
+    if order is not None and order.labels is not None:
+        keys.setdefault("states", order.labels)
     for table in tables.values():
         _keep_ties(table)
     return keys
