@@ -17,7 +17,7 @@ Tick = Callable[[int], None]
 
 _PATHS_AT_ONCE = 2**14
 _NUMBERS_AT_ONCE = 2**18  # in the starts of those paths
-_MOST_SETTLING = 10**6  # events before a path that is only to be looked at
+_MOST_SETTLING = 10**5  # events before a path that is only to be looked at: a second of SimPy
 _MOST_DRAWN = 10**5  # pieces of a path for a figure
 
 
