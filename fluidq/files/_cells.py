@@ -8,6 +8,8 @@ from fluidq.files._numbers import is_missing, is_number
 
 Kind = Literal["empty", "number", "date", "word"]
 
+COMMENT_MARKS = ("#", "%", "```")  # the last stays behind when a table is copied from Markdown
+
 _MONTH = r"[^\W\d_]{3,10}\.?"
 _DAY = r"\d\d?(?:st|nd|rd|th)?"
 _DATE = re.compile(
@@ -72,10 +74,10 @@ def is_prose(cell: str) -> bool:
 
 
 def is_comment(cells: Sequence[str]) -> bool:
-    """Whether a row starts with # or %, as comments do, and spreadsheets' errors too."""
+    """Whether a row is a comment. A spreadsheet's errors start with # too."""
     first = cells[0].strip()
     is_error = _SPREADSHEET_ERROR.fullmatch(first) and (first.strip("#") or any(map(is_number, cells[1:])))
-    return first.startswith(("#", "%")) and not is_error
+    return first.startswith(COMMENT_MARKS) and not is_error
 
 
 def filled(cells: Sequence[str]) -> int:

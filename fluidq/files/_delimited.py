@@ -3,11 +3,11 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import chain, repeat
+from itertools import accumulate, chain, repeat
 from pathlib import Path
 
 from fluidq._errors import ModelError
-from fluidq.files._cells import Row, looks_like_date
+from fluidq.files._cells import COMMENT_MARKS, Row, looks_like_date
 from fluidq.files._numbers import is_number
 
 SPACES = " "  # the delimiter that stands for any run of white space
@@ -27,7 +27,7 @@ _NEEDS_CARE = re.compile(r'[:"]|[A-Za-z]{3}')
 
 def find_delimiter(head: list[str], decimal: str | None) -> str:
     """Choose the delimiter by the first lines of a file, and most by the later half of them, which hold data."""
-    lines = [line.strip("\n ") for line in head if line.strip() and not line.startswith(("#", "%"))]
+    lines = [line.strip("\n ") for line in head if line.strip() and not line.startswith(COMMENT_MARKS)]
     unquoted = [re.sub(r'"[^"]*"', "0", line) for line in lines]
     data = [line for line in unquoted if re.search(r"\d", line)]
     late = data[len(data) // 2 :]
@@ -88,34 +88,46 @@ def _split_at_spaces(text: str) -> list[str]:
 
 
 def split_columns(block: list[str], delimiter: str, width: int) -> list[list[str]] | None:
-    """The quick way to cut a block whose lines all have `width` plain cells. Any other block gives None."""
-    text = "".join(block).removesuffix("\n")
-    starts = "\n" + text
-    if "\n#" in starts or "\n%" in starts or "\n\n" in starts + "\n":
+    """The quick way to cut a block whose lines all have `width` cells. A comment or an empty row gives None."""
+    text = "\n" + "".join(block).removesuffix("\n")
+    if any("\n" + mark in text for mark in COMMENT_MARKS):
         return None
     if delimiter == SPACES:
-        if _NEEDS_CARE.search(text) or set(map(len, map(str.split, block))) != {width}:
-            return None
-        cells = text.split()
-    else:
-        if set(map(str.count, block, repeat(delimiter))) != {width - 1}:
-            return None
-        cells = text.replace("\n", delimiter).split(delimiter)
-    columns = [cells[index::width] for index in range(width)]
+        return _spaced_columns(block, text, width)
     if '"' in text:
-        unquoted = [_without_quotes(column) for column in columns]
-        columns = [column for column in unquoted if column is not None]
-    if len(columns) < width or not all(map(str.strip, columns[0])):  # the row of an empty cell may be empty
+        cells = _quoted_cells(block, delimiter, width)
+    elif set(map(str.count, block, repeat(delimiter))) == {width - 1}:
+        cells = text[1:].replace("\n", delimiter).split(delimiter)
+    else:
+        cells = None
+    if cells is None:
         return None
+    columns = [cells[index::width] for index in range(width)]
+    has_no_empty_row = any(all(map(str.strip, column)) for column in columns)
+    return columns if has_no_empty_row else None
+
+
+def _quoted_cells(block: list[str], delimiter: str, width: int) -> list[str] | None:
+    cells: list[str] = []
+    try:
+        for row in csv.reader(block, delimiter=delimiter, skipinitialspace=True, strict=True):
+            if len(row) != width:
+                return None
+            cells += row
+    except (csv.Error, ValueError):
+        return None
+    return cells if len(cells) == width * len(block) else None
+
+
+def _spaced_columns(block: list[str], text: str, width: int) -> list[list[str]] | None:
+    """If all lines have as many words as the first, each cell has as many as it has there."""
+    sizes = [len(cell.split()) for cell in _split_at_spaces(block[0])]
+    count = sum(sizes)
+    if '"' in text or len(sizes) != width or set(map(len, map(str.split, block))) != {count}:
+        return None
+    words = text.split()
+    columns = []
+    for end, size in zip(accumulate(sizes), sizes, strict=True):
+        parts = [words[index::count] for index in range(end - size, end)]
+        columns.append(list(map(" ".join, zip(*parts, strict=True))))
     return columns
-
-
-def _without_quotes(column: list[str]) -> list[str] | None:
-    """A column whose cells are all quoted, or none. Any other gives None."""
-    text = "\n".join(column)
-    quotes = text.count('"')
-    if not quotes:
-        return column
-    cells = text[1:-1].split('"\n"')
-    all_quoted = text[0] == text[-1] == '"' and len(cells) == len(column) and quotes == 2 * len(column)
-    return cells if all_quoted else None

@@ -109,8 +109,13 @@ def _is_timed_data(cells: list[str], shape: Shape, usual: Shape, anchor: int) ->
     if shape[anchor] in _VALUES:
         is_title = len(shape) == 1 and sum(map(str.isalpha, cells[0])) > _MOST_LETTERS
         return not is_title and (len(cells) > 1 or len(usual) == 1)
-    is_spoiled = cells[anchor].strip()[:1] in tuple("#0123456789")
-    return is_spoiled and "number" in shape
+    if "number" not in shape:
+        return False
+    if usual[anchor] == "date":
+        return cells[anchor].strip()[:1] in tuple("#0123456789")
+    is_pandas_header = cells[anchor + 1 : anchor + 2] == ["0"] and not cells[anchor]
+    is_spoiled = shape[anchor] == "empty" or re.search(r"[#\d]", cells[anchor]) is not None
+    return is_spoiled and len(shape) == len(usual) and not is_pandas_header
 
 
 def _is_data(cells: list[str], shape: Shape, width: int, content: Content, spaced: bool) -> bool:

@@ -65,7 +65,26 @@ def read_labelled(path: Path, decimal: str | None = None, sheet: str | None = No
         row, column = np.argwhere(np.isnan(values))[0]
         raise ModelError(f"{path}, line {lines[row]}: entry {column + 1} is empty or NaN; give a number")
     columns = _labels(header) if header and all(header) else None
-    return Labelled(values * _scale(table), rows, columns)
+    return _without_totals(Labelled(values * _scale(table), rows, columns))
+
+
+def _without_totals(read: Labelled) -> Labelled:
+    """Leave out a last row or column that is called a total, and is one."""
+    values, rows, columns = read
+    if _ends_with_a_total(values, rows) and rows:
+        values = values[:-1]
+        rows = rows[:-1]
+    if _ends_with_a_total(values.T, columns) and columns:
+        values = values[:, :-1]
+        columns = columns[:-1]
+    return Labelled(values, rows, columns)
+
+
+def _ends_with_a_total(values: Array, labels: Labels | None) -> bool:
+    if not labels or len(labels) < 3 or labels[-1].lower() not in ("total", "sum") or not np.isfinite(values).all():
+        return False
+    terms = values[:-1]
+    return bool(np.all(np.abs(terms.sum(axis=0) - values[-1]) <= 1e-6 * np.abs(terms).sum(axis=0)))
 
 
 def _read_body(table: Table) -> _Body:
@@ -98,6 +117,9 @@ def _header(table: Table, left: list[str]) -> list[str] | None:
         return ["", *names] if lacks_its_corner else None
     if table.is_spaced and not table.header[0] and not names_the_rows and is_number(left[0]):
         return table.header if _counts(left) and len(left) == table.width - 1 else None
+    if len(table.above) > 1 and len(set(table.header[1:])) == 1 < len(table.header[1:]):  # units, under the names
+        over_the_units = [cell.strip() for cell in table.above[-2]]
+        return over_the_units if len(over_the_units) == table.width else None
     may_be_a_title = table.is_spaced or is_comment(above)
     if may_be_a_title and not names_the_rows and _PROSE.search(" ".join(names)):
         return None

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import filterfalse
 
 import numpy as np
 
@@ -13,10 +14,12 @@ from fluidq._types import Array
 Column = Sequence[str] | Array
 Lines = Sequence[int] | Array
 
+_FULL_WIDTH = 0xFEE0  # the distance in Unicode from ASCII to the forms that East Asian keyboards type
 _TYPESET = str.maketrans(
     dict.fromkeys("\u2212\u2013\u2010\u2011\u2012", "-")
     | dict.fromkeys("\u00a0\u202f\u2009", " ")
     | dict.fromkeys("\u2044\u2215", "/")
+    | {chr(ord(plain) + _FULL_WIDTH): plain for plain in "0123456789+-.,/"}
 )
 _SPACE_BETWEEN_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _DOUBTFUL = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
@@ -107,13 +110,13 @@ class NumberReader:
         joined = "".join(cells)
         if "." not in joined and "," not in joined:
             return
-        texts = []
-        for text in map(tidy, cells):
+        texts = list(dict.fromkeys(map(str.strip, cells)))
+        telling = filterfalse(_DOUBTFUL.fullmatch, filterfalse(str.isdigit, texts))
+        for text in map(tidy, telling):
             fitting = [mark for mark in ".," if _value(text, mark) is not None]
             if len(fitting) == 1:
                 self._decimal = fitting[0]
                 return
-            texts.append(text)
         # Beside numbers such as 997, a mark that always has three digits after it separates thousands.
         doubtful = set(filter(_DOUBTFUL.fullmatch, texts))
         marks = {text[-4] for text in doubtful}
@@ -141,10 +144,13 @@ class NumberReader:
         joined = "\n".join(cells)
         decimal = self._decimal or "."
         in_doubt = self._decimal is None and self._point_in_doubt and "." in joined
-        if in_doubt or _OTHER_MARK[decimal] in joined or "_" in joined or joined.count("\n") != len(cells) - 1:
+        if in_doubt or "_" in joined or joined.count("\n") != len(cells) - 1:
             return None
-        if decimal == ",":
-            cells = joined.replace(",", ".").split("\n")
+        has_groups = _OTHER_MARK[decimal] in joined
+        if has_groups and not (self._decimal and all(map(_GRAMMAR[decimal].fullmatch, filter(None, cells)))):
+            return None
+        if has_groups or decimal == ",":
+            cells = joined.replace(_OTHER_MARK[decimal], "").replace(decimal, ".").split("\n")
         if "" in cells:
             cells = [cell or "nan" for cell in cells]
         with suppress(ValueError):

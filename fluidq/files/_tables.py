@@ -12,7 +12,7 @@ from fluidq import _limits
 from fluidq._errors import ModelError
 from fluidq._types import Array
 from fluidq.files._binary import ARRAY_SUFFIXES, dense, read_array
-from fluidq.files._cells import Row, is_comment, is_prose, kind_of
+from fluidq.files._cells import COMMENT_MARKS, Row, is_comment, is_prose, kind_of
 from fluidq.files._delimited import SPACES, find_delimiter, split_columns, split_rows
 from fluidq.files._layout import Content, find_layout
 from fluidq.files._numbers import Column, Lines, NumberReader
@@ -93,7 +93,7 @@ class Table:
             for line in file:
                 head.append(line)
                 characters += len(line)
-                rows += bool(line.strip()) and not line.startswith(("#", "%"))
+                rows += bool(line.strip()) and not line.startswith(COMMENT_MARKS)
                 if rows >= _SAMPLE_ROWS or (rows >= _FEWEST_SAMPLE_ROWS and characters > _SAMPLE_CHARACTERS):
                     break
             if head and (stated := re.fullmatch(r'"?sep=(.)"?\s*', head[0])):
@@ -135,7 +135,7 @@ class Table:
     def _chunk_of(self, rows: list[Row]) -> Iterator[Chunk]:
         """Yield the rows that are not comments as one chunk, if there are any."""
         end = self._layout.end
-        rows = [row for row in rows if row.cells[0].lstrip()[:1] not in ("#", "%") or not is_comment(row.cells)]
+        rows = [row for row in rows if not (row.cells[0].lstrip().startswith(COMMENT_MARKS) and is_comment(row.cells))]
         if rows:
             body = [row.cells if len(row.cells) == end else self._fitted(row) for row in rows]
             columns: list[Column] = list(zip(*body, strict=True))

@@ -38,6 +38,8 @@ def binned(rows: Rows, options: Options, notes: list[str]) -> Bins:
     rows = _without_blanks(rows, notes)
     spacing = spacing_of(np.diff(rows.timeline.seconds))
     kind = kind_of_values(rows, spacing, options.values, notes)
+    if rows.values is None and not (options.values or options.packet_size):
+        _require_traffic(rows, spacing)
     if kind == "packets":
         volumes, width = _from_packets(rows, options, notes)
     else:
@@ -69,6 +71,15 @@ def _without_blanks(rows: Rows, notes: list[str]) -> Rows:
     if len(times) < 2 or times[-1] - times[0] < _SHORTEST or (rows.values is not None and not rows.values.any()):
         raise ModelError(f"{rows.origin}: needs at least two rows with values at different times, not all 0")
     return rows
+
+
+def _require_traffic(rows: Rows, spacing: Spacing) -> None:
+    """Bare times that tick like a clock are more likely a meter's, whose values were lost."""
+    steps = np.diff(rows.timeline.seconds)
+    if len(steps) >= _PACKETS_IN_A_BIN and np.allclose(steps, spacing.interval, rtol=1e-3, atol=0):
+        raise UsageError(
+            f"{rows.origin}: has evenly spaced times, and no values; if each row is one packet, give --values packets"
+        )
 
 
 def _summary(rows: Rows, extent: str, kind: str, spacing: Spacing, bins: Bins, options: Options) -> str:

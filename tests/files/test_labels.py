@@ -33,6 +33,9 @@ AB, BA = ("a", "b"), ("b", "a")
         ("state,rate\nb,3\na,4\n", [[3], [4]], BA, ("rate",)),
         (",0\nb,3\na,4\n", [[3], [4]], BA, ("0",)),
         (",0\n1,3\n0,4\n", [[3], [4]], ("1", "0"), ("0",)),
+        (",a,b\n-,1/s,1/s\na,0,1\nb,2,0\n", SQUARE, AB, AB),
+        (",a,b,Sum\na,0,1,1\nb,2,0,2\nTotal,2,1,3\n", SQUARE, AB, AB),
+        ("```\n\uff10,\uff11\n2,0\n```\n", SQUARE, None, None),
         ("0,1/2\n1/4,0\n", [[0, 0.5], [0.25, 0]], None, None),
         ("-1/2,1/2\n2,-2\n", [[-0.5, 0.5], [2, -2]], None, None),
         ("1/2\n3\n", [[0.5], [3]], None, None),
@@ -40,7 +43,7 @@ AB, BA = ("a", "b"), ("b", "a")
     ],
 )
 def test_labels_and_fractions(tmp_path, text, values, rows, columns):
-    (tmp_path / "q.csv").write_text(text)
+    (tmp_path / "q.csv").write_text(text, "utf-8")
     read = read_labelled(tmp_path / "q.csv")
     assert (read.values.tolist(), read.rows, read.columns) == (values, rows, columns)
 

@@ -87,6 +87,8 @@ def test_one_trace_in_many_forms(tmp_path, text, options):
         ("01/02/2024,1\n01/03/2024,2\n", "dates are ambiguous"),
         ("date,bytes\n45000.5,1\n45000.6,2\n", "give the time unit"),
         ("0,1,2\n1,2,3\n", "give the value column"),
+        ("about 0,5\n1,6\n2,4\n", "line 1: 'about 0' is not a time"),
+        ("".join(f"{60 * row},\n" for row in range(30)), "evenly spaced times, and no values"),
         ("5,1\n", "at least two rows"),
     ],
 )

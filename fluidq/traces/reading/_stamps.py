@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Sequence
 from datetime import datetime
 from functools import lru_cache
+from itertools import chain, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -138,9 +139,9 @@ class StampReader:
 
     def _from_text(self, cells: Sequence[str]) -> tuple[Array, Array]:
         texts, fractions = _prepared(cells)
-        pieces = [text.partition(":") for text in texts]
-        head_codes, head_texts = pd.factorize(np.array([piece[0] for piece in pieces], dtype=object))
-        tail_codes, tail_texts = pd.factorize(np.array([piece[2] for piece in pieces], dtype=object))
+        before_colon, after_colon = _cut_at_colon(texts)
+        head_codes, head_texts = pd.factorize(np.array(before_colon, dtype=object))
+        tail_codes, tail_texts = pd.factorize(np.array(after_colon, dtype=object))
         tails = [_read_tail(text) for text in tail_texts]
         self._zoned |= any(tail.zoned for tail in tails)
         self._fields = max(self._fields, *(tail.fields for tail in tails))
@@ -179,6 +180,12 @@ class StampReader:
                 self._code_of[text] = len(self._dates)
                 self._dates.append(date)
         return self._code_of.get(text, _BAD_DATE)
+
+
+def _cut_at_colon(texts: Sequence[str]) -> tuple[list[str], list[str]]:
+    """What comes before the first colon of each text, and what after."""
+    pieces = list(chain.from_iterable(map(str.partition, texts, repeat(":"))))
+    return pieces[0::3], pieces[2::3]
 
 
 def _prepared(cells: Sequence[str]) -> tuple[Sequence[str], Array | float]:
@@ -268,7 +275,7 @@ def _parsed(texts: list[str], date_format: str) -> Array:
     head_format, _, tail_format = date_format.partition(":")
     if not (head_format.endswith("%H") and tail_format in ("%M", "%M:%S")):
         return parse(texts, date_format)
-    pieces = [text.partition(":") for text in texts]
-    hours = parse([piece[0] for piece in pieces], head_format)
-    within_the_hour = parse([piece[2] for piece in pieces], tail_format) - np.datetime64("1900-01-01")
+    heads, tails = _cut_at_colon(texts)
+    hours = parse(heads, head_format)
+    within_the_hour = parse(tails, tail_format) - np.datetime64("1900-01-01")
     return np.asarray(hours + within_the_hour)

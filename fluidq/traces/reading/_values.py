@@ -11,6 +11,7 @@ from fluidq._errors import ModelError
 from fluidq._types import Array
 from fluidq.files import Column, Lines, kind_of, split_quantity
 from fluidq.traces.reading._sources import Source
+from fluidq.traces.reading._stamps import as_text
 from fluidq.traces.reading._units import multiple_of
 
 _MISSING = re.compile(
@@ -22,7 +23,8 @@ _POSITIVE_MARKS = (99.99, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 2**16 - 1,
 _FAR_ABOVE = 5  # a positive mark is at least this many times the largest true value
 _FEWEST_LEVELS = 3  # of the true values; a source that is on or off may be on at any rate
 _EXACT_IN_A_FLOAT = 2.0**53
-_PLAIN_QUANTITY = re.compile(r"^([0-9]+(?:[.,][0-9]+)?) ?([A-Za-z][A-Za-z/]*)$", re.MULTILINE)
+_WORDY = re.compile(r"[^0-9.,eE+ ]")
+_PLAIN_QUANTITY = re.compile(r"(-?[0-9][0-9.,]*(?:[eE][-+]?[0-9]+)?) ?([A-Za-z][A-Za-z/]*)?")
 
 
 def says_missing(cell: str) -> bool:
@@ -42,22 +44,24 @@ class ValueReader:
         """Read a chunk, all of whose rows have a time."""
         if isinstance(cells, np.ndarray) and cells.dtype.kind in "mM":
             raise ModelError(f"{self._source.origin}: the values must be numbers, and not times")
-        values = self._source.numbers.convert(cells, lines, strict=False).astype(float)
-        unread = np.flatnonzero(np.isnan(values)).tolist()
-        if not isinstance(cells, np.ndarray) and not all(map(says_missing, {cells[row] for row in unread})):
-            cells, units = _numbers_and_units(cells)
-            values = self._source.numbers.convert(cells, lines)
+        if not isinstance(cells, np.ndarray) and (_WORDY.search("".join(cells)) or "." in cells):
+            cells, in_cells = _numbers_and_units(cells)
+            units = in_cells if any(in_cells) else units
+        values = self._source.numbers.convert(cells, lines).astype(float)
         values[np.isin(values, _NEGATIVE_MARKS)] = np.nan
         wrong = (values < 0) | (values > _limits.LARGEST)
         if wrong.any():
             raise ModelError(f"{self._source.place(lines[int(wrong.argmax())])}: the value is negative or too large")
         if np.any(values >= _EXACT_IN_A_FLOAT) and units is None:
             values = _with_every_digit(cells, values)
-        self._parts.append(values * self._factors([""] * len(lines) if units is None else units, values, lines))
+        self._parts.append(values * self._factors(units, values, lines))
 
-    def _factors(self, units: Column, values: Array, lines: Lines) -> Array:
+    def _factors(self, units: Column | None, values: Array, lines: Lines) -> Array:
         """Each row's multiple of its base unit. A value of 0 is the same in every unit."""
-        codes, distinct = pd.factorize(np.array(units, dtype=object))
+        if units is None:
+            codes, distinct = np.zeros(len(values), int), np.array([""])
+        else:
+            codes, distinct = pd.factorize(np.array(as_text(units), dtype=object))
         names = [str(unit).strip() for unit in distinct]
         counting = np.flatnonzero(values > 0)
         for code, first in zip(*np.unique(codes[counting], return_index=True), strict=True):
@@ -92,11 +96,15 @@ class ValueReader:
 
 
 def _numbers_and_units(cells: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:
-    pairs = _PLAIN_QUANTITY.findall("\n".join(cells))
-    if len(pairs) != len(cells):
-        known = {cell: ("", "") if says_missing(cell) else split_quantity(cell) for cell in set(cells)}
-        pairs = [known[cell] for cell in cells]
-    return [number for number, _ in pairs], [unit for _, unit in pairs]
+    """Split each cell. One that says it has no value becomes empty."""
+    pairs = {cell: _number_and_unit(cell) for cell in set(cells)}
+    return [pairs[cell][0] for cell in cells], [pairs[cell][1] for cell in cells]
+
+
+def _number_and_unit(cell: str) -> tuple[str, str]:
+    if plain := _PLAIN_QUANTITY.fullmatch(cell):  # most cells, and quickly
+        return plain[1], plain[2] or ""
+    return ("", "") if says_missing(cell) else split_quantity(cell)
 
 
 def _with_every_digit(cells: Column, values: Array) -> Array:
