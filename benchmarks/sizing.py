@@ -6,6 +6,7 @@ the interval is at its weakest. The last table is the cost of sizing a large mod
 
 import math
 import sys
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,7 @@ def cases():
     infinite_variance = one_source({"dist": "pareto", "mean": 1, "shape": 1.5})
     return {
         "two states, buffer": Case(link(), "buffer", "loss_fraction", 1e-2, 100_000),
-        "two states, buffer, barely long enough": Case(link(), "buffer", "loss_fraction", 1e-3, 100_000),
+        "two states, buffer, barely long enough": Case(link(), "buffer", "loss_fraction", 1e-3, 220_000),
         "two states, load 0.95": Case(link(output_rates=0.7), "buffer", "loss_fraction", 1e-2, 200_000),
         "two states, quantile": Case(link(buffer=math.inf), "buffer", "level", 1e-2, 100_000),
         "voice, buffer": Case(example("voice"), "buffer", "loss_fraction", 1e-3, 400_000),
@@ -84,8 +85,27 @@ def coverage(seeds, word):
             row(name, f"{case.events:,}", exact, answered, share, sum(high < exact), sum(low > exact), f"{width:.1%}")
 
 
-def main(seeds="400", word=""):
+def large():
+    voice = {"count": 100, "peak_rate": 1, "on": exponential(0.35), "off": exponential(0.65)}
+    data = {"count": 100, "peak_rate": 3.1, "on": exponential(2), "off": exponential(8)}
+    model = fluidq.OnOff(capacity=120.3, buffer=100, sources=[voice, data])
+    tasks = {
+        "`size` the buffer": lambda: fluidq.size(model, "buffer", "loss_fraction", 1e-9),
+        "`size` the capacity": lambda: fluidq.size(model, "capacity", "loss_fraction", 1e-9),
+        "`sweep` five buffers": lambda: fluidq.sweep(model, {"buffer": [20, 50, 100, 200, 400]}, workers=1),
+        "`sweep` five capacities": lambda: fluidq.sweep(model, {"capacity": [110, 115, 120, 125, 130]}, workers=1),
+    }
+    header("10,201 states", "seconds of CPU")
+    for name, task in tasks.items():
+        start = time.process_time()
+        task()
+        row(name, time.process_time() - start)
+
+
+def main(seeds="200", word=""):
     coverage(int(seeds), word)
+    if word in "large":
+        large()
 
 
 if __name__ == "__main__":

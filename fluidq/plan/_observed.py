@@ -64,7 +64,10 @@ class Observation(NamedTuple):
         errors = float(stdtrit(max(self.batches - 1, 1), (1 + CONFIDENCE) / 2))
         if signed or self.relative_error == math.inf:
             return self.value - errors * self.error, self.value + errors * self.error
-        factor = math.exp(errors * self.relative_error)
+        # An error from few episodes is itself uncertain, by about the same share, and a run passes for long enough
+        # more often when it has come out too small.
+        widening = 1 + min(self.relative_error, COARSEST)
+        factor = math.exp(errors * widening * self.relative_error)
         return self.value / factor, self.value * factor
 
     def shortfall(self, target: float) -> float:

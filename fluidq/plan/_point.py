@@ -44,6 +44,8 @@ def row_of(model: Model, request: Request, index: int, remark: str) -> Row:
         point.fill(index)
     except UnstableError as error:
         return {"status": "unstable", "note": str(error)}
+    except LimitError as error:  # of the simulator
+        point.give_up(error)
     notes = dict.fromkeys(filter(None, [remark, *point.notes]))
     return point.cells | {"status": point.status, "note": " ".join(notes)}
 
@@ -94,24 +96,25 @@ class _Point:
         except UnstableError:
             raise
         except FluidqError as error:
-            self._give_up(error)
+            self.give_up(error)
             return []
         unsolved = []
         for quantity in wanted:
             try:
                 self.cells[str(quantity)] = quantity.of(solution).value
             except NotApplicableError as error:
-                if self.request.are_named:
+                has_steady_state = solution.why_not("drift") is None
+                if self.request.are_named and (has_steady_state or quantity.is_from_start):
                     unsolved.append(quantity)
                 else:
                     self.notes.append(str(error))
             except UnstableError:
                 raise
             except FluidqError as error:
-                self._give_up(error)
+                self.give_up(error)
         return unsolved
 
-    def _give_up(self, error: FluidqError) -> None:
+    def give_up(self, error: FluidqError) -> None:
         self.status = "unsolved"
         self.notes.append(str(error))
 

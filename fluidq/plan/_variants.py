@@ -55,6 +55,7 @@ class Variants:
 
     def stays_full(self, changes: Mapping[str, Any]) -> bool:
         """Whether these changes move the buffer of a model that starts full, and say nothing of its start."""
+        changes = {**self._fixed, **changes}
         if "buffer" not in changes or START in changes or "start" in changes:
             return False
         return self._starts_full and changes["buffer"] != np.inf

@@ -1,19 +1,16 @@
 """The page of a sizing. For a trace it shows the level, loss against buffer, and capacity against buffer."""
 
 import math
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from fluidq.plan import Evidence, Sizing
 from fluidq.plan.from_trace import Curves, Pair, curves_of
-from fluidq.report._images import image
-from fluidq.report._style import BLUE, ORANGE, RED, SKY, log_axis
+from fluidq.report._images import HALF, LEFT_MARGIN, WIDE, image
+from fluidq.report._style import BLUE, ORANGE, RED, SKY, legend_above, log_axis
 
-_WIDE = (9.6, 4.0)  # inches
-_HALF = (4.6, 3.7)
-_LEFT_MARGIN = 0.9
 _UNITS = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
 _BELOW_TARGET = 30.0  # the axis of losses reaches this factor under the target
 _LOG_RANGE = 30.0  # buffers that differ by more than this factor are drawn on a logarithmic axis
@@ -27,13 +24,13 @@ def facts(sizing: Sizing) -> dict[str, Any]:
     curves = curves_of(sizing, evidence)
     figures = {
         "history": image(
-            _WIDE,
-            _LEFT_MARGIN,
+            WIDE,
+            LEFT_MARGIN,
             lambda ax: _draw_level(evidence, curves, ax),
             lambda ax: _draw_rate(evidence, curves, ax),
         ),
-        "losses": image(_HALF, _LEFT_MARGIN, lambda ax: _draw_losses(sizing, evidence, curves, ax)),
-        "trade": image(_HALF, _LEFT_MARGIN, lambda ax: _draw_trade(sizing, evidence, curves, ax)),
+        "losses": image(HALF, LEFT_MARGIN, lambda ax: _draw_losses(sizing, evidence, curves, ax)),
+        "trade": image(HALF, LEFT_MARGIN, lambda ax: _draw_trade(sizing, evidence, curves, ax)),
     }
     trade = zip(curves.trade.x.tolist(), curves.trade.replay.tolist(), curves.trade.model.tolist(), strict=True)
     return {
@@ -78,7 +75,7 @@ def _draw_level(evidence: Evidence, curves: Curves, ax: Axes) -> None:
     ax.set(ylabel="level (volume)", xlim=(0, times[-1]))
     ax.set_ylim(bottom=0)
     _plain_numbers(ax, "y")
-    ax.legend(frameon=False, fontsize="small", ncols=3, loc="lower right", bbox_to_anchor=(1, 0.98))
+    legend_above(ax)
 
 
 def _draw_rate(evidence: Evidence, curves: Curves, ax: Axes) -> None:
@@ -134,7 +131,7 @@ def _mark_answer(x: float, y: float, ax: Axes) -> None:
     ax.plot([x], [y], ls="none", marker="o", color="black", label="answer", clip_on=False)
 
 
-def _plain_numbers(ax: Axes, which: str) -> None:
+def _plain_numbers(ax: Axes, which: Literal["x", "y"]) -> None:
     """Put the power of ten in each label: one in the corner of the axes is easily missed."""
     axis = ax.xaxis if which == "x" else ax.yaxis
     axis.set_major_formatter(lambda value, _: f"{value:.4g}".replace("e+0", "e").replace("e+", "e"))

@@ -1,3 +1,4 @@
+import json
 import math
 
 import pytest
@@ -109,3 +110,11 @@ def test_a_simulation_finds_the_same(model, vary, measure, target):
     low, high = simulated.interval
     assert simulated.greatest == exact.greatest
     assert abs(simulated.value - exact.value) < high - low < 0.15 * exact.value
+
+
+def test_one_command_sizes_and_validates(command):
+    BATTERY.save("battery.toml")
+    words = ("--vary", "start.level", "--target", "time_to_empty<20=0.05", "--validate", "--events", "1e6", "--seed", 1)
+    status, output, _ = command("size", "battery.toml", *words, "--json")
+    facts = json.loads(output)
+    assert (status, facts["verdict"], facts["measure"]) == (0, "agree", "time_to_empty<20")
