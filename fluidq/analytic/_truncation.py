@@ -49,13 +49,17 @@ class Settled(NamedTuple):
 
 
 class Truncated(Answers):
-    """The answers of `method` on the cuts of a chain, each deepened until it changes by a relative `tol` at most."""
+    """The answers of `method` on the cuts of a chain, each deepened until it changes by a relative `tol` at most.
+
+    That holds for what is `exact`. An inversion settles to its own digits: `absolute` ones, or relative ones `in_time`.
+    """
 
     def __init__(self, cuts: Cuts, method: Callable[[Chain], Answers], tol: float) -> None:
         self._cuts = cuts
         self._method = method
-        self.tol = tol
+        self.absolute = Settling(holds=_INVERTED, relative=tol, absolute=_INVERTED)
         self.exact = Settling(holds=min(tol / 10, _INVERTED), relative=tol)
+        self.in_time = Settling(holds=_INVERTED, relative=max(tol, _INVERTED))
         self._deeper = cuts_of(cuts, _INVERTED)
         self._solved: list[Cut] = []
         self._depth = 0
@@ -68,7 +72,8 @@ class Truncated(Answers):
     def get(self, measure: str) -> Estimate | Distribution:
         if MEASURES[measure].is_distribution:
             return _KINDS.get(measure, _SettledLaw)(self, measure)
-        settled = self.settle(lambda answers: answers.get(measure), self.exact)
+        settling = self.in_time if "horizon" in MEASURES[measure].needs else self.exact
+        settled = self.settle(lambda answers: answers.get(measure), settling)
         return Estimate(float(settled.value), float(settled.error))
 
     def details(self) -> dict[str, Any]:
@@ -143,9 +148,9 @@ class _SettledLaw(Distribution):
 
         self._from_start = MEASURES[measure].over == "paths"
         if self._from_start:
-            self._settling = Settling(holds=_INVERTED, relative=max(truncated.tol, _INVERTED))
+            self._settling = truncated.in_time
         elif isinstance(first, Inverted):
-            self._settling = Settling(holds=_INVERTED, relative=truncated.tol, absolute=_INVERTED)
+            self._settling = truncated.absolute
         else:
             self._settling = truncated.exact
         first_cut = next(truncated.cuts_for(self._settling))
@@ -186,7 +191,7 @@ class _SettledLaw(Distribution):
         return self._of(self._settle(x).answers).density_inside(x)
 
     def _moment(self, order: int) -> Estimate:
-        settling = self._settling if self.mean_points and self._from_start else self._truncated.exact
+        settling = self._settling if "horizon" in MEASURES[self._measure].needs else self._truncated.exact
         settled = self._truncated.settle(lambda answers: self._of(answers).moment_estimate(order), settling)
         return Estimate(float(settled.value), float(settled.error))
 

@@ -12,13 +12,16 @@ from fluidq.analytic.network._fourier import Effort, Inverse
 from fluidq.analytic.network._ripples import Ripples
 from fluidq.analytic.network._series import Curves
 from fluidq.analytic.network._straight import StraightPaths
-from fluidq.analytic.network.graph import Buffer, Layout, Network, Occupancy, Source, in_batches, seconds_for
+from fluidq.analytic.network.graph import Buffer, Earliest, Layout, Network, Occupancy, Source, in_batches, seconds_for
 
 USUAL_TERMS = 200  # of a series, on average over the points that are asked for
+_FOR_A_RIPPLE = 4  # a series that just shows a ripple must be about so much longer to settle
 _RELATIVE = 2e-7  # the estimate of an error is cautious, so this gives some seven digits
 
-# The longest series reaches six digits at about 1% of the time from a kink. A large model stops sooner.
-_LONGEST_SERIES = (384, 768, 1536, 3072, 6144)
+# A series of 6,144 terms gives six digits at about 1% of the time from a kink. Longer ones are a last resort, for
+# values that would else be refused. A large model stops sooner.
+_LENGTHS = [384 * 2**doublings for doublings in range(9)]
+_USUALLY_LONGEST = 6144
 _SECONDS_FOR_A_SERIES = 10.0
 _NEAR_ONE = 0.9  # above this, one minus a chance may be short of digits
 
@@ -32,14 +35,16 @@ class Course:
         self.start = source.node.height
         self.layout = Layout(buffer, source.node)
         self.straight = StraightPaths(self.layout, source, counts_start=counts_start)
+        self.earliest = Earliest(self.layout)
         self.ripples = Ripples(self.layout)
         self.seconds = seconds_for(self.layout)
 
     @cached_property
     def effort(self) -> Effort:
         """The effort that gives six digits."""
-        affordable = [count for count in _LONGEST_SERIES if count * self.seconds <= _SECONDS_FOR_A_SERIES]
-        return Effort(relative=_RELATIVE, absolute=0.0, most=max(affordable, default=_LONGEST_SERIES[0]))
+        affordable = [count for count in _LENGTHS if count * self.seconds <= _SECONDS_FOR_A_SERIES]
+        longest = max(affordable, default=_LENGTHS[0])
+        return Effort(relative=_RELATIVE, absolute=0.0, most=min(longest, _USUALLY_LONGEST), last_resort=longest)
 
     @cached_property
     def pace(self) -> float:
@@ -56,6 +61,12 @@ class Course:
         """The least distance that the level moves between changes of state, on average."""
         turns = max(band.turns for band in self.buffer.bands)
         return 1 / turns if turns else math.inf
+
+    def seconds_at(self, time: float) -> float:
+        """Return the rough cost of one value at a time. Ripples that last so long take a longer series."""
+        needed = [ripple.terms_over(time) for ripple in self.ripples(time)]
+        terms = max((_FOR_A_RIPPLE * count for count in needed if count <= self.effort.most), default=0.0)
+        return self.seconds * min(max(terms, USUAL_TERMS), self.effort.most)
 
     def transform(self, layout: Layout, s: Array, read: Callable[[Occupancy], Array]) -> Array:
         """Return what `read` takes from the occupancy at each rate."""
@@ -88,9 +99,7 @@ class Chances(NamedTuple):
     error: Array
 
 
-def chances(
-    course: Course, event: Inverse, complement: Inverse, times: Array, points: Array, effort: Effort
-) -> Chances:
+def chances(event: Inverse, complement: Inverse, times: Array, points: Array, effort: Effort) -> Chances:
     """Return both chances. The complement is inverted only where it is too small to be one minus the other."""
     value, error = event.at(times, points, effort)
     rest = 1 - value
@@ -102,6 +111,4 @@ def chances(
         rest[chosen] = own.value[better]
         value[chosen] = 1 - own.value[better]
         error[chosen] = own.error[better]
-    distinct, places = np.unique(times, return_inverse=True)
-    unfollowed = np.array([course.straight.unfollowed(time) for time in distinct])
-    return Chances(value, rest, error + unfollowed[places])
+    return Chances(value, rest, error)

@@ -6,17 +6,18 @@ import numpy as np
 
 from fluidq._types import Array
 from fluidq.analytic.distributions import Estimate, Tails
-from fluidq.analytic.network._course import USUAL_TERMS, Course, CourseCurves, chances
+from fluidq.analytic.network._course import Course, CourseCurves, chances
 from fluidq.analytic.network._fourier import Effort
 from fluidq.analytic.network._horizon import UpToHorizon
 from fluidq.analytic.network._series import Steps
+from fluidq.analytic.network._straight import Place
 from fluidq.analytic.network.graph import Layout, Network, Occupancy, Stop, Stops, in_batches
 
 # A moment needs its tails only to this share of the largest, and the points next to a kink weigh little in it.
 _MOMENT_TOLERANCE = 1e-7
 _MOMENT_TERMS = 768
 _LEAST_ERROR = 0.2  # of the tolerance; told of smaller errors, the quadrature would chase every faint kink
-_MEAN_POINTS = 150
+_POINTS_PER_BREAK = 12  # for a mean; it takes about twice as many, each with a shorter series
 
 
 class _Passed(CourseCurves):
@@ -45,10 +46,13 @@ class _Passed(CourseCurves):
         return paths.stopped(Stop.ABOVE if self.upwards else Stop.BELOW)
 
     def onsets(self, points: Array) -> Array:
-        return self.course.straight.earliest(points, upwards=self.upwards)
+        return self.course.earliest.past(points, upwards=self.upwards)
 
     def steps(self, points: Array, until: float) -> list[Steps]:
         return self.course.straight.first_passages(points, until, upwards=self.upwards)
+
+    def missed(self, times: Array, points: Array) -> Array:
+        return self.course.straight.unfollowed(times, points, upwards=self.upwards)
 
 
 class _NotPassed(_Passed):
@@ -71,27 +75,29 @@ class _NotPassed(_Passed):
 class Extreme(UpToHorizon):
     """The `highest` level up to the horizon, or else the lowest."""
 
-    mean_points = _MEAN_POINTS
-
     def __init__(self, course: Course, horizon: float, *, highest: bool, effort: Effort | None = None) -> None:
         super().__init__(course, horizon)
         self._highest = highest
         self._effort = effort or course.effort
         self._passed = course.inverse(_Passed(course, upwards=highest), horizon)
         self._not_passed = course.inverse(_NotPassed(course, upwards=highest), horizon)
-        self.cost = USUAL_TERMS * course.seconds
+        self.cost = course.seconds_at(horizon)
         self._chunk = 1 + 2**14 // course.buffer.size**2
         self.falls_from_marks = not highest
         if highest:
             self.marks = self.marks[self.marks >= course.start]
         else:
             self.top = course.start
+        self.mean_points = _POINTS_PER_BREAK * (len(self.breaks) + 1)
+
+    def _shows(self, place: Place) -> bool:
+        return place.is_record and (place.level > self._course.start) == self._highest
 
     def _tails(self, x: Array) -> Tails:
         tails = Tails(cdf=np.zeros(len(x)), sf=np.ones(len(x)), error=np.zeros(len(x)))
         open_ = x >= self._course.start if self._highest else np.ones(len(x), dtype=bool)
         times = np.full(open_.sum(), self._horizon)
-        found = chances(self._course, self._passed, self._not_passed, times, x[open_], self._effort)
+        found = chances(self._passed, self._not_passed, times, x[open_], self._effort)
         tails.sf[open_] = found.event if self._highest else found.complement
         tails.cdf[open_] = found.complement if self._highest else found.event
         tails.error[open_] = np.maximum(found.error, _LEAST_ERROR * self._effort.absolute)

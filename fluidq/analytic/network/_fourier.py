@@ -24,21 +24,28 @@ _SHORTEST_SPAN = 1 / 16  # of the time itself; on a shorter one, exp(-s onset) w
 _SAME_TIME = 1e-14  # times that differ by a smaller share are one
 _FEWEST_TERMS = 96
 _NOISY = 3  # filters that differ by less than so many floors differ by noise, which more terms would add to
+_USELESS = 5e-4  # an error of this share of the scale is near to being refused; the last resort aims at the next
+_USABLE = 1e-6
+_RATES_AT_A_TIME = 3072
 _KEPT_LINES = 2048
 
 # Tilts are in units of 1 / T. They are even, so that the rate at which a tilt is probed, one unit further, is never 0.
-_FIRST_TILTS = 2 ** np.arange(1, 10)
+_FIRST_TILTS = 2 ** np.arange(1, 11)
 _TILTS_AT_A_TIME = 9
 _FLAT = 3.0  # the search ends when the logarithm of the scale is within this at the neighbours of the best tilt
 _SMALLEST_LOG = math.log(1e-290)  # of a transform that keeps its digits
 
 
 class Effort(NamedTuple):
-    """A series grows until its error is at most `absolute`, or `relative` to the value, or to `most` terms."""
+    """A series grows until its error is at most `absolute`, or `relative` to the value, or to `most` terms.
+
+    One that is still of no use then goes on to `last_resort` terms.
+    """
 
     relative: float
     absolute: float
     most: int
+    last_resort: int = 0
 
 
 class Values(NamedTuple):
@@ -74,10 +81,14 @@ class Inverse:
         for span in np.unique(spans[begun]):
             chosen = begun & (spans == span)
             found.value[chosen], found.error[chosen] = self._in_span(span, times[chosen], points[chosen], effort)
-        return found
+        return Values(found.value, found.error + self._curves.missed(times, points))
 
     def _in_span(self, span: float, times: Array, points: Array, effort: Effort) -> Values:
         plain = self._summed(span, 0, times, points, effort)
+        useless = plain.truncation > _USELESS * plain.scale
+        if useless.any() and effort.last_resort > effort.most:
+            longer = Effort(relative=0.0, absolute=_USABLE * plain.scale[useless].min(), most=effort.last_resort)
+            plain.put(useless, self._summed(span, 0, times[useless], points[useless], longer))
         found = Values(plain.value, plain.truncation + plain.floor)
         small = np.flatnonzero(plain.floor > np.maximum(effort.relative * np.abs(plain.value), effort.absolute))
         if len(small):
@@ -102,8 +113,7 @@ class Inverse:
             self._lengthen([lines[point] for point in wanted], count)
             for point in wanted:
                 chosen = unsettled & (points == point)
-                for whole, part in zip(result, lines[point].sums(times[chosen], count), strict=True):
-                    whole[chosen] = part
+                result.put(chosen, lines[point].sums(times[chosen], count))
             tolerance = np.maximum(effort.relative * np.abs(result.value), effort.absolute)
             unsettled &= result.truncation > np.maximum(tolerance, _NOISY * result.floor)
             if count >= effort.most:
@@ -136,17 +146,20 @@ class Inverse:
         return {point: self._lines[span, tilt, point] for point in distinct}
 
     def _lengthen(self, lines: list[Line], count: int) -> None:
-        for known in {line.count for line in lines if line.count < count}:
+        for known in sorted({line.count for line in lines if line.count < count}):
             short = [line for line in lines if line.count == known]
-            s = short[0].rates_up_to(count)
-            transforms = self._curves.transform(s, np.array([line.point for line in short]))
-            for line, values in zip(short, transforms.T, strict=True):
-                line.extend(s, values)
+            points = np.array([line.point for line in short])
+            for first in range(known, count, _RATES_AT_A_TIME):
+                s = short[0].rates_up_to(min(first + _RATES_AT_A_TIME, count))
+                for line, values in zip(short, self._curves.transform(s, points).T, strict=True):
+                    line.extend(s, values)
 
     def _best_tilts(self, span: float, times: Array, points: Array) -> Array:
         """The tilt at which each function's scale, exp(a t) F(a + 1 / T) / T, is least. Its logarithm is convex."""
-        negative = -_FIRST_TILTS[::-1] if self._curves.may_decay else []
-        searches = [(np.concatenate([negative, [0], _FIRST_TILTS]).astype(int), np.arange(len(times)))]
+        first = np.union1d([0], _FIRST_TILTS)
+        if self._curves.may_decay:
+            first = np.union1d(first, -first)
+        searches = [(first, np.arange(len(times)))]
         tilts = np.zeros(len(times), dtype=int)
         while searches:
             candidates, jobs = searches.pop()
@@ -161,8 +174,9 @@ class Inverse:
         distinct, columns = np.unique(points, return_inverse=True)
         logs = np.log(self._curves.transform((tilts + 1) / span, distinct)[:, columns] / span)
         log_on_line = logs - DAMPING * times / span
-        usable = np.isfinite(logs) & (log_on_line > _SMALLEST_LOG)
-        return np.where(usable, logs + np.outer(tilts + 1, times / span), np.inf)
+        log_tilting = np.outer(tilts + 1, times / span)
+        usable = np.isfinite(logs) & (np.minimum(log_on_line, log_tilting) > _SMALLEST_LOG)
+        return np.where(usable, logs + log_tilting, np.inf)
 
 
 def _finer_searches(tilts: Array, scales: Array) -> Iterator[tuple[Array, Array]]:

@@ -58,7 +58,7 @@ class OfHeights(Distribution):
     def _panels(self, order: int) -> Array:
         marks = np.union1d(self.marks[self.marks < self.top], [0.0])
         end = self._end_of_moment(marks[-1], order)
-        edges = [marks, [end], self.breaks[self.breaks < end]]
+        edges = [marks, np.array([end]), self.breaks[self.breaks < end]]
         for low, high in itertools.pairwise([*marks, end]):
             count = math.floor(math.log(max((high - low) / (2 * self.scale), 1e-300), _WIDENING)) + 1
             widths = self.scale * _WIDENING ** np.arange(count)

@@ -9,18 +9,19 @@ import numpy as np
 from fluidq._errors import SolverError
 from fluidq._internal import internal
 from fluidq._types import Array
-from fluidq.analytic.distributions import Estimate, Tails
-from fluidq.analytic.network._course import USUAL_TERMS, Course, CourseCurves, chances
+from fluidq.analytic.distributions import Estimate, Tails, require_numbers
+from fluidq.analytic.network._course import Course, CourseCurves, chances
 from fluidq.analytic.network._fourier import Effort
 from fluidq.analytic.network._heights import OfHeights
 from fluidq.analytic.network._series import Steps
-from fluidq.analytic.network._straight import StraightPaths
+from fluidq.analytic.network._straight import Place, StraightPaths
 from fluidq.analytic.network.graph import Occupancy
 
 FOR_DRAWING = Effort(relative=0.0, absolute=1e-3, most=192)
 _WORST = 1e-3  # the largest error of a mean that is handed to a user, over the most that it could be
 _VISIBLE_ATOM = 1e-9
-_POINTS_PER_NETWORK = 4  # a further level costs about this share of the network's own time
+_ALL_STRAIGHT = 1e-11  # the chance of the other paths, if they can be left out of a moment
+_SHARED_NETWORK = 3  # all levels share one network, so among a few each costs about so many times less
 
 
 class UpToHorizon(OfHeights):
@@ -42,9 +43,14 @@ class UpToHorizon(OfHeights):
         """A state that lasts from the start makes an atom; one that lasts from just after it, a kink."""
         course = self._course
         any_state = course.source._replace(law=np.ones(course.buffer.size))
-        places = StraightPaths(course.layout, any_state).places_at(self._horizon, _VISIBLE_ATOM)
-        heights = np.union1d(self.marks, places)
-        return np.asarray(heights[heights <= self.top])
+        places = StraightPaths(course.layout, any_state).places_at(self._horizon)
+        levels = [place.level for place in places if place.chance >= _VISIBLE_ATOM and self._shows(place)]
+        heights = np.union1d(self.marks, levels)
+        return np.asarray(heights[(heights >= 0) & (heights <= self.top)])
+
+    def _shows(self, place: Place) -> bool:
+        """Whether a straight path that ends there gives the law that level."""
+        return True
 
 
 class _Side(CourseCurves):
@@ -63,11 +69,14 @@ class _Side(CourseCurves):
         return self.course.transform(self.course.layout, s, time_there)
 
     def onsets(self, points: Array) -> Array:
-        return self.course.straight.earliest(points, upwards=self._above)
+        return self.course.earliest.past(points, upwards=self._above)
 
     def steps(self, points: Array, until: float) -> list[Steps]:
         crossings = self.course.straight.crossings(points, until)
         return crossings if self._above else [steps.negated for steps in crossings]
+
+    def missed(self, times: Array, points: Array) -> Array:
+        return self.course.straight.unfollowed(times, points)
 
     def exposure(self, points: Array) -> Array:
         crossed_by_cycles = np.zeros(len(points), dtype=bool)
@@ -114,8 +123,8 @@ class FinalLevel(UpToHorizon):
 
     def __init__(self, course: Course, horizon: float) -> None:
         super().__init__(course, horizon)
-        self.cost = USUAL_TERMS * course.seconds * (1 + 1 / _POINTS_PER_NETWORK) / 2
-        self.mean_points = 2
+        self.cost = course.seconds_at(horizon) / _SHARED_NETWORK
+        self.mean_points = _SHARED_NETWORK
         self._above = course.inverse(_Side(course, above=True), horizon)
         self._below = course.inverse(_Side(course, above=False), horizon)
 
@@ -126,9 +135,9 @@ class FinalLevel(UpToHorizon):
         """The chance that starts at 0 comes first: it is the one that may be exactly 0, or tiny."""
         tails = Tails(*np.zeros((3, len(levels))))
         over = levels >= self._course.start
-        found = chances(self._course, self._above, self._below, times[over], levels[over], effort)
+        found = chances(self._above, self._below, times[over], levels[over], effort)
         tails.sf[over], tails.cdf[over], tails.error[over] = found.event, found.complement, found.error
-        found = chances(self._course, self._below, self._above, times[~over], levels[~over], effort)
+        found = chances(self._below, self._above, times[~over], levels[~over], effort)
         tails.cdf[~over], tails.sf[~over], tails.error[~over] = found.event, found.complement, found.error
         return tails
 
@@ -145,27 +154,43 @@ class FinalLevel(UpToHorizon):
         error[inside] = found.error
         return Tails(cdf=1 - sf, sf=sf, error=error)
 
-    def _moment(self, order: int) -> Estimate:
+    def _moment(self, order: int, centre: float = 0.0) -> Estimate:
         course = self._course
-        unit = min(course.start + course.top_speed * self._horizon, course.buffer.top)
+        unit = np.float64(min(course.start + course.top_speed * self._horizon, course.buffer.top))
         if unit == 0:
             return Estimate(0.0, 0.0)
+        places = course.straight.places_at(self._horizon)
+        if math.fsum(place.chance for place in places) > 1 - _ALL_STRAIGHT:  # a sawtooth, which a series is slow to fit
+            value = math.fsum(place.chance * np.float64(place.level - centre) ** order for place in places)
+            return Estimate(value, _ALL_STRAIGHT * order * unit**order)
         cycling = min((high for _, high in course.ripples.loops), default=unit)
-        mean = _Mean(course, lambda paths: paths.moment(order, unit), order * course.top_speed / cycling)
+        mean = _Mean(course, lambda paths: paths.moment(order, unit, centre), order * course.top_speed / cycling)
         value, error = mean.at(self._horizon, most=(min(self.scale, unit) / unit) ** order)
-        return Estimate(value * np.float64(unit) ** order, error * np.float64(unit) ** order)
+        return Estimate(value * unit**order, error * unit**order)
+
+    def var(self) -> float:
+        """Return the variance, from the moment about the node nearest the mean: that about 0 could cancel."""
+        centre = float(self.marks[np.abs(self.marks - self.mean()).argmin()])
+        with np.errstate(all="ignore"):
+            second = self._moment(2, centre)
+        mean = self.moment_estimate(1)
+        offset = abs(mean.value - centre)
+        variance = max(float(require_numbers(second.value)) - offset**2, 0.0)
+        if second.error + 2 * offset * mean.error > _WORST * max(variance, self._course.fine_height**2):
+            raise SolverError("the level has drifted so far that its variance is lost beside the square of its mean")
+        return variance
 
 
 def total_loss(course: Course, horizon: float) -> Estimate:
     """Return the mean volume lost up to the horizon."""
-    onset = course.straight.earliest_at(course.buffer.top)
+    onset = course.earliest.at(course.buffer.top)
     mean = _Mean(course, lambda paths: paths.loss() / paths.network.s, 1 / horizon, onset)
     return mean.at(horizon, most=course.top_speed * horizon)
 
 
 def total_empty_time(course: Course, horizon: float) -> Estimate:
     """Return the mean time at level 0 up to the horizon."""
-    onset = course.straight.earliest_at(0.0)
+    onset = course.earliest.at(0.0)
     mean = _Mean(course, lambda paths: paths.time_at(0.0) / paths.network.s, 1 / horizon, onset)
     value, error = mean.at(horizon, most=horizon)
     return Estimate(min(value, horizon), error)

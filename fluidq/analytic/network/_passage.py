@@ -73,7 +73,7 @@ class _Reached(CourseCurves):
         self.height = 0.0 if side is Stop.BELOW else course.buffer.top
         stops = Stops(below=0.0) if side is Stop.BELOW else Stops(above=self.height)
         self.layout = Layout(course.buffer, course.source.node, stops)
-        self.onset = course.straight.earliest_at(self.height)
+        self.onset = course.earliest.at(self.height)
 
     def transform(self, s: Array, points: Array) -> Array:
         return (self.course.transform(self.layout, s, lambda paths: paths.stopped(self.side)) / s)[:, None]
@@ -85,6 +85,10 @@ class _Reached(CourseCurves):
         if self.side is Stop.ABOVE:
             return [self.course.straight.arrivals_at_top(until)]
         return self.course.straight.first_passages(np.zeros(1), until, upwards=False)
+
+    def missed(self, times: Array, points: Array) -> Array:
+        last_before = np.full(len(times), np.nextafter(self.height, 0))
+        return self.course.straight.unfollowed(times, last_before, upwards=self.side is Stop.ABOVE)
 
 
 class _NotYet(CourseCurves):
@@ -104,6 +108,9 @@ class _NotYet(CourseCurves):
 
     def steps(self, points: Array, until: float) -> list[Steps]:
         return [steps.negated for steps in self._reached.steps(points, until)]
+
+    def missed(self, times: Array, points: Array) -> Array:
+        return self._reached.missed(times, points)
 
 
 class _Density(CourseCurves):
@@ -165,7 +172,7 @@ class Passage(Distribution):
     def _tails(self, x: Array) -> Tails:
         if self.at_infinity.cdf == 0 and self._reached.onset == math.inf:
             return Tails(cdf=np.zeros(len(x)), sf=np.ones(len(x)), error=np.zeros(len(x)))
-        found = chances(self._course, self._by_then, self._later, x, np.zeros(len(x)), self._course.effort)
+        found = chances(self._by_then, self._later, x, np.zeros(len(x)), self._course.effort)
         cdf = np.minimum(found.event, self.at_infinity.cdf)
         sf = np.maximum(found.complement, self.at_infinity.sf)
         return Tails(cdf=cdf, sf=sf, error=found.error)
@@ -174,7 +181,8 @@ class Passage(Distribution):
         onset = self._reached.onset
         first = onset * (1 + _PAST_ONSET) or _FIRST_INSTANT * self.scale
         times = np.where(x >= onset, np.maximum(x, first), 0.0)
-        return self._densities.at(times, np.zeros(len(x)), self._course.effort).value
+        effort = self._course.effort._replace(last_resort=0)  # at a jump of the density, no length would do
+        return self._densities.at(times, np.zeros(len(x)), effort).value
 
     def _moment(self, order: int) -> Estimate:
         return Inverted(self._not_yet.killed, self._mean, self._course.seconds).moment_estimate(order)

@@ -17,7 +17,7 @@ from fluidq.analytic.network._heights import OfHeights
 from fluidq.analytic.network._steady import FLOOR, Steady
 from fluidq.analytic.network.graph import Layout, Network, Node, Occupancy, Source, Stop, Stops
 
-_PEAK_POINTS = 100  # for the mean, between two nodes
+_PEAK_POINTS = 40  # for the mean, between two nodes
 _SECONDS_FOR_AN_EDGE = 2e-4  # its share, for one point, of the time that it takes to set a network up
 
 

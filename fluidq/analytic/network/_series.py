@@ -14,15 +14,15 @@ _ROUNDING = 2.0**-52
 _ULPS = 16  # the error of one value of a transform
 _ULPS_OF_A_PHASE = 6  # and that of the exponent of a delay, exp(-s t), which doubling builds up
 
-# The filter is erfc(slope (k / count - 1/2)) / 2, which is within 1e-13 of 1 and of 0 at its two ends.
-_FILTER_SLOPE = 10.5
+# The filter is erfc(slope (k / count - 1/2)) / 2, which is within 1e-15 of 1 and of 0 at its two ends.
+_FILTER_SLOPE = 11.5
 _PASSED = 0.4  # the share of the terms in which an oscillation is sure to be seen
 _SHORTER = (1, 7 / 8, 3 / 4, 5 / 8)
 
 # At a kink the error falls as 1 / count, so the shortest filter differs by 0.6 of it. Within a rise that is too steep
 # to resolve, the real parts agree on its midpoint; the imaginary ones differ by log(8/5) / pi = 0.15 of its height.
 _SAFETY = 4.0
-_TIMES_AT_A_TIME = 256
+_TERMS_AT_A_TIME = 2**20  # over all the times of a batch
 
 
 class Steps(NamedTuple):
@@ -74,6 +74,10 @@ class Curves:
         """Return each function's jumps up to a time."""
         return [NO_STEPS] * len(points)
 
+    def missed(self, times: Array, points: Array) -> Array:
+        """Return a bound on the jumps that `steps` leaves out."""
+        return np.zeros(len(times))
+
     def exposure(self, points: Array) -> Array:
         """Return the fastest rate at which the phase of a cycle can change each function, relative to its scale."""
         raise NotImplementedError
@@ -86,6 +90,11 @@ class Sums(NamedTuple):
     truncation: Array
     floor: Array
     scale: Array
+
+    def put(self, chosen: Array, other: "Sums") -> None:
+        """Overwrite some of the entries."""
+        for whole, part in zip(self, other, strict=True):
+            whole[chosen] = part
 
 
 @cache
@@ -152,7 +161,7 @@ class Line:
         weights = filters(count)
         filtered = self._terms[:count, None] * weights
         angles = np.pi * elapsed / self._span
-        batches = np.array_split(angles, 1 + len(angles) // _TIMES_AT_A_TIME)
+        batches = np.array_split(angles, 1 + len(angles) * count // _TERMS_AT_A_TIME)
         series = np.concatenate([np.exp(1j * np.outer(batch, np.arange(count))) @ filtered for batch in batches])
 
         tilting = np.exp(self._tilt * elapsed)

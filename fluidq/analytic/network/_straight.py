@@ -1,4 +1,4 @@
-"""The paths that never change their speed between two nodes, which make all the atoms; and the fastest paths.
+"""The paths that never change their speed between two nodes, which make all the atoms.
 
 A path whose driver stays among states of one rate crosses an edge in a fixed time. It goes on like that through any
 threshold, and off an end if a jump or a new regime turns it round, until it is held. So there may be many such legs,
@@ -8,7 +8,6 @@ and with hysteresis no end of them.
 import heapq
 import math
 from collections.abc import Iterator
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +59,24 @@ class Leg(NamedTuple):
     cohort: Cohort
     law: Array
 
+    @property
+    def duration(self) -> float:
+        """The time that it takes to cross the edge."""
+        return (self.edge.high - self.edge.low) / abs(self.cohort.rate)
+
+    @property
+    def end(self) -> float:
+        """The time of the next arrival."""
+        return self.arrival.time + self.duration
+
+
+class Place(NamedTuple):
+    """A level of straight paths, their chance, and whether they have never been so high, or so low, before."""
+
+    level: float
+    chance: float
+    is_record: bool
+
 
 class StraightPaths:
     """The straight legs from a source, in a layout without stops. They are followed as far as they are asked for."""
@@ -67,7 +84,6 @@ class StraightPaths:
     def __init__(self, layout: Layout, source: Source, *, counts_start: bool = True) -> None:
         """Unless it `counts_start`, the start's own level is not yet reached, as in a busy period."""
         self._layout = layout
-        self._source = source
         self._cohorts: dict[int, list[Cohort]] = {}
         self._legs: list[Leg] = []
         height = source.node.height
@@ -102,25 +118,52 @@ class StraightPaths:
             self._add_crossings(found, leg, levels, np.ones(len(levels), dtype=bool), signed=True)
         return [_joined(steps) for steps in found]
 
-    def places_at(self, time: float, least: float) -> list[float]:
-        """Return the levels at a time of the straight paths whose chance is at least `least`."""
+    def places_at(self, time: float) -> list[Place]:
+        """Return where the straight paths are that still move at a time."""
         places = []
         for leg in self._legs_until(time):
             duration = time - leg.arrival.time
-            place = leg.arrival.node.height + leg.cohort.rate * duration
-            on_its_way = duration >= 0 and leg.edge.low < place < leg.edge.high
-            if on_its_way and leg.cohort.surviving(leg.law, np.array([duration])).sum() >= least:
-                places.append(place)
+            level = leg.arrival.node.height + leg.cohort.rate * duration
+            if duration >= 0 and time < leg.end:
+                chance = float(leg.cohort.surviving(leg.law, np.array([duration])).sum())
+                is_record = not leg.arrival.lowest <= level <= leg.arrival.highest
+                places.append(Place(level, chance, is_record))
         return places
 
-    def unfollowed(self, time: float) -> float:
-        """Return a bound on the chance of the straight paths, at a time, that were too many to follow."""
-        self._legs_until(time)
-        late = [arrival for arrival in self._queue if arrival.time <= time]
-        if not late:
-            return 0.0
+    def unfollowed(self, times: Array, levels: Array, *, upwards: bool | None = None) -> Array:
+        """Return a bound on the jumps, at each time and level, of the straight paths that were too many to follow.
+
+        With `upwards`, only those count that would pass the level in that direction for the first time.
+        """
+        self._legs_until(times.max(initial=0.0))
+        bound = np.zeros(len(times))
+        if self._arrivals < _MOST_ARRIVALS:
+            return bound
+        edges = self._edges_ahead()
         slowest = min(cohort.exits.min() for cohorts in self._cohorts.values() for cohort in cohorts)
-        return sum(self._waiting[_merged(each)].sum() * math.exp(-slowest * (time - each.time)) for each in late)
+        for arrival in self._queue:
+            counts = times >= arrival.time
+            if upwards is not None:
+                counts &= levels >= arrival.highest if upwards else levels < arrival.lowest
+            chance = self._waiting[_merged(arrival)].sum()
+            bound[counts] += chance * np.exp(-slowest * (times[counts] - arrival.time))
+        within_reach = np.zeros(len(times), dtype=bool)
+        for edge in edges:
+            within_reach |= (edge.low <= levels) & (levels <= edge.high)
+        return np.where(within_reach, bound, 0.0)
+
+    def _edges_ahead(self) -> set[Edge]:
+        """The edges that the waiting paths can still cross in a straight line."""
+        buffer = self._layout.buffer
+        waiting = [(arrival, self._waiting[_merged(arrival)]) for arrival in self._queue]
+        seen: set[tuple[Edge, float]] = set()
+        while waiting:
+            for leg in self._legs_from(*waiting.pop()):
+                if (leg.edge, leg.cohort.rate) not in seen:
+                    seen.add((leg.edge, leg.cohort.rate))
+                    any_of_cohort = np.isin(np.arange(buffer.size), leg.cohort.states).astype(float)
+                    waiting.extend(self._arrival_after(leg, any_of_cohort))
+        return {edge for edge, _ in seen}
 
     def _add_crossings(
         self, found: list[list[Steps]], leg: Leg, levels: Array, chosen: Array, *, signed: bool = False
@@ -157,66 +200,27 @@ class StraightPaths:
 
     def _follow(self, leg: Leg) -> None:
         """Queue the arrival at the far end of a leg."""
+        if leg.duration == math.inf:
+            return
+        survivors = np.zeros(self._layout.buffer.size)
+        survivors[leg.cohort.states] = leg.cohort.surviving(leg.law, np.array([leg.duration]))[0]
+        if survivors.sum() < (_FAINT if self._arrivals > _MANY_ARRIVALS else _FAINTEST):
+            return
+        for arrival, law in self._arrival_after(leg, survivors):
+            key = _merged(arrival)
+            if key not in self._waiting:
+                heapq.heappush(self._queue, arrival)
+            self._waiting[key] = self._waiting.get(key, 0.0) + law
+
+    def _arrival_after(self, leg: Leg, law: Array) -> Iterator[tuple[Arrival, Array]]:
+        """Yield the arrival at the far end of a leg, if there is one, and the law of the states after any jump."""
+        buffer = self._layout.buffer
         end = leg.edge.high if leg.cohort.rate > 0 else leg.edge.low
-        if end == math.inf:
-            return
-        buffer = self._layout.buffer
-        duration = (leg.edge.high - leg.edge.low) / abs(leg.cohort.rate)
-        law = np.zeros(buffer.size)
-        law[leg.cohort.states] = leg.cohort.surviving(leg.law, np.array([duration]))[0]
-        if law.sum() < (_FAINT if self._arrivals > _MANY_ARRIVALS else _FAINTEST):
-            return
-        if (jumps := buffer.jumps_at(end)) is not None:
-            law = law @ jumps
-        before = leg.arrival
-        node = Node(end, buffer.regime_on_arrival(end, leg.edge.regime))
-        arrival = Arrival(before.time + duration, node, min(before.lowest, end), max(before.highest, end))
-        key = _merged(arrival)
-        if key not in self._waiting:
-            heapq.heappush(self._queue, arrival)
-        self._waiting[key] = self._waiting.get(key, 0.0) + law
-
-    def earliest(self, levels: Array, *, upwards: bool) -> Array:
-        """Return a time before which no path is above each level; or, not `upwards`, at or below it."""
-        start = self._source.node.height
-        times = np.where(levels < start if upwards else levels >= start, 0.0, math.inf)
-        for node, time in self._earliest_at_nodes.items():
-            ports = self._layout.ports[node]
-            edge = ports.upper if upwards else ports.lower
-            if edge is not None:
-                within = (edge.low <= levels) & (levels < edge.high)
-                travel = np.abs(levels - node.height) / self._top_speed(edge, upwards=upwards)
-                times = np.where(within, np.minimum(times, time + travel), times)
-        return times
-
-    def earliest_at(self, height: float) -> float:
-        """Return a time before which no path has been at the height of a node."""
-        times = [time for node, time in self._earliest_at_nodes.items() if node.height == height]
-        return min(times, default=math.inf)
-
-    @cached_property
-    def _earliest_at_nodes(self) -> dict[Node, float]:
-        """Dijkstra's search, for a path that is always in the fastest state of its regime."""
-        buffer = self._layout.buffer
-        times: dict[Node, float] = {}
-        queue = [(0.0, self._source.node)]
-        while queue:
-            time, node = heapq.heappop(queue)
-            if node in times:
-                continue
-            times[node] = time
-            ports = self._layout.ports[node]
-            for edge in filter(None, (ports.upper, ports.lower)):
-                for end, upwards in ((edge.high, True), (edge.low, False)):
-                    speed = self._top_speed(edge, upwards=upwards)
-                    if speed > 0 and end < math.inf:
-                        reached = Node(end, buffer.regime_on_arrival(end, edge.regime))
-                        heapq.heappush(queue, (time + abs(end - node.height) / speed, reached))
-        return times
-
-    def _top_speed(self, edge: Edge, *, upwards: bool) -> float:
-        rates = self._layout.buffer.bands[edge.regime].rates
-        return float(rates.max() if upwards else -rates.min())
+        if end < math.inf:
+            node = Node(end, buffer.regime_on_arrival(end, leg.edge.regime))
+            arrival = Arrival(leg.end, node, min(leg.arrival.lowest, end), max(leg.arrival.highest, end))
+            jumps = buffer.jumps_at(end)
+            yield arrival, law if jumps is None else law @ jumps
 
 
 def _cohorts_of(band: Band) -> list[Cohort]:

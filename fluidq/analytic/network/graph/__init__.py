@@ -1,7 +1,7 @@
 """The buffer as a Markov chain on (height, regime, state), with time discounted at any rate, 0 included."""
 
 from fluidq.analytic.network.graph._buffer import Band, Buffer, buffer_of
-from fluidq.analytic.network.graph._elimination import NodeChain, leading_to
+from fluidq.analytic.network.graph._earliest import Earliest
 from fluidq.analytic.network.graph._layout import Edge, Layout, Node, Source, Stop, Stops
 from fluidq.analytic.network.graph._network import Network, in_batches, seconds_for
 from fluidq.analytic.network.graph._occupancy import Occupancy
@@ -9,17 +9,16 @@ from fluidq.analytic.network.graph._occupancy import Occupancy
 __all__ = [
     "Band",
     "Buffer",
+    "Earliest",
     "Edge",
     "Layout",
     "Network",
     "Node",
-    "NodeChain",
     "Occupancy",
     "Source",
     "Stop",
     "Stops",
     "buffer_of",
     "in_batches",
-    "leading_to",
     "seconds_for",
 ]

@@ -207,7 +207,7 @@ def _with_rarest_transient(chain: Chain) -> Array:
     """A chain cuts off its rarest states. Each would be a closed class, so it is led to the commonest state."""
     off = chain.off.copy()
     commonest = chain.shares.argmax()
-    cut_off = ~off.any(axis=1)
+    cut_off = off.sum(1) == 0
     cut_off[commonest] = False
     off[cut_off, commonest] = off.max() or 1.0
     return off

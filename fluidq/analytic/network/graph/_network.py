@@ -38,7 +38,7 @@ class Network:
         self.s = s
         self._cuts = cuts
         self._shallow = shallow
-        self._stack = np.broadcast_shapes(s.shape, np.shape(cuts))
+        self._stack = s.shape if cuts is None else np.broadcast_shapes(s.shape, cuts.shape)
         self.towers = {edge: self._tower_of(edge) for edge in layout.edges}
         self.killed = {node: self._zeros() for node in layout.ports}
         self.stopped = {side: {node: self._zeros() for node in layout.ports} for side in Stop}

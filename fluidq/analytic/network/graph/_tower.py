@@ -61,12 +61,12 @@ class Tower:
         self.endless = bool(np.all(height == math.inf))
         self._multiplying = bool(np.any(s.real < 0))
         self._flat_times, self.unit = self._by_distance(np.broadcast_shapes(s.shape, np.shape(height)))
-        self.diverges = np.isnan(self._flat_times).any(axis=(-2, -1))
+        self.diverges = np.asarray(np.isnan(self._flat_times).any(axis=(-2, -1)))
 
         fastest = self.unit.fastest
         if self.endless:
             count = 0
-            self.step = np.float64(REACH / fastest if fastest else 1.0)
+            self.step: Array | float = np.float64(REACH / fastest if fastest else 1.0)
         else:
             count = doublings(fastest, float(np.max(height)))
             self.step = np.ldexp(height, -count)
@@ -140,7 +140,11 @@ class Tower:
         escapes = self.band.trend.escapes
         escaping = _largest(climbs[..., escapes[self.band.up]]) * _largest(descends[..., escapes[self.band.down], :])
         others = _largest(climbs[..., ~escapes[self.band.up]]) * _largest(descends)
-        return np.asarray(escaping + others > _NEGLIGIBLE)
+        if not self.s.any():
+            return np.asarray(escaping + others > _NEGLIGIBLE)
+        # What is left will count as killed, so it must be small even beside a tiny discount.
+        killed = np.abs(self.top.killed_from_floor).max(axis=-1, initial=0.0)
+        return np.asarray(escaping + others > _NEGLIGIBLE * np.minimum(killed, 1))
 
     def _double(self) -> None:
         if self.endless and self.height > _TALLEST:
