@@ -17,7 +17,7 @@ from fluidq.analytic.network.graph import Layout, Network, Occupancy, Stop, Stop
 _MOMENT_TOLERANCE = 1e-7
 _MOMENT_TERMS = 768
 _LEAST_ERROR = 0.2  # of the tolerance; told of smaller errors, the quadrature would chase every faint kink
-_POINTS_PER_BREAK = 12  # for a mean; it takes about twice as many, each with a shorter series
+_POINTS_PER_BREAK = 7  # for a mean; it takes about three times as many, but each has a shorter series
 
 
 class _Passed(CourseCurves):
