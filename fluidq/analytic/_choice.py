@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidq._errors import LimitError, UsageError, suggest
+from fluidq._errors import FluidqError, LimitError, SolverError, UnstableError, UsageError, suggest
 from fluidq.analytic._answers import Answers
+from fluidq.analytic._backed import Backed
 from fluidq.analytic._methods import METHODS
-from fluidq.analytic.drivers import NotCoveredError
+from fluidq.analytic.drivers import NotCoveredError, has_few_moves, is_large
 from fluidq.models import Model, Source, load
 
 _FINEST_TOL = 1e-14  # rounding leaves no more
@@ -30,14 +31,30 @@ class Started(NamedTuple):
 
 
 def methods(model: Source) -> tuple[str, ...]:
-    """Return the names of the methods that apply to a model, the default first."""
+    """Return the names of the methods that apply to a model, the default first.
+
+    `projection` is left out for a generator with few zeros, on which it gains nothing. It still runs if it is named.
+    """
     model = load(model)
-    return tuple(name for name in METHODS if _covers(name, model))
+    with np.errstate(all="ignore"):
+        names = [name for name in METHODS if _covers(name, model)]
+        if "projection" in names and not has_few_moves(model):
+            names.remove("projection")
+        if _is_for_projection(model):
+            names.sort(key=lambda name: name != "projection")
+    return tuple(names)
 
 
 def started(request: Request) -> Started:
     """Start the method that was asked for, or else the first that covers the model."""
     _check(request)
+    with np.errstate(all="ignore"):
+        if request.method is None and _is_for_projection(request.model):
+            return _projection_first(request)
+        return _first_that_covers(request)
+
+
+def _first_that_covers(request: Request) -> Started:
     reasons = {}
     for name in [request.method] if request.method else METHODS:
         try:
@@ -50,6 +67,44 @@ def started(request: Request) -> Started:
     raise NotCoveredError(f"no method covers this model: {'; '.join(reasons.values())}. {_OTHER_ROUTES}")
 
 
+def _is_for_projection(model: Model) -> bool:
+    """Whether `doubling` would be slow or refused, on a model of the sort that `projection` takes."""
+    try:
+        if not (is_large(model) and has_few_moves(model)):
+            return False
+        METHODS["projection"].prepare(model)
+    except NotCoveredError:
+        return False
+    except LimitError:
+        pass  # it is still the method whose limit the user should hear of
+    return True
+
+
+def _projection_first(request: Request) -> Started:
+    """`doubling` stands behind: for the measures that only it gives, and for all if `projection` fails."""
+    from fluidq.analytic.projection import Projection
+
+    try:
+        projection = _answers("projection", request)
+    except (SolverError, LimitError, UnstableError) as refusal:
+        return _in_place_of_projection(request, refusal)
+    assert isinstance(projection, Projection)
+    if not projection.fits_dense_methods:
+        return Started("projection", projection)
+    backed = Backed(projection, start_backup=lambda: _answers("doubling", request))
+    projection.take_joint_law_from(lambda: backed.backup.get("level"))
+    return Started("projection", backed)
+
+
+def _in_place_of_projection(request: Request, refusal: FluidqError) -> Started:
+    if isinstance(refusal, UnstableError) and not request.model.start:
+        raise refusal
+    try:
+        return Started("doubling", _answers("doubling", request))
+    except LimitError:
+        raise refusal from None
+
+
 def _check(request: Request) -> None:
     if request.method is not None and request.method not in METHODS:
         raise UsageError(f"unknown method '{request.method}'; {suggest(request.method, METHODS)}")
@@ -59,15 +114,13 @@ def _check(request: Request) -> None:
 
 def _answers(name: str, request: Request) -> Answers:
     method = METHODS[name]
-    with np.errstate(all="ignore"):
-        start = method.prepare(request.model)
-        return start(request.tol or method.tol)
+    start = method.prepare(request.model)
+    return start(request.tol or method.tol)
 
 
 def _covers(name: str, model: Model) -> bool:
     try:
-        with np.errstate(all="ignore"):
-            METHODS[name].prepare(model)
+        METHODS[name].prepare(model)
     except (NotCoveredError, LimitError):
         return False
     return True

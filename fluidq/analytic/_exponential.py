@@ -13,6 +13,13 @@ ORDER = 16
 _TERMS = np.array([1 / math.factorial(k) for k in range(ORDER + 1)])
 
 
+def doublings(fastest: float, length: float) -> int:
+    """Return how often a step of at most REACH / `fastest` must be doubled to cover a finite length."""
+    if fastest == 0 or length == 0:
+        return 0
+    return max(0, math.ceil(math.log2(fastest / REACH) + math.log2(length)))
+
+
 def taylor(matrix: Array) -> Array:
     """Return the exponential of a matrix, or a stack, of norm up to 2 REACH, in six products (Paterson-Stockmeyer)."""
     square = matrix @ matrix

@@ -8,9 +8,9 @@ from fluidq import _limits
 from fluidq.analytic._answers import Answers
 from fluidq.analytic._qbd import Halving
 from fluidq.analytic._truncation import Truncated
-from fluidq.analytic.drivers import Chain, Cuts, NotCoveredError, cuts_of, expand
+from fluidq.analytic.drivers import Chain, Cuts, NotCoveredError, cuts_of, expand, levels_of, require_dense
 from fluidq.analytic.slabs import Doubling
-from fluidq.models import FiniteQBD, Model
+from fluidq.models import FiniteQBD, MarkovFluid, Model
 
 Start = Callable[[float], Answers]
 
@@ -21,7 +21,7 @@ _UNIFORMIZATION_CUT = 1e-3  # its one cut leaves out this share of the tolerance
 class Method(NamedTuple):
     """`covering` raises NotCoveredError, or returns what starts the method at a tolerance, by default `tol`.
 
-    A `special` method repeats a default one on some of its models. Why it fails is no news to one who did not ask.
+    A `special` method takes no kind of driver that `doubling` does not, so why it fails is told only to one who asks.
     """
 
     covering: Callable[[Model], Start]
@@ -44,10 +44,27 @@ def _doubling(model: Model) -> Start:
         from fluidq.analytic import network
 
         return network.prepare(model)
-    driver = expand(model)
-    if isinstance(driver, Cuts):
-        return lambda tol: Truncated(driver, Doubling, tol)
-    return lambda _: Doubling(driver)
+    require_dense(levels_of(model))
+
+    def start(tol: float) -> Answers:
+        driver = expand(model)
+        return Truncated(driver, Doubling, tol) if isinstance(driver, Cuts) else Doubling(driver)
+
+    return start
+
+
+def _projection(model: Model) -> Start:
+    levels = levels_of(model)
+    has_empty_generator = isinstance(model, MarkovFluid) and model.empty_generator is not None
+    _require(not has_empty_generator, "it does not cover an 'empty_generator'")
+    levels.require_listable(int(min(levels.least, levels.most)))
+
+    def start(tol: float) -> Answers:
+        from fluidq.analytic.projection import Projection
+
+        return Projection(levels, model.top, tol)
+
+    return start
 
 
 def _transform(model: Model) -> Start:
@@ -114,10 +131,11 @@ def _require(condition: bool, reason: str) -> None:
         raise NotCoveredError(reason)
 
 
-# The default for a model is the first that covers it.
+# The default for a model is the first that covers it, but that `projection` goes first on a large sparse driver.
 METHODS: Mapping[str, Method] = {
     "doubling": Method(_doubling, tol=1e-9, follows_level=True),
     "transform": Method(_transform, tol=1e-8),
+    "projection": Method(_projection, tol=1e-7, special=True),
     "nullspace": Method(_nullspace, tol=1e-9, special=True),
     "series": Method(_series, tol=1e-10, special=True),
     "uniformization": Method(_uniformization, tol=1e-6, special=True),

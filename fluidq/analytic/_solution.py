@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from fluidq._errors import LimitError, NotApplicableError, SolverError, UsageError, suggest
 from fluidq._internal import internal
 from fluidq.analytic._answers import Answers
+from fluidq.analytic._backed import Backed
 from fluidq.analytic._choice import Request, started
 from fluidq.analytic.distributions import Distribution, Estimate, require_numbers
 from fluidq.measures import MEASURES
@@ -101,6 +102,8 @@ class Solution:
     @internal
     def summary(self, name: str) -> Estimate:
         """A number or a mean; NaN if it is slow, or if the method cannot vouch for it."""
+        if self.is_deferred(name):
+            return Estimate(np.nan, np.nan)
         try:
             answer = self.answer(name)
             if isinstance(answer, Estimate):
@@ -111,6 +114,11 @@ class Solution:
             if not MEASURES[name].is_distribution:
                 raise
         return Estimate(np.nan, np.nan)
+
+    @internal
+    def is_deferred(self, name: str) -> bool:
+        """Whether asking for a measure would first start a slow method, which stands behind this one."""
+        return isinstance(self._answers, Backed) and not self.why_not(name) and self._answers.defers(name)
 
     @internal
     def why_not(self, name: str) -> str | None:
@@ -144,8 +152,9 @@ class Solution:
 def solve(model: Source, *, method: str | None = None, tol: float | None = None) -> Solution:
     """Solve a model, by default with the first of `methods(model)`.
 
-    `tol` is the absolute error of `series` and `uniformization`, and the relative change at which the truncation of an
-    infinite driver stops. The other methods always work to the accuracy that they can.
+    `tol` is the absolute error of `series` and `uniformization`, the relative error at which `projection` aims, and the
+    relative change at which the truncation of an infinite driver stops. The other methods work as accurately as they
+    can.
     """
     request = Request(load(model), method, tol)
     chosen = started(request)

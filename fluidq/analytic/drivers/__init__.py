@@ -5,7 +5,7 @@
 
 from fluidq.analytic.drivers._chain import Chain, law_of
 from fluidq.analytic.drivers._cuts import Cuts, cuts_of, too_deep
-from fluidq.analytic.drivers._expand import expand, is_large
+from fluidq.analytic.drivers._expand import expand, has_few_moves, is_large, require_dense
 from fluidq.analytic.drivers._kinds import levels_of
 from fluidq.analytic.drivers._listing import Levels, Listing, NotCoveredError, deep_end
 from fluidq.analytic.drivers._phases import Phases, phases_of
@@ -22,9 +22,11 @@ __all__ = [
     "cuts_of",
     "deep_end",
     "expand",
+    "has_few_moves",
     "is_large",
     "law_of",
     "levels_of",
     "phases_of",
+    "require_dense",
     "too_deep",
 ]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fluidq import _limits
 from fluidq._errors import SolverError
 from fluidq._types import Array
 
@@ -84,6 +85,11 @@ class Levels(NamedTuple):
     def states(self) -> float:
         """The number of states in all the levels."""
         return math.inf if self.most == math.inf else self.size(int(self.most))
+
+    def require_listable(self, depth: int) -> None:
+        """Refuse a driver, or a cut, with too many states to list."""
+        what = "states, with equal sources lumped," if self.most == 0 else "states, for a cut that is deep enough,"
+        _limits.enforce(self.size(depth), _limits.SPARSE_STATES, what, "`simulate` still works")
 
 
 def deep_end(depth: int, least: int) -> int:

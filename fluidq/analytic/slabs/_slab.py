@@ -13,7 +13,7 @@ import numpy as np
 from fluidq._chains import apply, sojourns
 from fluidq._errors import SolverError
 from fluidq._types import Array
-from fluidq.analytic._exponential import REACH, taylor
+from fluidq.analytic._exponential import REACH, doublings, taylor
 from fluidq.analytic.drivers import UnitChain
 
 NEGLIGIBLE = 2.0**-52
@@ -41,11 +41,6 @@ class Slab(NamedTuple):
         ups = self.climbs.shape[-1]
         falling = at_floor[..., ups:, :]
         return np.concatenate([at_floor[..., :ups, :] + self.returns @ falling, self.descends @ falling], axis=-2)
-
-
-def doublings(fastest: float, height: float) -> int:
-    """Return how often a thin slab must be doubled to reach a finite height."""
-    return max(0, math.ceil(math.log2(fastest / REACH) + math.log2(height))) if fastest and height else 0
 
 
 def thin_slab(chain: UnitChain, height: Array | float) -> Slab:

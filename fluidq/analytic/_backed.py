@@ -1,0 +1,45 @@
+"""A quick method, with a slow one behind it for the measures that it does not give."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+from fluidq._errors import NotApplicableError
+from fluidq.analytic._answers import Answers
+from fluidq.analytic.distributions import Distribution, Estimate
+
+
+class Backed(Answers):
+    """The answers of one method, and those of a backup that gives every measure. That is started on first need."""
+
+    def __init__(self, quick: Answers, start_backup: Callable[[], Answers]) -> None:
+        self._quick = quick
+        self._start_backup = start_backup
+        self._asked_of_backup = False
+
+    @cached_property
+    def backup(self) -> Answers:
+        """The answers of the slow method."""
+        return self._start_backup()
+
+    @property
+    def states(self) -> Sequence[str]:
+        return self._quick.states
+
+    def details(self) -> dict[str, Any]:
+        return self._quick.details()
+
+    def covers(self, measure: str) -> bool:
+        return True
+
+    def defers(self, measure: str) -> bool:
+        """Whether the measure needs the backup, and the user has not yet chosen to wait for that."""
+        return not (self._quick.covers(measure) or self._asked_of_backup)
+
+    def get(self, measure: str) -> Estimate | Distribution:
+        if self._quick.covers(measure):
+            return self._quick.get(measure)
+        self._asked_of_backup = True
+        if reason := self.backup.why_not(measure):
+            raise NotApplicableError(f"{measure} is not applicable: {reason}")
+        return self.backup.get(measure)
