@@ -4,6 +4,7 @@ The matrices here are M-matrices, or nearly that with an imaginary diagonal adde
 the states serves every matrix of a pattern, and the pattern alone fixes the fill.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from fluidq._jit import kernel
 from fluidq._types import Array
 
 _NO_PIVOTING: dict[str, Any] = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+_LEAST_PART = 8_000  # states, which take under a second to order however they are linked
 _NARROW_BAND = 30  # entries a state; so thin a band is as good as any order, and its fill needs no compiled count
 
 
@@ -34,14 +36,15 @@ class Ordering:
         band = _reordered(links, self.order)
         heights = np.arange(size) - np.minimum.reduceat(band.indices, band.indptr[:-1])
         if heights.mean() > _NARROW_BAND:
-            self.order = _minimum_degree(links)
-            reordered = _reordered(links, self.order)
-            heights = _column_counts(reordered.indptr.astype(np.int64), reordered.indices.astype(np.int64), most_fill)
+            # Ordering takes time in step with the fill. So parts of the chain, which need less, are tried first.
+            may_overflow = 2 * heights.sum() > most_fill
+            halvings = max(int(math.log2(size / _LEAST_PART)), 0) if may_overflow else 0
+            for count in (size >> halving for halving in range(halvings, 0, -1)):
+                _, of_part = _minimum_degree(_reordered(links, self.order[-count:]), most_fill)
+                _require_room(of_part, size, most_fill)
+            self.order, heights = _minimum_degree(links, most_fill)
+        _require_room(heights, size, most_fill)
         self.fill = int(2 * heights.sum() + size)
-        if self.fill > most_fill:
-            raise _too_entangled(size, f"hold more than the limit of {most_fill:,} entries each")
-        if np.square(heights, dtype=float).sum() > _limits.FACTOR_WORK:
-            raise _too_entangled(size, f"take more than the limit of {_limits.FACTOR_WORK:,} multiplications each")
 
 
 class Factors:
@@ -81,10 +84,17 @@ class Pencil:
         return Factors(matrix, self.ordering, is_in_order=True)
 
 
-def _too_entangled(size: int, fault: str) -> LimitError:
-    return LimitError(
-        f"the sparse factors of these {size:,} states would {fault}; merge classes of sources, or use fewer phases. "
-        "`simulate` still works"
+def _require_room(heights: Array, size: int, most_fill: int) -> None:
+    """Refuse factors that have `heights` entries under the diagonal of each column, if they are past a limit."""
+    if 2 * heights.sum() + len(heights) > most_fill:
+        fault = f"hold more than the limit of {most_fill:,} entries"
+    elif np.square(heights, dtype=float).sum() > _limits.FACTOR_WORK:
+        fault = f"take more than the limit of {_limits.FACTOR_WORK:,} multiplications"
+    else:
+        return
+    raise LimitError(
+        f"the sparse factors of these {size:,} states would each {fault}; merge classes of sources, or use fewer "
+        "phases. `simulate` still works"
     )
 
 
@@ -92,11 +102,16 @@ def _reordered(matrix: Any, order: Array) -> sparse.csc_array:
     return sparse.csc_array(sparse.csr_array(matrix)[order][:, order])
 
 
-def _minimum_degree(links: sparse.csr_array) -> Array:
-    """SuperLU tells its order only with factors, so ask for incomplete ones that drop every entry."""
+def _minimum_degree(links: Any, most_fill: int) -> tuple[Array, Array]:
+    """Return an order of little fill, and its `_column_counts`.
+
+    SuperLU tells its order only with factors, so ask for incomplete ones that drop every entry.
+    """
     dominant = sparse.csc_array(links + sparse.diags_array(10 * links.sum(axis=1)))
     stub = linalg.spilu(dominant, drop_tol=1.0, fill_factor=1, permc_spec="MMD_AT_PLUS_A", **_NO_PIVOTING)
-    return np.argsort(stub.perm_c)
+    order = np.argsort(stub.perm_c)
+    in_order = _reordered(links, order)
+    return order, _column_counts(in_order.indptr.astype(np.int64), in_order.indices.astype(np.int64), most_fill)
 
 
 @kernel
