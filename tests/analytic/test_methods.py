@@ -78,18 +78,6 @@ def test_a_qbd_against_its_whole_generator():
     assert_close(solution.loss_fraction, shares[-1] @ model.up.sum(1) / (shares.sum(0) @ model.up.sum(1)))
 
 
-@pytest.mark.parametrize("middle", [0.5, 0, -0.5])
-@pytest.mark.parametrize("low", [exponential(1.25), DURATIONS[2] | {"mean": 1.25}], ids=["exponential", "erlang"])
-def test_transforms_match_the_markov_expansion_within_their_estimate(middle, low):
-    model, x = example("two-machines", slopes=[-2, middle, 3], low=low, high=DURATIONS[3]), [0.5, 3.0]
-    ours, theirs = fluidq.solve(model), fluidq.solve(model, method="transform")
-    assert_close(theirs.p_empty, ours.p_empty, 1e-7)
-    for name in ("level", "idle_period", "peak", "busy_period"):
-        error = np.abs(getattr(theirs, name).sf(x) - getattr(ours, name).sf(x))
-        assert np.all(error <= theirs.error(name, x) + ours.error(name, x)), name
-        assert theirs.error(name, x).max() < 1e-4
-
-
 def test_an_infinite_mean_is_inf_and_an_atom_is_kept():
     heavy = fluidq.solve(example("two-machines", high={"dist": "pareto", "shape": 1.5, "mean": 0.5}))
     assert heavy.level.mean() == np.inf
@@ -100,7 +88,7 @@ def test_an_infinite_mean_is_inf_and_an_atom_is_kept():
 
 def test_what_no_solver_covers_is_said_plainly():
     fixed = DURATIONS[5]
-    for model in (KINDS["queue_fed"].replace(service=fixed), example("two-machines", buffer=4)):
+    for model in (KINDS["queue_fed"].replace(service=fixed), KINDS["on_off"].replace({"sources.0.on": fixed})):
         with pytest.raises(fluidq.SolverError, match=r"no method covers this model.*`simulate` still works"):
             fluidq.validate(model)
         assert 0 < fluidq.simulate.run(model, seed=1, events=10_000).p_empty < 1

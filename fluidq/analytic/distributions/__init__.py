@@ -4,7 +4,7 @@ The modules `laws` and `poisson` are offered too. They import SciPy, which a sma
 """
 
 from fluidq.analytic.distributions._distribution import Constant, Distribution
-from fluidq.analytic.distributions._inversion import Inverted, InvertedCount, invert
+from fluidq.analytic.distributions._inversion import Inverted, InvertedCount, invert, smooth_filter
 from fluidq.analytic.distributions._levels import Joint, outside_too, shift_of
 from fluidq.analytic.distributions._phase_type import DiscretePhaseType, PhaseType
 from fluidq.analytic.distributions._values import Estimate, Limit, Tails, require_numbers
@@ -24,4 +24,5 @@ __all__ = [
     "outside_too",
     "require_numbers",
     "shift_of",
+    "smooth_filter",
 ]

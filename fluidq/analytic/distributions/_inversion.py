@@ -44,8 +44,11 @@ _ALIASING = 30  # an FFT is damped so that what wraps round is exp(-this)
 
 
 @cache
-def _filter(count: int) -> Array:
-    """Euler's weights are best for a few terms of a smooth function. A wider slope shuts out distant kinks sooner."""
+def smooth_filter(count: int) -> Array:
+    """Return weights that fall smoothly from 1 to 0, for a Fourier series of `count` terms.
+
+    Euler's are best for a few terms of a smooth function. A wider slope shuts out distant kinks sooner.
+    """
     from scipy import special
 
     k = np.arange(count)
@@ -56,7 +59,7 @@ def _filter(count: int) -> Array:
 
 
 def _filtered_sum(terms: Array) -> float:
-    return float(terms @ _filter(len(terms)))
+    return float(terms @ smooth_filter(len(terms)))
 
 
 def invert(transform: Transform, x: float, most: int, target: float = _TARGET) -> Estimate:

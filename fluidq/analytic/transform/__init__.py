@@ -1,20 +1,32 @@
-"""The method `transform`: mountains with general durations, after Boxma, Perry and van der Duyn Schouten (1999)."""
+"""The method `transform`: any durations, where the level makes a random walk.
 
-import math
+That is one on-off source, one server with unlimited places, and the mountain of Boxma, Perry and van der Duyn Schouten
+(1999). `_models` turns each into the walk, the folder `walk` solves that, and the other files read the measures off it.
+"""
+
 from collections.abc import Callable
 
 from fluidq.analytic._answers import Answers
 from fluidq.analytic.drivers import NotCoveredError
-from fluidq.analytic.transform._answers import Transform
-from fluidq.models import Model, Mountain
+from fluidq.models import Model, Mountain, OnOff, QueueFed
 
 __all__ = ["prepare"]
 
 
 def prepare(model: Model) -> Callable[[float], Answers]:
-    """Return what starts the method at a tolerance, or raise NotCoveredError."""
-    if not isinstance(model, Mountain):
-        raise NotCoveredError("it is for the kind 'mountain'")
-    if model.top < math.inf:
-        raise NotCoveredError("it needs an infinite buffer")
-    return lambda _: Transform(model)
+    """Return what starts the method, which needs no tolerance; or raise NotCoveredError."""
+    if not isinstance(model, Mountain | OnOff | QueueFed):
+        raise NotCoveredError("it is for the kinds 'on_off', 'queue_fed' and 'mountain'")
+    if model.reacts:
+        raise NotCoveredError("it does not cover regimes")
+    if not model.has_steady_state:
+        raise NotCoveredError("it gives only stationary measures, and the model has no steady state")
+
+    # These import SciPy, which a model that is refused above need not wait for.
+    from fluidq.analytic.transform._answers import MountainAnswers, SourceAnswers
+    from fluidq.analytic.transform._models import OneServer, OneSource
+
+    if isinstance(model, Mountain):
+        return lambda _: MountainAnswers(model)
+    source = OneSource(model) if isinstance(model, OnOff) else OneServer(model)
+    return lambda _: SourceAnswers(model, source)

@@ -1,133 +1,163 @@
-"""The length of a mountain's busy period, by inverting its transform."""
+"""The length of a mountain's busy period in an infinite buffer, by inverting its transform."""
 
 import math
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
 from fluidq._errors import SolverError
 from fluidq._types import Array
-from fluidq.analytic.distributions import invert
-from fluidq.analytic.transform._shape import Shape, extrapolate
+from fluidq.analytic.distributions import Estimate, invert
+from fluidq.analytic.transform._busy_lattice import Lattices
+from fluidq.analytic.transform._shape import Shape
+from fluidq.analytic.transform._tail import ByTail
 
-_LARGEST = 2**17
+_FLOOR = 1e-8  # the error that the fixed points leave
 _ITERATIONS = 20_000
+_ROUNDING = 1e-16
+_MOST_ATOMS = 100_000
+_SAME_PLACE = 1e-14
+_DECAYED = 40  # atoms whose term in the transform is below exp(-this) are left out
+_QUICK = 1e-5  # seconds for one value of the high period's transform, below which the series may have the most terms
+_MOST_TERMS, _MOST_SLOW_TERMS = 3072, 384
+_LATTICE_SECONDS = 0.6
 
 
-class Busy:
-    """With a falling middle state and a fixed high period, the busy periods that hold no low period are atoms."""
+class BusyPeriod(ByTail):
+    """Exponential low periods give the transform as a fixed point. Any others need lattices.
 
-    def __init__(self, shape: Shape) -> None:
-        self._shape, self._floor, self._period = shape, 1e-8, 0.0
+    With a falling middle state and a fixed high period, the busy periods that hold no low period are atoms, at the
+    multiples of one `period`. They are taken out of the transform.
+    """
+
+    def __init__(self, shape: Shape, mean: Estimate) -> None:
+        self._lattices = Lattices(shape)
+        super().__init__(self._lattices.scale / shape.a, index=shape.high.index)
+        self._shape = shape
+        self._mean = mean
         self._exact = shape.memoryless and shape.high.cost < math.inf
-        self.cost = 0.01 + 4000 * shape.high.cost if self._exact else 0.6
+        self.cost = 0.01 + 4000 * shape.high.cost if self._exact else _LATTICE_SECONDS
+        self._floor = _FLOOR
+        self._period = 0.0
         if shape.c < 0 and shape.high.atoms:
             values, masses = shape.high.atoms
+            descents = shape.a * values / -shape.c
             if len(values) == 1:
-                self._period = values[0] * (1 - shape.a / shape.c)
+                self._period = values[0] + descents[0]
             else:  # inversion smooths the atoms away
-                self._floor += (masses * np.exp(shape.to_high * shape.a / shape.c * values)).max()
+                self._floor += (masses * np.exp(-shape.to_high * descents)).max()
 
-    def __call__(self, x: Array) -> tuple[Array, Array]:
-        """Return P(busy period > x) and its error."""
+    def _finite_moment(self, order: int) -> Estimate:
+        return self._mean if order == 1 else super()._finite_moment(order)
+
+    def _positive_tail(self, x: Array) -> tuple[Array, Array]:
         if self._shape.c < 0 and self._shape.high.atoms and self._shape.low.atoms:
             raise SolverError(
                 "with a falling middle state and both durations deterministic or empirical, the distribution of "
                 "the busy period is not confirmed; its mean is known, and `simulate` still works"
             )
         value, error = np.array([self._tail(each) for each in x]).T
-        return value, error + self._floor
+        error += self._floor
+        # Far out, Markov's inequality says more than the inversion does.
+        bound = (self._mean.value + self._mean.error) / x
+        return np.where(bound < error, 0.0, value), np.minimum(bound, error)
 
-    def _tail(self, x: float) -> tuple[float, float]:
-        shape, atoms = self._shape, 0.0
+    def _tail(self, x: float) -> Estimate:
+        shape = self._shape
+        atoms_passed = 0.0
         if self._period:
-            passed = math.floor(x / self._period * (1 + 1e-14))
-            atoms = self._atoms(min(passed, 10**5)).sum()
+            periods = math.floor(x / self._period * (1 + _SAME_PLACE))
+            atoms_passed = self._atoms(min(periods, _MOST_ATOMS)).sum()
             if shape.c == -shape.b:  # every busy period is then a multiple of the period
-                x = (passed + 0.5) * self._period
+                x = (periods + 0.5) * self._period
         if self._exact:
-            value, error = invert(lambda s: self._killed(s) / s, x, 3072 if shape.high.cost < 1e-5 else 384)
-            return value - atoms, error
-        speed = max(shape.a, shape.b, abs(shape.c))
-        step = shape.step(max(min(shape.scale / 4, shape.cell, x * speed / 64), 72 * x * speed / _LARGEST))
-        if step > 2 * shape.scale:
-            return 0.5, 0.5
-        size = fft.next_fast_len(math.ceil(4.5 * x * speed / step))
-        factors = [2**k for k in range(6) if k < 4 or size * 2**k <= _LARGEST // 8]
-        results = [invert(partial(self._on_lattice, step / k, size * k), x, 192, 1e-6) for k in factors]
-        limit, doubt = extrapolate([np.asarray(each.value) for each in results])
-        return float(limit) - atoms, float(2 * doubt) + 4 * max(each.error for each in results[-2:])
+            most = _MOST_TERMS if shape.high.cost < _QUICK else _MOST_SLOW_TERMS
+            value, error = invert(lambda s: self._killed(s) / s, x, most)
+        else:
+            value, error = self._lattices.tail(x, without_atoms=self._period > 0)
+        return Estimate(value - atoms_passed, error)
 
     def _atoms(self, count: int) -> Array:
         """The chances of exactly 1 to `count` high periods and no low one: Borel's law, thinned."""
-        shape, n = self._shape, np.arange(1, count + 1)
-        descent = shape.rise / -shape.c * n
-        logs = special.xlogy(n - 1, shape.to_high * descent) - (shape.to_high + shape.to_low) * descent
-        return np.asarray(np.exp(logs - special.gammaln(n + 1)))
+        shape = self._shape
+        highs = np.arange(1, count + 1)
+        in_middle = highs * shape.rise / -shape.c
+        logs = special.xlogy(highs - 1, shape.to_high * in_middle) - (shape.to_high + shape.to_low) * in_middle
+        return np.asarray(np.exp(logs - special.gammaln(highs + 1)))
 
     def _killed(self, s: Array) -> Array:
         """1 - E exp(-s busy period), without the atoms, for exponential low periods."""
-        shape = self._shape
-        nu, own = 1 / shape.fall, s * (1 + shape.c / shape.b)
-
-        def high(index: Array, t: Array) -> Array:
-            return shape.high.killed(s[index] + shape.a * (s[index] / shape.b + nu * t))
-
-        def rising(index: Array, state: Array) -> Array:
-            rate = own[index] + shape.c * nu * state[0] + shape.to_high * high(index, state[0])
-            return np.array([rate / (shape.to_low + rate)])
-
-        def falling(index: Array, chord: Array) -> Array:
-            """Replace the high period's transform by its chord through the two roots of the quadratic that it gives."""
-            constant, slope = own[index] + shape.to_high * chord[0], shape.c * nu + shape.to_high * chord[1]
-            linear = slope - constant - shape.to_low
-            root = np.sqrt(linear**2 + 4 * slope * constant)
-            half = (linear + np.where((linear * root.conj()).real > 0, root, -root)) / 2
-            small, large = -constant / half, half / slope
-            at_small = high(index, small)
-            gradient = (high(index, large) - at_small) / (large - small)
-            return np.array([at_small - gradient * small, gradient])
-
-        if shape.c >= 0:
-            t = _fixed_point(rising, np.ones((1, len(s)), complex))[0]
-            return np.asarray(t if shape.c else t + (1 - t) * high(np.arange(len(s)), t))
-        p, q = _fixed_point(falling, np.array([np.ones(len(s)), np.zeros(len(s))], complex))
-        killed = (-shape.c * nu * p + own * q) / (-shape.c * nu - shape.to_high * q)
+        transform = _Memoryless(self._shape, s)
+        killed = transform.if_middle_falls() if self._shape.c < 0 else transform.otherwise()
         if self._period:
-            count = int(min(40 / s.real.min() / self._period, 10**5)) + 1
+            count = int(min(_DECAYED / s.real.min() / self._period, _MOST_ATOMS)) + 1
             killed += np.polynomial.polynomial.polyval(np.exp(-s * self._period), np.append(0, self._atoms(count)))
-        return np.asarray(killed)
+        return killed
 
-    def _on_lattice(self, step: float, size: int, points: Array) -> Array:
-        """The transform of the tail, without the atoms, from the Wiener-Hopf factors of the walk stopped at rate s."""
-        shape, k, tails = self._shape, np.arange(size // 2), []
-        up, down = (-np.diff(each, prepend=1) for each in shape.tails(step, len(k)))
-        slope, sign = abs(shape.c) / step, int(np.sign(shape.c))
-        for s in points:
-            z, highs = np.exp(-s * step / shape.b * k), shape.to_high * up * np.exp(-s * step / shape.a * k)
-            symbol = np.zeros(size, complex)
-            symbol[k] = -highs
-            symbol[0] += (total := s + slope + shape.to_high + shape.to_low)
-            symbol[sign] -= slope
-            # Without low periods, the busy period has the transform (total - exp(mean log of the symbol)) / h.
-            atoms = (total - np.exp(np.log(fft.fft(symbol)).mean())) / shape.to_high if self._period else 0
-            symbol[-k] -= shape.to_low * down * z
-            logs = fft.ifft(np.log(fft.fft(symbol)))
-            own = s + slope * (1 - z[1] ** sign)
-            factor = (own + shape.to_high - highs @ z) * np.exp(-logs[1 : len(k)] @ z[1:])
-            tails.append(((factor * np.exp(-logs[0]) if shape.c > 0 else (factor - own) / shape.to_high) + atoms) / s)
-        return np.array(tails)
+
+class _Memoryless:
+    """The transform at the points s, where D is exponential with the rate nu.
+
+    With theta = s / b + nu t, it comes from the roots t of
+    s (1 + c / b) + c nu t + h (1 - H*(s + a theta)) = l t / (1 - t). There is one if c >= 0, and else there are two.
+    """
+
+    def __init__(self, shape: Shape, s: Array) -> None:
+        self._shape = shape
+        self._s = s
+        self._constant = s * (1 + shape.c / shape.b)
+        self._slope = shape.c / shape.fall
+
+    def _high(self, index: Array, t: Array) -> Array:
+        """1 - H*(s + a theta)."""
+        shape, s = self._shape, self._s[index]
+        theta = s / shape.b + t / shape.fall
+        return shape.high.killed(s + shape.a * theta)
+
+    def otherwise(self) -> Array:
+        """The root itself if c > 0. If c = 0, the busy period begins with a high period."""
+        (t,) = _fixed_point(self._next_root, np.ones((1, len(self._s)), complex))
+        if self._shape.c > 0:
+            return np.asarray(t)
+        return np.asarray(t + (1 - t) * self._high(np.arange(len(t)), t))
+
+    def _next_root(self, index: Array, state: Array) -> Array:
+        (t,) = state
+        left_side = self._constant[index] + self._slope * t + self._shape.to_high * self._high(index, t)
+        return np.array([left_side / (self._shape.to_low + left_side)])
+
+    def if_middle_falls(self) -> Array:
+        """The transform from the chord of 1 - H* through the two roots."""
+        first_chord = np.array([np.ones(len(self._s)), np.zeros(len(self._s))], complex)
+        intercept, gradient = _fixed_point(self._next_chord, first_chord)
+        return np.asarray(
+            (self._slope * intercept - self._constant * gradient) / (self._slope + self._shape.to_high * gradient)
+        )
+
+    def _next_chord(self, index: Array, chord: Array) -> Array:
+        """With a chord in place of 1 - H*, the equation is a quadratic. Return the chord through its roots."""
+        intercept, gradient = chord
+        constant = self._constant[index] + self._shape.to_high * intercept
+        slope = self._slope + self._shape.to_high * gradient
+        linear = slope - constant - self._shape.to_low
+        radical = np.sqrt(linear**2 + 4 * slope * constant)
+        radical = np.where((linear * radical.conj()).real > 0, radical, -radical)  # the sign that does not cancel
+        half_sum = (linear + radical) / 2
+        small, large = -constant / half_sum, half_sum / slope
+        at_small = self._high(index, small)
+        gradient = (self._high(index, large) - at_small) / (large - small)
+        return np.array([at_small - gradient * small, gradient])
 
 
 def _fixed_point(step: Callable[[Array, Array], Array], state: Array) -> Array:
-    """Iterate each column of `state` until it stops changing."""
-    open_ = np.arange(state.shape[1])
+    """Iterate each column of `state` until it changes by no more than the rounding that has built up."""
+    unsettled = np.arange(state.shape[1])
     for count in range(_ITERATIONS):
-        fresh = step(open_, state[:, open_])
-        moved = np.abs(fresh - state[:, open_]).sum(0) > 1e-16 * (4 + count) * np.abs(fresh).sum(0)
-        state[:, open_], open_ = fresh, open_[moved]
-        if not len(open_):
+        fresh = step(unsettled, state[:, unsettled])
+        change = np.abs(fresh - state[:, unsettled]).sum(0)
+        state[:, unsettled] = fresh
+        unsettled = unsettled[change > _ROUNDING * (4 + count) * np.abs(fresh).sum(0)]
+        if not len(unsettled):
             return state
     raise SolverError("the transform of the busy period does not settle, as the load is too near 1")

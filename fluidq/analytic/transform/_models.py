@@ -1,0 +1,124 @@
+"""Each model that the method covers, as a walk."""
+
+from functools import cached_property
+
+from fluidq.analytic.distributions.laws import Atoms, law_of
+from fluidq.analytic.drivers import NotCoveredError, phases_of
+from fluidq.analytic.transform._service import busy_period_of
+from fluidq.analytic.transform.walk import Jump, Periods, Walk, jump_of
+from fluidq.models import ROUNDING, Mountain, OnOff, QueueFed, durations
+
+_SAME = 1e-12  # two jumps this near each other, relatively, are one
+
+
+def is_memoryless(duration: durations.Law) -> bool:
+    """Return whether a duration is exponential."""
+    phases = phases_of(duration)
+    return phases is not None and len(phases.alpha) == 1
+
+
+def _positive(duration: durations.Law) -> float:
+    """The chance that a duration is not 0, as a measured one may be."""
+    return duration.expectation / law_of(duration).mean
+
+
+def _jump(duration: durations.Law, speed: float) -> Jump:
+    return jump_of(law_of(duration)).scaled(speed, _positive(duration))
+
+
+class Source:
+    """One source that is on, at `peak_rate`, for the share `activity` of the time, and a link of some `capacity`."""
+
+    peak_rate: float
+    capacity: float
+    activity: float
+    memoryless_off: bool
+
+    @property
+    def mean_input(self) -> float:
+        """The volume offered per unit time."""
+        return self.activity * self.peak_rate
+
+    @property
+    def rise_speed(self) -> float:
+        """The net rate while the source is on."""
+        return self.peak_rate - self.capacity
+
+    @property
+    def rises(self) -> bool:
+        """Whether the peak rate is above the capacity, by more than rounding."""
+        return self.rise_speed > ROUNDING * self.peak_rate
+
+    @cached_property
+    def walk(self) -> Walk:
+        """The walk, if the peak rate is above the capacity."""
+        rise, fall = self._jumps()
+        cycles = self.activity * self.rise_speed / rise.mean  # per unit time
+        return Walk(rises=Periods(rise, self.rise_speed, cycles), falls=Periods(fall, self.capacity, cycles))
+
+    def _jumps(self) -> tuple[Jump, Jump]:
+        raise NotImplementedError
+
+
+class OneSource(Source):
+    """An `on_off` model with a single source."""
+
+    def __init__(self, model: OnOff) -> None:
+        if sum(each.count for each in model.sources) > 1:
+            raise NotCoveredError("it needs a single source")
+        (self._source,) = model.sources
+        self.peak_rate = self._source.peak_rate
+        self.capacity = model.capacity
+        self.activity = self._source.activity
+        self.memoryless_off = is_memoryless(self._source.off)
+        if model.top > self.rise_speed * self._source.on.expectation and self._is_balanced_clockwork():
+            raise NotCoveredError(
+                "each off period drains exactly what an on period brings, so the level keeps its start"
+            )
+
+    def _is_balanced_clockwork(self) -> bool:
+        on, off = self._source.on, self._source.off
+        laws = law_of(on), law_of(off)
+        fixed = all(isinstance(law, Atoms) and len(law.values) == 1 for law in laws)
+        never_zero = min(_positive(on), _positive(off)) > 1 - _SAME
+        return fixed and never_zero and abs(self.mean_input / self.capacity - 1) < _SAME
+
+    def _jumps(self) -> tuple[Jump, Jump]:
+        return _jump(self._source.on, self.rise_speed), _jump(self._source.off, self.capacity)
+
+
+class OneServer(Source):
+    """A `queue_fed` model with a single server, which is on for a busy period and off until the next arrival."""
+
+    memoryless_off = True
+
+    def __init__(self, model: QueueFed) -> None:
+        if model.servers > 1 or model.places is not None:
+            raise NotCoveredError("it needs a single server and unlimited places")
+        self._service = model.service
+        self._arrival_rate = model.arrival_rate
+        self.peak_rate = model.rate_per_server
+        self.capacity = model.capacity
+        self.activity = model.arrival_rate * model.service.expectation
+
+    def _jumps(self) -> tuple[Jump, Jump]:
+        rate = self._arrival_rate * _positive(self._service)  # a customer who needs no service leaves no trace
+        busy = busy_period_of(law_of(self._service), rate)
+        return busy.scaled(self.rise_speed), _jump(durations.Exponential(rate=rate), self.capacity)
+
+
+def walk_of_mountain(model: Mountain) -> Walk:
+    """Return the walk whose rises are the high periods, and whose falls are the low ones."""
+    low_slope, middle_slope, high_slope = model.slopes.tolist()
+    in_middle = 1 / (1 + model.middle_to_low * model.low.expectation + model.middle_to_high * model.high.expectation)
+
+    def periods(duration: durations.Law, speed: float, rate: float) -> Periods:
+        # A period of length 0 is no period, so it only thins the rate of leaving the middle state.
+        return Periods(jump_of(law_of(duration)).scaled(speed), speed, in_middle * rate * _positive(duration))
+
+    return Walk(
+        rises=periods(model.high, high_slope, model.middle_to_high),
+        falls=periods(model.low, -low_slope, model.middle_to_low),
+        middle_share=in_middle,
+        middle_slope=middle_slope,
+    )

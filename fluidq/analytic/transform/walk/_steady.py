@@ -1,0 +1,309 @@
+"""The steady state of the walk in a buffer, and what can be read off it.
+
+Each result comes in versions, along its first axis: from the best solution, and from those with fewer terms.
+`Steady.estimate` turns them into a value and its error.
+"""
+
+import math
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from fluidq._errors import SolverError
+from fluidq._types import Array
+from fluidq.analytic.transform.walk._jump import Jump
+from fluidq.analytic.transform.walk._kinks import Kinks
+from fluidq.analytic.transform.walk._mesh import FLOOR, Effort, first_edges, resolve, roughness, spread
+from fluidq.analytic.transform.walk._moves import as_coefficients, convolve, norms
+from fluidq.analytic.transform.walk._piecewise import Piecewise
+from fluidq.analytic.transform.walk._walk import Balance, Walk
+
+_FAR = 1e14  # mean jumps: where an infinite buffer is cut, and past which a top has no digits left for cells beside it
+_CUT_ERROR = 1e-10  # if the cut would cost more, as when both tails are very heavy, it goes to the end of the table
+_EXACT_CELLS = 700  # a walk on a lattice with no more points than this is solved on all of them
+_ROUNDING = 1e-12  # of the drift over the turnover, as the matrices hold it
+_SAME_PLACE = 1e-12  # a point this near an edge or an atom, relatively, is on it
+_LAYERS = 30  # further than this from an edge, in widths of the layer, what the layer does has died away
+_STEPS_SAFETY = 4
+_SAWTOOTH = 5e-4  # times the squared step of a lattice, in units of the scale
+_HEAVY_ATOMS = 32  # of a rise, whose own points of reading are judged
+_POINTWISE = 2  # the error of a solution at a single point, in units of the roughness of its cell
+
+
+class Law(NamedTuple):
+    """P(X > x) and P(X <= x), for x from 0 up to the top."""
+
+    above: Piecewise
+    below: Piecewise
+
+
+class Steady:
+    """The laws of the level `before_rise` and `before_fall`. With a middle state, both are its law there.
+
+    An infinite buffer is cut at a far `top`. The share `escaped` of all time is then taken to lie beyond it; that is
+    the share with which the level at 0 absorbs exactly the drift. Results for the level include it.
+    """
+
+    def __init__(self, walk: Walk, buffer: float, effort: Effort) -> None:
+        self.walk = walk
+        self.endless = buffer == math.inf
+        self._balance, versions = _solve(walk, buffer, effort)
+        self.edges = self._balance.edges
+        self.top = float(self.edges[-1])
+        self.before_rise = Law(*(Piecewise(self.edges, versions[:, 0, side]) for side in (0, 1)))
+        self.before_fall = Law(*(Piecewise(self.edges, versions[:, 1, side]) for side in (0, 1)))
+
+    def estimate(self, versions: Array, unit: float = 1.0) -> tuple[Array, Array]:
+        """Return the value and the error of a result that is `unit` times a probability."""
+        value, error = spread(versions)
+        rises, falls = self.walk.rises, self.walk.falls
+        depth = 1 + np.abs(np.log(np.clip(np.abs(value) / unit, FLOOR, 1)))
+        false_drift = _ROUNDING + rises.jump.bias + falls.jump.bias
+        relative = false_drift * self._sensitivity * depth + rises.jump.blur + falls.jump.blur
+        if self.walk.is_discrete and len(versions) > 1:
+            # Polynomials stand in for steps. More terms help little then, and a lattice's steps may be unseen.
+            error *= _STEPS_SAFETY
+            relative += _SAWTOOTH * ((self.walk.lattice or 0.0) / self.walk.scale) ** 2
+        lost = self._sensitivity * rises.rate * rises.jump.lost / self.walk.turnover
+        return value, error + relative * np.abs(value) + unit * (lost + self._cut_error + FLOOR)
+
+    @cached_property
+    def _sensitivity(self) -> float:
+        """The relative change of a result with that of the mean jump: large near zero drift, if the buffer is large."""
+        walk = self.walk
+        return 1 / max(abs(walk.drift) / walk.turnover, walk.scale / (walk.scale + self.top))
+
+    @cached_property
+    def _cut_error(self) -> float:
+        """Only falls that reach halfway down from the cut can tell where the escaped share lies."""
+        if not self.endless:
+            return 0.0
+        long_falls = self.walk.falls.rate * self.walk.falls.jump.excess(np.array([self.top / 2]))[0]
+        return float(abs(self.escaped[0, 0]) * min(2 * long_falls / abs(self.walk.drift), 1))
+
+    def estimate_moment(self, versions: Array, order: int) -> tuple[Array, Array]:
+        """Return the value and the error of a moment of the level."""
+        value, error = spread(versions)
+        _, at_one = self.estimate(np.ones((1, 1)))
+        _, at_zero = self.estimate(np.zeros((1, 1)))
+        # An error that all probabilities share counts as far out as the table of the rise is in doubt.
+        doubtful = self.walk.rises.jump.doubt
+        reach = min(doubtful.end, self.top) if doubtful else 0.0
+        return value, error + order * at_one * np.abs(value) + at_zero * np.float64(reach) ** order
+
+    # The ends of the buffer.
+
+    @property
+    def at_floor(self) -> Array:
+        """The chance that a rise begins at 0."""
+        return self._with_escaped(self.before_rise.below.at_starts[:, :1], 0.0)
+
+    @property
+    def at_top(self) -> Array:
+        """The chance that a fall begins at the top."""
+        return self.before_fall.above.at_ends[:, -1:]
+
+    @property
+    def empty_in_falls(self) -> Array:
+        """The share of time at 0 during falls."""
+        return self.falling_below(np.zeros(1))
+
+    @property
+    def empty_in_middle(self) -> Array:
+        """The share of time at 0 in the middle state."""
+        stays = self.walk.middle_share if self.walk.middle_slope <= 0 else 0.0
+        return stays * self.at_floor
+
+    @property
+    def busy(self) -> Array:
+        """The share of time above 0."""
+        zero = np.zeros(1)
+        in_middle = self.middle_above(zero) if self.walk.middle_slope <= 0 else self.walk.middle_share
+        return np.asarray(self.walk.rises.share + self.falling_above(zero) + in_middle)
+
+    @cached_property
+    def full_in_rises(self) -> Array:
+        """The share of time at the top during rises."""
+        return self._rising_above(np.array([self.top]))
+
+    @cached_property
+    def full_in_middle(self) -> Array:
+        """The share of time at the top in the middle state."""
+        stays = self.walk.middle_share if self.walk.middle_slope >= 0 else 0.0
+        return stays * self.before_rise.above.at_ends[:, -1:]
+
+    @cached_property
+    def loss_rate(self) -> Array:
+        """The volume that the top turns away per unit time."""
+        return self.walk.rises.speed * self.full_in_rises + self.walk.middle_slope * self.full_in_middle
+
+    @cached_property
+    def escaped(self) -> Array:
+        """The share of time beyond the cut of an infinite buffer."""
+        if not self.endless:
+            return np.zeros((1, 1))
+        return self.loss_rate / (self.loss_rate - self.walk.drift)
+
+    # The level, jointly with the kind of period, for x below the top.
+
+    def rising_above(self, x: Array) -> Array:
+        """Return P(level > x, in a rise)."""
+        return self._with_escaped(self._rising_above(x), self.walk.rises.share)
+
+    def rising_below(self, x: Array) -> Array:
+        """Return P(level <= x, in a rise)."""
+        rises = self.walk.rises
+        volume = convolve(rises.jump.table, self.before_rise.below, x, from_below=True)
+        volume -= self.at_floor * _smoothed_area(rises.jump, x)
+        return self._with_escaped(rises.rate / rises.speed * volume, 0.0)
+
+    def falling_above(self, x: Array) -> Array:
+        """Return P(level > x, in a fall)."""
+        falls = self.walk.falls
+        volume = convolve(falls.jump.table, self.before_fall.above, x, from_below=False)
+        volume -= self.at_top * _smoothed_area(falls.jump, self.top - x)
+        return self._with_escaped(falls.rate / falls.speed * volume, falls.share)
+
+    def falling_below(self, x: Array) -> Array:
+        """Return P(level <= x, in a fall)."""
+        falls = self.walk.falls
+        volume = convolve(falls.jump.table, self.before_fall.below, x, from_below=False)
+        volume += falls.jump.excess(self.top - x) - (1 - self.at_top) * _smoothed_area(falls.jump, self.top - x)
+        return self._with_escaped(falls.rate / falls.speed * volume, 0.0)
+
+    def middle_above(self, x: Array) -> Array:
+        """Return P(level > x, in the middle state)."""
+        share = self.walk.middle_share
+        return self._with_escaped(share * self.before_rise.above(self._nudged(x)), share)
+
+    def middle_below(self, x: Array) -> Array:
+        """Return P(level <= x, in the middle state)."""
+        return self._with_escaped(self.walk.middle_share * self.before_rise.below(self._nudged(x)), 0.0)
+
+    def _rising_above(self, x: Array) -> Array:
+        """A rise from y spends the time E (U - (x - y))+ / speed above x, and never more than its own length."""
+        rises = self.walk.rises
+        volume = convolve(rises.jump.table, self.before_rise.above, x, from_below=True)
+        volume += rises.jump.excess(x) - self.before_rise.above.at_starts[:, :1] * _smoothed_area(rises.jump, x)
+        return rises.rate / rises.speed * volume
+
+    def _with_escaped(self, below_cut: Array, share: float) -> Array:
+        return (1 - self.escaped) * below_cut + self.escaped * share
+
+    def _nudged(self, x: Array) -> Array:
+        return np.minimum(x * (1 + _SAME_PLACE), np.nextafter(self.top, 0))
+
+    def doubt_at(self, x: Array) -> Array:
+        """Return what the versions may not show of the error in the law before a rise, when it is read at points.
+
+        That is detail inside the cell, and a layer too thin for it, which leaves a step at the cell's edge.
+        """
+        tail = self.before_rise.above
+        cells = tail.cell_of(self._nudged(x))
+        steps = np.abs(np.pad(tail.at_starts[0, 1:] - tail.at_ends[0, :-1], 1))
+        reach = _LAYERS * self.walk.layer
+        at_start = np.where(x - self.edges[cells] < reach, steps[cells], 0.0)
+        at_end = np.where(self.edges[cells + 1] - x < reach, steps[cells + 1], 0.0)
+        in_layers = at_start + at_end if reach else 0.0
+        return np.asarray(_POINTWISE * self.roughness[cells] + in_layers)
+
+    @cached_property
+    def roughness(self) -> Array:
+        """Of the law before a rise, in each cell."""
+        return np.asarray(np.minimum(*(roughness(side.coefficients[0]) for side in self.before_rise)))
+
+    # Jumps that pass a height.
+
+    def rises_past(self, x: Array) -> Array:
+        """Return the chance that a rise begins at or below x and would end above it, if there were no top."""
+        jump, tail = self.walk.rises.jump, self.before_rise.above
+        atoms = _padded(tail.at_ends, before=1.0) - _padded(tail.at_starts, after=0.0)
+        distance = x * (1 + _SAME_PLACE) - self.edges[:, None]
+        from_edges = atoms @ np.where(distance >= 0, jump.sf(np.maximum(distance, 0)), 0.0)
+        from_cells = -convolve(jump.table, tail.derivative(), x, from_below=True)
+        return self._with_escaped(from_edges + from_cells, 0.0)
+
+    def doubt_of_rises_past(self, x: Array) -> Array:
+        """Return what the versions may not show of its error: an atom of the rise reads the law at a single point."""
+        atoms = self.walk.rises.jump.atoms
+        if atoms is None:
+            return np.zeros(len(x))
+        heaviest = Kinks(atoms.values, atoms.masses).heaviest(_HEAVY_ATOMS)
+        starts = x[:, None] - heaviest.places
+        doubts = np.where(starts > 0, self.doubt_at(np.maximum(starts, 0)), 0.0) * heaviest.weights
+        return np.asarray(np.linalg.norm(doubts, axis=1))
+
+    def falls_left_over(self, volume: Array) -> Array:
+        """Return the chance that a fall begins above 0, and on reaching 0 has more than `volume` left to go."""
+        jump, law = self.walk.falls.jump, self.before_fall.below
+        atoms = _padded(law.at_starts, after=1.0) - _padded(law.at_ends, before=0.0)
+        if (
+            self.walk.middle_slope <= 0
+        ):  # else the level has no atom at 0, and this one only makes up for the first cell
+            atoms[:, 0] = 0
+        from_edges = atoms @ jump.sf((volume + self.edges[:, None]) * (1 - _SAME_PLACE))
+        from_cells = convolve(jump.table, law.derivative(), -volume, from_below=False)
+        return self._with_escaped(from_edges + from_cells, 0.0)
+
+    # Moments.
+
+    def rising_moment(self, order: int) -> Array:
+        """Return E(level^order; in a rise, below the top). The density there is the rate of crossing over the speed."""
+        rises = self.walk.rises
+        crossings = self._changed(self._balance.rise, self.before_rise.above, self._balance.rise_in)
+        return rises.rate / rises.speed * crossings.moment(order)[:, None] * (1 - self.escaped)
+
+    def other_moment(self, order: int) -> Array:
+        """Return E(level^order; in a fall or in the middle state, up to the top)."""
+        falls = self.walk.falls
+        crossings = self._changed(-self._balance.fall, self.before_fall.above, 0.0)
+        falling = falls.rate / falls.speed * crossings.moment(order)
+        middle = self.walk.middle_share * order * self.before_rise.above.moment(order - 1)
+        return np.asarray((falling + middle)[:, None] * (1 - self.escaped))
+
+    def _changed(self, matrix: Array, function: Piecewise, incoming: Array | float) -> Piecewise:
+        sizes = norms(self.edges, function.terms)
+        vectors = [matrix @ (version.T.ravel() * sizes) + incoming for version in function.coefficients]
+        return Piecewise(self.edges, np.array([as_coefficients(self.edges, each, function.terms) for each in vectors]))
+
+
+def _solve(walk: Walk, buffer: float, effort: Effort) -> tuple[Balance, Array]:
+    if walk.lattice and buffer / walk.lattice <= _EXACT_CELLS:
+        points = walk.lattice_points(buffer, _EXACT_CELLS)
+        if len(points) < _EXACT_CELLS:  # between them the law is flat
+            balance = Balance(walk, np.concatenate([[0.0], points, [buffer]]), terms=1)
+            return balance, balance.solve(1)[None]
+    endless = buffer == math.inf
+    unknown = walk.rises.rate * walk.rises.jump.lost / walk.turnover
+    effort = effort._replace(floor=max(effort.floor, unknown))
+    if not endless and buffer > _FAR * walk.scale and walk.drift >= 0:
+        raise SolverError(
+            f"the buffer is more than {_FAR:g} times what one period moves, and the drift is not negative"
+        )
+    top = _far_top(walk) if endless else buffer
+    kinks = walk.kinks(top, from_top=not endless)
+    finest = min(walk.scale, walk.layer or math.inf) / 2
+    edges = first_edges(max(finest, walk.scale / _FAR), walk.scale, top, kinks, endless=endless)
+    return resolve(partial(Balance, walk), edges, kinks, walk.scale, effort, endless=endless)
+
+
+def _far_top(walk: Walk) -> float:
+    rise, fall = walk.rises.jump, walk.falls.jump
+    far = np.array([_FAR * rise.mean])
+    cut_error = walk.rises.rate * rise.excess(far) * walk.falls.rate * fall.excess(far) / walk.drift**2
+    if rise.index < math.inf and cut_error[0] < _CUT_ERROR:
+        return float(far[0])
+    return float(max(far[0], rise.table.end))
+
+
+def _smoothed_area(jump: Jump, u: Array) -> Array:
+    """What the table's smoothing of atoms takes from the area past u. It matters only beside an atom of the level."""
+    if not (jump.atoms and jump.blur):
+        return np.zeros(len(u))
+    return np.asarray(jump.excess(u) - jump.table.integral_from(u) - jump.beyond)
+
+
+def _padded(rows: Array, before: float | None = None, after: float | None = None) -> Array:
+    """Add a constant column at one side."""
+    return np.insert(rows, 0, before, axis=1) if after is None else np.insert(rows, rows.shape[1], after, axis=1)
