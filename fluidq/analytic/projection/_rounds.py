@@ -28,6 +28,7 @@ _RIVAL_ROUNDS = 2  # one round may gain nothing by chance
 _STALL_ROUNDS = 3  # the error has stalled if it has not halved in so many
 _LEAST_GROWTH = 0.12  # of the basis in each round, so that a large one is not solved again for little
 _BASIS_ENTRIES = 60_000_000  # 480 MB, and twice that while the basis grows
+_USUAL_VECTORS = 240  # without room for so many, the work would be long and in vain
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples, modulo 1, never repeat and spread evenly
 
 _latest_poles = LatestPoles()
@@ -43,6 +44,8 @@ class Converged(NamedTuple):
 
 def converge(equation: Equation, top: float, tol: float) -> Converged:
     """Solve to a relative error of `tol`, or as near as rounding allows. Raise SolverError short of six digits."""
+    most_states = _BASIS_ENTRIES // _USUAL_VECTORS
+    _limits.enforce(len(equation.rates), most_states, "states that are not negligible", "`simulate` still works")
     with progress_bar("Projecting") as show:
         show(0.0)
         try:
