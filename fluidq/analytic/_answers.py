@@ -28,6 +28,10 @@ class Answers:
         """Return a reason for not giving the measure, if the method has one that says more than `covers`."""
         return None
 
+    def seconds_for(self, measure: str) -> float:
+        """Return the rough time of a measure that is a number, where that may be long. See `Distribution.cost`."""
+        return 0.0
+
     def get(self, measure: str) -> Estimate | Distribution:
         """Return a measure that the method covers."""
         result: Estimate | Distribution = getattr(self, measure)

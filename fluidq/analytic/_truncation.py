@@ -5,6 +5,7 @@ Agreement between two depths is evidence, not a bound. The deeper answer is retu
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,6 +69,9 @@ class Truncated(Answers):
 
     def covers(self, measure: str) -> bool:
         return self.shallow.covers(measure)
+
+    def seconds_for(self, measure: str) -> float:
+        return _FEWEST_CUTS_COST * self.shallow.seconds_for(measure)
 
     def get(self, measure: str) -> Estimate | Distribution:
         if MEASURES[measure].is_distribution:
@@ -136,8 +140,9 @@ class Truncated(Answers):
 class _SettledLaw(Distribution):
     """A distribution each of whose figures is settled on its own."""
 
-    def __init__(self, truncated: Truncated, measure: str) -> None:
+    def __init__(self, truncated: Truncated, measure: str, *, hurried: bool = False) -> None:
         super().__init__()
+        self._hurried = hurried
         self._truncated = truncated
         self._measure = measure
         first = self._of(truncated.shallow)
@@ -163,7 +168,11 @@ class _SettledLaw(Distribution):
     def _of(self, answers: Answers) -> Distribution:
         distribution = answers.get(self._measure)
         assert isinstance(distribution, Distribution)
-        return distribution
+        return distribution.within_cost if self._hurried else distribution
+
+    @cached_property
+    def within_cost(self) -> Distribution:
+        return self if self._hurried else _SettledLaw(self._truncated, self._measure, hurried=True)
 
     def _settled_limit(self) -> Limit:
         def chances(answers: Answers) -> tuple[list[float], float]:

@@ -125,6 +125,9 @@ class FromStart(_OfBuffer):
     def _course(self) -> Course:
         return Course(self._buffer, self._source)
 
+    def seconds_for(self, measure: str) -> float:
+        return self._course.seconds_at(self._horizon) if "horizon" in MEASURES[measure].needs else 0.0
+
     @cached_property
     def time_to_empty(self) -> Distribution:
         return Constant(0.0) if self._course.start == 0 else Passage(self._course, Stop.BELOW)
@@ -197,6 +200,10 @@ class Combined(Answers):
         if self._reacts:
             return f"no method gives {measure} for a model with regimes or rules at the ends; `simulate` does"
         return None
+
+    def seconds_for(self, measure: str) -> float:
+        part = self._part_for(measure)
+        return 0.0 if part is None else part.seconds_for(measure)
 
     def get(self, measure: str) -> Estimate | Distribution:
         self._asked = self._part_for(measure)

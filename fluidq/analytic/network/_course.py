@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from fluidq._types import Array
+from fluidq.analytic.distributions import Distribution
 from fluidq.analytic.network._fourier import Effort, Inverse
 from fluidq.analytic.network._ripples import Ripples
 from fluidq.analytic.network._series import Curves
@@ -23,6 +24,7 @@ _RELATIVE = 2e-7  # the estimate of an error is cautious, so this gives some sev
 _LENGTHS = [384 * 2**doublings for doublings in range(9)]
 _USUALLY_LONGEST = 6144
 _SECONDS_FOR_A_SERIES = 10.0
+_HURRIED_SECONDS = 0.1
 _NEAR_ONE = 0.9  # above this, one minus a chance may be short of digits
 
 
@@ -42,9 +44,16 @@ class Course:
     @cached_property
     def effort(self) -> Effort:
         """The effort that gives six digits."""
-        affordable = [count for count in _LENGTHS if count * self.seconds <= _SECONDS_FOR_A_SERIES]
-        longest = max(affordable, default=_LENGTHS[0])
+        longest = self._longest_in(_SECONDS_FOR_A_SERIES)
         return Effort(relative=_RELATIVE, absolute=0.0, most=min(longest, _USUALLY_LONGEST), last_resort=longest)
+
+    @property
+    def hurried_effort(self) -> Effort:
+        """The same, but with no long series next to a kink, so that no point takes far more than its cost."""
+        return Effort(relative=_RELATIVE, absolute=0.0, most=min(self._longest_in(_HURRIED_SECONDS), self.effort.most))
+
+    def _longest_in(self, seconds: float) -> int:
+        return max((count for count in _LENGTHS if count * self.seconds <= seconds), default=_LENGTHS[0])
 
     @cached_property
     def pace(self) -> float:
@@ -112,3 +121,23 @@ def chances(event: Inverse, complement: Inverse, times: Array, points: Array, ef
         value[chosen] = 1 - own.value[better]
         error[chosen] = own.error[better]
     return Chances(value, rest, error)
+
+
+class ByInversion(Distribution):
+    """A law each of whose tails is an inversion on a course, with the `effort` for six digits."""
+
+    def __init__(self, course: Course) -> None:
+        super().__init__()
+        self._course = course
+        self.effort = course.effort
+
+    def with_effort(self, effort: Effort) -> Self:
+        """Return the same law with another effort. The two share the terms of their series."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), effort=effort, origin=None)
+        Distribution.__init__(other)
+        return other
+
+    @cached_property
+    def within_cost(self) -> Distribution:
+        return self.with_effort(self._course.hurried_effort)

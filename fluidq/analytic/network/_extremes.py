@@ -1,7 +1,5 @@
 """The highest and the lowest level up to the horizon: each passes x just if the passage to x has come by then."""
 
-from functools import cached_property
-
 import numpy as np
 
 from fluidq._types import Array
@@ -75,10 +73,9 @@ class _NotPassed(_Passed):
 class Extreme(UpToHorizon):
     """The `highest` level up to the horizon, or else the lowest."""
 
-    def __init__(self, course: Course, horizon: float, *, highest: bool, effort: Effort | None = None) -> None:
+    def __init__(self, course: Course, horizon: float, *, highest: bool) -> None:
         super().__init__(course, horizon)
         self._highest = highest
-        self._effort = effort or course.effort
         self._passed = course.inverse(_Passed(course, upwards=highest), horizon)
         self._not_passed = course.inverse(_NotPassed(course, upwards=highest), horizon)
         self.cost = course.seconds_at(horizon)
@@ -97,21 +94,17 @@ class Extreme(UpToHorizon):
         tails = Tails(cdf=np.zeros(len(x)), sf=np.ones(len(x)), error=np.zeros(len(x)))
         open_ = x >= self._course.start if self._highest else np.ones(len(x), dtype=bool)
         times = np.full(open_.sum(), self._horizon)
-        found = chances(self._passed, self._not_passed, times, x[open_], self._effort)
+        found = chances(self._passed, self._not_passed, times, x[open_], self.effort)
         tails.sf[open_] = found.event if self._highest else found.complement
         tails.cdf[open_] = found.complement if self._highest else found.event
-        tails.error[open_] = np.maximum(found.error, _LEAST_ERROR * self._effort.absolute)
+        tails.error[open_] = np.maximum(found.error, _LEAST_ERROR * self.effort.absolute)
         return tails
 
     def _moment(self, order: int) -> Estimate:
         if self.top == 0:
             return Estimate(0.0, 0.0)
-        if self._effort.absolute:
+        if self.effort.absolute:
             return super()._moment(order)
-        return self._for_moments.moment_estimate(order)
-
-    @cached_property
-    def _for_moments(self) -> "Extreme":
-        largest = max(float(self.tails_at(0.0).sf), np.finfo(float).tiny)
-        effort = Effort(relative=0.0, absolute=_MOMENT_TOLERANCE * largest, most=_MOMENT_TERMS)
-        return Extreme(self._course, self._horizon, highest=self._highest, effort=effort)
+        largest = max(float(self.within_cost.tails_at(0.0).sf), np.finfo(float).tiny)
+        effort = Effort(relative=0.0, absolute=_MOMENT_TOLERANCE * largest, most=min(_MOMENT_TERMS, self.effort.most))
+        return self.with_effort(effort).moment_estimate(order)

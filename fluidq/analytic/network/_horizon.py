@@ -10,7 +10,7 @@ from fluidq._errors import SolverError
 from fluidq._internal import internal
 from fluidq._types import Array
 from fluidq.analytic.distributions import Estimate, Tails, require_numbers
-from fluidq.analytic.network._course import Course, CourseCurves, chances
+from fluidq.analytic.network._course import ByInversion, Course, CourseCurves, chances
 from fluidq.analytic.network._fourier import Effort
 from fluidq.analytic.network._heights import OfHeights
 from fluidq.analytic.network._series import Steps
@@ -24,12 +24,11 @@ _ALL_STRAIGHT = 1e-11  # the chance of the other paths, if they can be left out 
 _SHARED_NETWORK = 3  # all levels share one network, so among a few each costs about so many times less
 
 
-class UpToHorizon(OfHeights):
+class UpToHorizon(ByInversion, OfHeights):
     """A level that the paths of a course reach by the horizon."""
 
     def __init__(self, course: Course, horizon: float) -> None:
-        super().__init__()
-        self._course = course
+        super().__init__(course)
         self._horizon = horizon
         self.top = course.buffer.top
         if not course.buffer.is_cut:
@@ -129,7 +128,7 @@ class FinalLevel(UpToHorizon):
         self._below = course.inverse(_Side(course, above=False), horizon)
 
     def _tails(self, x: Array) -> Tails:
-        return self._at(np.full(len(x), self._horizon), x, self._course.effort)
+        return self._at(np.full(len(x), self._horizon), x, self.effort)
 
     def _at(self, times: Array, levels: Array, effort: Effort) -> Tails:
         """The chance that starts at 0 comes first: it is the one that may be exactly 0, or tiny."""

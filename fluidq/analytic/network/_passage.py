@@ -8,8 +8,8 @@ import numpy as np
 
 from fluidq._errors import SolverError
 from fluidq._types import Array
-from fluidq.analytic.distributions import Distribution, Estimate, Inverted, Limit, Tails
-from fluidq.analytic.network._course import USUAL_TERMS, Course, CourseCurves, chances
+from fluidq.analytic.distributions import Estimate, Inverted, Limit, Tails
+from fluidq.analytic.network._course import USUAL_TERMS, ByInversion, Course, CourseCurves, chances
 from fluidq.analytic.network._series import Steps
 from fluidq.analytic.network.graph import Layout, Network, Occupancy, Stop, Stops
 
@@ -133,12 +133,11 @@ class _Density(CourseCurves):
         return self._reached.onsets(points)
 
 
-class Passage(Distribution):
+class Passage(ByInversion):
     """The time until a path arrives at the floor or at the top, which may be never."""
 
     def __init__(self, course: Course, side: Stop) -> None:
-        super().__init__()
-        self._course = course
+        super().__init__(course)
         self._accuracy = course.buffer.accuracy
         self._reached = _Reached(course, side)
         self._outcome = outcome_of(self._reached.layout, course.source.law)
@@ -172,7 +171,7 @@ class Passage(Distribution):
     def _tails(self, x: Array) -> Tails:
         if self.at_infinity.cdf == 0 and self._reached.onset == math.inf:
             return Tails(cdf=np.zeros(len(x)), sf=np.ones(len(x)), error=np.zeros(len(x)))
-        found = chances(self._by_then, self._later, x, np.zeros(len(x)), self._course.effort)
+        found = chances(self._by_then, self._later, x, np.zeros(len(x)), self.effort)
         cdf = np.minimum(found.event, self.at_infinity.cdf)
         sf = np.maximum(found.complement, self.at_infinity.sf)
         return Tails(cdf=cdf, sf=sf, error=found.error)
@@ -181,7 +180,7 @@ class Passage(Distribution):
         onset = self._reached.onset
         first = onset * (1 + _PAST_ONSET) or _FIRST_INSTANT * self.scale
         times = np.where(x >= onset, np.maximum(x, first), 0.0)
-        effort = self._course.effort._replace(last_resort=0)  # at a jump of the density, no length would do
+        effort = self.effort._replace(last_resort=0)  # at a jump of the density, no length would do
         return self._densities.at(times, np.zeros(len(x)), effort).value
 
     def _moment(self, order: int) -> Estimate:
