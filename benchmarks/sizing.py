@@ -86,9 +86,7 @@ def coverage(seeds, word):
 
 
 def large():
-    voice = {"count": 100, "peak_rate": 1, "on": exponential(0.35), "off": exponential(0.65)}
-    data = {"count": 100, "peak_rate": 3.1, "on": exponential(2), "off": exponential(8)}
-    model = fluidq.OnOff(capacity=120.3, buffer=100, sources=[voice, data])
+    model = example("voice-and-data")
     tasks = {
         "`size` the buffer": lambda: fluidq.size(model, "buffer", "loss_fraction", 1e-9),
         "`size` the capacity": lambda: fluidq.size(model, "capacity", "loss_fraction", 1e-9),

@@ -183,7 +183,8 @@ class _Search:
     def _halve(self) -> None:
         lower, upper = self._gap()
         if lower == 0:
-            middle = upper * min(upper / self.span.start, 1 / _REACH)  # squares the factor gone from the start
+            factor = min(upper / self.span.start, 1 / _REACH)  # as far again as it has come from the start
+            middle = max(upper * factor, self.span.start / _FURTHEST)
         elif upper > _NARROW * lower:
             middle = math.sqrt(lower) * math.sqrt(upper)
         else:
@@ -204,7 +205,7 @@ class _Search:
         lower, upper = self._gap()
         if self.span.whole:
             return upper - lower <= 1
-        if upper - lower <= ACCURACY * lower or upper <= self.span.start / _FURTHEST:
+        if upper - lower <= ACCURACY * lower or upper <= 2 * self.span.start / _FURTHEST:
             return True
         meeting = self.readings[self.meets]
         return self.target - meeting.value < meeting.noise

@@ -60,7 +60,12 @@ def unreachable(question: Question, best: float, cause: str = "") -> UsageError:
 
 def _about_the_end(question: Question, found: Answer) -> list[str]:
     """Say so if the span, and not the target, decided."""
-    if found.edge.fails is not None or found.edge.meets is None:
+    value = found.edge.meets
+    if value is None:
+        return []
+    if 0 < value < _NEXT_TO_NOTHING * question.span.start and not found.greatest:
+        return [f"The target is met with any {question.vary} above 0, however small."]
+    if found.edge.fails is not None:
         return []
     if found.greatest and question.span.high == math.inf:
         raise UsageError(f"every {question.vary} keeps {question.quantity} below {question.target:g}; none is greatest")
@@ -68,8 +73,6 @@ def _about_the_end(question: Question, found: Answer) -> list[str]:
         return [f"The model can have no greater {question.vary}."]
     if question.floor:
         return [f"The target is met with room to spare, but a buffer cannot be smaller than {question.floor}."]
-    if 0 < found.edge.meets < _NEXT_TO_NOTHING * question.span.start:
-        return [f"The target is met with any {question.vary}, however small."]
     return []
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import fluidq
+from fluidq.plan import _solved
 from fluidq.plan._quantities import Quantity
 from tests.helpers import KINDS, example, two_states
 
@@ -44,6 +45,21 @@ def test_a_qbd_gets_a_whole_number_of_levels():
 
 def test_no_buffer_may_be_needed():
     assert fluidq.size(LINK, "buffer", "loss_fraction", 0.6).value == 0
+
+
+def test_any_buffer_but_none_may_do():
+    # A buffer of 0 is always full, and the smallest one only while the input is on.
+    sizing = fluidq.size(LINK, "buffer", "p_full", 0.5)
+    assert 0 < sizing.value < 1e-20
+    assert "however small" in str(sizing)
+
+
+def test_a_large_model_takes_few_solves(monkeypatch):
+    solved = []
+    monkeypatch.setattr(_solved, "solve", lambda model: solved.append(model) or fluidq.solve(model))
+    crowd = example("voice").replace({"sources.0.count": 1000, "capacity": 380})
+    assert fluidq.size(crowd, "buffer", "loss_fraction", 1e-9).achieved <= 1e-9
+    assert len(solved) <= 10
 
 
 def test_an_unstable_model_can_be_sized():
