@@ -49,7 +49,7 @@ def _answer(solution: "Solution", name: str, points: list[float]) -> _Answer:
     summary = solution.summary(name)
     is_mean = fluidq.measures.MEASURES[name].is_distribution
     tails = {}
-    if is_mean and points:
+    if is_mean and points and not solution.is_deferred(name):
         try:
             tails = {"at": points, "sf": getattr(solution, name).sf(points), "error": solution.error(name, points)}
         except FluidqError as error:
