@@ -12,11 +12,13 @@ from fluidq.traces._human import duration, rate
 from fluidq.traces._kinds import kind_of_values
 from fluidq.traces._meters import Intervals, intervals_of
 from fluidq.traces._order import in_order, taken
-from fluidq.traces._spacing import Spacing, spacing_of
+from fluidq.traces._spacing import EQUAL, Spacing, spacing_of
 from fluidq.traces.reading import Options, Rows
 
 _PACKETS_IN_A_BIN = 20
 _FEWEST_BINS, _MOST_BINS = 10, 1_000_000  # of a width that is chosen here, unless the trace has more rows
+_MANY_TICKS = 10  # in a bin, so that one more or less hardly matters
+_NOTABLY_LONGER = 1.01  # than what was measured, for the summary to give both spans
 _SHORTEST, _LONGEST = 1e-50, 1e50  # seconds
 
 
@@ -76,7 +78,7 @@ def _without_blanks(rows: Rows, notes: list[str]) -> Rows:
 def _require_traffic(rows: Rows, spacing: Spacing) -> None:
     """Bare times that tick like a clock are more likely a meter's, whose values were lost."""
     steps = np.diff(rows.timeline.seconds)
-    if len(steps) >= _PACKETS_IN_A_BIN and np.allclose(steps, spacing.interval, rtol=1e-3, atol=0):
+    if len(steps) >= _PACKETS_IN_A_BIN and np.allclose(steps, spacing.interval, rtol=EQUAL, atol=0):
         raise UsageError(
             f"{rows.origin}: has evenly spaced times, and no values; if each row is one packet, give --values packets"
         )
@@ -88,7 +90,7 @@ def _summary(rows: Rows, extent: str, kind: str, spacing: Spacing, bins: Bins, o
     measured = len(bins.rates) * bins.width
     elapsed = times[-1] - times[0]
     span = f"{duration(measured)}{extent}"
-    if elapsed > 1.01 * measured:
+    if elapsed > _NOTABLY_LONGER * measured:
         span = f"{duration(elapsed)}{extent}, of which {duration(measured)} were measured"
     if spacing.intervals is not None and kind != "packets":
         interval = f"{duration(spacing.interval)} to {duration(spacing.intervals.max())}"
@@ -112,11 +114,7 @@ def _from_packets(rows: Rows, options: Options, notes: list[str]) -> tuple[Array
         sizes = rows.values.astype(float, copy=False)
     width = options.bin_width
     if width is None:
-        count = min(max(len(times) / _PACKETS_IN_A_BIN, _FEWEST_BINS), _MOST_BINS)
-        tick = steps[steps > 0].min()  # bins finer than the clock would be empty and full by turns
-        width = _round_up(times[-1] / count)
-        if width < 10 * tick and np.allclose(steps / tick, np.round(steps / tick), atol=1e-3, rtol=0):
-            width = float(f"{math.ceil(width / tick - 1e-6) * tick:.9g}")
+        width = _width_for_packets(steps)
         notes.append("The bin width was chosen to hold some tens of packets.")
     _limits.enforce(times[-1] / width, _limits.BINS, "bins", "give a larger bin width")
     notes.append(
@@ -125,6 +123,17 @@ def _from_packets(rows: Rows, options: Options, notes: list[str]) -> tuple[Array
     )
     places = times / width * (1 + 1e-14) + 1e-9  # a packet on an edge belongs to the later bin, despite rounding
     return np.bincount(places.astype(np.int64), sizes), width
+
+
+def _width_for_packets(steps: Array) -> float:
+    """A round width. Under a coarse clock it is a whole number of ticks, or bins would differ by turns."""
+    count = min(max((len(steps) + 1) / _PACKETS_IN_A_BIN, _FEWEST_BINS), _MOST_BINS)
+    width = _round_up(steps.sum() / count)
+    tick = steps[steps > 0].min()
+    if width < _MANY_TICKS * tick and np.allclose(steps / tick, np.round(steps / tick), atol=EQUAL, rtol=0):
+        ticks = math.ceil(width / tick * (1 - EQUAL))
+        return float(f"{ticks * tick:.9g}")
+    return width
 
 
 def _round_up(number: float) -> float:

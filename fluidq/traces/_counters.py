@@ -4,6 +4,7 @@ import numpy as np
 
 from fluidq._errors import ModelError
 from fluidq._types import Array
+from fluidq.traces._spacing import NEARLY_ALL
 
 _FEWEST_RISES = 8  # independent values rise so often in a row once in 9! = 362,880 times
 _RARE_FALLS = 0.05  # of all changes
@@ -11,6 +12,9 @@ _RISES_BETWEEN_RESETS = 3  # a total that starts again each day rises at least t
 _PLAUSIBLE = 2  # across a wrap or a reset, the volume is at most this many times that of the fastest rise
 _GLITCH = 4  # a reading is false if it takes this many times the largest true rise to reach it or to come back
 _BINARY_SIZES = (2**8, 2**16, 2**24, 2**31, 2**32, 2**48, 2**64)
+_SMALL_REGISTER = 2**15
+_TIMES_AS_FAR = 10  # as expected, which happens once in e^10 times
+_LOST_DIGITS = 1e-3  # the share of a volume that rounding may change unnoted
 _MOST_UNEXPLAINED = 0.1  # of the steps
 
 
@@ -24,8 +28,10 @@ def looks_like_a_counter(values: Array) -> bool:
     is_one_reset = len(falls) == 1 and rises >= 2 * _FEWEST_RISES
     if is_one_reset or len(falls) <= _RARE_FALLS * rises:
         return True
-    starts_again = np.mean(values[falls + 1] < values[falls] / 2) >= 0.95
-    fills_32_bits = 2**32 * (1 - 10 / len(values)) < values.max() < 2**32 and values.max() > 0.9 * 2**32
+    starts_again = np.mean(values[falls + 1] < values[falls] / 2) >= 1 - _RARE_FALLS
+    # The largest of n readings that are spread evenly lies about 1/n below the top.
+    below_the_top = 1 - values.max() / 2**32
+    fills_32_bits = 0 < below_the_top < min(_TIMES_AS_FAR / len(values), 1 - NEARLY_ALL)
     return bool(fills_32_bits or (starts_again and rises >= _RISES_BETWEEN_RESETS * len(falls)))
 
 
@@ -43,7 +49,7 @@ def volumes_between(origin: str, times: Array, readings: Array, notes: list[str]
         readings = readings[true]
     lengths = np.diff(times)
     volumes = np.diff(readings).astype(float)
-    if np.spacing(readings.max()) > 1e-3 * np.abs(volumes).mean() > 0:
+    if np.spacing(readings.max()) > _LOST_DIGITS * np.abs(volumes).mean() > 0:
         notes.append("The counter is so large that its differences have lost digits.")
     falls = np.flatnonzero(volumes < 0)
     if not len(falls):
@@ -51,12 +57,14 @@ def volumes_between(origin: str, times: Array, readings: Array, notes: list[str]
     most = _PLAUSIBLE * np.max(volumes / lengths) * lengths[falls]
     before = readings[falls]
     after = readings[falls + 1]
-    wrapped = _size_of_the_register(readings) - before + after
+    size = _size_of_the_register(readings)
+    wrapped = size - before + after
     is_wrap = wrapped <= most
     # A total that starts again each day may come near a round number by chance, so nearly all falls must fit.
-    if np.mean(is_wrap) < 0.9 and readings.max() < 2**15:
+    if np.mean(is_wrap) < NEARLY_ALL and readings.max() < _SMALL_REGISTER:
         is_wrap[:] = False
-    is_reset = ~is_wrap & (after <= most) & (after < before / 2 + (volumes.max() > before / 2) * before)
+    falls_far = (after < before / 2) | (before < _PLAUSIBLE * volumes.max())  # or had hardly begun to count
+    is_reset = ~is_wrap & (after <= most) & falls_far
     volumes[falls] = np.select([is_wrap, is_reset], [wrapped, after], np.nan)
     unexplained = np.count_nonzero(~is_wrap & ~is_reset)
     if unexplained > max(_MOST_UNEXPLAINED * len(volumes), 1):
@@ -65,7 +73,7 @@ def volumes_between(origin: str, times: Array, readings: Array, notes: list[str]
             "if each is the volume of one interval, give --values volumes"
         )
     if is_wrap.any():
-        notes.append(f"Wraps of the counter: {is_wrap.sum():,}, at {int(_size_of_the_register(readings)):,}.")
+        notes.append(f"Wraps of the counter: {is_wrap.sum():,}, at {int(size):,}.")
     if is_reset.any():
         notes.append(f"Resets of the counter: {is_reset.sum():,}. After each it counts from 0.")
     if unexplained:

@@ -7,7 +7,7 @@ from fluidq._types import Array
 from fluidq.traces._counters import looks_like_a_counter, never_falls
 from fluidq.traces._human import duration
 from fluidq.traces._spacing import GAP, Spacing
-from fluidq.traces.reading import Rows
+from fluidq.traces.reading import JITTER, Rows
 
 _KINDS = {
     "rates": "Each value is a rate per {per}",
@@ -16,6 +16,8 @@ _KINDS = {
     "packets": "Each row is one packet",
 }
 MANY_GAPS = 0.25  # of the steps; a record of working days has 0.2
+_USUAL_SIZE = 0.7  # several meters give this share of the times the same number of rows
+_FEWEST_SIZES = 4  # of batches; copies and overlaps make only 1, 2 or 3
 _FEWEST_BATCHES = 20  # fewer distinct times are more likely the work of rounding
 _METERS_GRID = 60.0  # seconds; times that are all multiples of less may be those of packets, rounded
 
@@ -73,7 +75,7 @@ def _shown(rows: Rows, values: Array, spacing: Spacing) -> str:
 def _follow_each_other(rows: Rows, lengths: Array) -> bool:
     """Whether most rows end where the next one starts."""
     steps = np.diff(rows.timeline.seconds)
-    return bool(np.mean(np.abs(lengths[:-1] - steps) <= 0.1 * steps) > 1 - MANY_GAPS)
+    return bool(np.mean(np.abs(lengths[:-1] - steps) <= JITTER * steps) > 1 - MANY_GAPS)
 
 
 def _has_many_gaps(steps: Array, spacing: Spacing) -> bool:
@@ -84,7 +86,8 @@ def _come_in_batches(steps: Array) -> bool:
     """Whether the number of rows at each time varies as that of packets does, under a coarse clock."""
     sizes = np.diff(np.flatnonzero(steps), prepend=-1, append=len(steps))
     shares = np.bincount(sizes) / len(sizes)
-    return bool(shares.max() < 0.7 and np.count_nonzero(shares) >= 4 and len(sizes) >= _FEWEST_BATCHES)
+    varies = shares.max() < _USUAL_SIZE and np.count_nonzero(shares) >= _FEWEST_SIZES
+    return bool(varies and len(sizes) >= _FEWEST_BATCHES)
 
 
 def _require_no_doubt_about_gaps(rows: Rows, values: Array, steps: Array, spacing: Spacing) -> None:

@@ -9,11 +9,10 @@ from fluidq._types import Array
 from fluidq.traces._counters import volumes_between
 from fluidq.traces._human import duration
 from fluidq.traces._order import taken
-from fluidq.traces._spacing import GAP, Spacing, is_near, spacing_of
+from fluidq.traces._spacing import GAP, NEARLY_ALL, SAME_EXACT_STEP, Spacing, is_near, spacing_of
 from fluidq.traces.reading import Rows
 
 _FEW_REPEATS = 0.02  # of the rows, or else two; more are no accident of the clock
-_NEARLY_ALL = 0.9
 _OUTAGE = 10  # among unsteady polls, a step of this many intervals is a gap
 
 
@@ -55,7 +54,7 @@ def _without_repeats(rows: Rows, kind: str, is_given: bool, spacing: Spacing, no
         is_repeat &= ~_have_room(times, spacing.interval)
     is_copy = is_repeat & np.append(False, np.diff(rows.values) == 0)
     repeats = np.count_nonzero(is_repeat)
-    if repeats and np.count_nonzero(is_copy) >= _NEARLY_ALL * repeats:
+    if repeats and np.count_nonzero(is_copy) >= NEARLY_ALL * repeats:
         notes.append(f"{np.count_nonzero(is_copy):,} rows are copies of others, and were left out.")
         return _without_repeats(taken(rows, ~is_copy), kind, is_given, spacing, notes)
     are_few = repeats <= max(_FEW_REPEATS * len(times), 2)
@@ -98,7 +97,7 @@ def _stated_lengths(rows: Rows, notes: list[str]) -> Array | None:
     if is_near(rows.lengths, float(np.median(rows.lengths))).all() or not steps.all():
         return None
     stated = rows.lengths[:-1]
-    reaches_the_next = stated >= _NEARLY_ALL * steps  # an end may be written as 00:14 or 00:14:59
+    reaches_the_next = stated >= NEARLY_ALL * steps  # an end may be written as 00:14 or 00:14:59
     if reaches_the_next.mean() < 0.5:
         return None
     notes.append("Each row lasts until its own end.")
@@ -141,7 +140,7 @@ def _note_gaps(steps: Array, interval: Array | float, is_gap: Array, notes: list
 
 
 def _note_changes(rows: Rows, intervals: Array, notes: list[str]) -> None:
-    changes = np.flatnonzero(np.abs(np.diff(np.log(intervals))) > 0.04) + 1
+    changes = np.flatnonzero(np.abs(np.diff(np.log(intervals))) > np.log(SAME_EXACT_STEP)) + 1
     step = changes[0] if len(changes) else len(intervals) - 1
     more = f", and {len(changes) - 1:,} more times after that" if len(changes) > 1 else ""
     notes.append(

@@ -5,12 +5,14 @@ import numpy as np
 from fluidq._errors import ModelError
 from fluidq._types import Array
 from fluidq.traces._spacing import GAP, is_near, median_step
-from fluidq.traces.reading import DAY, HOUR, Rows
+from fluidq.traces.reading import DAY, HOUR, JITTER, Rows
 
 _CHANGE_MONTHS = (3, 4, 9, 10, 11)  # in either hemisphere
 _LATEST_CHANGE = 4 * HOUR  # clocks change in the small hours
 _BETWEEN_AUTUMNS = 300 * DAY
 _SUNDAY = 3  # days after 1 January 1970
+_LONG_PAUSE = 0.999  # the quantile of the steps between packets that is still no surprise
+_PUNCTUAL = 0.1  # of an interval, for a step to be one hour too long and not a gap of about that
 _STRAY_ROWS = 10  # so many rows out of place do not yet make a second series
 
 
@@ -73,13 +75,14 @@ def _steps_back_an_hour(rows: Rows) -> list[int]:
     if not len(back) or len(back) > _STRAY_ROWS + np.ptp(times) / _BETWEEN_AUTUMNS or not np.any(steps > 0):
         return []
     usual = median_step(steps)
+    if usual >= HOUR:
+        return []
     is_regular = np.mean(is_near(steps, usual)) > 0.5
-    longest = GAP * usual if is_regular else min(np.quantile(steps, 0.999), HOUR / 4)
+    longest = GAP * usual if is_regular else min(np.quantile(steps, _LONG_PAUSE), JITTER * HOUR)
     found = []
     for step in back.tolist():
-        if steps[step] + HOUR <= longest and np.all(
-            np.abs(np.delete(steps, step)[max(step - 1, 0) : step + 1]) <= longest
-        ):
+        neighbours = steps[[each for each in (step - 1, step + 1) if 0 <= each < len(steps)]]
+        if steps[step] + HOUR <= longest and np.all(np.abs(neighbours) <= longest):
             count = min(round(HOUR / usual), step + 1, len(steps) - step)
             again = step + 1 + np.arange(count)
             if not _is_copy(rows, again - count, again):
@@ -164,7 +167,7 @@ def _without_skipped_hours(rows: Rows, notes: list[str]) -> Rows:
     steps = np.diff(times)
     if not np.any(steps > 0) or (usual := median_step(steps)) > HOUR:
         return rows
-    long = np.flatnonzero(np.abs(steps - HOUR - usual) < 0.1 * usual)
+    long = np.flatnonzero(np.abs(steps - HOUR - usual) < _PUNCTUAL * usual)
     skips = long[_may_change_clocks(rows, times[long])]
     if not 0 < len(skips) <= 1 + np.ptp(times) / _BETWEEN_AUTUMNS:
         return rows

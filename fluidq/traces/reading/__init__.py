@@ -4,15 +4,15 @@ The rule: every column, and the index, is accounted for, and a reading is accept
 Otherwise the reader refuses, and names the option that settles the matter.
 
     _sources    a file, a DataFrame or an array, as columns with their _headings
-    _roles      what each column is for, by its _profiles
+    _roles      what each column is for, by its _profiles; _time_columns finds those of the time
     _times      the time, from one column or several: _stamps and _dates for text, _number_times for numbers
     _values     the values, and their _units
     _rows       the pass over all rows, which sets totals and remarks aside
 """
 
-from fluidq.traces.reading._calendar import DAY, HOUR, Timeline
+from fluidq.traces.reading._calendar import DAY, HOUR, JITTER, Timeline
 from fluidq.traces.reading._rows import Rows, read_rows
 from fluidq.traces.reading._sources import Options
 from fluidq.traces.reading._units import Meaning
 
-__all__ = ["DAY", "HOUR", "Meaning", "Options", "Rows", "Timeline", "read_rows"]
+__all__ = ["DAY", "HOUR", "JITTER", "Meaning", "Options", "Rows", "Timeline", "read_rows"]

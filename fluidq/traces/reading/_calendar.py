@@ -11,11 +11,13 @@ HOUR = 3600.0
 DAY = 86_400.0
 YEAR = 365.25 * DAY
 UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": MINUTE, "h": HOUR, "d": DAY}
+JITTER = 0.25  # the share of an interval by which a time may be early or late
 ANY_YEAR = 2000  # for dates without one; it has a 29 February
 
 _FIRST_YEAR, _LAST_YEAR = 1000, 3000
 _FIRST_SHORT_YEAR = 69  # POSIX reads 69 as 1969, and 68 as 2068
 _IN_ORDER = 0.6  # the share of steps in one direction: a clock read three times a day has 2/3, shuffled rows 1/2
+_CLEAR_FACTOR = 1.5  # by which a worse reading is more uneven, and beyond that by a margin
 _CLEAR_MARGIN = 0.1  # of unevenness; months, which differ in length, have 0.02
 
 
@@ -91,4 +93,4 @@ def unevenness(times: Array) -> float:
 def evenest(unevenness_of: dict[str, float]) -> list[str]:
     """Return the readings that no other one clearly beats."""
     least = min(unevenness_of.values())
-    return [name for name, value in unevenness_of.items() if value <= 1.5 * least + _CLEAR_MARGIN]
+    return [name for name, value in unevenness_of.items() if value <= _CLEAR_FACTOR * least + _CLEAR_MARGIN]

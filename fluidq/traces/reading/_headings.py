@@ -17,6 +17,7 @@ TIME = vocabulary(
     "dt ds clock elapsed when zeit uhrzeit zeitstempel zeitpunkt fecha hora heure horodate horodatage tijd tid "
     "start begin beginning from von end ending until to bis stop finish mjd jd yyyymmdd hhmm hhmmss"
 )
+_ALSO_NOT_OF_TIME = vocabulary("t from to von bis start stop end")  # as in "fed to grid"
 DATE = vocabulary("date dates datum datetime datestamp fecha day serial excel mjd jd datenum yyyymmdd")
 END = vocabulary("end ending ended until to bis stop finish ende fin")
 PARTS = {
@@ -43,16 +44,12 @@ TIME_UNITS = {
     2_629_800.0: vocabulary("mo month months"),
     31_557_600.0: vocabulary("yr year years jahr"),
 }
-ROW_NUMBER = vocabulary("index idx id no nr num row record rec recno seq sequence sample step unnamed line n i")
+ROW_NUMBER = vocabulary(
+    "index idx id no nr num row record rec recno seq sequence sample step unnamed line n i number frame packet"
+)
 AMOUNT = vocabulary(
     "value values val volume vol amount count counter quantity qty total reading usage consumption traffic byte bytes "
     "bits octets size length len rate throughput flow rain rainfall precipitation energy power kwh wh rx tx packets"
-)
-# What loggers and services write beside the values, and what nobody stores in a buffer.
-ASIDE = vocabulary(
-    "id station site port sport dport flag flags quality qc qn qual status code ind indicator valid estimated cost "
-    "price tariff temp temperature humidity pressure voltage volt volts batt battery lat latitude lon longitude "
-    "elevation weekday dow week quarter duration interval offset tz timezone protocol proto ttl"
 )
 _UNDER_A_NAME = vocabulary(
     "ts rn smp avg tot min max utc gmt local iso unit units text string double long float int datetime rfc "
@@ -95,6 +92,13 @@ def time_unit_in(text: str) -> float | None:
     return named[0] if len(named) == 1 else None
 
 
+def names_a_time(heading: str) -> bool:
+    """Whether a heading has a word for a time, or is a unit of time."""
+    words = set(words_of(heading))
+    units = {word for word in words if time_unit_in(word)}
+    return bool(words & TIME - _ALSO_NOT_OF_TIME) or (bool(words) and words <= TIME | units and len(units) <= 1)
+
+
 def headings_of(table: Table, first_row: list[str]) -> list[Heading] | None:
     """Find the row of names among the rows above a table's body. What lies between says more about each column."""
     above = table.above[-_HEADING_ROWS:]
@@ -104,7 +108,7 @@ def headings_of(table: Table, first_row: list[str]) -> list[Heading] | None:
     rows = [cells for cells in rows if any(map(str.isalnum, "".join(cells)))]  # without rules of dashes
     full = [index for index, cells in enumerate(rows) if _spans_the_table(cells)]
     naming = [index for index in full if not _annotates(rows[index])] or full[:1]
-    with_a_time = [index for index in naming if any(map(_names_a_time, rows[index]))]
+    with_a_time = [index for index in naming if any(map(_heads_times, rows[index]))]
     if not naming:
         return None
     chosen = (with_a_time or naming)[-1]
@@ -132,14 +136,14 @@ def unit_in_preamble(table: Table) -> str:
     return ""
 
 
-def _names_a_time(cell: str) -> bool:
+def _heads_times(cell: str) -> bool:
     words = set(words_of(cell))
     return len(words) <= 4 and bool(words & (TIME | PARTS["year"]) - {"from", "to"})
 
 
 def _holds_units(cells: list[str]) -> bool:
     """Whether all but the times have a heading as short as a unit, as in "timestamp, m3"."""
-    return all(_names_a_time(cell) or len(cell) <= _LONGEST_UNIT for cell in cells)
+    return all(_heads_times(cell) or len(cell) <= _LONGEST_UNIT for cell in cells)
 
 
 def _leads_a_unit(cells: list[str]) -> bool:
@@ -155,17 +159,17 @@ def _annotates(cells: list[str]) -> bool:
     """Whether a row holds units or formats: where the times have their name, it has a format, a unit or nothing."""
     first = cells[0]
     is_bracketed = first[:1] in ("[", "(")
-    return is_bracketed or (set(words_of(first)) <= _UNDER_A_NAME and not any(map(_names_only_a_time, cells)))
+    return is_bracketed or (set(words_of(first)) <= _UNDER_A_NAME and not any(map(_is_no_format, cells)))
 
 
-def _names_only_a_time(cell: str) -> bool:
+def _is_no_format(cell: str) -> bool:
     return bool(set(words_of(cell)) & (TIME - _UNDER_A_NAME))
 
 
 def _of_full_length(names: list[str], first_row: list[str], table: Table) -> list[str]:
     """A header with too few cells lacks one for R's row names, or shows that numbers were cut at their commas."""
     unnamed = first_row[len(names) :]
-    if len(names) < 2 or not any(map(_names_a_time, names)) or "number" not in map(kind_of, unnamed):
+    if len(names) < 2 or not any(map(_heads_times, names)) or "number" not in map(kind_of, unnamed):
         return names
     if len(unnamed) == 1 and first_row[0] == "1":
         return ["", *names]
@@ -190,15 +194,15 @@ def _regrouped(words: list[str], first_row: list[str]) -> list[str]:
     names: list[str] = []
     for word in words:
         has_too_many = len(words) > len(first_row)
-        is_second_time = len(names) == 1 and _names_a_time(word) and kind_of(first_row[0]) == "date"
+        is_second_time = len(names) == 1 and _heads_times(word) and kind_of(first_row[0]) == "date"
         if names and has_too_many and (word[0] in "([" or is_second_time):
             names[-1] += f" {word}"
         else:
             names.append(word)
     if len(names) == len(first_row):
         return names
-    if len(names) == len(first_row) - 1 and not (names and _names_a_time(names[0])) and len(names) > 1:
+    if len(names) == len(first_row) - 1 and not (names and _heads_times(names[0])) and len(names) > 1:
         return ["", *names]
-    if len(first_row) == 2 and names and _names_a_time(names[0]) and len(names) > 2:
+    if len(first_row) == 2 and names and _heads_times(names[0]) and len(names) > 2:
         return [names[0], " ".join(names[1:])]
     return []

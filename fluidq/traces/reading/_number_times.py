@@ -1,5 +1,6 @@
 """Times that are numbers: dates without separators, a spreadsheet's serial dates, or a count of some unit."""
 
+import math
 import re
 
 import numpy as np
@@ -9,6 +10,7 @@ from fluidq._types import Array
 from fluidq.traces.reading._calendar import (
     DAY,
     HOUR,
+    JITTER,
     MINUTE,
     UNITS,
     YEAR,
@@ -29,6 +31,9 @@ _OTHER_FORMS = ("Ym", "Yj", "ymdHMS", "ymdHM", "ymdH", "dmYHM", "mdYHM", "dmY", 
 _YEARS = (1700, 2200)
 _SAMPLE = 20_000  # rows, on which forms are tried
 _CONVINCING_ROWS = 30  # fewer plain numbers may have such a form by chance
+_ROUND = 1e-3  # 1/1440 is 0.6% from 0.00069
+_NEAR_AN_INTERVAL = 0.005  # as a share of it
+_RANDOM = 0.5  # an unevenness halfway from a meter to random arrivals
 _MOSTLY = 0.7  # of a meter's steps are its interval
 _NEARLY_ALL = 0.9  # a sure form that fits this share of the rows makes the others errors
 _SINCE_1970 = (3e8, 5e9)  # seconds: from 1979 to 2128
@@ -94,10 +99,10 @@ def _doubt_about_seconds(numbers: Array) -> str | None:
     """Say what speaks against plain seconds, if a meter's steps show the marks of a clock or a calendar."""
     steps = np.diff(numbers)
     step = _usual_step(numbers)
-    is_usual = np.abs(np.abs(steps) - step) < 0.25 * step
+    is_usual = np.abs(np.abs(steps) - step) < JITTER * step
     if np.mean(is_usual) < _MOSTLY:
         return None
-    is_round = abs(float(f"{step:.2g}") / step - 1) < 1e-3
+    is_round = _is_round(step)
     if not is_round and step < 1 and any(_logging_interval(step * unit) for unit in (HOUR, DAY)):
         return f"their step of {step:.4g} is a round part of an hour or a day"
     jumps = np.flatnonzero(~is_usual)
@@ -112,12 +117,17 @@ def _usual_step(numbers: Array) -> float:
     if not len(steps):
         return 0.0
     median = np.quantile(steps, 0.5, method="lower")
-    return float(steps[np.abs(steps - median) <= 0.25 * median].mean())
+    return float(steps[np.abs(steps - median) <= JITTER * median].mean())
+
+
+def _is_round(step: float) -> bool:
+    """Whether someone may have chosen a step in seconds: it has two digits, or is an eighth."""
+    return math.isclose(float(f"{step:.2g}"), step, rel_tol=_ROUND) or step == 1 / 8
 
 
 def _logging_interval(seconds: float) -> float | None:
     """The interval that people set loggers to, if one is that near."""
-    matching = _LOGGING_INTERVALS[np.abs(seconds / _LOGGING_INTERVALS - 1) < 0.005]
+    matching = _LOGGING_INTERVALS[np.abs(seconds / _LOGGING_INTERVALS - 1) < _NEAR_AN_INTERVAL]
     return float(matching[0]) if len(matching) else None
 
 
@@ -183,13 +193,12 @@ def _compact_form(origin: str, numbers: Array, says_date: bool, has_unit: bool) 
             uneven[form] = unevenness(go_round(seconds, DAY, 2 * HOUR) if is_clock else seconds)
     if not uneven:
         return None
-    # Random arrivals are uneven under every reading, and so can bear none out.
     plain = unevenness(sample)
     best = evenest(uneven | {"plain": plain})
     if "plain" in best:
         best = [form for form in best if form != "plain" and "m" in form and (says_date or (has_unit and form == "Ym"))]
-    elif min(uneven.values()) > 0.5 and not says_date:
-        return None
+    elif min(uneven.values()) > _RANDOM and not says_date:
+        return None  # random arrivals are uneven under every reading, and so can bear none out
     if best and len(sample) < _CONVINCING_ROWS and not says_date:
         raise UsageError(
             f"{origin}: the times may have the form {_as_format(best[0])}; give that as the date format "
@@ -226,8 +235,8 @@ def _serial_dates(origin: str, numbers: Array, words: set[str], notes: list[str]
     step = _usual_step(numbers[:_SAMPLE]) or 1.0
     interval = _logging_interval(step * DAY)
     is_month = 28 < step < 31 and step != 30
-    is_round_in_seconds = abs(step * 1000 - round(step * 1000)) < 1e-4 and step > 1e-4
-    if step > 7 and not (says_date or is_month):
+    is_round_in_seconds = _is_round(step)
+    if step * DAY > _LOGGING_INTERVALS.max() and not (says_date or is_month):
         return None
     is_borne_out = (interval or is_month) and (says_date or not is_round_in_seconds)
     if not is_borne_out:
@@ -239,7 +248,7 @@ def _serial_dates(origin: str, numbers: Array, words: set[str], notes: list[str]
     seconds = np.round((numbers - numbers[0]) * DAY, 3)
     if interval:
         on_the_grid = np.round(seconds / interval) * interval
-        seconds = np.where(np.abs(seconds - on_the_grid) < 0.25 * interval, on_the_grid, seconds)
+        seconds = np.where(np.abs(seconds - on_the_grid) < JITTER * interval, on_the_grid, seconds)
     return Timeline(seconds, epoch=(numbers[0] - days_at_1970) * DAY, local=True)
 
 

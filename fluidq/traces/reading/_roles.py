@@ -6,29 +6,38 @@ from typing import NamedTuple
 
 from fluidq._errors import UsageError, suggest
 from fluidq.files import Chunk
-from fluidq.traces.reading._headings import AMOUNT, ASIDE, PARTS
-from fluidq.traces.reading._profiles import (
-    Parts,
-    Profile,
-    distinct_times,
-    in_the_given_order,
-    ways_to_tell_the_time,
-    with_finer_parts,
-)
+from fluidq.traces.reading._headings import PARTS, vocabulary
+from fluidq.traces.reading._profiles import Profile
 from fluidq.traces.reading._sources import Options, Source
+from fluidq.traces.reading._time_columns import Parts, end_columns, find_time_columns, given_time_columns
 from fluidq.traces.reading._units import is_known_unit
 
-_PROFILED_ROWS = 2000  # as many as a meter that reports each minute needs to pass midnight
+_PROFILED_ROWS = 2000  # enough for a meter that reports each minute to pass midnight
 _MOST_LISTED = 8  # columns in a message
-_UNIT_HEADINGS = {"unit", "units", "uom", "einheit", "unit\u00e9", "unidad"}
-_CONSTANT, _EMPTY, _TEXT = "is constant", "is empty", "holds text"
-_ROW_NUMBERS, _ANOTHER_TIME, _NAMED_ASIDE = "numbers the rows", "is another time", "is no amount, by its name"
+_UNIT_HEADINGS = vocabulary("unit units uom einheit unit\u00e9 unidad")
+_LABELS = vocabulary("id port sport dport station code protocol proto")
+# What loggers and services write beside the values. The first kind may name the amount that it is about.
+_ABOUT_A_VALUE = vocabulary(
+    "id code flag flags quality qc qn qual status ind indicator valid cost price tariff note notes comment comments"
+)
+_BESIDE_A_VALUE = _LABELS | vocabulary(
+    "site estimated temp temperature humidity pressure voltage volt volts batt battery lat latitude lon longitude "
+    "elevation weekday dow week quarter duration interval offset tz timezone ttl"
+)
+
+# The reasons to set a column aside, as the notes give them.
+_CONSTANT = "is constant"
+_EMPTY = "is empty"
+_TEXT = "holds text"
+_ROW_NUMBERS = "numbers the rows"
+_ANOTHER_TIME = "is another time"
+_NO_AMOUNT = "is no amount, by its name"
 
 
 class Roles(NamedTuple):
     """The columns of the `time` and of each interval's `end`, by part; of the `values`, and of their `unit`.
 
-    The `watched` columns were set aside as empty, constant or text, which the later rows must bear out.
+    The `watched` columns were set aside as empty or constant, which the later rows must bear out.
     """
 
     time: Parts
@@ -45,157 +54,124 @@ def assign_roles(source: Source, head: Chunk, options: Options, notes: list[str]
         for index, (heading, cells) in enumerate(zip(source.headings, head.columns, strict=True))
     ]
     values = None if options.value_column is None else _find(source, columns, options.value_column)
-    time = _time_columns(source, [column for column in columns if column is not values], options)
-    rest = [column for column in columns if column is not values and column not in time.values()]
-    last = max((column.index for column in columns if not column.is_frame_index), default=0)
-    reasons = {column: _reason_to_set_aside(column, source.has_header, column.index == last) for column in rest}
+    free = [column for column in columns if column is not values]
+    if options.time_column is None:
+        time = find_time_columns(source, free, options)
+    else:
+        time = given_time_columns(source, _find_all(source, columns, options.time_column, values), free)
+    reasons = {column: _reason_to_set_aside(source, column) for column in free if column not in time.values()}
     watched = []
     if values is None:
         values = _value_column(source, reasons, options)
         reasons = {column: reason for column, reason in reasons.items() if column is not values}
-        watched = [column for column, reason in reasons.items() if _must_be_watched(column, reason)]
-    unit = _unit_column(list(reasons), values)
-    end = _end_columns(time, rest)
+        watched = [column for column in reasons if reasons[column] in (_CONSTANT, _EMPTY) and not _is_no_amount(column)]
+    roles = Roles(time, end_columns(time, list(reasons)), values, _unit_column(list(reasons), values), watched)
+    notes += _notes(source, roles, reasons)
+    return roles
 
-    shown = [source.describe(column.index) for column in time.values()]
-    said = f"Times come from {_listed(shown)}" if time else "There are no times"
-    notes.append(said + (f", and values from {source.describe(values.index)}." if values else "."))
+
+def _notes(source: Source, roles: Roles, reasons: dict[Profile, str | None]) -> list[str]:
+    time = [source.describe(column.index) for column in roles.time.values()]
+    used = f"Times come from {_listed(time)}" if time else "There are no times"
+    if roles.values is not None:
+        used += f", and values from {source.describe(roles.values.index)}"
     unused = [
         f"{source.describe(column.index)} {reason or 'was not chosen'}"
         for column, reason in reasons.items()
-        if column is not unit and column not in end.values()
+        if column is not roles.unit and column not in roles.end.values()
     ]
-    if unused:
-        notes.append(f"Not used: {_listed(unused)}.")
-    return Roles(time, end, values, unit, watched)
+    return [f"{used}.", f"Not used: {_listed(unused)}."] if unused else [f"{used}."]
 
 
 def _listed(items: list[str]) -> str:
     if len(items) > _MOST_LISTED:
         items = [*items[:_MOST_LISTED], f"{len(items) - _MOST_LISTED:,} more"]
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _lookup(columns: list[Profile], wanted: str | int) -> Profile | None:
-    """A column by its name, with or without its unit, or else by its number."""
+    """A column by its name, or else by its number, or by a part of its heading that no other has."""
     text = str(wanted).strip().lower()
     for column in columns:
         if text in (column.heading.name.lower(), column.heading.text.lower()):
             return column
     if re.fullmatch("[0-9]{1,9}", text) and 1 <= int(text) <= len(columns):
         return columns[int(text) - 1]
-    bare = [column for column in columns if re.split(r"\s*[(\[]", column.heading.name.lower())[0] == text]
-    bare = bare or [column for column in columns if column.heading.below.lower() == text]
-    if not bare and text in ("index", "time"):
-        bare = [column for column in columns if column.is_frame_index]
-    return bare[0] if len(bare) == 1 else None
+
+    def other_names(column: Profile) -> list[str]:
+        without_unit = re.split(r"\s*[(\[]", column.heading.name.lower())[0]
+        as_an_index = ["index", "time"] if column.is_frame_index else []
+        return [without_unit, column.heading.below.lower(), *as_an_index]
+
+    matching = [column for column in columns if text in other_names(column)]
+    return matching[0] if len(matching) == 1 else None
 
 
 def _find(source: Source, columns: list[Profile], wanted: str | int) -> Profile:
     if column := _lookup(columns, wanted):
         return column
-    names = [column.heading.name.lower() for column in columns[:100] if column.heading.name]
-    hint = f"; {suggest(wanted, names)}" if names else ""
+    names = [column.heading.name.lower() for column in columns if column.heading.name]
+    hint = f"; {suggest(wanted, names):.300}" if names else ""
     raise UsageError(f"{source.origin}: has no column '{wanted}' (they count from 1 to {len(columns)}){hint}")
 
 
-def _time_columns(source: Source, free: list[Profile], options: Options) -> Parts:
-    ways = list(ways_to_tell_the_time(free))
-    if options.time_column is not None:
-        return _given_time_columns(source, free, options.time_column, ways)
-    if ways:
-        return max(ways, key=distinct_times)
-    if unread := [column for column in free if column.kind == "word" and column.names_a_time]:
-        return {"date": unread[0]}  # its first row will be refused, by its line
-    numeric = [column for column in free if column.kind == "number" and len(column.numbers)]
-    numeric.sort(key=lambda column: not column.is_frame_index)
-    if named := [column for column in numeric if column.names_a_time]:
-        return with_finer_parts({"date": named[0]}, free)
-    are_packets = options.values == "packets" or options.packet_size is not None
-    for column in numeric:
-        is_headed = source.has_header or column.is_frame_index
-        numbers_rows = is_headed and column.counts_rows
-        is_amount = bool(column.heading.words & AMOUNT)
-        if numbers_rows and not (options.time_unit and len(numeric) + bool(options.value_column) == 2):
-            continue
-        is_only_column = len(source.headings) == 1
-        if is_only_column and options.values not in (None, "packets"):
-            break
-        if not is_amount and (column.is_sorted or options.date_format or (is_only_column and are_packets)):
-            return {"date": column}
-        break
-    if options.values not in (None, "packets") and (options.bin_width or options.time_unit):
-        return {}
-    raise UsageError(
-        f"{source.origin}: no column holds times; give the time column (--time-column) and, if need be, its format "
-        "(--date-format); or, for evenly spaced rows, what they hold (such as --values volumes) and the seconds that "
-        "each lasts (--bin-width)"
-    )
-
-
-def _given_time_columns(
-    source: Source, free: list[Profile], wanted: str | int | Sequence[str | int], ways: list[Parts]
-) -> Parts:
-    every = [
-        Profile(index, heading, [], index in source.indexes, None) for index, heading in enumerate(source.headings)
-    ]
+def _find_all(
+    source: Source, columns: list[Profile], wanted: str | int | Sequence[str | int], values: Profile | None
+) -> list[Profile]:
+    """The columns of the time: one, a list of them, or a text such as "Date,Time"."""
     if isinstance(wanted, list | tuple):
-        names = list(wanted)
+        found = [_find(source, columns, name) for name in wanted]
+    elif column := _lookup(columns, str(wanted)):
+        found = [column]
     else:
-        names = [str(wanted)] if _lookup(every, str(wanted)) else list(re.split("[,+]", str(wanted)))
-    by_index = {column.index: column for column in free}
-    indexes = [_find(source, every, name).index for name in names]
-    if not indexes or not by_index.keys() >= set(indexes) or len(set(indexes)) < len(indexes):
+        found = [_find(source, columns, name) for name in re.split("[,+]", str(wanted))]
+    if not found or values in found or len(set(found)) < len(found):
         raise UsageError(f"{source.origin}: give each time column once, and another column for the values")
-    given = [by_index[index] for index in indexes]
-    first = given[0]
-    if len(given) > 1:
-        exact = [way for way in ways_to_tell_the_time(given) if len(way) == len(given)]
-        if parts := (exact[0] if exact else in_the_given_order(given)):
-            return parts
-        raise UsageError(f"{source.origin}: give the time columns as a date and a clock, or as year, month, day, ...")
-    if containing := [way for way in ways if first in way.values()]:
-        return max(containing, key=distinct_times)
-    if first.kind == "clock":
-        dates = [column for column in free if column.kind == "date" and not column.has_a_clock]
-        return {"date": dates[0], "clock": first} if dates else {"clock": first}
-    return {"date": first}
+    return found
 
 
-def _reason_to_set_aside(column: Profile, has_header: bool, is_last: bool) -> str | None:
-    """Say why a column does not look like the values, or return None if it does."""
+def _says_amount(column: Profile) -> bool:
+    return column.names_an_amount or is_known_unit(column.heading.text)
+
+
+def _is_no_amount(column: Profile) -> bool:
     words = column.heading.words
+    return bool(words & _ABOUT_A_VALUE) or (bool(words & _BESIDE_A_VALUE) and not _says_amount(column))
+
+
+def _numbers_the_rows(source: Source, column: Profile) -> bool:
+    if column.heading.name:
+        return column.names_rows and column.counts_rows
+    if column.is_frame_index:
+        return True
+    # Under a header it is an index that was saved, perhaps of shuffled rows.
+    is_first_of_several = column.index == 0 and len(source.headings) > 1 and not source.indexes
+    return is_first_of_several and (column.counts_rows or source.has_header)
+
+
+def _reason_to_set_aside(source: Source, column: Profile) -> str | None:
+    """Say why a column does not look like the values, or return None if it does."""
     if column.kind != "number":
         return {"empty": _EMPTY, "word": _TEXT}.get(column.kind, _ANOTHER_TIME)
-    if column.is_frame_index and not column.heading.name:
+    if _numbers_the_rows(source, column):
         return _ROW_NUMBERS
-    is_saved_index = column.index == 0 and not is_last and not column.heading.name
-    if is_saved_index and (column.counts_rows or has_header):  # the rows may have been shuffled
-        return _ROW_NUMBERS
-    if column.heading.name and column.names_rows and column.counts_rows:
-        return _ROW_NUMBERS
-    is_named_part = any(column.is_named(part) and column.could_be(part) for part in PARTS)
-    if (column.names_a_time and column.is_sorted) or (is_named_part and max(map(len, words)) > 2):
+    is_spelled_out = len(column.heading.name) > 3 or column.is_named("day")  # "y", "mm" and "min" may be anything
+    is_a_part = is_spelled_out and any(column.is_named(part) and column.could_be(part) for part in PARTS)
+    if is_a_part or (column.names_a_time and column.is_sorted):
         return _ANOTHER_TIME
-    says_amount = bool(words & AMOUNT) or is_known_unit(column.heading.name)
-    if words & ASIDE and not (says_amount and words & {"interval", "site", "station", "port", "estimated", "week"}):
-        return _NAMED_ASIDE
-    if column.is_constant and not says_amount:
+    if _is_no_amount(column):
+        return _NO_AMOUNT
+    if column.is_constant and not _says_amount(column):
         return _CONSTANT
     return None
 
 
 def _value_column(source: Source, reasons: dict[Profile, str | None], options: Options) -> Profile | None:
-    """The one column that nothing speaks against, or else the only one that holds numbers."""
+    """The one column that nothing speaks against. None means that the rows are bare times."""
     candidates = [column for column, reason in reasons.items() if reason is None]
-    unread = [
-        column for column, reason in reasons.items() if reason in (_TEXT, _EMPTY) and column.heading.words & AMOUNT
-    ]
-    has_bare_times = options.packet_size is not None
-    if not candidates and not has_bare_times:
-        is_numeric = [column for column in reasons if column.kind == "number"]
-        candidates = [column for column in is_numeric if reasons[column] != _ROW_NUMBERS and not _is_a_label(column)]
-        candidates = unread or candidates
+    if not candidates and options.packet_size is None:
+        candidates = _second_choices(reasons)
     if len(candidates) == 1:
         return candidates[0]
     if candidates:
@@ -205,9 +181,7 @@ def _value_column(source: Source, reasons: dict[Profile, str | None], options: O
             "number from 1"
         )
     unexplained = [column for column, reason in reasons.items() if reason not in (_ROW_NUMBERS, _ANOTHER_TIME)]
-    if len(unexplained) == 1 and unexplained[0].kind == "empty" and not has_bare_times:
-        return unexplained[0]
-    if unexplained and not has_bare_times and options.values != "packets":
+    if unexplained and options.packet_size is None and options.values != "packets":
         first = unexplained[0]
         raise UsageError(
             f"{source.origin}: no column holds values ({source.describe(first.index)} starts with "
@@ -216,36 +190,32 @@ def _value_column(source: Source, reasons: dict[Profile, str | None], options: O
     return None
 
 
+def _second_choices(reasons: dict[Profile, str | None]) -> list[Profile]:
+    """Columns that are named as amounts though they hold no numbers yet; or else any that may come to hold some."""
+    if named := [column for column in reasons if reasons[column] in (_TEXT, _EMPTY) and column.names_an_amount]:
+        return named
+    numeric = [
+        column
+        for column, reason in reasons.items()
+        if column.kind == "number" and reason != _ROW_NUMBERS and not _is_a_label(column)
+    ]
+    is_one_empty_column = list(reasons.values()) == [_EMPTY]
+    return list(reasons) if is_one_empty_column else numeric
+
+
 def _is_a_label(column: Profile) -> bool:
     is_a_time = column.names_a_time and column.is_sorted
-    return is_a_time or bool(column.heading.words & {"id", "port", "station", "code", "protocol"})
-
-
-def _must_be_watched(column: Profile, reason: str | None) -> bool:
-    says_nothing = column.heading.words & (
-        ASIDE | {"note", "notes", "comment", "comments", "remark", "remarks", "info"}
-    )
-    return reason in (_CONSTANT, _EMPTY) and not says_nothing
+    return is_a_time or bool(column.heading.words & _LABELS)
 
 
 def _unit_column(others: list[Profile], values: Profile | None) -> Profile | None:
-    """A column of words that is headed "unit", or that follows the values and holds a unit."""
+    """A column of words that is headed "unit", or that has no heading, follows the values and holds a unit."""
     if values is None:
         return None
     words = [column for column in others if column.kind == "word"]
-    named = [column for column in words if column.heading.words & _UNIT_HEADINGS]
-    following = [column for column in words if column.index == values.index + 1]
-    for column in following + named:
-        if column in named or (not column.heading.name and is_known_unit(column.texts[0])):
+    words.sort(key=lambda column: column.index != values.index + 1)
+    for column in words:
+        follows_unnamed = column.index == values.index + 1 and not column.heading.name
+        if column.heading.words & _UNIT_HEADINGS or (follows_unnamed and is_known_unit(column.texts[0])):
             return column
     return None
-
-
-def _end_columns(time: Parts, others: list[Profile]) -> Parts:
-    """The columns that tell when each row's interval ends: those of its start, with the ones named "end" put in."""
-    ends = [column for column in others if column.names_the_end]
-    replaced = {
-        part: column for part, start in time.items() for column in ends if column.kind == start.kind != "number"
-    }
-    finest = "clock" if "clock" in time else "date"
-    return time | replaced if finest in replaced else {}

@@ -20,12 +20,13 @@ from fluidq.traces.reading._calendar import (
 from fluidq.traces.reading._dates import choose_days, month_number
 from fluidq.traces.reading._headings import time_unit_in
 from fluidq.traces.reading._number_times import seconds_into_the_day, timeline_of
-from fluidq.traces.reading._profiles import Parts
 from fluidq.traces.reading._sources import Options, Source
 from fluidq.traces.reading._stamps import StampReader, Stamps, as_text, by_format, has_year
+from fluidq.traces.reading._time_columns import Parts
 
 _HALVES = {"am": 0, "a.m.": 0, "pm": 1, "p.m.": 1}
 _WRITTEN_ONCE = ("date", "year", "month", "day")  # beside a clock, these may be left blank until they change
+_LARGEST = 1e50
 _CLOCK_CHANGE = 2 * HOUR  # a clock that goes back further has passed midnight
 
 
@@ -74,7 +75,7 @@ class TimeReader:
             else:
                 numbers = self._as_numbers(part, cells, chunk)
                 self._numbers[part].append(numbers)
-                valid &= np.abs(numbers) < 1e50
+                valid &= np.abs(numbers) < _LARGEST
         return valid
 
     def _filled_down(self, part: str, cells: Column) -> Column:

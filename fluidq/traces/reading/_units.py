@@ -81,11 +81,10 @@ class Meaning(NamedTuple):
 
 
 class Multiple(NamedTuple):
-    """A unit as a `factor` times a `base`, which is known if it is one of ours."""
+    """A unit as a `factor` times a `base`."""
 
     factor: float
     base: str
-    is_known: bool = True
 
 
 def multiple_of(unit: str) -> Multiple:
@@ -108,7 +107,7 @@ def multiple_of(unit: str) -> Multiple:
     prefix, _, rest = unit.partition(" ")
     if prefix in _MULTIPLES or (prefix[:1] in "kKM" and prefix[1:] in _NAMED_RATES):
         return Multiple(_MULTIPLES.get(prefix) or _MULTIPLES[prefix[0]], rest or prefix[1:])
-    return Multiple(1.0, unit, is_known=False)
+    return Multiple(1.0, unit)
 
 
 def is_known_unit(text: str) -> bool:

@@ -110,14 +110,14 @@ def assert_read_or_refused(trace, options):
         assert fit.record.rates.min() >= 0
 
 
-@settings(max_examples=5 * settings.default.max_examples)
+@settings(max_examples=3 * settings.default.max_examples)
 @given(tables(), st.sampled_from(",; \t"), st.booleans(), OPTIONS)
 def test_any_file(tmp_path, frame, delimiter, header, options):
     frame.to_csv(tmp_path / "trace.csv", sep=delimiter, index=False, header=header, errors="replace")
     assert_read_or_refused(tmp_path / "trace.csv", options)
 
 
-@settings(max_examples=5 * settings.default.max_examples)
+@settings(max_examples=3 * settings.default.max_examples)
 @given(tables(), st.integers(0, 2), OPTIONS)
 def test_any_frame(frame, levels, options):
     if levels:

@@ -154,6 +154,8 @@ def test_a_given_date_format(saved, form):
         ("sysUpTime,bytes", "{s}00,{v}", 60),
         ("Date Time,Traffic", "{t:%m/%d/%Y %I:%M:%S %p} - {end:%I:%M:%S %p},{v} Byte", 60),
         ("time,flow\ntimestamp,l/s", "{t:%F %T},{r}", 60),
+        ("date,rain,time of peak", "{t:%F},{v},{t:%m}:15", 86400),
+        ("Date,Time,kWh", "{t:%m/%d/%Y} 12:00:00 AM,{t:%R},{v}", 60),
         ("name,time,value", "net,{epoch}000000000,{v}", 60),
         (",time,bytes", "{i},{t:%F %T},{v}", 60),
         ("", "{i},{epoch},{v}", 60),
@@ -312,6 +314,7 @@ def test_a_masked_value_is_missing():
     [
         ("time,rx,tx", "{t:%F %T},{v},{c}", 60, "--value-column", {"value_column": "rx"}),
         ("time,rain,wind (m/s)", "{t:%F %T},{v},{r}", 60, "--value-column", {"value_column": "rain"}),
+        ("time,battery (kWh),grid (kWh)", "{t:%F %T},{v},{r}", 60, "--value-column", {"value_column": "battery"}),
         ("time,flow", "{t:%F %T},{r}", 60, "--values rates", {"values": "rates"}),
         ("time,throughput (bytes)", "{t:%F %T},{v}", 60, "--values volumes", {"values": "volumes"}),
         ("time,counter", "{t:%F %T},{v}", 60, "--values volumes", {"values": "volumes"}),
