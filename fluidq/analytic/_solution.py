@@ -121,6 +121,11 @@ class Solution:
         return isinstance(self._answers, Backed) and not self.why_not(name) and self._answers.defers(name)
 
     @internal
+    def seconds_for(self, name: str) -> float:
+        """The rough time of a measure that is a number, where that may be long."""
+        return 0.0 if name in self._known or self.why_not(name) else self._answers.seconds_for(name)
+
+    @internal
     def why_not(self, name: str) -> str | None:
         """Say why there is no such measure, or return None if there is."""
         if reason := self.model.why_not(name) or self._answers.why_not(name):
