@@ -1,6 +1,7 @@
-"""Events a second, collecting every measure, beside a bare SimPy loop that only tracks the level."""
+"""Events a second, collecting every measure, beside a bare SimPy loop that only tracks the level; then the controls."""
 
 import random
+import time
 from bisect import bisect
 from functools import partial
 
@@ -11,7 +12,18 @@ import fluidq
 from benchmarks._common import dense, example, header, race, row
 
 EVENTS, BARE_EVENTS = 3 * 10**7, 10**6  # about equally long, so that a quiet moment favours neither
+ROUNDS = 9
 SMALL = example("zero-rates-finite")
+SOURCES = example("voice").replace({"sources.0.count": 1000, "capacity": 370})
+CONTROLLED = {
+    "`zero-rates-finite`": SMALL,
+    "`telek-example-2`": example("telek-example-2"),
+    "`saturated-qbd`": example("saturated-qbd"),
+    "`sericola-figure-2-mm1`": example("sericola-figure-2-mm1"),
+    "`batches`": example("batches"),
+    "`voice`": example("voice"),
+    "1,000 sources": SOURCES,
+}
 
 
 def bare(model, events):
@@ -37,27 +49,59 @@ def bare(model, events):
     return env.run(env.process(walk()))
 
 
-def compiled(model, workers):
-    return fluidq.simulate.run(model, seed=1, events=EVENTS, workers=workers).p_empty
+def plain(model, workers, events=EVENTS):
+    """A run without controls, which still counts every measure and the usual tails."""
+    run = fluidq.simulate.run_for(model, ["p_empty"], seed=1, events=events, points=None, workers=workers)
+    return run.p_empty
 
 
-def main():
-    sources = example("voice").replace({"sources.0.count": 1000, "capacity": 370})
-    runs = {
-        "bare SimPy loop": (SMALL, None),
+def speeds():
+    compiled = {
         "`zero-rates-finite`": (SMALL, 1),
         "the same on two cores": (SMALL, 2),
         "1,000 dense states": (fluidq.MarkovFluid(**dense(1000, 5)), 1),
-        "1,000 sources": (sources, 1),
+        "1,000 sources": (SOURCES, 1),
     }
-    functions = [partial(compiled, *each) if each[1] else partial(bare, SMALL, BARE_EVENTS) for each in runs.values()]
-    times, found = race(functions, 15)
-    speeds = np.array([EVENTS if workers else BARE_EVENTS for _, workers in runs.values()]) / times
+    functions = [partial(bare, SMALL, BARE_EVENTS), *(partial(plain, *each) for each in compiled.values())]
+    times, found = race(functions, ROUNDS)
+    for model, p_empty in zip([SMALL, *(model for model, _ in compiled.values())], found, strict=True):
+        assert abs(p_empty / fluidq.solve(model).p_empty - 1) < 0.01
+    rates = np.array([BARE_EVENTS, *[EVENTS] * len(compiled)]) / times
+    of_loop, of_small = rates[:2]
     header("run", "million events a second", "times the SimPy loop", "times `zero-rates-finite`")
-    for (name, (model, _)), speed, p_empty in zip(runs.items(), speeds, found, strict=True):
-        assert abs(getattr(p_empty, "estimate", p_empty) / fluidq.solve(model).p_empty - 1) < 0.01, name
-        row(name, speed / 1e6, speed / speeds[0], speed / speeds[1])
+    for name, rate in zip(["bare SimPy loop", *compiled], rates, strict=True):
+        row(name, rate / 1e6, rate / of_loop, rate / of_small)
+
+
+def timed(function):
+    """Return the processor time that a call takes, and its result."""
+    start = time.process_time()
+    result = function()
+    return time.process_time() - start, result
+
+
+def controlled(model, events):
+    run = fluidq.simulate.run(model, seed=1, events=events, workers=1)
+    run.to_frame()  # which makes the fit
+    return run
+
+
+def gain(run, name):
+    """The plain standard error over the one that the run reports."""
+    best = run.to_frame().query("measure == @name").iloc[0]
+    return run.whole(name).standard_error / best.standard_error
+
+
+def controls():
+    header("model", "events", "plain, s", "with controls, s", "gain in `p_empty`", "gain in the mean `level`")
+    for name, model in CONTROLLED.items():
+        controlled(model, 10**7)  # compiles, and runs the pilot
+        for events in (10**7, 10**8):
+            without, _ = timed(partial(plain, model, 1, events))
+            with_them, run = timed(partial(controlled, model, events))
+            row(name, f"{events:.0e}", without, with_them, gain(run, "p_empty"), gain(run, "level"))
 
 
 if __name__ == "__main__":
-    main()
+    speeds()
+    controls()

@@ -59,7 +59,7 @@ def run_for(
     *,
     seed: int,
     events: int,
-    points: Points,
+    points: Points | None,
     workers: int | None = None,
     executor: Executor | None = None,
 ) -> Run:

@@ -54,18 +54,23 @@ def _markov(model: MarkovFluid, rng: Rng, level: float) -> Driver:
     ahead = walks.successors(table, rng.random(len(net)))
 
     def more(count: int) -> Sojourns:
+        nonlocal state
+        states = np.empty(count, np.int64)
+        found = np.empty((4, count))
+        state = walks.walk(rng, table, ahead, state, rates, states, found)
+        times, nets, inflow, outflow = found
+        return Sojourns(times, states, nets, inflow, outflow)
+
+    def more_with_floor(count: int) -> Sojourns:
         nonlocal state, level
         uniforms = rng.random(count)
         times = rng.standard_exponential(count)
         states = np.empty(count, np.int64)
-        if model.empty_generator is None:
-            state = walks.walk(table, ahead, state, uniforms, times, states)
-        else:
-            state, level = walks.walk_with_floor(table, net, model.buffer, state, level, uniforms, times, states)
-        nets, inflow, outflow = walks.look_up(rates, states)
+        state, level = walks.walk_with_floor(table, net, model.buffer, state, level, uniforms, times, states)
+        nets, inflow, outflow = rates.take(states, axis=1)
         return Sojourns(times, states, nets, inflow, outflow)
 
-    return more
+    return more if model.empty_generator is None else more_with_floor
 
 
 @driver.register

@@ -12,18 +12,21 @@ from fluidq._jit import kernel
 from fluidq._types import Array
 from fluidq.simulate._sojourns import SNAP
 
-_THRESHOLD, _BELOW, _ABOVE = range(3)  # the columns of a slot
+# Both outcomes lie beside the threshold, so that a choice from a large table misses the processor's cache only once.
+_SLOT = np.dtype([("threshold", np.float64), ("below", np.int32), ("above", np.int32)])
+_CACHED_SLOTS = 2**15
 
 
 class Choices(NamedTuple):
     """For each row of a matrix of rates: the mean stay, and a table that picks a column in proportion to its rate.
 
-    The slots of row i run from `offsets[i]` to `offsets[i + 1]`, and are equally likely. Each holds a threshold, and
-    the outcomes below and above it.
+    Row i has `widths[i]` of the `slots`, from `offsets[i]` on. A place between 0 and the width lies in the slot
+    k = floor(place), which has a threshold between k and k + 1, and an outcome for either side of it.
     """
 
     stay: Array
     offsets: Array
+    widths: Array
     slots: Array
 
 
@@ -33,15 +36,17 @@ def choices(rates: Any) -> Choices:
     rows.eliminate_zeros()
     totals = np.asarray(rows.sum(1)).ravel()
     offsets = rows.indptr.astype(np.int64)
-    slots = _alias(offsets, rows.indices.astype(np.int32), rows.data, totals)
-    return Choices(stay=1 / totals, offsets=offsets, slots=slots)
+    slots = np.empty(len(rows.data), _SLOT)
+    slots["threshold"] = np.inf
+    slots["below"] = slots["above"] = rows.indices
+    _fill_slots(slots, offsets, rows.data, totals)
+    widths = np.diff(offsets).astype(float)
+    return Choices(stay=1 / totals, offsets=offsets, widths=widths, slots=slots)
 
 
 @kernel
-def _alias(offsets: Array, columns: Array, rates: Array, totals: Array) -> Array:
+def _fill_slots(slots: Array, offsets: Array, rates: Array, totals: Array) -> None:
     """Fill each slot whose mass is under 1 from one whose mass is over 1 (Vose, 1991)."""
-    # Single precision halves the table, and keeps each probability to a relative 1e-7, however small it is.
-    slots = np.ones((len(rates), 3), np.float32)
     mass = np.empty(len(rates))
     stack = np.empty(len(rates), np.int64)  # a row's light slots grow from its front, and the heavy ones from its back
     for row in range(len(totals)):
@@ -49,7 +54,6 @@ def _alias(offsets: Array, columns: Array, rates: Array, totals: Array) -> Array
         light, heavy = first, last
         for slot in range(first, last):
             mass[slot] = rates[slot] / totals[row] * (last - first)
-            slots[slot, _BELOW] = slots[slot, _ABOVE] = columns[slot]
             if mass[slot] < 1:
                 stack[light] = slot
                 light += 1
@@ -59,40 +63,22 @@ def _alias(offsets: Array, columns: Array, rates: Array, totals: Array) -> Array
         while light > first and heavy < last:
             light -= 1
             small, large = stack[light], stack[heavy]
-            slots[small, _THRESHOLD] = mass[small]
-            slots[small, _ABOVE] = columns[large]
+            slots[small]["threshold"] = small - first + mass[small]
+            slots[small]["above"] = slots[large]["below"]
             mass[large] -= 1 - mass[small]
             if mass[large] < 1:
                 heavy += 1
                 stack[light] = large
                 light += 1
-    return slots
 
 
 @kernel
 def choose(table: Choices, row: int, uniform: float) -> Any:
     """Return the column of a row that a uniform draw picks."""
-    first = table.offsets[np.uint64(row)]
-    place = uniform * (table.offsets[np.uint64(row + 1)] - first)
-    slot = np.uint64(first + int(place))
-    is_above = place - int(place) >= table.slots[slot, _THRESHOLD]
-    return int(table.slots[slot, np.uint64(_BELOW + is_above)])  # arithmetic, as a branch here cannot be predicted
-
-
-@kernel
-def walk(table: Choices, ahead: Array, state: int, uniforms: Array, times: Array, states: Array) -> int:
-    """Fill `states`, scale the unit exponentials `times` into durations, and return the next state.
-
-    `ahead` holds a successor for each state, drawn at its last visit, so that no step waits for a large table.
-    """
-    for index in range(len(times)):
-        row = np.uint64(state)
-        states[index] = state
-        times[index] *= table.stay[row]
-        following = ahead[row]
-        ahead[row] = choose(table, state, uniforms[index])
-        state = following
-    return state
+    place = uniform * table.widths[np.uint64(row)]
+    slot = table.slots[np.uint64(table.offsets[np.uint64(row)] + int(place))]
+    is_above = place >= slot["threshold"]
+    return slot["below"] + (slot["above"] - slot["below"]) * is_above  # arithmetic, as a branch cannot be predicted
 
 
 @kernel
@@ -105,21 +91,42 @@ def successors(table: Choices, uniforms: Array) -> Array:
 
 
 @kernel
-def look_up(rates: Array, states: Array) -> Array:
-    """Return the net, input and output rate of each sojourn."""
-    found = np.empty((3, len(states)))
+def walk(
+    rng: np.random.Generator, table: Choices, ahead: Array, state: int, rates: Array, states: Array, found: Array
+) -> int:
+    """Fill `states`, and the rows of `found` with the durations and then the three `rates`. Return the next state.
+
+    `ahead` holds a successor for each state, drawn at its last visit, so that no step waits for a large table.
+    """
+    # A draw within the walk fills its waits for a small table, but keeps those for a large one from overlapping.
+    draws_first = len(table.slots) > _CACHED_SLOTS
+    uniforms = found[0]
+    if draws_first:
+        for index in range(len(states)):
+            uniforms[index] = rng.random()
     for index in range(len(states)):
-        state = np.uint64(states[index])
-        for row in range(3):
-            found[row, index] = rates[row, state]
-    return found
+        row = np.uint64(state)
+        states[index] = state
+        following = ahead[row]
+        uniform = uniforms[index] if draws_first else rng.random()
+        ahead[row] = choose(table, state, uniform)
+        state = following
+    for index in range(len(states)):
+        row = np.uint64(states[index])
+        found[0, index] = rng.standard_exponential() * table.stay[row]
+        for kind in range(3):
+            found[1 + kind, index] = rates[kind, row]
+    return state
 
 
 @kernel
 def walk_with_floor(
     table: Choices, net: Array, top: float, state: int, level: float, uniforms: Array, times: Array, states: Array
 ) -> tuple[int, float]:
-    """Like `walk`, but the second half of the rows holds while the buffer is empty. Emptying it ends a sojourn."""
+    """Fill `states`, and scale the unit exponentials `times` into durations. Return the next state and the level.
+
+    The second half of the table's rows holds while the buffer is empty, and emptying it ends a sojourn.
+    """
     for index in range(len(times)):
         rate = net[state]
         row = state + len(net) if level == 0 and rate <= 0 else state
@@ -171,109 +178,3 @@ def walk_qbd(table: Choices, top: int, at: Array, uniforms: Array, times: Array,
         steps[index] = move - 1
         level = min(level + move - 1, top)
     at[0], at[1] = level, phase
-
-
-@kernel
-def regenerate(
-    rng: np.random.Generator,
-    table: Choices,
-    net: Array,
-    inflow: Array,
-    log_h: Array,
-    home: int,
-    top: float,
-    cycles: int,
-    budget: int,
-    conditioned: bool,
-    tallies: Array,
-    seen: Array,
-) -> tuple[float, float, int]:
-    """Run cycles from the state `home` at level 0 back to it; return their time, their input and the events spent.
-
-    The rows of `table` are four chains: plain, plain at level 0, tilted, and at level 0 but bound to leave it before
-    reaching home. With `conditioned`, a cycle starts under the last. The rows of `tallies` get, for each state, the
-    weight of the first busy periods that start in it, and the weighted time that it spends idle after those.
-    """
-    size, time, offered, events = len(net), 0.0, 0.0, 0
-    for _ in range(cycles):
-        state, level, log_weight, weight, bound = home, 0.0, 0.0, 1.0, conditioned
-        while events < budget:
-            events += 1
-            rate, seen[state] = net[state], True
-            idle = level == 0 and rate <= 0
-            if bound and not idle:
-                weight, bound = np.exp(log_weight), False
-                tallies[0, state] += weight
-            row = state + size * (3 if bound else idle)
-            stay = rng.standard_exponential() * table.stay[row]
-            tallies[1, state] += weight * stay * (idle and not bound)
-            empties = rate < 0 < level and level + rate * stay <= 0
-            if empties:
-                stay = level / -rate
-            level = 0.0 if empties else min(max(level + rate * stay, 0.0), top)
-            time, offered = time + stay, offered + stay * inflow[state]
-            if not empties:
-                following = choose(table, row, rng.random())
-                if bound:
-                    log_weight += stay * (1 / table.stay[row] - 1 / table.stay[state + size])
-                    log_weight += log_h[state] - log_h[following]
-                state = following
-            if level == 0 and state == home:
-                break
-    return time, offered, events
-
-
-@kernel
-def climb(
-    rng: np.random.Generator,
-    table: Choices,
-    net: Array,
-    log_v: Array,
-    origins: Array,
-    target: float,
-    top: float,
-    rung: float,
-    budget: int,
-    seen: Array,
-) -> tuple[float, float, float, int]:
-    """Run a busy period from each origin, tilted until it reaches `target`, and weigh it by its path, over v.
-
-    Return the weighted number that reach it, time above it (or at the top), volume lost, and the events spent. On the
-    way down, a path survives each `rung` with probability 1/4 and has its weight raised to match.
-    """
-    size, reached, above, lost, events = len(net), 0.0, 0.0, 0.0, 0
-    for state in origins:
-        level, log_weight = 0.0, -log_v[state]
-        while events < budget:
-            events += 1
-            rate, row, seen[state] = net[state], state + 2 * size, True
-            stay = rng.standard_exponential() * table.stay[row]
-            arrives = rate > 0 and level + rate * stay >= target
-            if arrives:
-                stay = (target - level) / rate
-            log_weight += stay * (1 / table.stay[row] - 1 / table.stay[state])
-            level = target if arrives else level + rate * stay
-            if arrives or level <= 0:
-                break
-            following = choose(table, row, rng.random())
-            log_weight, state = log_weight + log_v[state] - log_v[following], following
-        if level < target:
-            continue
-        weight, floor = np.exp(log_weight), target - rung
-        reached += weight
-        while events < budget:
-            events += 1
-            rate, seen[state] = net[state], True
-            stay = rng.standard_exponential() * table.stay[state]
-            end = level + rate * stay
-            if rate == 0:
-                above += weight * stay * (level > target or level == top)
-            else:
-                above += weight * max(max(level, end) - max(min(level, end), target), 0.0) / abs(rate)
-            lost += weight * max(end - top, 0.0)
-            level, state = min(end, top), choose(table, state, rng.random())
-            if level <= 0 or (level < floor and rng.random() >= 0.25):
-                break
-            if level < floor:
-                weight, floor = 4 * weight, floor - rung
-    return reached, above, lost, events

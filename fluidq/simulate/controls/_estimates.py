@@ -37,7 +37,6 @@ _RATIOS: dict[str, tuple[Sum, Sum]] = {
 _OFTEN, _SOMETIMES = 0.5, 0.2
 _MOST_TESTED = 8  # features
 _FEWEST_JUMPS = 5_000  # that carry a martingale's variance; with fewer, its sum is not near enough to normal
-_TABLE_ROUNDING = 2e-7  # of a rate, in the single-precision tables of the walks
 
 
 class Estimates:
@@ -119,9 +118,8 @@ class Estimates:
             jumps = np.abs(design.features[rates.col, feature] - design.features[rates.row, feature])
             if (counts @ jumps**2) ** 2 <= _FEWEST_JUMPS * (counts @ jumps**4):
                 continue
-            floor = _TABLE_ROUNDING * (counts @ jumps) / times.sum()
             for label, totals in ((f"control {feature}", of_state), (f"control {feature} by level", of_both)):
-                yield Series(label, "value", math.nan, totals[:, feature], times, floor=float(floor))
+                yield Series(label, "value", math.nan, totals[:, feature], times)
 
 
 def _summed(totals: Array, terms: Sum) -> Array:

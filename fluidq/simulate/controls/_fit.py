@@ -16,9 +16,7 @@ _FAINT = 1e-6  # of the median sum of squares; a fainter control is damped as if
 # the variance where it is all that is left; this share of the error in the floor covers the most of it.
 _SHARED = 0.7
 _STRETCHES = 8  # of a run, whose spread shows an error that outlasts the long batches
-# Of the terms that make up a total. Rounding in the single-precision tables of the walks needs no share: the controls
-# pull towards the declared rates, so it shifts only what they leave, and that by a relative 1e-7.
-_ROUNDING = 1e-11
+_ROUNDING = 1e-11  # of the terms that make up a total; where the fit is exact, rounding is all that is left
 
 
 class Fitted(NamedTuple):

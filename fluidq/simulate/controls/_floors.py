@@ -19,6 +19,7 @@ from fluidq.simulate.controls._design import AREA, Design
 from fluidq.simulate.controls._probes import Probes, far_probes_of
 
 _MOST_JUMPS, _MOST_STATES = 100, 25  # at which the changes of g are taken
+_SLOW = 1 / 64  # of a run; the batches cannot show the error of a driver whose memory is longer
 _OFTEN = 100  # visits; the jumps out of a state with fewer are rare ones
 
 
@@ -58,11 +59,13 @@ class Floors:
         for_far_end = in_a_folding * (coverage.missed_ends + coverage.missed_volume / coverage.folding)
         for_far_levels = far_rates * coverage.missed_far_time
         by_changes = for_jumps + for_far_end + for_far_levels + self._for_missed_states(len(means))
-        if not coverage.has_few_states:
-            return np.asarray(by_changes)
 
         missed_time = UNSEEN * design.driver.memory + coverage.missed_times.sum() + coverage.missed_far_time
         by_rates = missed_time * np.abs(self._probes.rates(coefficients) - means).max(0)
+        if design.driver.memory > _SLOW * coverage.time:
+            by_changes += by_rates
+        if not coverage.has_few_states:
+            return np.asarray(by_changes)
         if coverage.horizon < design.model.top < math.inf:  # the probes know nothing of that end
             by_rates += for_far_end
         return np.asarray(np.fmin(by_changes, by_rates))

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from fluidq._types import Array
 from fluidq.simulate._sojourns import Block, Jumps
+from fluidq.simulate._workers import tick
 from fluidq.simulate.compiled import BLOCK, walks
 from fluidq.simulate.controls import _moments
 from fluidq.simulate.controls._basis import POWERS
@@ -142,12 +143,14 @@ class Watcher:
         table = walks.choices(driver.chain.rates + sparse.diags_array(1.0 * (driver.leaving == 0)))
         ahead = walks.successors(table, rng.random(driver.size))
         state = int(rng.choice(driver.size, p=driver.visits))
+        no_rates = np.zeros((3, driver.size))
         for batch, size in enumerate([self._warm_up, *self._parts], start=-1):
             for done in range(0, size, BLOCK):
-                count = min(BLOCK, size - done)
-                durations = rng.standard_exponential(count)
-                states = np.empty(count, np.int64)
-                state = walks.walk(table, ahead, state, rng.random(count), durations, states)
+                states = np.empty(min(BLOCK, size - done), np.int64)
+                found = np.empty((4, len(states)))
+                state = walks.walk(rng, table, ahead, state, no_rates, states, found)
+                durations = found[0]
+                tick(0)  # only to hear a Ctrl-C
                 if batch < 0:
                     self._pass_over(durations, states, None)
                 else:
