@@ -12,7 +12,7 @@ from fluidq._types import Array
 from fluidq.models import FiniteQBD, Model
 from fluidq.simulate.chains import Chain, chain_of
 
-_TRIED_STATES = (48, 192, 768, 3072)  # past the last, the sparse factors may cost more than the run
+_TRIED_STATES = (128, 640, 3072)  # past the last, the sparse factors may cost more than the run
 _EVENTS_A_STATE = 500  # a shorter run has too few to pay for the factors
 _EVENTS_A_LISTED_MOVE = 100  # and too few to pay for the table
 _EVENTS_AN_EXPLORED_MOVE = 200  # exploring is done in Python
@@ -58,12 +58,12 @@ class Driver:
         """The mean length of a sojourn."""
         return float(self.visits @ (1 / self._pace))
 
-    @cached_property
-    def memory(self) -> float:
-        """About the longest time for which the driver stays away from its usual states."""
+    def memory(self, states: Array) -> float:
+        """Return about the longest time that the driver needs to forget a start in one of these states."""
         net = self.chain.net
         marks = [net > 0, net < 0, np.abs(net) / (np.abs(net).max() or 1), self.visits < self.visits.mean()]
-        return float((1 / self._pace).max() + max(np.ptp(self.worth(1.0 * mark)) for mark in marks))
+        lasting = max(np.ptp(self.worth(1.0 * mark)[states]) for mark in marks)
+        return float(lasting + (1 / self._pace[states]).max())
 
     @cached_property
     def drift(self) -> float:

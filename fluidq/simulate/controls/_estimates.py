@@ -76,7 +76,7 @@ class Estimates:
         with np.errstate(all="ignore"):
             coverage = Coverage(self._design, self._state_times, self._farthest, meets_far_end=meets_far_end)
             probes = probes_of(self._design, coverage) if coverage.reach < math.inf else None
-            if probes is None or not _can_be_squared(self._controls, self._totals, probes.controls, probes.totals):
+            if probes is None or not _can_be_squared(self._controls, self._totals, *probes.rates):
                 return None
             floors = Floors(self._design, coverage, probes)
             return cross_fitted(self._controls, self._totals, self._batches, probes, floors)

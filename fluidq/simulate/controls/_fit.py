@@ -67,8 +67,9 @@ def _coefficients(controls: Array, totals: Array, probes: Probes) -> list[Array]
 
     Each probe counts as a short observation, which keeps g sensible where this half of the run has not been.
     """
-    controls = np.vstack([controls, probes.weight * probes.controls])
-    totals = np.vstack([totals, probes.weight * probes.totals])
+    weights = probes.weights[:, None]
+    controls = np.vstack([controls, weights * probes.rates.controls])
+    totals = np.vstack([totals, weights * probes.rates.totals])
     time = totals[:, 0]
     controls = _beyond_mean(controls, time)
     gram = controls.T @ controls

@@ -6,7 +6,7 @@ episodes are allowed for, in two ways, of which the lower is taken:
 - By changes: an episode moves the total by about as much as the fitted g changes on the way there. This also rules out
   a fit that looks perfect only because its g is huge.
 - By rates: it moves the total by at most its length, times the largest rate at which the controlled total strays from
-  its mean. That rate is known at every level and state of a small driver.
+  its mean. The probes show that rate.
 """
 
 import math
@@ -16,7 +16,7 @@ import numpy as np
 from fluidq._types import Array
 from fluidq.simulate.controls._coverage import FOLDINGS, UNSEEN, Coverage
 from fluidq.simulate.controls._design import AREA, Design
-from fluidq.simulate.controls._probes import Probes, far_probes_of
+from fluidq.simulate.controls._probes import Probes, far_rates_of
 
 _MOST_JUMPS, _MOST_STATES = 100, 25  # at which the changes of g are taken
 _SLOW = 1 / 64  # of a run; the batches cannot show the error of a driver whose memory is longer
@@ -28,7 +28,7 @@ class Floors:
 
     def __init__(self, design: Design, coverage: Coverage, probes: Probes) -> None:
         self._design, self._coverage, self._probes = design, coverage, probes
-        self._far_probes = far_probes_of(design, coverage)
+        self._far_rates = far_rates_of(design, coverage)
 
         lowest = max(design.layout.home - coverage.reach, 0)
         self._highest = highest = lowest + coverage.reach
@@ -53,22 +53,30 @@ class Floors:
         in_a_jump = _largest(self._values, self._jumps, products) + in_flat_state
         in_a_step = _largest(self._steps, self._states, products)
         in_a_folding = _largest(self._foldings, self._states, products)
-        far_rates = np.abs(self._far_probes.rates(coefficients) - means).mean(0)
+        far_rates = self._far_rates.strays(coefficients, means).mean(0)
 
         for_jumps = UNSEEN * np.maximum(in_a_jump, in_a_step)
         for_far_end = in_a_folding * (coverage.missed_ends + coverage.missed_volume / coverage.folding)
         for_far_levels = far_rates * coverage.missed_far_time
         by_changes = for_jumps + for_far_end + for_far_levels + self._for_missed_states(len(means))
 
-        missed_time = UNSEEN * design.driver.memory + coverage.missed_times.sum() + coverage.missed_far_time
-        by_rates = missed_time * np.abs(self._probes.rates(coefficients) - means).max(0)
-        if design.driver.memory > _SLOW * coverage.time:
+        by_rates = self._by_rates(coefficients, means)
+        if coverage.memory > _SLOW * coverage.time:
             by_changes += by_rates
-        if not coverage.has_few_states:
+        if not self._probes.has_every_state:
             return np.asarray(by_changes)
         if coverage.horizon < design.model.top < math.inf:  # the probes know nothing of that end
             by_rates += for_far_end
         return np.asarray(np.fmin(by_changes, by_rates))
+
+    def _by_rates(self, coefficients: Array, means: Array) -> Array:
+        coverage = self._coverage
+        states, first_rows = np.unique(self._probes.states, return_index=True)
+        strays = np.maximum.reduceat(self._probes.rates.strays(coefficients, means), first_rows)  # by state
+        in_missed_states = coverage.missed_times[states] @ strays
+        in_others = strays[~coverage.is_seldom[states]].max(0, initial=0)
+        elsewhere = UNSEEN * coverage.memory + coverage.missed_far_time
+        return np.asarray(in_missed_states + elsewhere * in_others)
 
     def _for_missed_states(self, count: int) -> Array:
         """The most that each total would have gained in the time that the run may have missed in rare states."""
