@@ -83,9 +83,19 @@ def _say_rows(frame: "pd.DataFrame") -> None:
     if len(frame) > _SHOWN:
         say(f"... and {len(frame) - _SHOWN:,} more rows")
     if is_simulated.any():
-        say(f"Simulated with {frame.attrs['events']:,} events a point and seed {frame.attrs['seed']}.")
-        for note in frame.note[is_simulated].head(_SHOWN).unique():
-            say(note)
+        _say_of_simulation(frame[is_simulated])
+
+
+def _say_of_simulation(simulated: "pd.DataFrame") -> None:
+    facts = simulated.attrs
+    say(
+        f"Where no method applies, each point was simulated for {facts['events']:,} events with seed {facts['seed']}. "
+        "The brackets hold 95% confidence intervals."
+    )
+    for row in simulated.head(_SHOWN).to_dict("records"):
+        if row["note"]:
+            point = ", ".join(f"{key} = {row[key]:g}" for key in facts["vary"])
+            say(f"At {point}: {row['note']}")
 
 
 def _command(model: str, vary: list[str], measures: list[str], events: int | None, frame: "pd.DataFrame") -> str:

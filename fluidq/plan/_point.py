@@ -132,8 +132,9 @@ class _Point:
     def _stand_in(self, observed: dict[Quantity, Observation]) -> None:
         """Put estimates in the place of solved values, but none that the run is too short for."""
         self.status = "simulated"
-        names = ", ".join(map(str, observed))
-        self.notes.append(f"Simulated, as no method gives {names} here; low and high bound a 95% confidence interval.")
+        solved = [quantity for quantity in self.request.quantities if self._is_solved(quantity)]
+        if solved:
+            self.notes.append(f"Only {', '.join(map(str, solved))} could be solved.")
         for quantity, observation in observed.items():
             if self._is_certain(quantity, observation) or _is_long_enough(quantity, observation):
                 low, high = _interval(quantity, observation)
@@ -141,6 +142,9 @@ class _Point:
                 continue
             self.cells |= {f"{quantity}{SIMULATED}": math.nan, f"{quantity}{ERROR}": math.nan}
             self.notes.append(_why_no_number(quantity, observation))
+
+    def _is_solved(self, quantity: Quantity) -> bool:
+        return not math.isnan(self.cells.get(str(quantity), math.nan))
 
     def _is_certain(self, quantity: Quantity, observation: Observation) -> bool:
         """Whether an estimate of 0 is so because it must be, and not because the run saw too little."""
