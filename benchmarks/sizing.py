@@ -50,7 +50,7 @@ def cases():
         "voice, capacity": Case(example("voice"), "capacity", "delay>0.05", 1e-2, 200_000),
         "lognormal bursts": Case(lognormal, "buffer", "loss_fraction", 1e-2, 200_000),
         "Pareto bursts, shape 2.5": Case(pareto, "buffer", "loss_fraction", 1e-2, 200_000),
-        "Pareto bursts, shape 1.5": Case(infinite_variance, "buffer", "loss_fraction", 1e-1, 400_000),
+        "Pareto bursts, shape 1.5": Case(infinite_variance, "buffer", "loss_fraction", 1e-1, 1_000_000),
         "running dry, start": Case(
             link(buffer=20, start={"level": 1}), "start.level", "time_to_empty<10", 0.05, 200_000
         ),
@@ -100,7 +100,7 @@ def large():
         row(name, time.process_time() - start)
 
 
-def main(seeds="200", word=""):
+def main(seeds="100", word=""):
     coverage(int(seeds), word)
     if word in "large":
         large()

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -105,6 +105,23 @@ def observe(model: Model, quantities: Sequence[Quantity], sampling: Sampling) ->
             read = _from_start if quantity.is_from_start else _in_the_long_run
             observed[quantity] = read(simulated, stand_in)
     return observed
+
+
+def caution(model: Model) -> str:
+    """Return a warning if the model's intervals may hold less often than they say, or else nothing."""
+    if not _has_law_without_variance(model.to_keys()):
+        return ""
+    return "A Pareto duration of shape 2 or less has no variance, so a simulated interval may be too narrow."
+
+
+def _has_law_without_variance(keys: Any) -> bool:
+    if isinstance(keys, list):
+        return any(map(_has_law_without_variance, keys))
+    if not isinstance(keys, dict):
+        return False
+    if keys.get("dist") == "pareto":
+        return bool(keys["shape"] <= 2)
+    return _has_law_without_variance(list(keys.values()))
 
 
 def _up_to_a_horizon(model: Model, quantity: Quantity) -> tuple[float | None, Quantity]:

@@ -7,7 +7,7 @@ from fluidq._errors import FluidqError, LimitError, NotApplicableError, Unstable
 from fluidq.analytic import NotCoveredError, solve
 from fluidq.measures import MEASURES
 from fluidq.models import Model
-from fluidq.plan._observed import USUAL_EVENTS, Observation, Sampling, observe
+from fluidq.plan._observed import USUAL_EVENTS, Observation, Sampling, caution, observe
 from fluidq.plan._quantities import Quantity
 from fluidq.simulate import tick
 
@@ -132,6 +132,7 @@ class _Point:
     def _stand_in(self, observed: dict[Quantity, Observation]) -> None:
         """Put estimates in the place of solved values, but none that the run is too short for."""
         self.status = "simulated"
+        self.notes.append(caution(self.model))
         solved = [quantity for quantity in self.request.quantities if self._is_solved(quantity)]
         if solved:
             self.notes.append(f"Only {', '.join(map(str, solved))} could be solved.")

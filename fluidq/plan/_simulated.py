@@ -11,7 +11,7 @@ from collections.abc import Callable
 from fluidq._errors import FluidqError, UnstableError, UsageError
 from fluidq._search import Reading, find_edge
 from fluidq.plan._answer import answer, unreachable
-from fluidq.plan._observed import COARSEST, USUAL_EVENTS, Observation, Sampling, observe
+from fluidq.plan._observed import COARSEST, USUAL_EVENTS, Observation, Sampling, caution, observe
 from fluidq.plan._question import Question
 from fluidq.plan._sizing import CONFIDENCE, Sizing
 
@@ -67,19 +67,22 @@ class _Trials:
             f"With {CONFIDENCE:.0%} confidence the {question.vary} lies between {low:.4g} and {high:.4g}; to be safe, "
             f"take the {'lower' if found.greatest else 'upper'} end."
         )
+        model = question.model_at(value)
+        warning = caution(model)
         return Sizing(
             value=value,
             vary=question.vary,
             measure=str(question.quantity_at(value)),
             target=question.target,
             achieved=achieved.value,
-            model=question.model_at(value),
+            model=model,
             basis="simulation",
             greatest=found.greatest,
             interval=(low, high),
             seed=sampling.seed,
             events=sampling.events,
             notes=(note, *found.notes),
+            warnings=(warning,) if warning else (),
         )
 
     def events_needed(self) -> int:
