@@ -134,6 +134,12 @@ class Distribution:
 
     # What the other packages use.
 
+    @property
+    @internal
+    def within_cost(self) -> "Distribution":
+        """The same law, but that a hard point gets a larger error in place of far more time than `cost`."""
+        return self
+
     @internal
     def moment_estimate(self, order: int) -> Estimate:
         """Return E X^order with its error."""

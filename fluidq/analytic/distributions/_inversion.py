@@ -91,7 +91,9 @@ class Inverted(Distribution):
         self._killed = killed
         self._mean = mean
         self._positive = positive
-        self._places, self._masses = np.zeros((2, 0)) if atoms is None else atoms
+        places, masses = np.zeros((2, 0)) if atoms is None else list(atoms)
+        self._places: Array = places
+        self._masses: Array = masses
         self._most = int(np.clip(_SECONDS / cost, _FEWEST, _MOST))
         self.cost = _FEWEST * cost
         if 0 < mean.value < math.inf:

@@ -81,7 +81,7 @@ def _find_root(law: "Distribution", low: Array, high: Array, below: Array, above
 
     found = find_root(excess, (low, high), args=(below, above), tolerances={"xrtol": _ACCURACY, "fatol": 0.0})
     _, upper_end = found.bracket
-    return np.where(found.f_x == 0, found.x, upper_end)
+    return np.asarray(np.where(found.f_x == 0, found.x, upper_end))
 
 
 def _break_ties(law: "Distribution", found: Array, below: Array, above: Array, rounding: Array) -> Array:

@@ -1,7 +1,8 @@
 """The method `transform`: any durations, where the level makes a random walk.
 
 That is one on-off source, one server with unlimited places, and the mountain of Boxma, Perry and van der Duyn Schouten
-(1999). `_models` turns each into the walk, the folder `walk` solves that, and the other files read the measures off it.
+(1999). `_models` turns each into the walk, with help from the folder `server`. The folder `walk` solves it, and the
+other files read the measures off it.
 """
 
 from collections.abc import Callable

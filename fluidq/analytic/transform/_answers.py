@@ -78,7 +78,12 @@ class _WalkAnswers(Answers):
 
     @cached_property
     def level(self) -> Distribution:
-        return Level(self._steady) if self._moves else Constant(0.0)
+        return Level(self._steady, self._mean_level) if self._moves else Constant(0.0)
+
+    @property
+    def _mean_level(self) -> Estimate | None:
+        """The mean level, where it has a closed form."""
+        return None
 
 
 class SourceAnswers(_WalkAnswers):
@@ -106,7 +111,26 @@ class SourceAnswers(_WalkAnswers):
 
     @cached_property
     def delay(self) -> Distribution:
-        return Delay(self._steady, self._source.peak_rate, self._source.capacity) if self._moves else Constant(0.0)
+        if not self._moves:
+            return Constant(0.0)
+        source = self._source
+        mean = self._mean_level
+        if mean:  # Little's law
+            mean = Estimate(mean.value / source.mean_input, mean.error / source.mean_input)
+        return Delay(self._steady, source.peak_rate, source.capacity, mean)
+
+    @property
+    def _mean_level(self) -> Estimate | None:
+        """With exponential off periods, the level in them is the wait in an M/G/1 queue (Pollaczek and Khinchine).
+
+        In an on period, the part of its rise that has passed comes on top of that.
+        """
+        source = self._source
+        if self._top < math.inf or not source.memoryless_off:
+            return None
+        square_rate = self._walk.rises.rate * source.rise_speed**2 * source.on_square
+        mean = square_rate / 2 * (1 / -self.drift.value + 1 / source.rise_speed)
+        return Estimate(mean, 4 * mean * self.drift.error / -self.drift.value)
 
     @cached_property
     def peak(self) -> Distribution:

@@ -33,9 +33,9 @@ class BusyPeriod(ByTail):
 
     def __init__(self, shape: Shape, mean: Estimate) -> None:
         self._lattices = Lattices(shape)
-        super().__init__(self._lattices.scale / shape.a, index=shape.high.index)
+        super().__init__(self._lattices.scale / shape.a, index=shape.high.index, mean=mean)
         self._shape = shape
-        self._mean = mean
+        self._largest_mean = mean.value + mean.error
         self._exact = shape.memoryless and shape.high.cost < math.inf
         self.cost = 0.01 + 4000 * shape.high.cost if self._exact else _LATTICE_SECONDS
         self._floor = _FLOOR
@@ -48,9 +48,6 @@ class BusyPeriod(ByTail):
             else:  # inversion smooths the atoms away
                 self._floor += (masses * np.exp(-shape.to_high * descents)).max()
 
-    def _finite_moment(self, order: int) -> Estimate:
-        return self._mean if order == 1 else super()._finite_moment(order)
-
     def _positive_tail(self, x: Array) -> tuple[Array, Array]:
         if self._shape.c < 0 and self._shape.high.atoms and self._shape.low.atoms:
             raise SolverError(
@@ -60,7 +57,7 @@ class BusyPeriod(ByTail):
         value, error = np.array([self._tail(each) for each in x]).T
         error += self._floor
         # Far out, Markov's inequality says more than the inversion does.
-        bound = (self._mean.value + self._mean.error) / x
+        bound = self._largest_mean / x
         return np.where(bound < error, 0.0, value), np.minimum(bound, error)
 
     def _tail(self, x: float) -> Estimate:

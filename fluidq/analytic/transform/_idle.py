@@ -50,9 +50,8 @@ class Idle(ByTail):
 
     def __init__(self, steady: Steady, mean: Estimate) -> None:
         walk = steady.walk
-        super().__init__(walk.scale / walk.falls.speed, index=walk.falls.jump.index)
+        super().__init__(walk.scale / walk.falls.speed, index=walk.falls.jump.index, mean=mean)
         self._steady = steady
-        self._mean = mean
 
     @cached_property
     def _waiting(self) -> Waiting:
@@ -64,6 +63,3 @@ class Idle(ByTail):
             return self._steady.estimate(_left_over(self._steady, volume))
         sf, error = self._steady.estimate(self._waiting.tail(volume))
         return sf, error + self._waiting.doubt_at(volume)
-
-    def _finite_moment(self, order: int) -> Estimate:
-        return self._mean if order == 1 else super()._finite_moment(order)

@@ -20,10 +20,10 @@ class _OfLevel(ByTail):
     cost = _SECONDS
     _chunk = 256
 
-    def __init__(self, steady: Steady, unit: float) -> None:
+    def __init__(self, steady: Steady, unit: float, mean: Estimate | None) -> None:
         walk = steady.walk
         top = math.inf if steady.endless else steady.top / unit
-        super().__init__(walk.scale / unit, index=walk.rises.jump.index - 1, top=top)
+        super().__init__(walk.scale / unit, index=walk.rises.jump.index - 1, top=top, mean=mean)
         self._steady = steady
         self._unit = unit
         self._reach = steady.top / 2 if steady.endless else math.inf
@@ -61,17 +61,19 @@ class _OfLevel(ByTail):
         sf, error = without_noise(sf, error)
         return Tails(cdf=np.where(low & ~far, cdf, 1 - sf), sf=sf, error=error)
 
-    def _asymptote(self, heights: Array) -> Array:
-        """A heavy tail is in the end that of what is left of one long rise (Pakes, 1975)."""
-        walk = self._steady.walk
-        return walk.rises.rate * walk.rises.jump.excess(heights) / -walk.drift
+    @property
+    def _gap_to_asymptote(self) -> float:
+        """A heavy tail is in the end that of what is left of one long rise (Pakes, 1975). How near is it at the cut?"""
+        steady, rises = self._steady, self._steady.walk.rises
+        asymptote = rises.rate * rises.jump.excess(np.array([steady.top]))[0] / -steady.walk.drift
+        return float(abs(steady.escaped[0, 0] / asymptote - 1)) if asymptote > 0 else math.inf
 
     def _past_reach(self, heights: Array, last: Array, last_error: Array) -> tuple[Array, Array]:
         """A heavy tail goes on as its asymptote. Of any other, all that is known is that it falls."""
-        asymptote = self._asymptote(np.append(self._reach, heights))
-        gap = np.abs(asymptote[0] / last - 1) + last_error / last
+        excess = self._steady.walk.rises.jump.excess(np.append(self._reach, heights))
+        gap = self._gap_to_asymptote + last_error / last
         on_asymptote = (last > 0) & (gap < _ON_ASYMPTOTE)
-        sf = np.where(on_asymptote, asymptote[1:], 0.0)
+        sf = np.where(on_asymptote, last * excess[1:] / excess[0], 0.0)
         return sf, np.where(on_asymptote, 2 * gap * sf, np.abs(last) + last_error)
 
     def _finite_moment(self, order: int) -> Estimate:
@@ -81,7 +83,7 @@ class _OfLevel(ByTail):
         further = at_top * order / (self._index - order) if steady.endless else 0.0
         value, error = steady.estimate_moment(self._below_top(order) + at_top + further, order)
         if steady.endless:
-            gap = abs(self._asymptote(np.array([steady.top]))[0] / steady.escaped[0, 0] - 1)
+            gap = self._gap_to_asymptote
             is_power = self._index < math.inf and gap < _ON_ASYMPTOTE
             error += np.abs(at_top + further)[0] * (2 * gap if is_power else _PAST_CUT)
         size = np.float64(self._unit) ** order
@@ -91,8 +93,8 @@ class _OfLevel(ByTail):
 class Level(_OfLevel):
     """The level at a random time."""
 
-    def __init__(self, steady: Steady) -> None:
-        super().__init__(steady, unit=1.0)
+    def __init__(self, steady: Steady, mean: Estimate | None = None) -> None:
+        super().__init__(steady, unit=1.0, mean=mean)
 
     def _above(self, x: Array) -> Array:
         steady = self._steady
@@ -119,8 +121,8 @@ class Delay(_OfLevel):
     Drops come only in rises: at the peak rate below the top, and at the top as fast as the link takes them.
     """
 
-    def __init__(self, steady: Steady, peak_rate: float, capacity: float) -> None:
-        super().__init__(steady, unit=capacity)
+    def __init__(self, steady: Steady, peak_rate: float, capacity: float, mean: Estimate | None) -> None:
+        super().__init__(steady, unit=capacity, mean=mean)
         self._peak_rate = peak_rate
         self._lost = 0.0 if steady.endless else steady.loss_rate
         self._accepted = peak_rate * steady.walk.rises.share - self._lost

@@ -4,7 +4,7 @@ from functools import cached_property
 
 from fluidq.analytic.distributions.laws import Atoms, law_of
 from fluidq.analytic.drivers import NotCoveredError, phases_of
-from fluidq.analytic.transform._service import busy_period_of
+from fluidq.analytic.transform.server import busy_period_of
 from fluidq.analytic.transform.walk import Jump, Periods, Walk, jump_of
 from fluidq.models import ROUNDING, Mountain, OnOff, QueueFed, durations
 
@@ -56,6 +56,11 @@ class Source:
         cycles = self.activity * self.rise_speed / rise.mean  # per unit time
         return Walk(rises=Periods(rise, self.rise_speed, cycles), falls=Periods(fall, self.capacity, cycles))
 
+    @property
+    def on_square(self) -> float:
+        """The second moment of an on period."""
+        raise NotImplementedError
+
     def _jumps(self) -> tuple[Jump, Jump]:
         raise NotImplementedError
 
@@ -83,6 +88,10 @@ class OneSource(Source):
         never_zero = min(_positive(on), _positive(off)) > 1 - _SAME
         return fixed and never_zero and abs(self.mean_input / self.capacity - 1) < _SAME
 
+    @property
+    def on_square(self) -> float:
+        return law_of(self._source.on).square * _positive(self._source.on)
+
     def _jumps(self) -> tuple[Jump, Jump]:
         return _jump(self._source.on, self.rise_speed), _jump(self._source.off, self.capacity)
 
@@ -100,6 +109,10 @@ class OneServer(Source):
         self.peak_rate = model.rate_per_server
         self.capacity = model.capacity
         self.activity = model.arrival_rate * model.service.expectation
+
+    @property
+    def on_square(self) -> float:
+        return law_of(self._service).square / (1 - self.activity) ** 3
 
     def _jumps(self) -> tuple[Jump, Jump]:
         rate = self._arrival_rate * _positive(self._service)  # a customer who needs no service leaves no trace

@@ -33,10 +33,14 @@ def without_noise(value: Array, error: Array) -> tuple[Array, Array]:
 
 
 class ByTail(Distribution):
-    """A quantity whose moments of order `index` and above are infinite. `scale` is the size of its finest detail."""
+    """A quantity whose moments of order `index` and above are infinite. `scale` is the size of its finest detail.
 
-    def __init__(self, scale: float, index: float, top: float = math.inf) -> None:
+    A known `mean` spares an integral.
+    """
+
+    def __init__(self, scale: float, index: float, top: float = math.inf, mean: Estimate | None = None) -> None:
         super().__init__()
+        self._mean = mean
         self.scale = min(scale, top)
         self.top = top
         self._index = index if top == math.inf else math.inf
@@ -65,7 +69,7 @@ class ByTail(Distribution):
     def _moment(self, order: int) -> Estimate:
         if order >= self._index:
             return Estimate(math.inf, 0.0)
-        value, error = self._finite_moment(order)
+        value, error = self._mean if order == 1 and self._mean else self._finite_moment(order)
         if not error <= _THREE_DIGITS * value:
             raise SolverError(
                 f"the method 'transform' cannot reach three digits of moment {order}; use sf, or `simulate`"

@@ -35,8 +35,8 @@ class Jump:
     `beyond` is the area of the tail past the table's end. `scale`, `corners` and `index` are as in a Law.
 
     The rest are errors. The table's whole area differs from the mean by the share `bias`. Where it smooths fine detail,
-    its area past a point is right to the share `blur`. An area of `lost` may be missing far out. If the tail's values
-    are in `doubt`, that is their error.
+    its area past a point is right to the share `blur`. An area of `lost` may be missing, at about `lost_at`. If the
+    tail's values are in `doubt`, that is their error.
     """
 
     table: Piecewise
@@ -51,6 +51,7 @@ class Jump:
     bias: float = 0.0
     blur: float = 0.0
     lost: float = 0.0
+    lost_at: float = 0.0
     doubt: Piecewise | None = None
 
     def sf(self, u: Array) -> Array:
@@ -66,6 +67,11 @@ class Jump:
         if self.beyond:
             area += self.beyond * np.maximum(u / self.table.end, 1) ** (1 - self.index)
         return area
+
+    def mean_excess(self, width: Array) -> Array:
+        """Return the mean of `excess` from 0 to each width. For a large one, that is E Z^2 / (2 width)."""
+        mean_tail, mean_tilted = self.table.means(np.zeros(len(width)), width, 2).T
+        return np.asarray(width * (mean_tail + mean_tilted) / 2 + self.excess(width))
 
     def scaled(self, speed: float, positive: float = 1.0) -> "Jump":
         """Return the law of `speed` times this one, with the chance `positive`, and else of 0."""
@@ -84,6 +90,7 @@ class Jump:
             beyond=speed * positive * self.beyond,
             positive=positive,
             lost=speed * self.lost,
+            lost_at=speed * self.lost_at,
             doubt=stretched(self.doubt) if self.doubt else None,
         )
 

@@ -23,6 +23,8 @@ _STRONG = 1e-3  # a kink of this weight is worth an edge wherever it lies in a c
 _CENTRAL = 0.1  # a weaker one only if 4 t (1 - t) is above this, at the share t of the way through the cell
 _SLIVER = 1e-12  # no cell is narrower than this share of its place
 _ROUNDS = 10
+_CLOSE_ENOUGH = 8  # no round is spent on cells that are within this factor of the tolerance
+_NEARLY_ALL = 0.9  # nor on the last of the cells
 _GROWTH = 0.6  # of the number of cells in one round, so that a tight budget is spent where it is needed most
 _GAIN = 64  # by which halving a cell lowers its roughness, where the solution is smooth
 _MOST_HALVINGS = 3  # of one cell in one round
@@ -86,7 +88,9 @@ def resolve(
         best = equations.solve(TERMS)
         needs = _needs(edges, best, scale, effort)
         kept = _cells_with_mass(edges, best, effort) if endless else len(needs)
-        finer = _refined(edges[: kept + 1], needs[:kept], kinks, scale, effort.cells)
+        finer = edges[: kept + 1]
+        if needs[:kept].max() > _CLOSE_ENOUGH and kept < _NEARLY_ALL * effort.cells:
+            finer = _refined(finer, needs[:kept], kinks, scale, effort.cells)
         if np.array_equal(finer, edges):
             break
         edges = finer

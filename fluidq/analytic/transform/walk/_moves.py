@@ -112,6 +112,14 @@ def from_top(tail: Tail, edges: Array, terms: int) -> Array:
     return as_vector(edges, tail.means(edges[-1] - edges[1:], np.diff(edges), terms) * mirror_signs(terms))
 
 
+def steps_at_edges(edges: Array, terms: int) -> Array:
+    """Return the matrix that gives a function's step at each inner edge."""
+    cells = np.eye(len(edges) - 1)
+    at_starts = np.kron(mirror_signs(terms), cells[1:])
+    at_ends = np.kron(np.ones(terms), cells[:-1])
+    return np.asarray((at_starts - at_ends) / norms(edges, terms))
+
+
 def as_vector(edges: Array, means: Array) -> Array:
     """Return the vector of a function, from its means with each polynomial of each cell."""
     integrals = means * np.diff(edges)[:, None]

@@ -5,27 +5,24 @@ Each result comes in versions, along its first axis: from the best solution, and
 """
 
 import math
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from fluidq._errors import SolverError
 from fluidq._types import Array
 from fluidq.analytic.transform.walk._jump import Jump
 from fluidq.analytic.transform.walk._kinks import Kinks
-from fluidq.analytic.transform.walk._mesh import FLOOR, Effort, first_edges, resolve, roughness, spread
+from fluidq.analytic.transform.walk._mesh import FLOOR, Effort, roughness, spread
 from fluidq.analytic.transform.walk._moves import as_coefficients, convolve, norms
 from fluidq.analytic.transform.walk._piecewise import Piecewise
-from fluidq.analytic.transform.walk._walk import Balance, Walk
+from fluidq.analytic.transform.walk._solve import solve_walk
+from fluidq.analytic.transform.walk._walk import Walk
 
-_FAR = 1e14  # mean jumps: where an infinite buffer is cut, and past which a top has no digits left for cells beside it
-_CUT_ERROR = 1e-10  # if the cut would cost more, as when both tails are very heavy, it goes to the end of the table
-_EXACT_CELLS = 700  # a walk on a lattice with no more points than this is solved on all of them
 _ROUNDING = 1e-12  # of the drift over the turnover, as the matrices hold it
 _SAME_PLACE = 1e-12  # a point this near an edge or an atom, relatively, is on it
 _LAYERS = 30  # further than this from an edge, in widths of the layer, what the layer does has died away
-_STEPS_SAFETY = 4
+_STEPS_SAFETY = 4  # on the change between versions, where the level has many atoms
 _SAWTOOTH = 5e-4  # times the squared step of a lattice, in units of the scale
 _HEAVY_ATOMS = 32  # of a rise, whose own points of reading are judged
 _POINTWISE = 2  # the error of a solution at a single point, in units of the roughness of its cell
@@ -48,7 +45,7 @@ class Steady:
     def __init__(self, walk: Walk, buffer: float, effort: Effort) -> None:
         self.walk = walk
         self.endless = buffer == math.inf
-        self._balance, versions = _solve(walk, buffer, effort)
+        self._balance, versions = solve_walk(walk, buffer, effort)
         self.edges = self._balance.edges
         self.top = float(self.edges[-1])
         self.before_rise = Law(*(Piecewise(self.edges, versions[:, 0, side]) for side in (0, 1)))
@@ -87,10 +84,11 @@ class Steady:
         value, error = spread(versions)
         _, at_one = self.estimate(np.ones((1, 1)))
         _, at_zero = self.estimate(np.zeros((1, 1)))
-        # An error that all probabilities share counts as far out as the table of the rise is in doubt.
-        doubtful = self.walk.rises.jump.doubt
-        reach = min(doubtful.end, self.top) if doubtful else 0.0
-        return value, error + order * at_one * np.abs(value) + at_zero * np.float64(reach) ** order
+        # An error that all probabilities share counts as far out as the area that it comes from.
+        rise = self.walk.rises.jump
+        furthest = np.float64(min(rise.doubt.end, self.top) if rise.doubt else 0.0)
+        shared = at_zero * min(rise.lost_at, self.top) * furthest ** (order - 1)
+        return value, _STEPS_SAFETY * error + order * at_one * np.abs(value) + shared
 
     # The ends of the buffer.
 
@@ -186,7 +184,7 @@ class Steady:
         rises = self.walk.rises
         volume = convolve(rises.jump.table, self.before_rise.above, x, from_below=True)
         volume += rises.jump.excess(x) - self.before_rise.above.at_starts[:, :1] * _smoothed_area(rises.jump, x)
-        return rises.rate / rises.speed * volume
+        return np.asarray(rises.rate / rises.speed * volume)
 
     def _with_escaped(self, below_cut: Array, share: float) -> Array:
         return (1 - self.escaped) * below_cut + self.escaped * share
@@ -201,7 +199,7 @@ class Steady:
         """
         tail = self.before_rise.above
         cells = tail.cell_of(self._nudged(x))
-        steps = np.abs(np.pad(tail.at_starts[0, 1:] - tail.at_ends[0, :-1], 1))
+        steps = np.pad(np.abs(_steps(tail, below=1.0, above=0.0)[0, 1:-1]), 1)
         reach = _LAYERS * self.walk.layer
         at_start = np.where(x - self.edges[cells] < reach, steps[cells], 0.0)
         at_end = np.where(self.edges[cells + 1] - x < reach, steps[cells + 1], 0.0)
@@ -218,7 +216,7 @@ class Steady:
     def rises_past(self, x: Array) -> Array:
         """Return the chance that a rise begins at or below x and would end above it, if there were no top."""
         jump, tail = self.walk.rises.jump, self.before_rise.above
-        atoms = _padded(tail.at_ends, before=1.0) - _padded(tail.at_starts, after=0.0)
+        atoms = -_steps(tail, below=1.0, above=0.0)
         distance = x * (1 + _SAME_PLACE) - self.edges[:, None]
         from_edges = atoms @ np.where(distance >= 0, jump.sf(np.maximum(distance, 0)), 0.0)
         from_cells = -convolve(jump.table, tail.derivative(), x, from_below=True)
@@ -237,7 +235,7 @@ class Steady:
     def falls_left_over(self, volume: Array) -> Array:
         """Return the chance that a fall begins above 0, and on reaching 0 has more than `volume` left to go."""
         jump, law = self.walk.falls.jump, self.before_fall.below
-        atoms = _padded(law.at_starts, after=1.0) - _padded(law.at_ends, before=0.0)
+        atoms = _steps(law, below=0.0, above=1.0)
         if (
             self.walk.middle_slope <= 0
         ):  # else the level has no atom at 0, and this one only makes up for the first cell
@@ -252,7 +250,7 @@ class Steady:
         """Return E(level^order; in a rise, below the top). The density there is the rate of crossing over the speed."""
         rises = self.walk.rises
         crossings = self._changed(self._balance.rise, self.before_rise.above, self._balance.rise_in)
-        return rises.rate / rises.speed * crossings.moment(order)[:, None] * (1 - self.escaped)
+        return np.asarray(rises.rate / rises.speed * crossings.moment(order)[:, None] * (1 - self.escaped))
 
     def other_moment(self, order: int) -> Array:
         """Return E(level^order; in a fall or in the middle state, up to the top)."""
@@ -268,35 +266,6 @@ class Steady:
         return Piecewise(self.edges, np.array([as_coefficients(self.edges, each, function.terms) for each in vectors]))
 
 
-def _solve(walk: Walk, buffer: float, effort: Effort) -> tuple[Balance, Array]:
-    if walk.lattice and buffer / walk.lattice <= _EXACT_CELLS:
-        points = walk.lattice_points(buffer, _EXACT_CELLS)
-        if len(points) < _EXACT_CELLS:  # between them the law is flat
-            balance = Balance(walk, np.concatenate([[0.0], points, [buffer]]), terms=1)
-            return balance, balance.solve(1)[None]
-    endless = buffer == math.inf
-    unknown = walk.rises.rate * walk.rises.jump.lost / walk.turnover
-    effort = effort._replace(floor=max(effort.floor, unknown))
-    if not endless and buffer > _FAR * walk.scale and walk.drift >= 0:
-        raise SolverError(
-            f"the buffer is more than {_FAR:g} times what one period moves, and the drift is not negative"
-        )
-    top = _far_top(walk) if endless else buffer
-    kinks = walk.kinks(top, from_top=not endless)
-    finest = min(walk.scale, walk.layer or math.inf) / 2
-    edges = first_edges(max(finest, walk.scale / _FAR), walk.scale, top, kinks, endless=endless)
-    return resolve(partial(Balance, walk), edges, kinks, walk.scale, effort, endless=endless)
-
-
-def _far_top(walk: Walk) -> float:
-    rise, fall = walk.rises.jump, walk.falls.jump
-    far = np.array([_FAR * rise.mean])
-    cut_error = walk.rises.rate * rise.excess(far) * walk.falls.rate * fall.excess(far) / walk.drift**2
-    if rise.index < math.inf and cut_error[0] < _CUT_ERROR:
-        return float(far[0])
-    return float(max(far[0], rise.table.end))
-
-
 def _smoothed_area(jump: Jump, u: Array) -> Array:
     """What the table's smoothing of atoms takes from the area past u. It matters only beside an atom of the level."""
     if not (jump.atoms and jump.blur):
@@ -304,6 +273,8 @@ def _smoothed_area(jump: Jump, u: Array) -> Array:
     return np.asarray(jump.excess(u) - jump.table.integral_from(u) - jump.beyond)
 
 
-def _padded(rows: Array, before: float | None = None, after: float | None = None) -> Array:
-    """Add a constant column at one side."""
-    return np.insert(rows, 0, before, axis=1) if after is None else np.insert(rows, rows.shape[1], after, axis=1)
+def _steps(function: Piecewise, below: float, above: float) -> Array:
+    """The step of each version at each edge, given the values below and above the mesh."""
+    after = np.insert(function.at_starts, len(function.widths), above, axis=1)
+    before = np.insert(function.at_ends, 0, below, axis=1)
+    return np.asarray(after - before)

@@ -1,4 +1,4 @@
-"""The random walk that the level makes from one period of the driver to the next, and its steady state's equations."""
+"""The random walk that the level makes from one period of the driver to the next."""
 
 import math
 from dataclasses import dataclass
@@ -9,8 +9,6 @@ import numpy as np
 from fluidq._types import Array
 from fluidq.analytic.transform.walk._jump import Jump
 from fluidq.analytic.transform.walk._kinks import Kinks, common_step, merged, reached, steps_of
-from fluidq.analytic.transform.walk._mesh import TERMS, solve_graded
-from fluidq.analytic.transform.walk._moves import Slope, as_coefficients, from_floor, from_top, rise_matrix
 
 _NARROWEST = 1 / 32  # of its mean: a law's finer detail is left for the refinement to find
 _SMOOTHED = 0.2  # of a kink's weight is left after a step that smooths it
@@ -116,60 +114,3 @@ class Walk:
             layer = math.copysign(self.layer, self.middle_slope)
             parts += [Kinks(kinks.places + widths * layer, _SMOOTHED * kinks.weights) for widths in _LAYER_EDGES]
         return merged(parts, top)
-
-
-class Balance:
-    """The equations of the steady state on a mesh whose last edge is the top of the buffer.
-
-    Let G be the tail of the level where a rise begins: 1 below 0, and 0 from the top on. A rise adds R G + r to it, and
-    a fall adds F G. In the steady state, these cancel:
-
-    - taking turns, the tail before a fall is H = G + R G + r, and G = H + F H (Lindley's equation, with two ends);
-    - with a middle state, G is the tail there, and the changes sum to 0 when each is weighted by its rate.
-
-    The distribution function obeys the same equations, with a term f that comes in from the top in place of r.
-    """
-
-    def __init__(self, walk: Walk, edges: Array, terms: int = TERMS) -> None:
-        self.edges = edges
-        self._walk = walk
-        self.rise = rise_matrix(walk.rises.jump.table, edges, terms)
-        self.fall = rise_matrix(walk.falls.jump.table, edges, terms).T
-        self.rise_in = from_floor(walk.rises.jump.table, edges, terms)
-        self._fall_in = from_top(walk.falls.jump.table, edges, terms)
-        self._terms = terms
-
-    def solve(self, terms: int) -> Array:
-        """Return the tail and the distribution function, before a rise and before a fall."""
-        size = terms * (len(self.edges) - 1)
-        before_rise, before_fall = self._taking_turns(size) if self._walk.alternates else self._with_middle(size)
-        stages = before_rise.T, before_fall.T
-        return np.array([[as_coefficients(self.edges, side, self._terms) for side in stage] for stage in stages])
-
-    def _taking_turns(self, size: int) -> tuple[Array, Array]:
-        rise, fall = self.rise[:size, :size], self.fall[:size, :size]
-        rise_in, fall_in = self.rise_in[:size], self._fall_in[:size]
-        incoming = np.column_stack([rise_in + fall @ rise_in, fall_in])
-        before_rise = solve_graded(rise + fall + fall @ rise, -incoming)
-        before_fall = before_rise + rise @ before_rise
-        before_fall[:, 0] += rise_in
-        return before_rise, before_fall
-
-    def _with_middle(self, size: int) -> tuple[Array, Array]:
-        matrix, incoming = self._weighted_by_rates
-        in_middle = solve_graded(matrix[:size, :size], -incoming[:size])
-        return in_middle, in_middle
-
-    @cached_property
-    def _weighted_by_rates(self) -> tuple[Array, Array]:
-        walk = self._walk
-        matrix = walk.rises.rate * self.rise + walk.falls.rate * self.fall
-        incoming = np.column_stack([walk.rises.rate * self.rise_in, walk.falls.rate * self._fall_in])
-        slope = abs(walk.middle_flow) * rise_matrix(Slope(), self.edges, self._terms)
-        if walk.middle_flow > 0:
-            matrix += slope
-            incoming[:, 0] += walk.middle_flow * from_floor(Slope(), self.edges, self._terms)
-        else:
-            matrix += slope.T
-            incoming[:, 1] -= walk.middle_flow * from_top(Slope(), self.edges, self._terms)
-        return matrix, incoming

@@ -20,6 +20,7 @@ _MOST_SERVED = 64  # in a busy period whose length is listed as an atom
 _SUMS = 2**15  # formed for each number served
 _HEAVY = 768  # sums that are kept
 _LIGHTEST = 1e-7
+_COINCIDING = 10  # numbers served that may share one length, where the samples lie on a lattice
 
 
 def _chance_of_serving(count: Array | int, times: Array, rate: float) -> Array:
@@ -62,8 +63,8 @@ def few_atoms(service: Atoms) -> Atoms:
     return Atoms(*merged(parts, math.inf))
 
 
-def heavy_sums(service: Atoms, rate: float) -> Kinks:
-    """Return the heaviest atoms of the busy periods that serve two customers or more."""
+def heavy_sums(service: Atoms, rate: float) -> tuple[Kinks, float]:
+    """Return the heaviest atoms of the busy periods that serve two customers or more, and the mass of the next."""
     latest = Kinks(service.values, service.masses)
     found = []
     for count in range(2, _MOST_SERVED + 1):
@@ -74,7 +75,9 @@ def heavy_sums(service: Atoms, rate: float) -> Kinks:
         found.append(Kinks(latest.places, masses).heaviest(_HEAVY))
         if masses.max() < _LIGHTEST:
             break
-    return merged(found, math.inf).heaviest(_HEAVY)
+    kept = merged(found, math.inf).heaviest(_HEAVY)
+    lightest_kept = kept.weights.min() if len(kept.weights) == _HEAVY else 0.0
+    return kept, float(max(lightest_kept, _COINCIDING * masses.max()))
 
 
 def first_services(service: Atoms, rate: float, sums: Kinks) -> Atoms:
