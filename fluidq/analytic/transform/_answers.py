@@ -24,15 +24,18 @@ _ROUNDING = 1e-14  # of the turnover, in a number that has a closed form
 
 
 class _WalkAnswers(Answers):
-    """What every walk gives. If the level cannot move, as the buffer is 0 or nothing lifts it, none is solved."""
+    """What every walk gives. If the level cannot move, as the buffer is 0 or nothing lifts it, none is solved.
+
+    `rising_flow` is the mean of the net rate's positive part, which is what a buffer of 0 loses.
+    """
 
     work = 2e8
 
-    def __init__(self, model: FluidModel, rising_flow: float, falling_flow: float) -> None:
+    def __init__(self, model: FluidModel, drift: Estimate, rising_flow: float) -> None:
         self._top = model.top
         self._moves = model.why_not("peak") is None
         self._rising_flow = rising_flow
-        self._falling_flow = falling_flow
+        self._drift = drift
 
     @property
     def _walk(self) -> Walk:
@@ -44,15 +47,14 @@ class _WalkAnswers(Answers):
 
     def _number(self, versions: Array, unit: float = 1.0) -> Estimate:
         value, error = self._steady.estimate(versions, unit)
-        return vouched(value.item(), error.item(), unit)
+        return vouched(value, error, unit)
 
     def details(self) -> dict[str, Any]:
         return {"cells": len(self._steady.edges) - 1} if "_steady" in vars(self) else {}
 
     @property
     def drift(self) -> Estimate:
-        turnover = self._rising_flow + self._falling_flow
-        return Estimate(self._rising_flow - self._falling_flow, _ROUNDING * turnover)
+        return self._drift
 
     @cached_property
     def p_empty(self) -> Estimate:
@@ -91,7 +93,8 @@ class SourceAnswers(_WalkAnswers):
 
     def __init__(self, model: FluidModel, source: Source) -> None:
         rising_flow = source.activity * source.rise_speed if source.rises else 0.0
-        super().__init__(model, rising_flow, falling_flow=rising_flow + source.capacity - source.mean_input)
+        drift = Estimate(source.mean_input - source.capacity, _ROUNDING * (source.mean_input + source.capacity))
+        super().__init__(model, drift, rising_flow)
         self._source = source
 
     @property
@@ -146,7 +149,8 @@ class MountainAnswers(_WalkAnswers):
             [model.middle_to_low * model.low.expectation, 1, model.middle_to_high * model.high.expectation]
         )
         flows = times / times.sum() * model.slopes
-        super().__init__(model, rising_flow=flows[flows > 0].sum(), falling_flow=-flows[flows < 0].sum())
+        drift = Estimate(flows.sum(), _ROUNDING * np.abs(flows).sum())
+        super().__init__(model, drift, rising_flow=flows[flows > 0].sum())
 
     def covers(self, measure: str) -> bool:
         return super().covers(measure) and (measure != "busy_period" or self._top == math.inf)
@@ -159,8 +163,8 @@ class MountainAnswers(_WalkAnswers):
         """The mean length of the busy or idle periods, which together hold that share of the time."""
         value, error = self._steady.estimate(share)
         starts, starts_error = self._steady.estimate(busy_starts(self._steady) / self._walk.rises.rate)
-        mean = (value / starts / self._walk.rises.rate).item()
-        return vouched(mean, abs(mean * (error / value + starts_error / starts).item()))
+        mean = value / starts / self._walk.rises.rate
+        return vouched(mean, np.abs(mean) * (np.abs(error / value) + np.abs(starts_error / starts)))
 
     @cached_property
     def peak(self) -> Distribution:

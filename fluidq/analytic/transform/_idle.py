@@ -28,10 +28,11 @@ def memoryless_idle(steady: Steady) -> Distribution:
     low_ends = walk.falls.speed / walk.falls.jump.mean
     if walk.middle_slope > 0:
         return PhaseType(np.ones(1), np.zeros((1, 1)), np.array([low_ends]), atom=0.0, accuracy=1e-13)
-    in_low, error = (each.item() for each in steady.estimate(_left_over(steady, np.zeros(1))))
-    in_low = min(max(vouched(in_low, error, unit=1.0).value, 0), 1)
+    vouched(*steady.estimate(steady.at_floor))  # else the buffer empties too seldom to tell how it does
+    in_low, error = vouched(*steady.estimate(_left_over(steady, np.zeros(1))), unit=1.0)
+    in_low = min(in_low, 1.0)
     to_low, to_high = walk.falls.rate / walk.middle_share, walk.rises.rate / walk.middle_share
-    # The tails from the two phases differ by a factor of at most 1 + to_high / to_low, or its like for their means.
+    # From the middle state the next period is a low one with this chance, which bounds the tail from below.
     accuracy = 1e-13 + error / max(in_low, to_low / (to_low + to_high))
     off = np.array([[0, to_low], [low_ends, 0]])
     return PhaseType(np.array([1 - in_low, in_low]), off, np.array([to_high, 0]), atom=0.0, accuracy=accuracy)

@@ -17,12 +17,13 @@ _NEAR_ZERO = 1e-9  # of the scale
 _CLEAR = 30  # the tail is integrated while it is this many times its error
 
 
-def vouched(value: float, error: float, unit: float = 0.0) -> Estimate:
+def vouched(value: Array, error: Array, unit: float = 0.0) -> Estimate:
     """Return a number that has three digits; or, if it is `unit` times a probability, one that is negligible."""
     if error <= _THREE_DIGITS * abs(value):
-        return Estimate(float(value), float(error))
+        return Estimate(value.item(), error.item())
     if error <= _NEGLIGIBLE * unit:
-        return Estimate(*map(float, without_noise(np.array(value), np.array(error))))
+        chance, chance_error = without_noise(value / unit, error / unit)
+        return Estimate(unit * chance.item(), unit * chance_error.item())
     raise SolverError("the method 'transform' cannot reach three digits for this model; `simulate` still works")
 
 

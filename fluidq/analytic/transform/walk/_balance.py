@@ -85,8 +85,6 @@ class Balance:
         they swamp a small tail. This takes the excess away, which leaves the upwind scheme for the drift.
         """
         walk = self._walk
-        widths = np.diff(self.edges)
-        spread = sum(periods.rate * periods.jump.mean_excess(widths) for periods in (walk.rises, walk.falls))
-        is_wide = abs(walk.drift) > _DRIFT_RULES * spread
+        is_wide = abs(walk.drift) > _DRIFT_RULES * walk.spread_over(np.diff(self.edges))
         steps = steps_at_edges(self.edges, self._terms)[is_wide[:-1] & is_wide[1:]]
         return np.asarray((walk.turnover - abs(walk.drift)) / 2 * steps.T @ steps)

@@ -69,7 +69,7 @@ class Steady:
     def _sensitivity(self) -> float:
         """The relative change of a result with that of the mean jump: large near zero drift, if the buffer is large."""
         walk = self.walk
-        return 1 / max(abs(walk.drift) / walk.turnover, walk.scale / (walk.scale + self.top))
+        return float(walk.turnover / max(abs(walk.drift), walk.spread_over(np.array([self.top]))[0]))
 
     @cached_property
     def _cut_error(self) -> float:

@@ -71,6 +71,12 @@ class Walk:
         """The mean of the net rate's absolute value."""
         return self.rises.flow + self.falls.flow + abs(self.middle_flow)
 
+    def spread_over(self, widths: Array) -> Array:
+        """Return the drift that would matter as much as the jumps' variance does, across each width."""
+        of_rises = self.rises.rate * self.rises.jump.mean_excess(widths)
+        of_falls = self.falls.rate * self.falls.jump.mean_excess(widths)
+        return np.asarray(of_rises + of_falls)
+
     @property
     def layer(self) -> float:
         """The mean distance that the level moves in one stay in the middle state."""
