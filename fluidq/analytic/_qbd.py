@@ -13,6 +13,10 @@ from fluidq.analytic.distributions import Distribution, Estimate, Joint, Tails, 
 from fluidq.analytic.drivers import law_of
 from fluidq.models import FiniteQBD
 
+_ACCURACY = 1e-11
+_ACCURACY_PER_LEVEL = 1e-14  # what rounding the model's own rates does, near zero drift
+_NOTHING_OFFERED = 1e-300  # stands for 0 under a loss of 0
+
 
 class _Stretch(NamedTuple):
     """Rates between the two end levels with the inside censored, and the time in the middle level per time in each."""
@@ -23,6 +27,43 @@ class _Stretch(NamedTuple):
     high_high: Array
     low_middle: Array
     high_middle: Array
+
+
+class _Inside(NamedTuple):
+    """The weighted time strictly inside a stretch, per time in each phase of its `low` end and of its `high` end."""
+
+    low: Array
+    high: Array
+
+
+class _Split(NamedTuple):
+    """The weighted masses up to a level, beyond it, and at it."""
+
+    below: Array
+    above: Array
+    at: Array
+
+
+def _halves(steps: int) -> tuple[int, int]:
+    """The lengths of the lower and the upper part of a stretch."""
+    return steps // 2, steps - steps // 2
+
+
+def _joined(lower: _Stretch, upper: _Stretch, local: Array) -> _Stretch:
+    """The stretch made of two that share a level, which is censored."""
+    within_middle = local + lower.high_high + upper.low_low
+    leaving_middle = (lower.high_low + upper.low_high).sum(1)
+    times = sojourns(within_middle, leaving_middle)
+    low_middle = lower.low_high @ times
+    high_middle = upper.high_low @ times
+    return _Stretch(
+        low_low=lower.low_low + low_middle @ lower.high_low,
+        low_high=low_middle @ upper.low_high,
+        high_low=high_middle @ lower.high_low,
+        high_high=upper.high_high + high_middle @ upper.low_high,
+        low_middle=low_middle,
+        high_middle=high_middle,
+    )
 
 
 class QBDAnswers(Answers):
@@ -40,68 +81,92 @@ class QBDAnswers(Answers):
 
     @property
     def drift(self) -> Estimate:
+        """Steps up and steps down are listed apart, so that the error shows how much they cancel."""
         model = self.model
         shares = law_of(model.up + model.local + model.down)
-        return mean_rate(np.tile(shares, 2), np.concatenate([model.up.sum(1), -model.down.sum(1)]))
+        rates = np.concatenate([model.up.sum(1), -model.down.sum(1)])
+        return mean_rate(np.tile(shares, 2), rates)
 
 
 class Halving(QBDAnswers):
-    """The stationary law of a finite QBD."""
+    """The stationary law of a finite QBD. `at_bottom` and `at_top` are the probabilities of the end levels' phases."""
 
     def __init__(self, model: FiniteQBD) -> None:
         super().__init__(model)
-        zero, self.top = 0 * model.up, model.top_level
-        self.accuracy = 1e-11 + 1e-14 * self.top
-        self.stretches = {1: _Stretch(zero, model.up, model.down, zero, zero, zero)}
-        whole, (bottom, ceiling) = self._stretch(self.top), model.end_rates
-        off = np.block([[bottom + whole.low_low, whole.low_high], [whole.high_low, ceiling + whole.high_high]])
-        self.ends = stationary(off).reshape(2, -1)
-        self.ends /= self.total(np.ones(len(zero)))
+        self.top = model.top_level
+        self.accuracy = _ACCURACY + _ACCURACY_PER_LEVEL * self.top
+        zero = np.zeros(model.up.shape)
+        one_step = _Stretch(
+            low_low=zero, low_high=model.up, high_low=model.down, high_high=zero, low_middle=zero, high_middle=zero
+        )
+        self.stretches = {1: one_step}
+
+        whole = self._stretch(self.top)
+        within_bottom, within_top = model.end_rates
+        between_ends = np.block(
+            [
+                [within_bottom + whole.low_low, whole.low_high],
+                [whole.high_low, within_top + whole.high_high],
+            ]
+        )
+        self.at_bottom, self.at_top = np.split(stationary(between_ends), 2)
+        total = self._mean_of(np.ones(len(zero)))
+        self.at_bottom /= total
+        self.at_top /= total
 
     def _stretch(self, steps: int) -> _Stretch:
         if steps not in self.stretches:
-            a, b = self._stretch(steps // 2), self._stretch(steps - steps // 2)
-            times = sojourns(self.model.local + a.high_high + b.low_low, (a.high_low + b.low_high).sum(1))
-            low, high = a.low_high @ times, b.high_low @ times
-            rates = a.low_low + low @ a.high_low, low @ b.low_high, high @ a.high_low, b.high_high + high @ b.low_high
-            self.stretches[steps] = _Stretch(*rates, low, high)
+            lower, upper = map(self._stretch, _halves(steps))
+            self.stretches[steps] = _joined(lower, upper, self.model.local)
         return self.stretches[steps]
 
-    def inside(self, weights: Array, by_level: bool = False) -> dict[int, Array]:
-        """For each stretch, the weighted time inside it per time in each phase of its low end, and of its high end.
+    def inside(self, weights: Array, by_level: bool = False) -> dict[int, _Inside]:
+        """Return the weighted time inside each stretch, with a column for each of `weights`.
 
-        With `by_level`, column k of the weights is to be multiplied by the k-th power of the level.
+        With `by_level`, column k of the weights is to be multiplied by the k-th power of the level in the stretch.
         """
-        amounts = {1: np.zeros((2, *weights.shape))}
+        columns = weights.shape[1]
+        amounts = {1: _Inside(low=np.zeros(weights.shape), high=np.zeros(weights.shape))}
         for steps in sorted(self.stretches)[1:]:
-            a, b, stretch = amounts[steps // 2], amounts[steps - steps // 2], self.stretches[steps]
-            shift = shift_of(steps // 2, weights.shape[1] - 1) if by_level else np.eye(weights.shape[1])
-            middle = a[1] + (weights + b[0]) @ shift
-            amounts[steps] = np.array([a[0] + stretch.low_middle @ middle, b[1] @ shift + stretch.high_middle @ middle])
+            stretch = self.stretches[steps]
+            lower_steps, upper_steps = _halves(steps)
+            lower, upper = amounts[lower_steps], amounts[upper_steps]
+            lift = shift_of(lower_steps, columns - 1) if by_level else np.eye(columns)
+            per_middle = lower.high + (weights + upper.low) @ lift
+            amounts[steps] = _Inside(
+                low=lower.low + stretch.low_middle @ per_middle,
+                high=upper.high @ lift + stretch.high_middle @ per_middle,
+            )
         return amounts
 
-    def total(self, weights: Array) -> float:
-        """Return the mean of a function of the phase."""
-        return float((self.ends * (weights + self.inside(weights[:, None])[self.top][..., 0])).sum())
+    def between_ends(self, weights: Array, by_level: bool = False) -> Array:
+        """Return the weighted mass of all the levels but the two ends."""
+        whole = self.inside(weights, by_level)[self.top]
+        return np.asarray(self.at_bottom @ whole.low + self.at_top @ whole.high)
+
+    def _mean_of(self, by_phase: Array) -> float:
+        (inside,) = self.between_ends(by_phase[:, None])
+        return float((self.at_bottom + self.at_top) @ by_phase + inside)
 
     def _number(self, value: float) -> Estimate:
         return Estimate(float(value), float(self.accuracy * value))
 
     @property
     def p_empty(self) -> Estimate:
-        return self._number(self.ends[0].sum())
+        return self._number(self.at_bottom.sum())
 
     @property
     def p_full(self) -> Estimate:
-        return self._number(self.ends[1].sum())
+        return self._number(self.at_top.sum())
 
     @property
     def loss_rate(self) -> Estimate:
-        return self._number(self.ends[1] @ self.model.up.sum(1))
+        return self._number(self.at_top @ self.model.up.sum(1))
 
     @property
     def loss_fraction(self) -> Estimate:
-        return self._number(self.loss_rate.value / max(self.total(self.model.up.sum(1)), 1e-300))
+        offered = self._mean_of(self.model.up.sum(1))
+        return self._number(self.loss_rate.value / max(offered, _NOTHING_OFFERED))
 
     @cached_property
     def level(self) -> Distribution:
@@ -113,39 +178,58 @@ class _Level(Distribution, Joint):
 
     def __init__(self, solved: Halving) -> None:
         super().__init__()
-        self._solved, self.top, self._ones = solved, solved.top, np.ones((len(solved.states), 1))
+        self._solved = solved
+        self._ones = np.ones((len(solved.states), 1))
+        self.top = solved.top
 
-    def _split(self, x: Array, weights: Array) -> tuple[Array, Array, Array]:
-        """Halve the stretch that holds each x until it is one step: the masses up to x, beyond x, and at x."""
-        solved, amounts = self._solved, self._solved.inside(weights)
-        low, high = (np.tile(end, (len(x), 1)) for end in solved.ends)
-        below, above, x, lengths = low @ weights, high @ weights, x.copy(), np.full(len(x), solved.top)
+    def _split(self, x: Array, weights: Array) -> _Split:
+        """Halve the stretch that holds each x until it is one step, whose low end is then x.
+
+        `low` and `high` are the probabilities at the ends of each x's stretch. `below` and `above` hold the masses
+        outside it, with those ends.
+        """
+        solved = self._solved
+        amounts = solved.inside(weights)
+        low = np.tile(solved.at_bottom, (len(x), 1))
+        high = np.tile(solved.at_top, (len(x), 1))
+        below, above = low @ weights, high @ weights
+        place = x.copy()  # within its stretch
+        lengths = np.full(len(x), solved.top)
         while (steps := int(lengths.max())) > 1:
-            stretch, half = solved.stretches[steps], steps // 2
-            upper, lower = (lengths == steps) & (x >= half), (lengths == steps) & (x < half)
+            stretch = solved.stretches[steps]
+            lower_steps, upper_steps = _halves(steps)
             middle = low @ stretch.low_middle + high @ stretch.high_middle
-            below[upper] += low[upper] @ amounts[half][0] + middle[upper] @ (amounts[half][1] + weights)
-            above[lower] += high[lower] @ amounts[steps - half][1] + middle[lower] @ (
-                amounts[steps - half][0] + weights
-            )
-            low[upper], high[lower] = middle[upper], middle[lower]
-            x[upper] -= half
-            lengths[upper], lengths[lower] = steps - half, half
-        return below, above, low @ weights
+            in_upper = (lengths == steps) & (place >= lower_steps)
+            in_lower = (lengths == steps) & (place < lower_steps)
+
+            passed = amounts[lower_steps]
+            below[in_upper] += low[in_upper] @ passed.low + middle[in_upper] @ (passed.high + weights)
+            low[in_upper] = middle[in_upper]
+            place[in_upper] -= lower_steps
+            lengths[in_upper] = upper_steps
+
+            passed = amounts[upper_steps]
+            above[in_lower] += high[in_lower] @ passed.high + middle[in_lower] @ (passed.low + weights)
+            high[in_lower] = middle[in_lower]
+            lengths[in_lower] = lower_steps
+        return _Split(below, above, at=low @ weights)
 
     def _tails(self, x: Array) -> Tails:
-        below, above, _ = self._split(x, self._ones)
-        return Tails(below[:, 0], above[:, 0], self._solved.accuracy * above[:, 0])
+        split = self._split(x, self._ones)
+        sf = split.above[:, 0]
+        return Tails(cdf=split.below[:, 0], sf=sf, error=self._solved.accuracy * sf)
 
     def density_inside(self, x: Array) -> Array:
-        return np.where(x == self.top, self._solved.ends[1].sum(), self._split(x, self._ones)[2][:, 0])
+        return np.where(x == self.top, self._solved.at_top.sum(), self._split(x, self._ones).at[:, 0])
 
     def by_state(self, x: Array) -> tuple[Array, Array]:
-        below, above, _ = self._split(np.nan_to_num(np.floor(x.ravel())), np.eye(len(self._ones)))
-        return outside_too(x, below, above, self.top)
+        levels = np.nan_to_num(np.floor(x.ravel()))
+        split = self._split(levels, np.eye(len(self._ones)))
+        return outside_too(x, split.below, split.above, self.top)
 
     def _moment(self, order: int) -> Estimate:
         solved = self._solved
-        inside = solved.inside(self._ones * np.eye(order + 1)[0], by_level=True)[solved.top][..., order]
-        value = (solved.ends * inside).sum() + solved.ends[1].sum() * math.pow(solved.top, order)
+        powers_of_zero = np.eye(order + 1)[0]
+        inside = solved.between_ends(self._ones * powers_of_zero, by_level=True)[order]
+        value = inside + solved.at_top.sum() * math.pow(solved.top, order)
         return Estimate(value, order * solved.accuracy * value)

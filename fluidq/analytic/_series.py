@@ -18,63 +18,96 @@ from fluidq.analytic.distributions import Distribution, Estimate
 from fluidq.analytic.distributions.poisson import PoissonMixture
 from fluidq.analytic.drivers import Chain
 
+_DECAY_LENGTHS = 1e3  # past this many, even the slowest possible decay has run out of floating-point range
+_OVERHEAD = 50  # of a term, in units of the work for one move
+_ROUNDING = 2e-17  # what each term adds to the error
+_LARGEST_BATCH = 4096  # terms
+_BATCH_WORK = 10**8  # updates, after which Python gets to see a Ctrl-C
+_UNDERFLOW = 1e-305  # smaller numbers become subnormal, which is slow
+
 
 class Series(ChainAnswers):
     """The level, with an absolute error below `tol`."""
 
     def __init__(self, chain: Chain, tol: float) -> None:
         super().__init__(chain)
-        off, exits = chain.unit.rising
-        leaving = off.sum(1) + exits
-        self._tol, self._rate = tol, leaving.max()
-        self._moves = sparse.csc_matrix(off / self._rate + np.diag(1 - leaving / self._rate))
-        self._restarts = chain.unit.mirrored.peaks[0] / self._rate
-        self._weights = chain.per_distance(np.ones((len(chain.rates), 1)))[:, 0]
-        self._flows = (chain.shares * chain.rates)[chain.up]
+        self._tol = tol
+        among_rising, to_falling = chain.unit.rising
+        leaving = among_rising.sum(1) + to_falling
+        self._rate = leaving.max()
+        self._moves = sparse.csc_matrix(among_rising / self._rate + np.diag(1 - leaving / self._rate))
+        (from_falling,) = chain.unit.mirrored.peaks
+        self._restarts = from_falling / self._rate
+
+        # The time per unit of distance, with that in zero-rate states. Each rise is matched by a fall.
+        times = chain.per_distance(np.ones((len(chain.rates), 1)))[:, 0]
+        self._falling_time = times[-1]
+        self._weights = times[:-1] + self._falling_time
+
+        self._flows = (chain.shares * chain.rates)[chain.up]  # r_j (pi_j - b_j(n)), for the next n
         self._known = np.zeros(0)
 
     @property
     def p_empty(self) -> Estimate:
         """Lemma 1, with the time in zero-rate states added."""
         drift = self.drift
-        return Estimate(-drift.value * self._weights[-1], drift.error * self._weights[-1])
+        return Estimate(-drift.value * self._falling_time, drift.error * self._falling_time)
 
     @cached_property
     def level(self) -> Distribution:
-        return PoissonMixture(self._rate, self._terms, 0.0, self.chain.accuracy)
+        return PoissonMixture(self._rate, self._terms, absolute=0.0, relative=self.chain.accuracy)
 
     def _terms(self, count: float) -> Array:
-        moves, weights = self._moves, self._weights[:-1] + self._weights[-1]
-        if len(self._known) < count and self._flows.any():
-            # Past this many terms, the slowest possible decay has still run out of floating-point range.
-            count = min(count, 1e3 * self._rate * self._mean_bound)
-            _limits.enforce(count * (moves.nnz + 50), _limits.SERIES_WORK, "updates of the series", "use 'doubling'")
-            if count * 2e-17 > self._tol:
-                raise SolverError(f"rounding over {count:.0f} terms may pass tol = {self._tol:g}; use 'doubling'")
-        parts = [self._known]
-        while sum(map(len, parts)) < count and self._flows.any():
-            parts.append(np.zeros(min(4096, 1 + 10**8 // (moves.nnz + 1))))
-            _advance(self._flows, moves.indptr, moves.indices, moves.data, self._restarts, weights, parts[-1])
-        self._known = np.concatenate(parts)
+        """At least `count` terms, or all that are not 0."""
+        if len(self._known) >= count or not self._flows.any():
+            return self._known
+        count = min(count, _DECAY_LENGTHS * self._rate * self._longest_decay)
+        work = count * (self._moves.nnz + _OVERHEAD)
+        _limits.enforce(work, _limits.SERIES_WORK, "updates of the series", "use 'doubling'")
+        if count * _ROUNDING > self._tol:
+            raise SolverError(f"rounding over {count:.0f} terms may pass tol = {self._tol:g}; use 'doubling'")
+
+        batches = [self._known]
+        while sum(map(len, batches)) < count and self._flows.any():
+            batches.append(self._next_batch())
+        self._known = np.concatenate(batches)
         return self._known
 
+    def _next_batch(self) -> Array:
+        terms = np.zeros(min(_LARGEST_BATCH, 1 + _BATCH_WORK // (self._moves.nnz + 1)))
+        _advance(
+            self._flows,
+            starts=self._moves.indptr,
+            sources=self._moves.indices,
+            chances=self._moves.data,
+            restarts=self._restarts,
+            weights=self._weights,
+            terms=terms,
+        )
+        return terms
+
     @cached_property
-    def _mean_bound(self) -> float:
+    def _longest_decay(self) -> float:
         """The largest mean height, over the rising states, to which the flows persist: (-K)^-1 1."""
-        k = self._moves.toarray() + self._restarts - np.eye(len(self._flows))
-        return float(np.abs(np.linalg.solve(-k * self._rate, np.ones(len(k)))).max())
+        size = len(self._flows)
+        k = self._rate * (self._moves.toarray() + self._restarts - np.eye(size))
+        return float(np.abs(np.linalg.solve(-k, np.ones(size))).max())
 
 
 @kernel
 def _advance(
-    flows: Array, starts: Array, sources: Array, shares: Array, restarts: Array, weights: Array, out: Array
+    flows: Array, starts: Array, sources: Array, chances: Array, restarts: Array, weights: Array, terms: Array
 ) -> None:
-    """Eq. (3) for the rising states and eq. (4) for the falling one, on r_j (pi_j - b_j(n))."""
-    for n in range(len(out)):
-        old, falling = flows.copy(), flows.sum()
+    """Fill `terms`, by eq. (3) for the rising states and eq. (4) for the falling one.
+
+    The moves into state j are `sources` and `chances`, from `starts[j]` to `starts[j + 1]`.
+    """
+    for n in range(len(terms)):
+        old = flows.copy()
+        falling = old.sum()
         for j in range(len(flows)):
-            out[n] += old[j] * weights[j]
-            total = falling * restarts[j]
+            terms[n] += old[j] * weights[j]
+            flow = falling * restarts[j]
             for entry in range(starts[j], starts[j + 1]):
-                total += old[sources[entry]] * shares[entry]
-            flows[j] = total if total > 1e-305 else 0.0
+                flow += old[sources[entry]] * chances[entry]
+            flows[j] = flow if flow > _UNDERFLOW else 0.0

@@ -7,7 +7,7 @@ from fluidq.analytic.distributions._distribution import Constant, Distribution
 from fluidq.analytic.distributions._inversion import Inverted, InvertedCount, invert, smooth_filter
 from fluidq.analytic.distributions._levels import Joint, outside_too, shift_of
 from fluidq.analytic.distributions._phase_type import DiscretePhaseType, PhaseType
-from fluidq.analytic.distributions._values import Estimate, Limit, Tails, require_numbers
+from fluidq.analytic.distributions._values import Estimate, Limit, Tails, as_points, require_numbers
 
 __all__ = [
     "Constant",
@@ -20,6 +20,7 @@ __all__ = [
     "Limit",
     "PhaseType",
     "Tails",
+    "as_points",
     "invert",
     "outside_too",
     "require_numbers",
