@@ -25,6 +25,8 @@ _LENGTHS = [384 * 2**doublings for doublings in range(9)]
 _USUALLY_LONGEST = 6144
 _SECONDS_FOR_A_SERIES = 10.0
 _HURRIED_SECONDS = 0.1
+_SLOW_SERIES = 0.08  # seconds
+_MOST_SHARING = 6  # a curve of 100 points takes about as long as 100 / this series
 _NEAR_ONE = 0.9  # above this, one minus a chance may be short of digits
 
 
@@ -88,6 +90,11 @@ class Course:
     def inverse(self, curves: Curves, unit: float) -> Inverse:
         """Return the functions of these transforms."""
         return Inverse(curves, unit, self.ripples)
+
+
+def shared_cost(series: float) -> float:
+    """Return the cost of a point that shares its series with others: many if the series is quick, and none if slow."""
+    return series * min(max(series / _SLOW_SERIES, 1 / _MOST_SHARING), 1)
 
 
 class CourseCurves(Curves):

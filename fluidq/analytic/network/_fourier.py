@@ -161,11 +161,14 @@ class Inverse:
             first = np.union1d(first, -first)
         searches = [(first, np.arange(len(times)))]
         tilts = np.zeros(len(times), dtype=int)
+        least = np.full(len(times), np.inf)
         while searches:
             candidates, jobs = searches.pop()
             scales = self._log_scales(span, candidates, times[jobs], points[jobs])
-            best = scales.argmin(axis=0)
-            tilts[jobs] = np.where(np.isfinite(scales.min(axis=0)), candidates[best], 0)
+            # Beside a rate that nearly diverges, the others of a stack may overflow. Then the earlier best stands.
+            improved = scales.min(axis=0) < least[jobs]
+            tilts[jobs[improved]] = candidates[scales.argmin(axis=0)[improved]]
+            least[jobs[improved]] = scales.min(axis=0)[improved]
             searches.extend((finer, jobs[chosen]) for finer, chosen in _finer_searches(candidates, scales))
         return tilts
 

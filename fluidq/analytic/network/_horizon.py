@@ -3,25 +3,27 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fluidq._errors import SolverError
 from fluidq._internal import internal
 from fluidq._types import Array
-from fluidq.analytic.distributions import Estimate, Tails, require_numbers
-from fluidq.analytic.network._course import ByInversion, Course, CourseCurves, chances
+from fluidq.analytic.distributions import Estimate, Tails, as_points, require_numbers
+from fluidq.analytic.network._course import ByInversion, Course, CourseCurves, shared_cost
 from fluidq.analytic.network._fourier import Effort
 from fluidq.analytic.network._heights import OfHeights
-from fluidq.analytic.network._series import Steps
+from fluidq.analytic.network._sides import Sides
 from fluidq.analytic.network._straight import Place, StraightPaths
 from fluidq.analytic.network.graph import Occupancy
 
 FOR_DRAWING = Effort(relative=0.0, absolute=1e-3, most=192)
 _WORST = 1e-3  # the largest error of a mean that is handed to a user, over the most that it could be
 _VISIBLE_ATOM = 1e-9
+_LARGE_ATOM = 0.01
 _ALL_STRAIGHT = 1e-11  # the chance of the other paths, if they can be left out of a moment
-_SHARED_NETWORK = 3  # all levels share one network, so among a few each costs about so many times less
 
 
 class UpToHorizon(ByInversion, OfHeights):
@@ -51,37 +53,26 @@ class UpToHorizon(ByInversion, OfHeights):
         """Whether a straight path that ends there gives the law that level."""
         return True
 
+    def ppf(self, q: ArrayLike) -> Any:
+        in_atom = self._atom_holding(as_points(q))
+        searched = super().ppf(np.where(np.isnan(in_atom), q, np.nan))
+        return np.where(np.isnan(in_atom), searched, in_atom)[()]
 
-class _Side(CourseCurves):
-    """P(level > x) or, not `above`, P(level <= x), whose transforms are the discounted times spent there."""
+    def isf(self, q: ArrayLike) -> Any:
+        in_atom = self._atom_holding(1 - as_points(q))
+        searched = super().isf(np.where(np.isnan(in_atom), q, np.nan))
+        return np.where(np.isnan(in_atom), searched, in_atom)[()]
 
-    def __init__(self, course: Course, *, above: bool) -> None:
-        super().__init__(course)
-        self._above = above
-        self.may_decay = not (above or course.buffer.drains)  # only if the level leaves for good
-
-    def transform(self, s: Array, points: Array) -> Array:
-        def time_there(paths: Occupancy) -> Array:
-            split = paths.split(points)
-            return (split.above if self._above else split.below)[..., 0]
-
-        return self.course.transform(self.course.layout, s, time_there)
-
-    def onsets(self, points: Array) -> Array:
-        return self.course.earliest.past(points, upwards=self._above)
-
-    def steps(self, points: Array, until: float) -> list[Steps]:
-        crossings = self.course.straight.crossings(points, until)
-        return crossings if self._above else [steps.negated for steps in crossings]
-
-    def missed(self, times: Array, points: Array) -> Array:
-        return self.course.straight.unfollowed(times, points)
-
-    def exposure(self, points: Array) -> Array:
-        crossed_by_cycles = np.zeros(len(points), dtype=bool)
-        for low, high in self.course.ripples.loops:
-            crossed_by_cycles |= (low <= points) & (points <= high)
-        return np.where(crossed_by_cycles, math.inf, self.course.pace)
+    def _atom_holding(self, chances: Array) -> Array:
+        """The atom in whose jump each chance lies, or NaN. A search for it would take fifty long series."""
+        places = [place for place in self._course.straight.places_at(self._horizon) if self._shows(place)]
+        found = np.full(chances.shape, np.nan)
+        for place in places:
+            if place.chance >= _LARGE_ATOM:
+                tails = self.within_cost.tails_at(place.level)
+                inside = (tails.cdf - place.chance + tails.error < chances) & (chances < tails.cdf - tails.error)
+                found[inside] = place.level
+        return found
 
 
 class _Mean(CourseCurves):
@@ -122,23 +113,12 @@ class FinalLevel(UpToHorizon):
 
     def __init__(self, course: Course, horizon: float) -> None:
         super().__init__(course, horizon)
-        self.cost = course.seconds_at(horizon) / _SHARED_NETWORK
-        self.mean_points = _SHARED_NETWORK
-        self._above = course.inverse(_Side(course, above=True), horizon)
-        self._below = course.inverse(_Side(course, above=False), horizon)
+        self.cost = shared_cost(course.seconds_at(horizon))
+        self.mean_points = math.ceil(course.seconds_at(horizon) / self.cost)
+        self._sides = Sides(course, horizon)
 
     def _tails(self, x: Array) -> Tails:
-        return self._at(np.full(len(x), self._horizon), x, self.effort)
-
-    def _at(self, times: Array, levels: Array, effort: Effort) -> Tails:
-        """The chance that starts at 0 comes first: it is the one that may be exactly 0, or tiny."""
-        tails = Tails(*np.zeros((3, len(levels))))
-        over = levels >= self._course.start
-        found = chances(self._above, self._below, times[over], levels[over], effort)
-        tails.sf[over], tails.cdf[over], tails.error[over] = found.event, found.complement, found.error
-        found = chances(self._below, self._above, times[~over], levels[~over], effort)
-        tails.cdf[~over], tails.sf[~over], tails.error[~over] = found.event, found.complement, found.error
-        return tails
+        return self._sides.at_horizon(x, self.effort)
 
     @internal
     def tails_over_time(self, times: Array, levels: Array) -> Tails:
@@ -148,7 +128,7 @@ class FinalLevel(UpToHorizon):
         error = np.zeros(sf.shape)
         inside = (grid_levels >= 0) & (grid_levels < self._course.buffer.top)
         with np.errstate(all="ignore"):
-            found = self._at(grid_times[inside], grid_levels[inside], FOR_DRAWING)
+            found = self._sides.at(grid_times[inside], grid_levels[inside], FOR_DRAWING)
         sf[inside] = np.clip(found.sf, 0, 1)
         error[inside] = found.error
         return Tails(cdf=1 - sf, sf=sf, error=error)

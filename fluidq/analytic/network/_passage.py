@@ -9,11 +9,9 @@ import numpy as np
 from fluidq._errors import SolverError
 from fluidq._types import Array
 from fluidq.analytic.distributions import Estimate, Inverted, Limit, Tails
-from fluidq.analytic.network._course import USUAL_TERMS, ByInversion, Course, CourseCurves, chances
+from fluidq.analytic.network._course import USUAL_TERMS, ByInversion, Course, CourseCurves, chances, shared_cost
 from fluidq.analytic.network._series import Steps
 from fluidq.analytic.network.graph import Layout, Network, Occupancy, Stop, Stops
-
-_SHARED_TERMS = 2  # the times of an octave share one series, so among a few points each costs about this share less
 
 # The density jumps where it begins, and a series gives the middle of a jump. So it is read a little later: at this
 # share of the scale if it begins at 0, and else this share of the time later.
@@ -146,7 +144,7 @@ class Passage(ByInversion):
             ever = min(float(self._outcome.occupancy.stopped(side)), 1.0)
             self.at_infinity = Limit(cdf=ever, sf=never, error=self._accuracy * min(ever, never))
         self.scale = self._first_time()
-        self.cost = USUAL_TERMS * course.seconds / _SHARED_TERMS
+        self.cost = shared_cost(USUAL_TERMS * course.seconds)
 
         self._not_yet = _NotYet(self._reached, surely_ends=self._mean.value < math.inf)
         self._by_then = course.inverse(self._reached, self.scale)

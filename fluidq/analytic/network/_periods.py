@@ -18,7 +18,10 @@ from fluidq.analytic.network._steady import FLOOR, Steady
 from fluidq.analytic.network.graph import Layout, Network, Node, Occupancy, Source, Stop, Stops
 
 _PEAK_POINTS = 40  # for the mean, between two nodes
-_SECONDS_FOR_AN_EDGE = 2e-4  # its share, for one point, of the time that it takes to set a network up
+_SECONDS_FOR_AN_EDGE = 2e-3  # to set up a network, which the points between the same two nodes share
+_USUAL_POINTS = 20
+_ROUNDING = 1e-9
+_NEVER_DOWN = "the level comes down to 0 with a probability below 1e-280, past floating-point range"
 
 
 def busy_course(steady: Steady) -> Course:
@@ -27,21 +30,16 @@ def busy_course(steady: Steady) -> Course:
     starts = np.zeros(steady.buffer.size)
     starts[rising] = steady.occupancy.visits[FLOOR][rising]
     if not starts.sum() > 0:
-        raise SolverError("the level comes down to 0 with a probability below 1e-280, past floating-point range")
+        raise SolverError(_NEVER_DOWN)
     return Course(steady.buffer, Source(FLOOR, starts / starts.sum()), counts_start=False)
 
 
 def idle_period(steady: Steady) -> Distribution:
     """Return the time for which the level is held at 0, which is 0 if the state in which it arrives leaves at once."""
     buffer = steady.buffer
-    arrivals = np.zeros(buffer.size)
-    for edge in steady.layout.edges:
-        if edge.low == 0:
-            arrivals[buffer.bands[edge.regime].down] += steady.occupancy.exits(edge, upwards=False)
-    if buffer.floor.jumps is not None:
-        arrivals = arrivals @ buffer.floor.jumps
+    arrivals = steady.occupancy.arrivals(FLOOR)
     if not arrivals.sum() > 0:
-        raise SolverError("the level comes down to 0 with a probability below 1e-280, past floating-point range")
+        raise SolverError(_NEVER_DOWN)
     arrivals /= arrivals.sum()
 
     rising = steady.layout.ports[FLOOR].rising
@@ -62,7 +60,8 @@ class Peak(OfHeights):
         self.top = course.buffer.top
         self.marks = course.layout.heights
         self.scale = min(course.fine_height, self.marks[-1] or course.fine_height)
-        self.cost = course.seconds / 2 + _SECONDS_FOR_AN_EDGE * len(course.layout.edges) / 16
+        networks_per_point = min(len(self.marks) / _USUAL_POINTS, 1)
+        self.cost = course.seconds / 2 + _SECONDS_FOR_AN_EDGE * len(course.layout.edges) * networks_per_point
         self.mean_points = _PEAK_POINTS * len(self.marks)
         self._chunk = 1 + 2**16 // course.buffer.size**2
 
@@ -77,7 +76,7 @@ class Peak(OfHeights):
 
 def _shortfall(total: Array) -> Array:
     """The chance of the paths that were trapped, because both ways on were too rare for floating point."""
-    return np.where(total < 1 - 1e-9, 1 - total, 0.0)
+    return np.where(total < 1 - _ROUNDING, 1 - total, 0.0)
 
 
 class _Returns(NamedTuple):

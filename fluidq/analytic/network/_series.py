@@ -45,6 +45,11 @@ class Steps(NamedTuple):
 NO_STEPS = Steps(np.zeros(0), np.zeros(0), np.zeros(0))
 
 
+def joined(parts: list[Steps]) -> Steps:
+    """Return the jumps of a sum of functions."""
+    return Steps(*map(np.concatenate, zip(NO_STEPS, *parts, strict=True)))
+
+
 class Ripple(NamedTuple):
     """An oscillation that a function may have: its angular frequency, and its size in a count of cycles."""
 

@@ -61,7 +61,7 @@ class Steady:
         """Return the rate of arriving where a regime with `until` begins, and of rising over a plain threshold."""
         total = 0.0
         for edge in self.layout.edges:
-            if edge.high < math.inf and self.buffer.regime_on_arrival(edge.high, edge.regime) > edge.regime:
+            if edge.high < math.inf and self.layout.node_at(edge, edge.high).regime > edge.regime:
                 total += self.occupancy.exits(edge, upwards=True).sum()
         for node, ports in self.layout.ports.items():
             if ports.upper is not None and ports.upper.regime > node.regime:

@@ -15,7 +15,7 @@ import numpy as np
 from fluidq._chains import block
 from fluidq._types import Array
 from fluidq.analytic._exponential import evolve
-from fluidq.analytic.network._series import NO_STEPS, Steps
+from fluidq.analytic.network._series import Steps, joined
 from fluidq.analytic.network.graph import Band, Edge, Layout, Node, Source
 
 _SAME_RATE = 1e-13  # rates that differ by a smaller share differ by rounding
@@ -79,7 +79,7 @@ class Place(NamedTuple):
 
 
 class StraightPaths:
-    """The straight legs from a source, in a layout without stops. They are followed as far as they are asked for."""
+    """The straight legs from a source. They are followed as far as they are asked for."""
 
     def __init__(self, layout: Layout, source: Source, *, counts_start: bool = True) -> None:
         """Unless it `counts_start`, the start's own level is not yet reached, as in a busy period."""
@@ -99,7 +99,7 @@ class StraightPaths:
             if (leg.cohort.rate > 0) == upwards:
                 fresh = levels >= leg.arrival.highest if upwards else levels < leg.arrival.lowest
                 self._add_crossings(found, leg, levels, fresh)
-        return [_joined(steps) for steps in found]
+        return [joined(steps) for steps in found]
 
     def arrivals_at_top(self, until: float) -> Steps:
         """Return the atoms of the first time at the top."""
@@ -109,14 +109,14 @@ class StraightPaths:
             if leg.cohort.rate > 0 and leg.edge.high == top and leg.arrival.highest < top:
                 steps = _crossings(leg, np.array([top]))
                 found.append(steps._replace(counted_from=steps.times * (1 - _SLACK)))
-        return _joined(found)
+        return joined(found)
 
     def crossings(self, levels: Array, until: float) -> list[Steps]:
         """Return the jumps, in time, of the chance of being above each level."""
         found: list[list[Steps]] = [[] for _ in levels]
         for leg in self._legs_until(until):
             self._add_crossings(found, leg, levels, np.ones(len(levels), dtype=bool), signed=True)
-        return [_joined(steps) for steps in found]
+        return [joined(steps) for steps in found]
 
     def places_at(self, time: float) -> list[Place]:
         """Return where the straight paths are that still move at a time."""
@@ -214,12 +214,10 @@ class StraightPaths:
 
     def _arrival_after(self, leg: Leg, law: Array) -> Iterator[tuple[Arrival, Array]]:
         """Yield the arrival at the far end of a leg, if there is one, and the law of the states after any jump."""
-        buffer = self._layout.buffer
         end = leg.edge.high if leg.cohort.rate > 0 else leg.edge.low
-        if end < math.inf:
-            node = Node(end, buffer.regime_on_arrival(end, leg.edge.regime))
+        if end < math.inf and isinstance(node := self._layout.arrival(leg.edge, end), Node):
             arrival = Arrival(leg.end, node, min(leg.arrival.lowest, end), max(leg.arrival.highest, end))
-            jumps = buffer.jumps_at(end)
+            jumps = self._layout.buffer.jumps_at(end)
             yield arrival, law if jumps is None else law @ jumps
 
 
@@ -244,10 +242,6 @@ def _crossings(leg: Leg, levels: Array) -> Steps:
     slack = _SLACK * times + np.spacing(levels) / speed
     counted_from = times + slack if leg.cohort.rate > 0 else times - slack
     return Steps(times, leg.cohort.surviving(leg.law, durations).sum(1), counted_from)
-
-
-def _joined(parts: list[Steps]) -> Steps:
-    return Steps(*map(np.concatenate, zip(NO_STEPS, *parts, strict=True)))
 
 
 def _merged(arrival: Arrival) -> Arrival:

@@ -8,7 +8,7 @@ from scipy import integrate, special
 
 import fluidq
 from fluidq.analytic import unit_rate_transient
-from fluidq.analytic.network import _course, _fourier
+from fluidq.analytic.network import _course, _fourier, _sides
 from tests.helpers import LOPSIDED, assert_close, example, exponential, two_states
 
 STARTED = LOPSIDED.replace(start={"level": 0.5}, horizon=2.3)
@@ -253,3 +253,31 @@ def test_a_start_leaves_the_stationary_measures_as_they_are():
     plain, started = fluidq.solve(LOPSIDED), fluidq.solve(STARTED)
     assert set(plain.measures) < set(started.measures)
     assert (started.p_full, started.valley.sf(0.1)) == (plain.p_full, plain.valley.sf(0.1))
+
+
+@pytest.mark.parametrize("buffer", [50, math.inf])
+def test_a_tail_that_was_large_on_the_way_keeps_its_digits(buffer):
+    solution = fluidq.solve(two_states(buffer=buffer, start={"level": 45}, horizon=4000))
+    assert solution.level.sf(40) < 1e-17
+    assert_close(solution.final_level.sf([20, 40, 48]), solution.level.sf([20, 40, 48]), 1e-6)
+    mirror = fluidq.solve(two_states(rates=[1, -1], buffer=50, start={"level": 5}, horizon=4000))
+    assert_close(mirror.final_level.cdf(10), mirror.level.cdf(10), 1e-6)
+
+
+@np.errstate(all="ignore")
+def test_the_parts_before_and_after_home_add_up():
+    pump = {"above": 2, "until": 0.5, "rates": [-1, -0.4]}
+    model = two_states(buffer=6, regimes=[pump], start={"level": 5.5}, horizon=14.3)
+    course = fluidq.solve(model).final_level._course
+    levels = np.array([1.2, 1.9])
+    times = np.full(2, 14.3)
+    sides = _sides.Sides(course, 14.3)
+    before, after = (part.at(times, levels, course.effort).value for part in sides._parts[True])
+    assert sides._home.height < 1 and min(before.min(), after.min()) > 0
+    assert_close(before + after, sides.at(times, levels, course.effort).sf, 1e-6)
+
+
+def test_a_quantile_in_an_atom_is_its_place():
+    solved = fluidq.solve(two_states(start={"level": 3, "state": 0}, horizon=0.5))
+    assert solved.final_level.ppf(0.3) == solved.final_level.isf(0.7) == solved.lowest_level.median() == 2.5
+    assert_close(solved.final_level.cdf(solved.final_level.ppf(0.9)), 0.9, 1e-6)

@@ -37,7 +37,6 @@ class Earliest:
     @cached_property
     def _at_nodes(self) -> dict[Node, float]:
         """Dijkstra's search, for a path that is always in the fastest state of its regime."""
-        buffer = self._layout.buffer
         times: dict[Node, float] = {}
         queue = [(0.0, self._layout.start)]
         while queue:
@@ -50,7 +49,7 @@ class Earliest:
                 for end, upwards in ((edge.high, True), (edge.low, False)):
                     speed = self._top_speed(edge, upwards=upwards)
                     if speed > 0 and end < math.inf:
-                        reached = Node(end, buffer.regime_on_arrival(end, edge.regime))
+                        reached = self._layout.node_at(edge, end)
                         heapq.heappush(queue, (time + abs(end - node.height) / speed, reached))
         return times
 

@@ -46,11 +46,12 @@ class Stop(enum.Enum):
 
 
 class Stops(NamedTuple):
-    """A path is stopped on falling to `below`, on rising to `above`, or on rising on from `beyond`."""
+    """A path stops on falling to `below`, on rising to `above`, on rising on from `beyond`, or on coming `home`."""
 
     below: float = -math.inf
     above: float = math.inf
     beyond: float = math.inf
+    home: Node | None = None
 
 
 class Ports(NamedTuple):
@@ -77,10 +78,13 @@ class Layout:
 
     def arrival(self, edge: Edge, height: float) -> Node | Stop:
         """Return where a path is that leaves an edge at one of its ends."""
-        if height == self.stops.below:
-            return Stop.BELOW
-        if height == self.stops.above:
-            return Stop.ABOVE
+        node = self.node_at(edge, height)
+        if height in (self.stops.below, self.stops.above) or node == self.stops.home:
+            return Stop.BELOW if height == edge.low else Stop.ABOVE
+        return node
+
+    def node_at(self, edge: Edge, height: float) -> Node:
+        """Return the node at one end of an edge, whether or not paths are stopped there."""
         return Node(height, self.buffer.regime_on_arrival(height, edge.regime))
 
     @property
@@ -102,10 +106,11 @@ class Layout:
         buffer = self.buffer
         marks: list[set[float]] = [set() for _ in buffer.bands]
         marks[self.start.regime].add(self.start.height)
+        stops = (self.stops.below, self.stops.above, self.stops.beyond)
         for regime in range(len(buffer.bands)):
             low = buffer.lowest_in(regime)
             high = buffer.highest_in(regime)
-            marks[regime].update(height for height in self.stops if low < height < high)
+            marks[regime].update(height for height in stops if low < height < high)
             for end in (low, high):
                 marks[regime].add(end)
                 marks[buffer.regime_on_arrival(end, regime)].add(end)

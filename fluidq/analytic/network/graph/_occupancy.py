@@ -89,6 +89,18 @@ class Occupancy:
             return np.asarray(row_times(from_floor, tower.top.climbs) + row_times(from_ceiling, tower.top.rebounds))
         return np.asarray(row_times(from_floor, tower.top.returns) + row_times(from_ceiling, tower.top.descends))
 
+    def arrivals(self, node: Node) -> Array:
+        """Return the arrivals at a node from its edges, by the state after any jump."""
+        layout = self.network.layout
+        total = np.zeros((*self.network.s.shape, self._buffer.size), dtype=self.network.s.dtype)
+        for edge in layout.edges:
+            band = self._buffer.bands[edge.regime]
+            if node.height in (edge.low, edge.high) and layout.node_at(edge, node.height) == node:
+                upwards = node.height == edge.high
+                total[..., band.up if upwards else band.down] += self.exits(edge, upwards=upwards)
+        jumps = self._buffer.jumps_at(node.height)
+        return total if jumps is None else np.asarray(total @ jumps)
+
     def may_wander(self) -> bool:
         """Whether a path can enter an endless edge for good, or for a time of infinite mean."""
         for edge, tower in self.network.towers.items():
