@@ -5,14 +5,34 @@ pivot is formed as a sum of rates, after Grassmann, Taksar and Heyman (1985), so
 its own last digits however small it is. `sojourns` and `censor` also take stacks of matrices, and complex ones.
 """
 
-from typing import Any
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fluidq._jit import cubic_kernel
 from fluidq._types import Array
 
-_DIRECT = 40  # above this order, matrix products beat scalar elimination
+_DIRECT_INVERSE = 52  # states; above this, matrix products beat scalar elimination
+_DIRECT_LAW = 120  # the same for a stationary law, whose elimination is a third of the work
+_BANDED = 20  # moves a state; with fewer, scalar elimination gains more by skipping zeros
+_QUICK_REACH = 120  # states; up to here, squaring the links is quicker than importing SciPy's graphs
+
+
+class Transient(NamedTuple):
+    """A chain that is left in the end: its rates between states, and of leaving from each."""
+
+    off: Array
+    exits: Array
+
+
+class Censored(NamedTuple):
+    """A chain watched in some states only, with the time `hidden` in each other state per unit of time in each."""
+
+    off: Array
+    exits: Array
+    hidden: Array
 
 
 def closed_classes(links: Any) -> list[Array]:
@@ -24,68 +44,95 @@ def closed_classes(links: Any) -> list[Array]:
     from scipy.sparse import csgraph
 
     graph = sparse.csr_matrix(links != 0)
-    count, label = csgraph.connected_components(graph, connection="strong")
+    count, classes = csgraph.connected_components(graph, connection="strong")
     if count == 1:
         return [np.arange(size)]
-    source, target = graph.nonzero()
-    leaky = label[source[label[source] != label[target]]]
-    return [np.flatnonzero(label == each) for each in np.setdiff1d(np.arange(count), leaky)]
+    sources, targets = graph.nonzero()
+    leaves_its_class = classes[sources] != classes[targets]
+    closed = np.setdiff1d(np.arange(count), classes[sources[leaves_its_class]])
+    return [np.flatnonzero(classes == each) for each in closed]
 
 
 def _plainly_connected(links: Array) -> bool:
     """A quick test for the usual case, which spares the import of SciPy's graphs."""
     size = len(links)
-    if size > 3 * _DIRECT:
-        return bool(np.count_nonzero(links) - np.count_nonzero(links.diagonal()) == size**2 - size)
-    reach = (links != 0) + np.eye(size)
+    is_linked = links != 0
+    has_every_link = np.count_nonzero(is_linked) - np.count_nonzero(is_linked.diagonal()) == size**2 - size
+    if has_every_link or size > _QUICK_REACH:
+        return bool(has_every_link)
+    reach = is_linked + np.eye(size)
     for _ in range(size.bit_length()):
+        reach = np.sign(reach @ reach)
         if reach.all():
             return True
-        reach = np.sign(reach @ reach)
-    return bool(reach.all())
+    return False
 
 
 def recurrent_states(off: Array, empty_off: Array, rates: Array) -> list[tuple[Array, Array]]:
-    """Return each closed class of a fluid queue, as its states with fluid in the buffer and those without."""
+    """Return each closed class of a fluid queue, as its states with fluid in the buffer and those without.
+
+    The graph has two copies of each state: a busy one, and then an empty one.
+    """
     size = len(rates)
+    busy, empty = slice(size), slice(size, None)
     links = np.zeros((2 * size, 2 * size), dtype=bool)
-    links[:size, :size] = off > 0
+    links[busy, busy] = off > 0
+    links[empty, busy] = (empty_off > 0) & (rates > 0)
+    links[empty, empty] = (empty_off > 0) & (rates <= 0)
     falling = np.flatnonzero(rates < 0)
     links[falling, size + falling] = True
-    links[size:, :size] = (empty_off > 0) & (rates > 0)
-    links[size:, size:] = (empty_off > 0) & (rates <= 0)
-    impossible = size + np.flatnonzero(rates > 0)
-    links[impossible] = False
-    links[impossible, impossible - size] = True
+    # A rising state is never empty. Its copy leads away, so that it is no class of its own.
+    rising = np.flatnonzero(rates > 0)
+    links[size + rising] = False
+    links[size + rising, rising] = True
     return [(each[each < size], each[each >= size] - size) for each in closed_classes(links)]
 
 
 def sojourns(off: Array, exits: Array) -> Array:
-    """Return the mean time spent in each state, from each state, before the chain leaves: (-T)^-1."""
+    """Return the mean time spent in each state, from each state, before the chain leaves: (-T)^-1.
+
+    A large chain is watched in the last half of its states, with the first half censored.
+    """
     size = off.shape[-1]
-    if size <= _DIRECT:
+    if size <= _DIRECT_INVERSE:
         kind = np.result_type(off, exits, float)
-        count = int(np.prod(off.shape[:-2]))
-        result = np.array(off, dtype=kind, order="C")
-        _invert(result.reshape(count, size, size), np.array(exits, dtype=kind, order="C").reshape(count, size))
+        count = math.prod(off.shape[:-2])
+        result = off.astype(kind, order="C")
+        _invert(result.reshape(count, size, size), exits.astype(kind, order="C").reshape(count, size))
         return result
     first, last = slice(size // 2), slice(size // 2, None)
-    out, back = off[..., first, last], off[..., last, first]
-    inner = sojourns(off[..., first, first], exits[..., first] + out.sum(-1))
-    onward, visits = inner @ out, back @ inner
-    outer = sojourns(off[..., last, last] + back @ onward, exits[..., last] + apply(visits, exits[..., first]))
-    result = np.empty(off.shape, dtype=outer.dtype)
-    result[..., last, last] = outer
-    result[..., last, first] = returning = outer @ visits
-    result[..., first, last] = onward @ outer
-    result[..., first, first] = inner + onward @ returning
+    first_to_last = off[..., first, last]
+    last_to_first = off[..., last, first]
+    in_first = sojourns(off[..., first, first], exits[..., first] + row_sums(first_to_last))
+    enters_last = in_first @ first_to_last
+    hidden = last_to_first @ in_first
+    watched_off = off[..., last, last] + last_to_first @ enters_last
+    watched_exits = exits[..., last] + apply(hidden, exits[..., first])
+    in_last = sojourns(watched_off, watched_exits)
+
+    result = np.empty(off.shape, dtype=in_last.dtype)
+    result[..., last, last] = in_last
+    np.matmul(in_last, hidden, out=result[..., last, first])
+    np.matmul(enters_last, in_last, out=result[..., first, last])
+    np.add(in_first, enters_last @ result[..., last, first], out=result[..., first, first])
     return result
 
 
 def apply(matrix: Array, vector: Array) -> Array:
     """Return the product of a matrix and a column vector, or of stacks of them."""
-    result: Array = (matrix @ vector[..., None])[..., 0]
+    result: Array = matrix @ vector if vector.ndim == 1 else (matrix @ vector[..., None])[..., 0]
     return result
+
+
+def row_sums(matrix: Array) -> Array:
+    """Return `matrix.sum(-1)`, by a product, which is several times as quick on short rows."""
+    result: Array = matrix @ _ones(matrix.shape[-1])
+    return result
+
+
+@lru_cache(maxsize=64)
+def _ones(size: int) -> Array:
+    return np.ones(size)
 
 
 def block(matrix: Array, rows: Array, columns: Array) -> Array:
@@ -109,23 +156,25 @@ def with_diagonal(off: Array, exits: Array | float = 0.0) -> Array:
     return result
 
 
-def censor(off: Array, exits: Array, keep: Array, drop: Array) -> tuple[Array, Array, Array]:
-    """Watch a chain in the states `keep` only.
-
-    Returns its rates and exits, and the time spent in each dropped state per unit of time in each kept one.
-    """
+def censor(off: Array, exits: Array, keep: Array, drop: Array) -> Censored:
+    """Watch a chain in the states `keep` only."""
+    kept_off = block(off, keep, keep)
     if len(drop) == 0:
-        return block(off, keep, keep), exits[..., keep], block(off, keep, drop)
+        return Censored(kept_off, exits[..., keep], hidden=np.zeros((*kept_off.shape[:-1], 0)))
     back = block(off, drop, keep)
-    hidden = block(off, keep, drop) @ sojourns(block(off, drop, drop), exits[..., drop] + back.sum(-1))
-    rates = off_diagonal(block(off, keep, keep) + hidden @ back)
-    return rates, exits[..., keep] + apply(hidden, exits[..., drop]), hidden
+    in_dropped = sojourns(block(off, drop, drop), exits[..., drop] + back.sum(-1))
+    hidden = block(off, keep, drop) @ in_dropped
+    return Censored(
+        off=off_diagonal(kept_off + hidden @ back),
+        exits=exits[..., keep] + apply(hidden, exits[..., drop]),
+        hidden=hidden,
+    )
 
 
 def stationary(off: Array) -> Array:
     """Return the stationary distribution of a chain that has one closed class."""
     size = len(off)
-    if size > 3 * _DIRECT and np.count_nonzero(off) > 20 * size:
+    if size > _DIRECT_LAW and np.count_nonzero(off != 0) > _BANDED * size:
         with np.errstate(all="ignore"):
             weights = _by_halves(off)
             total = weights.sum()
@@ -137,22 +186,25 @@ def stationary(off: Array) -> Array:
 
 
 def _by_halves(off: Array) -> Array:
+    """Return stationary weights: those of the first half, watched alone, and then those that it hides."""
     size = len(off)
-    if size <= 3 * _DIRECT:
+    if size <= _DIRECT_LAW:
         return _eliminate(np.array(off, order="C")) if np.isfinite(off).all() else np.full(size, np.nan)
-    half = size // 2
-    back = off[half:, :half]
-    hidden = off[:half, half:] @ sojourns(off[half:, half:], back.sum(1))
-    kept = _by_halves(off[:half, :half] + hidden @ back)
+    first, last = slice(size // 2), slice(size // 2, None)
+    back = off[last, first]
+    hidden = off[first, last] @ sojourns(off[last, last], back.sum(1))
+    kept = _by_halves(off[first, first] + hidden @ back)
     return np.concatenate([kept, kept @ hidden])
 
 
 @cubic_kernel
 def _invert(stack: Array, exits: Array) -> None:
-    """Gauss-Jordan elimination in place."""
+    """Gauss-Jordan elimination in place. Each pivot is the sum of the rates that leave the states done so far."""
     size = stack.shape[1]
+    pivot_row = np.empty(size, dtype=stack.dtype)  # a copy, so that the compiler may use vector instructions
     for index in range(len(stack)):
-        rates, leaving = stack[index], exits[index]
+        rates = stack[index]
+        leaving = exits[index]
         for k in range(size):
             pivot = leaving[k]
             for j in range(k + 1, size):
@@ -161,13 +213,15 @@ def _invert(stack: Array, exits: Array) -> None:
             rates[k, k] = 1
             for j in range(size):
                 rates[k, j] *= scale
+                pivot_row[j] = rates[k, j]
             leaving[k] *= scale
             for i in range(size):
                 share = rates[i, k]
                 if i != k and share != 0:
-                    rates[i, k] = 0
+                    row = rates[i]
                     for j in range(size):
-                        rates[i, j] += share * rates[k, j]
+                        row[j] += share * pivot_row[j]
+                    row[k] = share * pivot_row[k]
                     leaving[i] += share * leaving[k]
 
 
@@ -176,6 +230,7 @@ def _eliminate(rates: Array) -> Array:
     """Return stationary weights, the largest being 1. Zeros are skipped, so a banded chain costs little."""
     size = len(rates)
     pivots = np.zeros(size)
+    pivot_row = np.empty(size)  # a copy, so that the compiler may use vector instructions
     root = 0
     for k in range(size - 1, 0, -1):
         for j in range(k):
@@ -184,12 +239,13 @@ def _eliminate(rates: Array) -> Array:
             root = k
             break
         for j in range(k):
-            rates[k, j] /= pivots[k]
+            pivot_row[j] = rates[k, j] / pivots[k]
         for i in range(k):
             share = rates[i, k]
             if share != 0:
                 for j in range(k):
-                    rates[i, j] += share * rates[k, j]
+                    rates[i, j] += share * pivot_row[j]
+
     weights = np.zeros(size)
     weights[root] = 1
     for k in range(root + 1, size):

@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from fluidq._chains import with_diagonal
+from fluidq._chains import Transient, row_sums, with_diagonal
 from fluidq._types import Array
 
 REACH = 0.35  # the largest (rate of leaving a state) x (step) for which ORDER terms of a Taylor series are exact
 ORDER = 16
+_LARGEST = 1e308
+_SPENT = 1e-40  # the share of an integrand that is left where its integral stops
 _TERMS = np.array([1 / math.factorial(k) for k in range(ORDER + 1)])
 
 
@@ -21,16 +23,21 @@ def doublings(fastest: float, length: float) -> int:
 
 
 def taylor(matrix: Array) -> Array:
-    """Return the exponential of a matrix, or a stack, of norm up to 2 REACH, in six products (Paterson-Stockmeyer)."""
+    """Return the exponential of a matrix, or a stack, of norm up to 2 REACH, in six products (Paterson-Stockmeyer).
+
+    The series is a polynomial in the fourth power, whose coefficients are cubics.
+    """
     square = matrix @ matrix
-    cube, fourth = square @ matrix, square @ square
-    index = np.arange(matrix.shape[-1])
+    cube = square @ matrix
+    fourth = square @ square
+    diagonal = np.arange(matrix.shape[-1])
     result: Array = _TERMS[ORDER] * fourth
-    for first in (12, 8, 4, 0):
-        for power, term in zip((cube, square, matrix), _TERMS[first + 3 : first : -1], strict=True):
-            result += term * power
-        result[..., index, index] += _TERMS[first]
-        if first:
+    for lowest in range(ORDER - 4, -1, -4):
+        result += _TERMS[lowest + 3] * cube
+        result += _TERMS[lowest + 2] * square
+        result += _TERMS[lowest + 1] * matrix
+        result[..., diagonal, diagonal] += _TERMS[lowest]
+        if lowest > 0:
             result = result @ fourth
     return result
 
@@ -55,37 +62,58 @@ def absorbing(off: Array, exits: Array) -> Array:
 def squares(matrix: Array) -> Iterator[Array]:
     """Yield P, P^2, P^4, ... for a stochastic P. Rescaling the rows keeps slow rates from drowning in rounding."""
     while True:
-        matrix = matrix / matrix.sum(-1, keepdims=True)
+        matrix = matrix / row_sums(matrix)[..., None]
         yield matrix
         matrix = matrix @ matrix
 
 
 def advance(rows: Array, matrix: Array, steps: Array, transposed: bool = False) -> Array:
-    """Multiply each row by its own power of a stochastic matrix whose last state absorbs, or of its transpose."""
-    for power in squares(matrix):
-        spent = not power[:-1, :-1].any()
-        wanted = steps > 0 if spent else np.fmod(steps, 2) == 1
-        rows = np.where(wanted[:, None], rows @ (power.T if transposed else power), rows)
-        steps = np.floor(steps / 2)
-        if spent or not steps.any():
+    """Multiply each row by its own power of a stochastic matrix whose last state absorbs, or of its transpose.
+
+    The binary digits of a row's steps choose its squares of the matrix.
+    """
+    rows = np.array(rows, dtype=np.result_type(rows, matrix))
+    _, digits = math.frexp(steps.max(initial=0))
+    for _, power in zip(range(digits), squares(matrix), strict=False):
+        all_have_left = not np.count_nonzero(power[:-1, :-1] != 0)  # so every higher power is the same
+        halves = np.floor(steps / 2)
+        chosen = np.flatnonzero(steps if all_have_left else steps - 2 * halves)
+        rows[chosen] = rows[chosen] @ (power.T if transposed else power)
+        if all_have_left:
             break
+        steps = halves
     return rows
 
 
 def evolve(rows: Array, off: Array, exits: Array, times: Array, transposed: bool = False) -> Array:
-    """Return each row times exp(T t), at its own time t, with the mass that has left as a last column."""
+    """Return each row times exp(T t), at its own time t, with the mass that has left as a last column.
+
+    One row may serve all the times. Each time is a whole number of steps, and a part of one that a series covers.
+    """
     generator = absorbing(off, exits)
-    rows = np.pad(np.broadcast_to(rows, (len(times), len(exits))), ((0, 0), (0, 1)))
+    starts = np.zeros((*rows.shape[:-1], len(generator)), dtype=np.result_type(rows, float))
+    starts[..., :-1] = rows
     fastest = -generator.diagonal().min()
     if fastest == 0:
-        return rows
+        return np.array(np.broadcast_to(starts, (len(times), len(generator))))
     step = 2.0 ** math.floor(math.log2(REACH / fastest))
     generator *= step
-    steps, part = np.divmod(np.minimum(times / step, 1e308), 1)
+    steps, parts = np.divmod(np.minimum(times / step, _LARGEST), 1)
+    after_parts = _series(starts, generator.T if transposed else generator, parts)
+    return advance(np.maximum(after_parts, 0), np.maximum(taylor(generator), 0), steps, transposed)
+
+
+def _series(rows: Array, matrix: Array, parts: Array) -> Array:
+    """Return each row times exp(matrix x), for its own x of `parts`."""
+    if rows.ndim == 1:  # the one row's terms serve every x
+        terms = [rows]
+        for _ in range(ORDER):
+            terms.append(terms[-1] @ matrix)
+        return np.asarray((np.vander(parts, ORDER + 1, increasing=True) * _TERMS) @ np.array(terms))
     total = rows
     for k in range(ORDER, 0, -1):
-        total = rows + (total @ (generator.T if transposed else generator)) * (part[:, None] / k)
-    return advance(np.maximum(total, 0), np.maximum(taylor(generator), 0), steps, transposed)
+        total = rows + (total @ matrix) * (parts[:, None] / k)
+    return total
 
 
 def survival(off: Array, exits: Array, times: Array) -> Array:
@@ -101,21 +129,29 @@ def exponential(off: Array, exits: Array, time: float) -> Array:
 class Sandwich:
     """The map from C to the integral of exp(A y) C exp(B y) over y > 0, which solves A X + X B + C = 0.
 
-    A and B are subgenerators, each given by its off-diagonal rates and its exits. Nothing is subtracted.
+    A and B are subgenerators. Nothing is subtracted.
     """
 
-    def __init__(self, left: tuple[Array, Array], right: tuple[Array, Array]) -> None:
-        first, second = absorbing(*left), absorbing(*right)
-        self.step = REACH / -(first.diagonal().min() + second.diagonal().min())
-        self.left, self.right = first[:-1, :-1] * self.step, second[:-1, :-1] * self.step
-        self.powers = []
-        for a, b in zip(*(squares(np.maximum(taylor(g * self.step), 0)) for g in (first, second)), strict=True):
-            if not a[:-1, :-1].max() * b[:-1, :-1].max() > 1e-40:
+    def __init__(self, left: Transient, right: Transient) -> None:
+        first = absorbing(left.off, left.exits)
+        second = absorbing(right.off, right.exits)
+        self._step = REACH / -(first.diagonal().min() + second.diagonal().min())
+        self._left = first[:-1, :-1] * self._step
+        self._right = second[:-1, :-1] * self._step
+        left_powers = squares(np.maximum(taylor(first * self._step), 0))
+        right_powers = squares(np.maximum(taylor(second * self._step), 0))
+        self._powers = []
+        for left_power, right_power in zip(left_powers, right_powers, strict=True):
+            left_stays = left_power[:-1, :-1]
+            right_stays = right_power[:-1, :-1]
+            if not left_stays.max() * right_stays.max() > _SPENT:
                 break
-            self.powers.append((a[:-1, :-1], b[:-1, :-1]))
+            self._powers.append((left_stays, right_stays))
 
     def __call__(self, filling: Array) -> Array:
-        total = np.maximum(integral(lambda x: self.left @ x + x @ self.right, filling * self.step), 0)
-        for left, right in self.powers:
+        """Integrate over one step, and then double the range until nothing is left."""
+        over_a_step = integral(lambda term: self._left @ term + term @ self._right, filling * self._step)
+        total = np.maximum(over_a_step, 0)
+        for left, right in self._powers:
             total = total + left @ total @ right
         return np.asarray(total)

@@ -3,22 +3,41 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from fluidq._chains import block, censor, closed_classes, off_diagonal, sojourns, stationary
+from fluidq._chains import Censored, block, censor, closed_classes, off_diagonal, sojourns, stationary
 from fluidq._types import Array
 from fluidq.analytic.drivers._unit_chain import UnitChain
 from fluidq.models import require_drains
 
 _RAREST = 1e-280  # times spent waiting for rarer states would overflow
+_TEN_DIGITS = 1e-10
+_INPUT_ROUNDING = 1e-14  # the relative error to allow for in the drift's terms
+_NO_DRIFT = 1e-16  # beside its terms; a smaller drift is all rounding
+
+
+class WhileEmpty(NamedTuple):
+    """A model's `empty_generator`, with the states that occur with fluid in the buffer and those that occur without."""
+
+    generator: Array
+    busy: Array
+    idle: Array
+
+
+class Stay(NamedTuple):
+    """From each state that reaches an end: the `times` spent there by state, and the state that `leaves` it."""
+
+    times: Array
+    leaves: Array
 
 
 class Chain:
     """The rates `off` between states, their net `rates`, and their input and output `flows` if they have them.
 
     `up`, `down` and `flat` list the states that occur with fluid in the buffer, and `idle` those that occur without.
-    `empty` is the model's other generator, with those two sets.
+    A chain is `plain` if the same generator drives it while the buffer is empty. Its `shares` may be given, if known.
     """
 
     def __init__(
@@ -28,26 +47,39 @@ class Chain:
         buffer: float,
         names: Sequence[str],
         flows: tuple[Array, Array] | None = None,
-        empty: tuple[Array, Array, Array] | None = None,
+        empty: WhileEmpty | None = None,
+        shares: Array | None = None,
     ) -> None:
-        self.off, self.rates, self.buffer, self.names, self.flows = off_diagonal(off), rates, buffer, names, flows
+        self.off = off_diagonal(off)
+        self.rates = rates
+        self.buffer = buffer
+        self.names = names
+        self.flows = flows
         self.plain = empty is None
+        if shares is not None:
+            self.shares = shares
         if empty is None:
             busy = self._drop_the_rarest()
-            self.empty_off, self.idle = self.off, busy[rates[busy] <= 0]
+            self.empty_off = self.off
+            self.idle = busy[rates[busy] <= 0]
         else:
-            self.empty_off, busy, self.idle = off_diagonal(empty[0]), *empty[1:]
-        self.up, self.down, self.flat = (busy[np.sign(rates[busy]) == sign] for sign in (1, -1, 0))
+            busy = empty.busy
+            self.empty_off = off_diagonal(empty.generator)
+            self.idle = empty.idle
+        self.up = busy[rates[busy] > 0]
+        self.down = busy[rates[busy] < 0]
+        self.flat = busy[rates[busy] == 0]
         self.moving = np.concatenate([self.up, self.down])
         self.moves = bool(len(self.up) and len(self.down) and buffer > 0)
 
     def _drop_the_rarest(self) -> Array:
-        common = self.shares > _RAREST
-        keep, drop = np.flatnonzero(common), np.flatnonzero(~common)
-        if len(drop):
-            rates = censor(self.off, np.zeros(len(common)), keep, drop)[0]
+        """Censor the transient states and the rarest ones, and return the others."""
+        is_common = self.shares > _RAREST
+        keep = np.flatnonzero(is_common)
+        if len(keep) < len(is_common):
+            watched = censor(self.off, np.zeros(len(is_common)), keep, np.flatnonzero(~is_common))
             self.off = np.zeros_like(self.off)
-            self.off[np.ix_(keep, keep)] = rates
+            self.off[np.ix_(keep, keep)] = watched.off
         return keep
 
     @cached_property
@@ -64,44 +96,48 @@ class Chain:
     def accuracy(self) -> float:
         """The relative error to allow for: ten digits, less what rounding the model's numbers does near zero drift."""
         if not self.moves:
-            return 1e-10
-        drift, turnover = abs(self.shares @ self.rates), self.shares @ np.abs(self.rates)
-        return float(1e-10 + 1e-14 * min(turnover / max(drift, 1e-16 * turnover), self.buffer * self.unit.fastest))
+            return _TEN_DIGITS
+        turnover = self.shares @ np.abs(self.rates)
+        drift = max(abs(self.shares @ self.rates), _NO_DRIFT * turnover)
+        magnification = turnover / drift
+        if self.buffer < math.inf:
+            magnification = min(magnification, self.buffer * self.unit.fastest)
+        return float(_TEN_DIGITS + _INPUT_ROUNDING * magnification)
 
     @cached_property
-    def _censored(self) -> tuple[Array, Array, Array]:
+    def _without_flat(self) -> Censored:
         return censor(self.off, np.zeros(len(self.off)), self.moving, self.flat)
+
+    @cached_property
+    def _speeds(self) -> Array:
+        return np.asarray(np.abs(self.rates[self.moving]))
 
     @cached_property
     def unit(self) -> UnitChain:
         """The chain clocked by distance, without its flat states."""
-        return self._by_distance(*self._censored[:2])
+        return self._by_distance(self._without_flat)
 
     def killed(self, rates: Array) -> UnitChain:
         """The stack of unit chains whose paths are stopped at the given rates per unit time."""
         off = np.broadcast_to(self.off, (len(rates), *self.off.shape))
-        exits = np.broadcast_to(rates[:, None], off.shape[:2])
-        return self._by_distance(*censor(off, exits, self.moving, self.flat)[:2])
+        exits = np.broadcast_to(rates[:, None], (len(rates), len(self.off)))
+        return self._by_distance(censor(off, exits, self.moving, self.flat))
 
-    def _by_distance(self, off: Array, kill: Array) -> UnitChain:
-        speeds = np.abs(self.rates[self.moving])
-        return UnitChain(off / speeds[:, None], kill / speeds, len(self.up))
+    def _by_distance(self, by_time: Censored) -> UnitChain:
+        return UnitChain(off=by_time.off / self._speeds[:, None], kill=by_time.exits / self._speeds, ups=len(self.up))
 
     def per_distance(self, values: Array) -> Array:
         """Turn amounts per unit time, one row a state, into amounts per unit of distance in each moving state."""
-        return np.asarray((values[self.moving] + self._censored[2] @ values[self.flat]) / self._speeds)
-
-    @property
-    def _speeds(self) -> Array:
-        return np.asarray(np.abs(self.rates[self.moving, None]))
+        in_flat_states = self._without_flat.hidden @ values[self.flat]
+        return np.asarray((values[self.moving] + in_flat_states) / self._speeds[:, None])
 
     @cached_property
-    def at_floor(self) -> tuple[Array, Array]:
+    def at_floor(self) -> Stay:
         """From each falling state at level 0: the time in each idle state, and the state that ends the idle period."""
         wakes = block(self.empty_off, self.idle, self.up)
         times = sojourns(block(self.empty_off, self.idle, self.idle), wakes.sum(1))
         times = times[np.searchsorted(self.idle, self.down)]
-        return times, times @ wakes
+        return Stay(times=times, leaves=times @ wakes)
 
     @cached_property
     def full(self) -> Array:
@@ -109,11 +145,12 @@ class Chain:
         return np.concatenate([self.up, self.flat])
 
     @cached_property
-    def at_top(self) -> tuple[Array, Array]:
+    def at_top(self) -> Stay:
         """From each rising state at the top: the time in each state of `full`, and the state that leaves the top."""
         falls = block(self.off, self.full, self.down)
-        times = sojourns(block(self.off, self.full, self.full), falls.sum(1))[: len(self.up)]
-        return times, times @ falls
+        times = sojourns(block(self.off, self.full, self.full), falls.sum(1))
+        times = times[: len(self.up)]
+        return Stay(times=times, leaves=times @ falls)
 
 
 def law_of(off: Array) -> Array:

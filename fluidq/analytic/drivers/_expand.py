@@ -4,7 +4,7 @@ import numpy as np
 
 from fluidq import _limits
 from fluidq._errors import LimitError
-from fluidq.analytic.drivers._chain import Chain
+from fluidq.analytic.drivers._chain import Chain, WhileEmpty
 from fluidq.analytic.drivers._cuts import Cuts, cuts_of
 from fluidq.analytic.drivers._kinds import levels_of
 from fluidq.analytic.drivers._listing import Levels, Listing
@@ -59,12 +59,12 @@ def is_large(model: Model) -> bool:
 
 
 def _dense(listing: Listing, buffer: float) -> Chain:
-    return Chain(listing.dense(), listing.rates, buffer, listing.names(), listing.flows)
+    return Chain(listing.dense(), listing.rates, buffer, listing.names(), flows=listing.flows)
 
 
 def _given_chain(model: MarkovFluid) -> Chain:
     empty = None
     if model.empty_generator is not None:
         busy, idle = model.long_run_classes[0]
-        empty = model.empty_generator, busy, idle
-    return Chain(model.generator, model.net, model.buffer, model.state_names, model.flows, empty)
+        empty = WhileEmpty(model.empty_generator, busy=busy, idle=idle)
+    return Chain(model.generator, model.net, model.buffer, model.state_names, flows=model.flows, empty=empty)

@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidq._chains import apply, sojourns, with_diagonal
+from fluidq._chains import Transient, apply, sojourns, with_diagonal
 from fluidq._types import Array
+
+_SECONDS = (3e-5, 0, 8e-8, 1.5e-9)  # for one real slab in a stack, as a polynomial in the number of states
 
 
 class UnitChain(NamedTuple):
@@ -31,10 +33,16 @@ class UnitChain(NamedTuple):
         return slope
 
     @property
-    def rising(self) -> tuple[Array, Array]:
+    def rising(self) -> Transient:
         """The rates among the rising states, and of leaving them: Q++."""
-        up, down = slice(self.ups), slice(self.ups, None)
-        return self.off[..., up, up], self.off[..., up, down].sum(-1) + self.kill[..., up]
+        up = slice(self.ups)
+        return Transient(off=self.off[..., up, up], exits=self.peaks.sum(-1) + self.kill[..., up])
+
+    @property
+    def falling(self) -> Transient:
+        """The rates among the falling states, and of leaving them: Q--."""
+        down = slice(self.ups, None)
+        return Transient(off=self.off[..., down, down], exits=self.valleys.sum(-1) + self.kill[..., down])
 
     @property
     def peaks(self) -> Array:
@@ -42,10 +50,18 @@ class UnitChain(NamedTuple):
         return self.off[..., : self.ups, self.ups :]
 
     @property
+    def valleys(self) -> Array:
+        """The rates from falling to rising: Q-+."""
+        return self.off[..., self.ups :, : self.ups]
+
+    @property
     def mirrored(self) -> "UnitChain":
         """The same chain upside down."""
-        off = np.roll(self.off, (-self.ups, -self.ups), (-2, -1))
-        return UnitChain(off, np.roll(self.kill, -self.ups, -1), self.off.shape[-1] - self.ups)
+        return UnitChain(
+            off=np.roll(self.off, (-self.ups, -self.ups), axis=(-2, -1)),
+            kill=np.roll(self.kill, -self.ups, axis=-1),
+            ups=self.off.shape[-1] - self.ups,
+        )
 
     def at_ceiling(self) -> tuple[Array, Array]:
         """Return the phase in which a stay at a ceiling ends, and the chance of being killed first."""
@@ -55,4 +71,4 @@ class UnitChain(NamedTuple):
     def cost(self) -> float:
         """Rough seconds for one real slab in a stack."""
         size = float(self.off.shape[-1])
-        return 3e-5 + 8e-8 * size**2 + 1.5e-9 * size**3
+        return sum(seconds * size**power for power, seconds in enumerate(_SECONDS))

@@ -1,19 +1,11 @@
-"""The default method, `doubling`: every stationary measure of a finite chain, from slabs."""
+"""The default method, `doubling`: every stationary measure of a finite chain, from slabs.
 
+Read `_slab` first, then `_ladder` and `_steady`. `_doubling` lists the measures.
+"""
+
+from fluidq.analytic._exponential import doublings
+from fluidq.analytic.slabs._counts import ByPeaks
 from fluidq.analytic.slabs._doubling import Doubling
-from fluidq.analytic.slabs._ladder import Ladder
-from fluidq.analytic.slabs._periods import ByPeaks
-from fluidq.analytic.slabs._slab import RARE_DESCENT, Slab, doublings, return_phase, returned, slab_of, thin_slab
+from fluidq.analytic.slabs._slab import Slab, return_phase, slab_of, thin_slab
 
-__all__ = [
-    "RARE_DESCENT",
-    "ByPeaks",
-    "Doubling",
-    "Ladder",
-    "Slab",
-    "doublings",
-    "return_phase",
-    "returned",
-    "slab_of",
-    "thin_slab",
-]
+__all__ = ["ByPeaks", "Doubling", "Slab", "doublings", "return_phase", "slab_of", "thin_slab"]

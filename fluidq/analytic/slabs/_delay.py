@@ -1,106 +1,133 @@
 """The first-in-first-out wait of a random accepted drop: the time that the output takes to clear the level it finds."""
 
+import itertools
 import math
 
 import numpy as np
 
-from fluidq._chains import block, censor, off_diagonal, sojourns
+from fluidq._chains import block, censor, sojourns
 from fluidq._types import Array
-from fluidq.analytic._exponential import absorbing, integral, squares, survival, taylor
+from fluidq.analytic._exponential import absorbing, doublings, integral, squares, survival, taylor
 from fluidq.analytic.distributions import Constant, Distribution, Estimate, Inverted, PhaseType
+from fluidq.analytic.drivers import Chain
+from fluidq.analytic.slabs._counts import in_stacks
 from fluidq.analytic.slabs._ladder import Ladder
-from fluidq.analytic.slabs._slab import doublings
-from fluidq.analytic.slabs._steady import Level, Steady, Still
+from fluidq.analytic.slabs._level import Accepted, level_of
+from fluidq.analytic.slabs._steady import Steady, Still
 
-_MOST_PHASES = 600
+_MOST_PHASES = 600  # of a phase-type delay; with more, inverting the transform is quicker
+_SECONDS = (5e-5, 0, 6e-7, 1e-8)  # for one value of the transform, as a polynomial in the number of states
 
 
-def delay(steady: Steady | Still, level: Distribution, inflow: Array, outflow: Array) -> Distribution:
+def delay(steady: Steady | Still, level: Distribution, *, inflow: Array, outflow: Array) -> Distribution:
     """Return the delay: a weighted level if the output is constant, else phase-type or by its transform."""
     chain = steady.chain
     if isinstance(steady, Still) and steady.level == 0:
         return Constant(0.0)
-    busy = np.concatenate([chain.moving, chain.flat])
-    at_top = np.minimum(inflow, outflow)
+    busy = _busy_states(chain)
+    accepted = Accepted(below=inflow, at_top=np.minimum(inflow, outflow))
     if np.ptp(outflow[busy]) == 0:
-        rate = outflow[busy[0]]
-        return Constant(steady.level / rate) if isinstance(steady, Still) else Level(steady, (inflow, at_top), rate)
-    inside = 0.0 if isinstance(steady, Still) else steady.inside(chain.per_distance(inflow[:, None]))[0]
-    waiting, at_once = float(inside + steady.full @ at_top), float(steady.empty @ inflow)
-    accepted = waiting + at_once
-    if isinstance(steady, Steady) and steady.ladder.endless and len(busy) * len(chain.up) <= _MOST_PHASES:
-        return _phase_type(steady, busy, inflow / accepted, outflow)
-    clearing = _Clearing(steady, busy, inflow / accepted, steady.full * at_top / accepted, outflow)
-    mean = level.mean() / accepted  # Little's law
-    cost = 5e-5 + 6e-7 * len(busy) ** 2 + 1e-8 * len(busy) ** 3
-    return Inverted(clearing.killed, Estimate(mean, chain.accuracy * mean), cost, waiting / accepted, clearing.atoms())
+        return level_of(steady, accepted, unit=outflow[busy[0]])
+
+    inside = 0.0 if isinstance(steady, Still) else steady.mean_inside(inflow)
+    waiting = float(inside + steady.full @ accepted.at_top)
+    total = waiting + float(steady.empty @ inflow)
+    if isinstance(steady, Steady) and steady.endless and len(busy) * len(chain.up) <= _MOST_PHASES:
+        return _phase_type(steady, inflow / total, outflow)
+    clearing = _Clearing(steady, Accepted(below=inflow / total, at_top=accepted.at_top / total), outflow)
+    mean = level.mean() / total  # Little's law
+    return Inverted(
+        in_stacks(clearing.killed, chain),
+        mean=Estimate(mean, chain.accuracy * mean),
+        cost=float(np.polynomial.polynomial.polyval(len(busy), _SECONDS)),
+        positive=waiting / total,
+        atoms=clearing.atoms(),
+    )
 
 
-def _phase_type(steady: Steady, busy: Array, accepted: Array, outflow: Array) -> PhaseType:
-    """The level's density is matrix-exponential in K. Its reversal runs down with the output, beside the driver."""
-    chain, psi = steady.chain, steady.first_return
-    unit, ups = chain.unit, len(chain.up)
-    flow = steady.shares[chain.up] * chain.rates[chain.up]
-    k = off_diagonal(unit.rising[0] + psi @ unit.mirrored.peaks)
-    reversed_k = k.T * flow / flow[:, None]
-    found = np.hstack([np.eye(ups), psi]) @ chain.per_distance(np.diag(accepted))[:, busy]
-    off = np.kron(block(chain.off, busy, busy), np.eye(ups)) + np.kron(np.diag(outflow[busy]), reversed_k)
-    exits = np.kron(outflow[busy], steady.starts / flow)
-    return PhaseType((found.T * flow).ravel(), off, exits, float(steady.empty @ accepted), chain.accuracy)
+def _busy_states(chain: Chain) -> Array:
+    return np.concatenate([chain.moving, chain.flat])
+
+
+def _phase_type(steady: Steady, accepted: Array, outflow: Array) -> PhaseType:
+    """The level's reversal runs down with the output, beside the driver. A phase is a pair of their states."""
+    chain = steady.chain
+    busy = _busy_states(chain)
+    reversed_off, reversed_exits = steady.reversed_rise()
+    found = steady.on_both_ways(chain.per_distance(np.diag(accepted))[:, busy])
+    alpha = (found.T * steady.climbing).ravel()
+    driver_moves = np.kron(block(chain.off, busy, busy), np.eye(len(chain.up)))
+    level_moves = np.kron(np.diag(outflow[busy]), reversed_off)
+    exits = np.kron(outflow[busy], reversed_exits)
+    at_once = float(steady.empty @ accepted)
+    return PhaseType(alpha, driver_moves + level_moves, exits, atom=at_once, accuracy=chain.accuracy)
 
 
 class _Clearing:
-    """The driver clocked by the volume that leaves, with paths stopped at rate s per unit time."""
+    """The driver clocked by the volume that leaves, with paths stopped at rate s per unit time.
 
-    def __init__(self, steady: Steady | Still, busy: Array, inner: Array, at_top: Array, outflow: Array) -> None:
-        self.steady, self.chain, self.inner, self.at_top, self.outflow = steady, steady.chain, inner, at_top, outflow
-        self.busy, self.serving, self.paused = busy, busy[outflow[busy] > 0], busy[outflow[busy] == 0]
+    `accepted` is scaled so that its mean is 1.
+    """
+
+    def __init__(self, steady: Steady | Still, accepted: Accepted, outflow: Array) -> None:
+        self.steady = steady
+        self.chain = steady.chain
+        self.below_top = accepted.below
+        self.found_at_top = steady.full * accepted.at_top
+        self.outflow = outflow
+        self.busy = _busy_states(steady.chain)
+        self.serving = self.busy[outflow[self.busy] > 0]
+        self.paused = self.busy[outflow[self.busy] == 0]
 
     def atoms(self) -> Array | None:
         """A drop accepted at the top waits exactly buffer / c if the output stays c throughout."""
-        if self.chain.buffer == math.inf:
+        chain = self.chain
+        if chain.buffer == math.inf:
             return None
         atoms = []
         for rate in np.unique(self.outflow[self.serving]):
-            same, other = self.busy[self.outflow[self.busy] == rate], self.busy[self.outflow[self.busy] != rate]
-            time = self.chain.buffer / rate
-            stays = survival(
-                block(self.chain.off, same, same), block(self.chain.off, same, other).sum(1), np.array([time])
-            )
-            atoms.append((time, stays[0] @ self.at_top[same]))
+            has_rate = self.outflow[self.busy] == rate
+            same, other = self.busy[has_rate], self.busy[~has_rate]
+            time = chain.buffer / rate
+            changes = block(chain.off, same, other).sum(1)
+            (stays,) = survival(block(chain.off, same, same), changes, np.array([time]))
+            atoms.append((time, stays @ self.found_at_top[same]))
         return np.array(atoms).T
 
     def killed(self, s: Array) -> Array:
-        """Return 1 - E exp(-s delay)."""
-        chunk = 1 + 2**18 // self.chain.off.size
-        return np.concatenate([self._killed(s[start : start + chunk]) for start in range(0, len(s), chunk)])
-
-    def _killed(self, s: Array) -> Array:
-        chain, steady = self.chain, self.steady
+        """Return 1 - E exp(-s delay): the chance of being stopped before the level that was found has left."""
         generator, entry = self._by_volume(s)
         fastest = np.abs(generator).sum(-1).max() / 2
         total = np.zeros(len(s), dtype=complex)
-        if isinstance(steady, Steady):
-            ladder = Ladder(chain.unit, chain.buffer, fastest)
-            small = generator * ladder.step
-            weights = chain.per_distance(np.diag(self.inner)) @ entry * ladder.step
-            thin = ladder.thin.by_entry(integral(lambda x: ladder.slope @ x + x @ small, weights))
-            total += ladder.shifted_amount(thin, squares(taylor(small)))[..., -1] @ steady.entries
-        if chain.buffer < math.inf:
-            steps = doublings(fastest, chain.buffer)
-            powers = squares(taylor(generator * math.ldexp(chain.buffer, -steps)))
-            whole = next(power for step, power in enumerate(powers) if step == steps)
-            total += (self.at_top @ entry * whole[..., -1]).sum(-1)
+        if isinstance(self.steady, Steady):
+            total += self._killed_below_top(self.steady, generator, entry, fastest)
+        if self.chain.buffer < math.inf:
+            steps = doublings(fastest, self.chain.buffer)
+            powers = squares(taylor(generator * math.ldexp(self.chain.buffer, -steps)))
+            over_buffer = next(itertools.islice(powers, steps, None))
+            total += (self.found_at_top @ entry * over_buffer[..., -1]).sum(-1)
         return total
+
+    def _killed_below_top(self, steady: Steady, generator: Array, entry: Array, fastest: float) -> Array:
+        """Integrate the level's density against exp(generator x), whose last column is the chance of being stopped."""
+        ladder = Ladder(self.chain.unit, self.chain.buffer, also_fast=fastest)
+        small = generator * ladder.step
+        weights = self.chain.per_distance(np.diag(self.below_top)) @ entry * ladder.step
+        thin = ladder.thin.by_entry(integral(lambda term: ladder.slope @ term + term @ small, weights))
+        whole = ladder.shifted_amount(thin, squares(taylor(small)))
+        return np.asarray(whole[..., -1] @ steady.entries)
 
     def _by_volume(self, s: Array) -> tuple[Array, Array]:
         """The generator on the serving states and a stopped one, and where each state first enters them."""
         size, serving, paused = len(self.chain.off), self.serving, self.paused
         off = np.broadcast_to(self.chain.off, (len(s), size, size))
         exits = np.broadcast_to(s[:, None], (len(s), size))
-        rates, kill, _ = censor(off, exits, serving, paused)
+        watched = censor(off, exits, serving, paused)
+        speeds = self.outflow[serving]
+        generator = absorbing(watched.off / speeds[:, None], watched.exits / speeds)
+
         entry = np.zeros((len(s), size, len(serving) + 1), dtype=complex)
         entry[:, serving, np.arange(len(serving))] = 1
         onward = np.concatenate([block(off, paused, serving), exits[:, paused, None]], axis=-1)
         entry[:, paused] = sojourns(block(off, paused, paused), onward.sum(-1)) @ onward
-        return absorbing(rates / self.outflow[serving, None], kill / self.outflow[serving]), entry
+        return generator, entry

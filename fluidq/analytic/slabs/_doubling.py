@@ -9,8 +9,11 @@ from fluidq._errors import SolverError
 from fluidq._types import Array
 from fluidq.analytic._answers import ChainAnswers, mean_rate
 from fluidq.analytic.distributions import DiscretePhaseType, Distribution, Estimate, PhaseType
-from fluidq.analytic.slabs import _delay, _periods
-from fluidq.analytic.slabs._steady import Level, Steady, Still, StillLevel
+from fluidq.analytic.slabs._counts import PeakCount, busy_period
+from fluidq.analytic.slabs._delay import delay
+from fluidq.analytic.slabs._heights import Peak, Valley
+from fluidq.analytic.slabs._level import level_of
+from fluidq.analytic.slabs._steady import Steady, Still, steady_state
 
 
 class Doubling(ChainAnswers):
@@ -18,7 +21,7 @@ class Doubling(ChainAnswers):
 
     @cached_property
     def _steady(self) -> Steady | Still:
-        return Steady(self.chain) if self.chain.moves else Still(self.chain)
+        return steady_state(self.chain)
 
     @property
     def moving(self) -> Steady:
@@ -55,63 +58,79 @@ class Doubling(ChainAnswers):
     @property
     def loss_fraction(self) -> Estimate:
         assert self.chain.flows is not None
-        return self._number(min(self.loss_rate.value / (self._shares @ self.chain.flows[0]), 1.0))
+        inflow, _ = self.chain.flows
+        offered = self._shares @ inflow
+        return self._number(min(self.loss_rate.value / offered, 1.0))
 
     @cached_property
     def level(self) -> Distribution:
-        return StillLevel(self._steady) if isinstance(self._steady, Still) else Level(self._steady)
+        return level_of(self._steady)
 
     @cached_property
     def delay(self) -> Distribution:
         assert self.chain.flows is not None
-        return _delay.delay(self._steady, self.level, *self.chain.flows)
+        inflow, outflow = self.chain.flows
+        return delay(self._steady, self.level, inflow=inflow, outflow=outflow)
 
     @cached_property
     def busy_period(self) -> Distribution:
-        return _periods.busy_period(self.moving)
+        return busy_period(self.moving)
 
     @cached_property
     def peak(self) -> Distribution:
-        return _periods.Peak(self.moving)
+        return Peak(self.moving)
 
     @cached_property
     def valley(self) -> Distribution:
-        return _periods.Valley(self.moving)
+        return Valley(self.moving)
 
     @cached_property
     def peak_count(self) -> Distribution:
-        return _periods.PeakCount(self.moving)
+        return PeakCount(self.moving)
 
     @cached_property
     def idle_period(self) -> PhaseType:
-        chain, alpha = self.chain, np.zeros(len(self.chain.idle))
+        chain = self.chain
+        alpha = np.zeros(len(chain.idle))
         alpha[np.searchsorted(chain.idle, chain.down)] = self.moving.start @ self.moving.first_return
-        off, exits = block(chain.empty_off, chain.idle, chain.idle), block(chain.empty_off, chain.idle, chain.up).sum(1)
-        return PhaseType(alpha, off, exits, 0.0, chain.accuracy)
-
-    def _at_top(self, off: Array | float, falls: Array) -> tuple[Array, Array, Array, float, float]:
-        """A chain at the top that `falls` from it, and goes on if the level comes back before the buffer empties."""
-        start, slab = self.moving.start, self.moving.ladder.top
-        flat = (0, len(falls) - len(start))
-        rebounds = np.pad(falls @ slab.rebounds, ((0, 0), flat))
-        alpha, atom = np.pad(start @ slab.climbs, flat), start @ slab.returns.sum(1)
-        return alpha, off + rebounds, falls @ slab.descends.sum(1), atom, self.chain.accuracy
+        off = block(chain.empty_off, chain.idle, chain.idle)
+        wakes = block(chain.empty_off, chain.idle, chain.up).sum(1)
+        return PhaseType(alpha, off, wakes, atom=0.0, accuracy=chain.accuracy)
 
     @cached_property
     def loss_periods(self) -> Distribution:
         """(3.28)"""
-        return DiscretePhaseType(*self._at_top(0.0, self.moving.chain.at_top[1]))
+        leaves = self.moving.chain.at_top.leaves
+        alpha, again, ends = self._stays_at_top(leaves)
+        return DiscretePhaseType(alpha, again, ends, atom=self._no_stay, accuracy=self.chain.accuracy)
 
     @cached_property
     def loss_volume(self) -> PhaseType:
         """(3.33)"""
         unit = self.moving.chain.unit
-        return PhaseType(*self._at_top(unit.rising[0], unit.peaks))
+        alpha, again, ends = self._stays_at_top(unit.peaks)
+        return PhaseType(alpha, unit.rising.off + again, ends, atom=self._no_stay, accuracy=self.chain.accuracy)
 
     @cached_property
     def loss_time(self) -> PhaseType:
         """(3.34), with the states in the one order (rising, flat)."""
         chain = self.chain
-        return PhaseType(
-            *self._at_top(block(chain.off, chain.full, chain.full), block(chain.off, chain.full, chain.down))
-        )
+        alpha, again, ends = self._stays_at_top(block(chain.off, chain.full, chain.down))
+        staying = block(chain.off, chain.full, chain.full)
+        return PhaseType(alpha, staying + again, ends, atom=self._no_stay, accuracy=chain.accuracy)
+
+    def _stays_at_top(self, falls: Array) -> tuple[Array, Array, Array]:
+        """Join the stays of a busy period at the top, for a chain there that `falls` from it into each falling state.
+
+        Returns the law of the first phase, the falls that come back to the top, and those that end the busy period.
+        """
+        slab = self.moving.ladder.top
+        flat_states = len(falls) - len(self.chain.up)  # no stay begins in one
+        alpha = np.pad(self.moving.start @ slab.climbs, (0, flat_states))
+        again = np.pad(falls @ slab.rebounds, ((0, 0), (0, flat_states)))
+        return alpha, again, falls @ slab.descends.sum(1)
+
+    @property
+    def _no_stay(self) -> float:
+        """The chance that a busy period never reaches the top."""
+        return float(self.moving.start @ self.moving.ladder.top.returns.sum(1))
