@@ -9,14 +9,18 @@ import numpy as np
 from numpy.linalg import matrix_power
 from numpy.typing import ArrayLike
 
-from fluidq._chains import block, sojourns
+from fluidq._chains import Transient, block, sojourns
 from fluidq._errors import NotApplicableError, UsageError
 from fluidq._types import Array
 from fluidq.analytic._exponential import Sandwich, exponential
 from fluidq.analytic.distributions import PhaseType
-from fluidq.analytic.drivers import Chain, Cuts, NotCoveredError, UnitChain, cuts_of, expand
+from fluidq.analytic.drivers import Cuts, NotCoveredError, UnitChain, expand, first_cut
 from fluidq.analytic.slabs import ByPeaks, Doubling, Slab, return_phase, slab_of
 from fluidq.models import Source, load
+
+_NEVER_CLIMBED = 1e18  # changes of state; where the return is not certain, a slab so high stands for an infinite one
+_SUMS_TO_ONE = 1e-9
+_CUT_MASS = 1e-14  # what the cut of an infinite driver may leave out in eq. (8)
 
 
 class Anatomy:
@@ -28,22 +32,29 @@ class Anatomy:
 
     def __init__(self, model: Source) -> None:
         self._model = load(model)
+        if self._model.reacts:
+            raise NotCoveredError("the anatomy does not cover regimes, or rules at the ends")
         chain = expand(self._model)
         if isinstance(chain, Cuts):
             raise NotCoveredError("the anatomy needs a driver with finitely many states")
         if not (len(chain.up) and len(chain.down)):
             raise NotApplicableError("the anatomy needs a level that rises and falls")
-        self._chain, self._unit, self._solved = chain, chain.unit, Doubling(chain)
-        self.states, self.rising, self.falling = tuple(chain.names), chain.up.copy(), chain.down.copy()
+        self._chain = chain
+        self._unit = chain.unit
+        self._solved = Doubling(chain)
+        self.states = tuple(chain.names)
+        self.rising = chain.up.copy()
+        self.falling = chain.down.copy()
 
     def first_return(self, peak: float = math.inf, valley: float = math.inf) -> Array:
         """Psi, Psi(x) or Psi(x, z): return to the starting level, with the peak and the lowest valley at most these."""
         whole = self._slab(peak).returns
         if _height(valley) >= peak:
             return whole
-        rest = self._slab(peak - valley).returns
-        single = _single_peaks(self._unit, peak - valley)
-        return np.asarray(np.maximum(whole - _wrapped(self._unit, rest - single, valley), 0))
+        room = peak - valley
+        with_valleys = self._slab(room).returns - _single_peaks(self._unit, room)
+        with_higher_valley = _wrapped(self._unit, with_valleys, valley)
+        return np.asarray(np.maximum(whole - with_higher_valley, 0))
 
     def return_by_peaks(self, count: int) -> Array:
         """W(n): first return after exactly `count` peaks, in an infinite buffer."""
@@ -54,12 +65,12 @@ class Anatomy:
         """F(n, l, y): first return after `peaks` peaks, the lowest valley being number `index` and at most `height`."""
         if not _index(index) < peaks:
             raise UsageError("the index of a valley must be less than the number of peaks")
-        turn = self.return_by_peaks(index) @ self._unit.mirrored.peaks @ self.return_by_peaks(peaks - index)
+        turn = self.return_by_peaks(index) @ self._unit.valleys @ self.return_by_peaks(peaks - index)
         return _integral(self._unit, turn, _height(height))
 
     def lowest_valley_index(self, index: int) -> Array:
         """The sum of F(n, l, inf) over n: first return, with valley number `index` as the lowest."""
-        turn = self.return_by_peaks(index) @ self._unit.mirrored.peaks @ self.first_return()
+        turn = self.return_by_peaks(index) @ self._unit.valleys @ self.first_return()
         return _integral(self._unit, turn, math.inf)
 
     def climb(self, height: float) -> Array:
@@ -77,14 +88,16 @@ class Anatomy:
         """
         if not self._chain.plain:
             raise NotCoveredError("the chapter's Theta does not cover an 'empty_generator'")
-        mirror, depth = self._unit.mirrored, max(_height(height, finite=True) - _height(peak), 0)
+        mirror = self._unit.mirrored
+        depth = max(_height(height, finite=True) - _height(peak), 0)
         single = _single_peaks(mirror, height, held=True)
         rest = return_phase(mirror, height - depth) - _single_peaks(mirror, height - depth, held=True)
         return np.asarray(single + _wrapped(mirror, np.maximum(rest, 0), depth))
 
     def return_with_buffer(self, buffer: float, valley: float = math.inf, start: float = 0.0) -> Array:
         """Gamma(x), or K(x, y, z): from `start` rising, return to it, with the lowest valley at most `valley`."""
-        room, low = _height(_height(buffer, finite=True) - _height(start)), _height(valley - start)
+        room = _height(_height(buffer, finite=True) - _height(start))
+        low = _height(valley - start)
         whole = return_phase(self._unit, room)
         if low >= room:
             return whole
@@ -98,48 +111,58 @@ class Anatomy:
             return steady.start.copy()
         law = self._initial(initial)
         first = law[self.rising] + self._wakes(law)
-        return np.asarray(first @ matrix_power(steady.first_return @ self._chain.at_floor[1], _index(n) - 1))
+        return np.asarray(first @ matrix_power(self._cycle, _index(n) - 1))
 
     def idle_start(self, n: int | None = None, initial: ArrayLike | None = None) -> Array:
         """v_n: the state, among all `states`, that starts idle period `n`; without `n`, its limit pi-."""
-        steady, result = self._solved.moving, np.zeros(len(self.states))
+        steady = self._solved.moving
+        result = np.zeros(len(self.states))
         if n is None:
-            starts = steady.start
-        else:
-            result = self._initial(initial)
-            starts, result[self.rising] = result[self.rising], 0
-            if _index(n) > 1:
-                result[self.falling] += starts @ steady.first_return
-                cycle = steady.first_return @ self._chain.at_floor[1]
-                starts, result = self._wakes(result) @ matrix_power(cycle, n - 2), 0 * result
-        result[self.falling] += starts @ steady.first_return
+            result[self.falling] = steady.start @ steady.first_return
+            return result
+        # A path that starts rising has a busy period before its first idle one.
+        first = self._initial(initial)
+        first[self.falling] += first[self.rising] @ steady.first_return
+        first[self.rising] = 0
+        if _index(n) == 1:
+            return first
+        starts = self._wakes(first) @ matrix_power(self._cycle, n - 2)
+        result[self.falling] = starts @ steady.first_return
         return result
 
     def loss_volume(self, k: int | None = None) -> PhaseType:
         """V_k, the volume lost in the k-th stay at the top (or 0), by (3.26); without `k`, V by (3.33)."""
-        return self._stay("loss_volume", k, *self._unit.rising)
+        return self._stay("loss_volume", k, self._unit.rising)
 
     def loss_time(self, k: int | None = None) -> PhaseType:
         """tau_k, the length of the k-th stay at the top (0 if there is none), by (3.27); without `k`, tau by (3.34)."""
-        return self._stay("loss_time", k, *self._at_top)
+        return self._stay("loss_time", k, self._at_top)
 
     def joint_loss_volumes(self, volumes: Sequence[float]) -> float:
         """Theorem 17: P(V_1 > v_1, ..., V_k > v_k)."""
-        return self._joint(volumes, *self._unit.rising, self._chain.at_top[1])
+        return self._joint(volumes, self._unit.rising, leaves=self._chain.at_top.leaves)
 
     def joint_loss_times(self, times: Sequence[float]) -> float:
         """Theorem 18: P(tau_1 > t_1, ..., tau_k > t_k)."""
         chain = self._chain
-        return self._joint(times, *self._at_top, sojourns(*self._at_top) @ block(chain.off, chain.full, chain.down))
+        leaves = sojourns(*self._at_top) @ block(chain.off, chain.full, chain.down)
+        return self._joint(times, self._at_top, leaves=leaves)
 
     @cached_property
     def _by_peaks(self) -> ByPeaks:
         return ByPeaks(self._unit, self.first_return())
 
     @property
-    def _at_top(self) -> tuple[Array, Array]:
+    def _cycle(self) -> Array:
+        """From the phase that starts a busy period to the one that starts the next."""
+        return np.asarray(self._solved.moving.first_return @ self._chain.at_floor.leaves)
+
+    @property
+    def _at_top(self) -> Transient:
+        """The driver during a stay at the top."""
         chain = self._chain
-        return block(chain.off, chain.full, chain.full), block(chain.off, chain.full, chain.down).sum(1)
+        falls = block(chain.off, chain.full, chain.down)
+        return Transient(off=block(chain.off, chain.full, chain.full), exits=falls.sum(1))
 
     @property
     def _buffer(self) -> Slab:
@@ -149,40 +172,45 @@ class Anatomy:
 
     def _slab(self, height: float) -> Slab:
         if _height(height) == math.inf and self._chain.shares @ self._chain.rates >= 0:
-            height = 1e18 / self._unit.fastest  # the return is not certain, so the climb never dies out
+            height = _NEVER_CLIMBED / self._unit.fastest
         return slab_of(self._unit, height, for_return=height == math.inf)
 
     def _initial(self, initial: Any) -> Array:
         law = np.array(self._chain.shares if initial is None else initial, dtype=float)
-        if law.shape != (len(self.states),) or not (law.min() >= 0 and abs(law.sum() - 1) < 1e-9):
+        if law.shape != (len(self.states),) or not (law.min() >= 0 and abs(law.sum() - 1) < _SUMS_TO_ONE):
             raise UsageError(f"'initial' must be {len(self.states)} probabilities that sum to 1")
         if np.delete(law, np.union1d(self.rising, self._chain.idle)).any():
             raise UsageError("'initial' must give no weight to transient states")
         return law
 
     def _wakes(self, law: Array) -> Array:
+        """The phase that ends an idle period, given the law of its first state."""
         chain = self._chain
         wakes = block(chain.empty_off, chain.idle, chain.up)
-        return np.asarray(
-            law[chain.idle] @ sojourns(block(chain.empty_off, chain.idle, chain.idle), wakes.sum(1)) @ wakes
-        )
+        times = sojourns(block(chain.empty_off, chain.idle, chain.idle), wakes.sum(1))
+        return np.asarray(law[chain.idle] @ times @ wakes)
 
-    def _stay(self, total: str, k: int | None, off: Array, exits: Array) -> PhaseType:
+    def _stay(self, measure: str, k: int | None, at_top: Transient) -> PhaseType:
+        """The k-th stay at the top, clocked as `at_top` is; or the measure that sums all the stays."""
         slab = self._buffer
         if k is None:
-            whole: PhaseType = getattr(self._solved, total)
+            whole: PhaseType = getattr(self._solved, measure)
             return whole
-        alpha = (
-            self._solved.moving.start @ slab.climbs @ matrix_power(self._chain.at_top[1] @ slab.rebounds, _index(k) - 1)
-        )
-        return PhaseType(np.pad(alpha, (0, len(exits) - len(alpha))), off, exits, 1 - alpha.sum(), self._chain.accuracy)
+        next_stay = self._chain.at_top.leaves @ slab.rebounds
+        arrives = self._solved.moving.start @ slab.climbs @ matrix_power(next_stay, _index(k) - 1)
+        alpha = np.pad(arrives, (0, len(at_top.exits) - len(arrives)))
+        return PhaseType(alpha, at_top.off, at_top.exits, atom=1 - arrives.sum(), accuracy=self._chain.accuracy)
 
-    def _joint(self, sizes: Sequence[float], off: Array, exits: Array, leaves: Array) -> float:
-        arrives, chance = self._buffer.climbs, 1.0
+    def _joint(self, sizes: Sequence[float], at_top: Transient, leaves: Array) -> float:
+        """The chance that each stay outlasts its size. `leaves` gives the falling phase that ends a stay."""
+        arrives = self._buffer.climbs
         row = self._solved.moving.start
+        chance = 1.0
         for size in sizes:
-            row = row @ arrives @ exponential(off, exits, _height(size))[: len(self.rising)] @ leaves
-            arrives, chance = self._buffer.rebounds, row.sum()
+            outlasts = exponential(at_top.off, at_top.exits, _height(size))[: len(self.rising)]
+            row = row @ arrives @ outlasts @ leaves
+            chance = row.sum()
+            arrives = self._buffer.rebounds
         return float(chance)
 
 
@@ -194,8 +222,10 @@ def unit_rate_transient(model: Source, time: float, x: ArrayLike) -> Any:
     """
     from fluidq.analytic._uniformization import transient
 
-    driver = expand(load(model))
-    chain: Chain = next(cuts_of(driver, 1e-14))[1] if isinstance(driver, Cuts) else driver
+    model = load(model)
+    if model.reacts:
+        raise NotCoveredError("eq. (8) does not cover regimes, or rules at the ends")
+    chain = first_cut(expand(model), _CUT_MASS)
     if not (chain.plain and len(chain.up) and len(chain.down)):
         raise NotCoveredError("eq. (8) needs a level that rises and falls, and no 'empty_generator'")
     if not 0 < time < math.inf:
@@ -205,7 +235,8 @@ def unit_rate_transient(model: Source, time: float, x: ArrayLike) -> Any:
 
 def _height(value: float, finite: bool = False) -> float:
     if not value >= 0 or (finite and value == math.inf):
-        raise UsageError(f"a height or size must be 0 or more{', and finite' * finite}, not {value}")
+        wanted = "0 or more, and finite" if finite else "0 or more"
+        raise UsageError(f"a height or size must be {wanted}, not {value}")
     return value
 
 
@@ -217,16 +248,19 @@ def _index(value: int) -> int:
 
 def _wrapped(unit: UnitChain, middle: Array, height: float) -> Array:
     """Rise by `height` without a turn, pass through `middle`, and fall back without a turn."""
-    return np.asarray(exponential(*unit.rising, height) @ middle @ exponential(*unit.mirrored.rising, height))
+    return np.asarray(exponential(*unit.rising, height) @ middle @ exponential(*unit.falling, height))
 
 
 def _integral(unit: UnitChain, middle: Array, height: float) -> Array:
     """The integral of `_wrapped` over the heights up to `height`."""
-    whole = Sandwich(unit.rising, unit.mirrored.rising)(middle)
+    whole = Sandwich(unit.rising, unit.falling)(middle)
     return whole if height == math.inf else np.maximum(whole - _wrapped(unit, whole, height), 0)
 
 
 def _single_peaks(unit: UnitChain, height: float, held: bool = False) -> Array:
     """The returns without a valley and with a peak below `height`; if `held`, also those held at a ceiling there."""
     below = _integral(unit, unit.peaks, height)
-    return below + _wrapped(unit, unit.at_ceiling()[0], height) if held else below
+    if not held:
+        return below
+    leaves_ceiling, _ = unit.at_ceiling()
+    return np.asarray(below + _wrapped(unit, leaves_ceiling, height))

@@ -8,7 +8,7 @@ from fluidq import _limits
 from fluidq.analytic._answers import Answers
 from fluidq.analytic._qbd import Halving
 from fluidq.analytic._truncation import Truncated
-from fluidq.analytic.drivers import Chain, Cuts, NotCoveredError, cuts_of, expand, levels_of, require_dense
+from fluidq.analytic.drivers import Chain, Cuts, NotCoveredError, expand, first_cut, levels_of, require_dense
 from fluidq.analytic.slabs import Doubling
 from fluidq.models import FiniteQBD, MarkovFluid, Model
 
@@ -101,7 +101,7 @@ def _uniformization(model: Model) -> Start:
     from fluidq.analytic._uniformization import Uniformization
 
     driver = _plain_driver(model, needs_infinite_buffer=True)
-    return lambda tol: Uniformization(_first_cut(driver, tol * _UNIFORMIZATION_CUT), tol)
+    return lambda tol: Uniformization(first_cut(driver, tol * _UNIFORMIZATION_CUT), tol)
 
 
 def _plain_driver(model: Model, *, needs_infinite_buffer: bool = False) -> Chain | Cuts:
@@ -116,14 +116,7 @@ def _plain_driver(model: Model, *, needs_infinite_buffer: bool = False) -> Chain
 
 
 def _shallowest(driver: Chain | Cuts) -> Chain:
-    return _first_cut(driver, math.inf)
-
-
-def _first_cut(driver: Chain | Cuts, mass: float) -> Chain:
-    if isinstance(driver, Chain):
-        return driver
-    _, chain, _ = next(cuts_of(driver, mass))
-    return chain
+    return first_cut(driver, math.inf)
 
 
 def _require(condition: bool, reason: str) -> None:

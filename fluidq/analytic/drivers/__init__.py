@@ -4,7 +4,7 @@
 """
 
 from fluidq.analytic.drivers._chain import Chain, law_of
-from fluidq.analytic.drivers._cuts import Cuts, cuts_of, too_deep
+from fluidq.analytic.drivers._cuts import Cuts, cuts_of, first_cut, too_deep
 from fluidq.analytic.drivers._expand import expand, has_few_moves, is_large, require_dense
 from fluidq.analytic.drivers._kinds import levels_of
 from fluidq.analytic.drivers._listing import Levels, Listing, NotCoveredError, deep_end
@@ -22,6 +22,7 @@ __all__ = [
     "cuts_of",
     "deep_end",
     "expand",
+    "first_cut",
     "has_few_moves",
     "is_large",
     "law_of",

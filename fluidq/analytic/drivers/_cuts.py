@@ -46,6 +46,14 @@ def cuts_of(cuts: Cuts, mass: float, most_states: int | None = None) -> Iterator
         raise too_deep()
 
 
+def first_cut(driver: Chain | Cuts, mass: float) -> Chain:
+    """Return a finite chain as it is, or the first of `cuts_of`."""
+    if isinstance(driver, Chain):
+        return driver
+    _, chain, _ = next(cuts_of(driver, mass))
+    return chain
+
+
 def too_deep() -> LimitError:
     """Return the error for a driver whose cuts outgrow the limit."""
     return LimitError(
