@@ -17,6 +17,7 @@ import fluidq
 from benchmarks import calibration
 from benchmarks._common import header, row
 from fluidq.compare._judge import claims_on
+from fluidq.compare.claims import key_of
 from fluidq.compare.evidence import MOST_RARE_CHECKS, Evidence
 
 ALL_RULES = "all rules"
@@ -43,8 +44,8 @@ RULES_OF_GUARDS = {
     "guards._motion.LEAST_PULL": 0,
     "guards._blind_spots.FEW": 0,
     "guards._blind_spots.SLOW": math.inf,
-    "guards._blind_spots.LEAST_SHARE": math.inf,
-    "guards._blind_spots.LEAST_SHARE_OF_AREA": math.inf,
+    "guards._blind_spots.LEAST_SHARE": 2,
+    "guards._blind_spots.LEAST_SHARE_OF_AREA": 2,
     "guards._blind_spots.DOUBT": math.inf,
     "guards._blind_spots.HEAVY_INDEX": 0,
     "guards._guards.MOST_SWAY": math.inf,
@@ -56,7 +57,7 @@ RULES_AGAINST_REFUSALS = ("guards._memory.LEAST_RESIDUAL", "guards._blind_spots.
 
 # A run of 1e10 events has 256 paths. A short run of a quicker model, cut into as many, is the same trial.
 MANY_PATHS = "256 paths"
-calibration.REGIMES[MANY_PATHS] = (partial(calibration.three_states, 0.9, math.inf), 1_000_000)
+calibration.REGIMES[MANY_PATHS] = (partial(calibration.three_states, 0.7, math.inf), 90_000)
 
 
 def suspects_in(evidence, claims):
@@ -65,11 +66,13 @@ def suspects_in(evidence, claims):
     planned = [(claim, sampling) for claim in listed for sampling in evidence.samplings(claim)]
     planned += [(claim, "control") for claim in evidence.claims_on_controls()]
     level = calibration.ALPHA / (len(planned) + MOST_RARE_CHECKS)
+    measures = {claim.measure for claim, sampling in planned if sampling == "plain"}
+    plain = {key_of(series): series for measure in measures for series in evidence.run.series(measure)}
     suspects = []
     for claim, sampling in planned:
-        check = evidence.trial(claim, sampling, level).check
-        is_rightly_unseen = check.estimate == 0 and claim.value < 1e-6
-        if abs(claim.value - check.estimate) > 3 * check.standard_error + claim.error and not is_rightly_unseen:
+        found = plain[key_of(claim)] if sampling == "plain" else evidence.trial(claim, sampling, level).check
+        is_rightly_unseen = found.estimate == 0 and claim.value < 1e-6
+        if abs(claim.value - found.estimate) > 3 * found.standard_error + claim.error and not is_rightly_unseen:
             suspects.append((claim, sampling))
     return suspects, level
 

@@ -123,7 +123,8 @@ ORDINARY = {
 REGIMES = {name: (model, 200_000) for name, model in ORDINARY.items()} | {
     "short run": (ORDINARY["markov, finite buffer"], 10_000),
     "short run, infinite buffer": (ORDINARY["markov, infinite buffer"], 20_000),
-    "load 0.95, short": (partial(three_states, 0.95, np.inf), 300_000),
+    "load 0.8, short": (partial(three_states, 0.8, np.inf), 25_000),
+    "load 0.8, longer": (partial(three_states, 0.8, np.inf), 70_000),
     "load 0.99, short": (partial(three_states, 0.99, np.inf), 200_000),
     "load 0.99, longer": (partial(three_states, 0.99, np.inf), 2_500_000),
     "load 0.99": (partial(three_states, 0.99, np.inf), 10_000_000),
