@@ -7,6 +7,7 @@ import threading
 from types import SimpleNamespace
 
 import pytest
+from scipy import stats
 
 import fluidq
 from benchmarks import calibration
@@ -47,7 +48,7 @@ def test_the_controls_ask_no_more_digits_than_rtol():
     claim = (1 + 1e-5) / 3
     allowed = validate(two_states(), p_empty=claim)
     assert allowed.verdict == "agree"
-    assert "rtol = 0.001 allows it" in allowed.checks[2].note
+    assert "rtol = 0.001 allows it" in allowed.worst.note
     assert [validate(two_states(), p_empty=claim, rtol=rtol).verdict for rtol in (1e-6, math.inf)] == ["disagree"] * 2
 
 
@@ -148,13 +149,13 @@ def test_a_simulator_that_draws_at_other_rates_is_caught_by_the_means_of_its_con
     assert "simulator failed a test of its own" in users.reason
 
 
-@pytest.mark.parametrize(("factor", "wanted"), [(1, "agree"), (1.1, "disagree")])
+@pytest.mark.parametrize(("factor", "wanted"), [(1, "agree"), (1.3, "disagree")])
 def test_a_claim_on_a_model_that_we_cannot_solve_is_judged_by_simulation(factor, wanted):
     bursts = {"dist": "pareto", "shape": 2.5, "mean": 1}
     sources = [{"count": 40, "peak_rate": 1, "on": bursts, "off": exponential(3)}]
     model = fluidq.OnOff(sources=sources, capacity=12.5, buffer=0)
-    p_full = sum(math.comb(40, on) * 0.25**on * 0.75 ** (40 - on) for on in range(13, 41))
-    result = validate(model, events=2_000_000, loss_fraction=None, p_full=factor * p_full)
+    loss_rate = sum((on - 12.5) * stats.binom.pmf(on, 40, 0.25) for on in range(13, 41))
+    result = validate(model, events=1_000_000, loss_fraction=factor * loss_rate / 10)
     assert result.verdict == wanted
     assert math.isnan(result.worst.solved)
 

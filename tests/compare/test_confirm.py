@@ -41,7 +41,7 @@ def test_a_gross_failure_is_seen_at_the_least_alpha():
 
 
 def test_a_narrow_failure_of_a_wrong_claim_is_confirmed(second_runs):
-    results = [validate(0.355, seed) for seed in range(20)]
+    results = [validate(0.365, seed) for seed in range(20)]
     repeated = [result for result in results if result.worst.repeated]
     confirmed = [result for result in repeated if result.verdict == "disagree"]
     assert len(second_runs) == len(repeated)

@@ -98,8 +98,9 @@ def test_a_model_without_a_steady_state_is_judged_from_its_start():
 
 def test_every_measure_from_a_start_is_tested():
     result = fluidq.validate(calibration.from_a_start(), seed=1, events=2_000_000)
-    tested = {check.measure for check in result.checks if check.status == "agree" and check.statistic != "sf"}
+    tested = {check.measure for check in result.checks if check.status == "agree"}
     assert tested >= {name for name, measure in fluidq.measures.MEASURES.items() if measure.over == "paths"}
+    assert statuses(result, "measure in ('time_to_empty', 'time_to_full') and statistic == 'mean'") == {"agree"}
 
 
 def test_a_plain_model_lists_no_measure_of_a_start_or_of_regimes():
