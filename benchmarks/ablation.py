@@ -7,7 +7,7 @@ importance sampling. A rule is needed where, without it, significantly more than
 import math
 import sys
 from collections import Counter
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import partial
 from unittest.mock import patch
 
@@ -53,7 +53,8 @@ RULES_OF_GUARDS = {
     "guards._wells.FEW_VISITS": 0,
 }
 # These rules keep good runs from being refused, so what counts is the runs that are too short without them.
-RULES_AGAINST_REFUSALS = ("guards._memory.LEAST_RESIDUAL", "guards._blind_spots.DOUBT")
+GUARDS_AGAINST_REFUSALS = ("guards._memory.LEAST_RESIDUAL", "guards._blind_spots.DOUBT")
+GUARDS_AGAINST_ALARMS = [rule for rule in RULES_OF_GUARDS if rule not in GUARDS_AGAINST_REFUSALS]
 
 # A run of 1e10 events has 256 paths. A short run of a quicker model, cut into as many, is the same trial.
 MANY_PATHS = "256 paths"
@@ -71,44 +72,63 @@ def suspects_in(evidence, claims):
     suspects = []
     for claim, sampling in planned:
         found = plain[key_of(claim)] if sampling == "plain" else evidence.trial(claim, sampling, level).check
-        is_rightly_unseen = found.estimate == 0 and claim.value < 1e-6
+        is_rightly_unseen = found.estimate == 0 and claim.value < 1e-3
         if abs(claim.value - found.estimate) > 3 * found.standard_error + claim.error and not is_rightly_unseen:
             suspects.append((claim, sampling))
     return suspects, level
 
 
+@contextmanager
+def switched_off(*rules):
+    with ExitStack() as stack:
+        for rule in rules:
+            stack.enter_context(patch(f"fluidq.compare.{rule}", (RULES_OF_TESTS | RULES_OF_GUARDS)[rule]))
+        yield
+
+
 def findings(regime, seed):
     """Yield ("alarm", rule) and ("short", rule) for each rule without which the run ends so."""
     model, claims = calibration.claims_in(regime)
-    with ExitStack() as stack:
-        if regime == MANY_PATHS:
-            stack.enter_context(patch("fluidq.simulate._plan.Plan.units", 256))
-        run = fluidq.simulate.run(model, seed=seed, events=calibration.REGIMES[regime][1], workers=1)
-        own = claims if isinstance(claims, calibration.Remembered) else None
-        evidence = Evidence(run, own)
-        suspects, level = suspects_in(evidence, claims)
+    own = claims if isinstance(claims, calibration.Remembered) else None
+    run = fluidq.simulate.run(model, seed=seed, events=calibration.REGIMES[regime][1], workers=1)
+    evidence = Evidence(run, own)
+    with switched_off(*GUARDS_AGAINST_ALARMS):
+        unguarded = Evidence(run, own)
+        suspects, level = suspects_in(unguarded, claims)
 
-        def judged(rule, evidence):
-            if any(evidence.trial(*suspect, level).check.status == "disagree" for suspect in suspects):
+        def alarms(evidence):
+            return any(evidence.trial(*suspect, level).check.status == "disagree" for suspect in suspects)
+
+        needs_guards = alarms(unguarded)
+
+    if alarms(evidence):
+        yield "alarm", ALL_RULES
+    if evidence.shortfall:
+        yield "short", ALL_RULES
+    for rule in RULES_OF_TESTS:
+        with switched_off(rule):
+            if alarms(evidence):
                 yield "alarm", rule
-            if (rule == ALL_RULES or rule in RULES_AGAINST_REFUSALS) and evidence.shortfall:
+    for rule in GUARDS_AGAINST_ALARMS if needs_guards else ():
+        with switched_off(rule):
+            if alarms(Evidence(run, own)):
+                yield "alarm", rule
+    for rule in GUARDS_AGAINST_REFUSALS:
+        with switched_off(rule):
+            if Evidence(run, own).shortfall:
                 yield "short", rule
-
-        yield from judged(ALL_RULES, evidence)
-        for rule, off in (RULES_OF_TESTS | RULES_OF_GUARDS).items():
-            with patch(f"fluidq.compare.{rule}", off):
-                yield from judged(rule, evidence if rule in RULES_OF_TESTS else Evidence(run, own))
 
 
 def report(regime, seeds):
-    counts = Counter(finding for seed in range(seeds) for finding in findings(regime, seed))
+    with patch("fluidq.simulate._plan.Plan.units", 256) if regime == MANY_PATHS else nullcontext():
+        counts = Counter(finding for seed in range(seeds) for finding in findings(regime, seed))
     too_many = stats.binom.isf(0.05, seeds, calibration.ALPHA)
     alarms = counts["alarm", ALL_RULES]
     worse = {rule: counts["alarm", rule] for rule in RULES_OF_TESTS | RULES_OF_GUARDS if counts["alarm", rule] > alarms}
     needed = [f"**{name_of(rule)} {n}**" if n > too_many else f"{name_of(rule)} {n}" for rule, n in worse.items()]
     short = counts["short", ALL_RULES]
     refusals = [
-        f"{name_of(rule)} {counts['short', rule]}" for rule in RULES_AGAINST_REFUSALS if counts["short", rule] > short
+        f"{name_of(rule)} {counts['short', rule]}" for rule in GUARDS_AGAINST_REFUSALS if counts["short", rule] > short
     ]
     row(regime, seeds, alarms, ", ".join(needed), short, ", ".join(refusals))
 
