@@ -58,11 +58,19 @@ GUARDS_AGAINST_ALARMS = [rule for rule in RULES_OF_GUARDS if rule not in GUARDS_
 
 # A run of 1e10 events has 256 paths. A short run of a quicker model, cut into as many, is the same trial.
 MANY_PATHS = "256 paths"
-calibration.REGIMES[MANY_PATHS] = (partial(calibration.three_states, 0.7, math.inf), 90_000)
+calibration.REGIMES[MANY_PATHS] = (partial(calibration.three_states, 0.6, math.inf), 90_000)
+
+
+def is_far_off(claim, found):
+    """Whether any of the rules could refute the claim: by a t-test, or by a bet on either end of [0, 1]."""
+    if found.estimate == 0 and claim.value < 1e-3:
+        return False
+    by_a_bet = found.estimate > 3 * claim.value > 0 or 1 - found.estimate > 3 * (1 - claim.value) > 0
+    return by_a_bet or abs(claim.value - found.estimate) > 3 * found.standard_error + claim.error
 
 
 def suspects_in(evidence, claims):
-    """Only a claim that lies 3 standard errors off can fail under any rules, so only those are judged again."""
+    """Return the claims that are worth judging again, and the level of each test."""
     listed = [claim for claim in claims_on(evidence.run, claims) if not claim.missing]
     planned = [(claim, sampling) for claim in listed for sampling in evidence.samplings(claim)]
     planned += [(claim, "control") for claim in evidence.claims_on_controls()]
@@ -72,8 +80,7 @@ def suspects_in(evidence, claims):
     suspects = []
     for claim, sampling in planned:
         found = plain[key_of(claim)] if sampling == "plain" else evidence.trial(claim, sampling, level).check
-        is_rightly_unseen = found.estimate == 0 and claim.value < 1e-3
-        if abs(claim.value - found.estimate) > 3 * found.standard_error + claim.error and not is_rightly_unseen:
+        if is_far_off(claim, found):
             suspects.append((claim, sampling))
     return suspects, level
 

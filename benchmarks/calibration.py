@@ -29,9 +29,7 @@ def nearly_decomposable(leak, back=2):
 
 
 def pareto(shape):
-    return example(
-        "two-machines", low={"dist": "exponential", "mean": 1}, high={"dist": "pareto", "shape": shape, "mean": 0.5}
-    )
+    return long_bursts({"dist": "pareto", "shape": shape, "mean": 0.5})
 
 
 def found(name):
@@ -55,10 +53,23 @@ def slow_walk():
     return fluidq.FiniteQBD(up=up, local=local, down=down, top_level=10**6)
 
 
-def slow_sources():
-    """Two classes of sources, one of which switches 300 times as slowly."""
-    sources = [{"count": 2, "peak_rate": 1, "on": exponential(pace), "off": exponential(2 * pace)} for pace in (1, 300)]
-    return fluidq.OnOff(sources=sources, capacity=2.5, buffer=3)
+def faint_slow_source():
+    """Two quick sources, and a weak one that switches a few dozen times in a run."""
+    quick = {"count": 2, "peak_rate": 1, "on": exponential(1), "off": exponential(2)}
+    slow = {"peak_rate": 0.1, "on": exponential(1500), "off": exponential(1500)}
+    return fluidq.OnOff(sources=[quick, slow], capacity=1.3, buffer=1)
+
+
+def long_bursts(high):
+    return example("two-machines", low=exponential(1), high=high)
+
+
+def rare_flood():
+    """From a start, one path in a million meets a state that loses a million times as much."""
+    generator = [[0, 1, 1e-6], [2, 0, 0], [1, 0, 0]]
+    return fluidq.MarkovFluid(
+        generator=generator, rates=[-1, 1, 1e6], buffer=1, start={"level": 0.5, "state": 0}, horizon=3
+    )
 
 
 def pump():
@@ -136,7 +147,11 @@ REGIMES = {name: (model, 200_000) for name, model in ORDINARY.items()} | {
     "nearly decomposable": (partial(nearly_decomposable, 1e-4), 2_000_000),
     "a third of the time unseen": (partial(nearly_decomposable, 1e-9), 200_000),
     "a twentieth of the time unseen": (partial(nearly_decomposable, 1e-9, back=50), 200_000),
-    "slow sources": (slow_sources, 200_000),
+    "a faint slow source": (faint_slow_source, 50_000),
+    "lognormal, short": (partial(long_bursts, {"dist": "lognormal", "mean": 0.3, "cv": 2}), 20_000),
+    "overload, seldom empty": (partial(three_states, 2, 12), 50_000),
+    "a rare flood": (rare_flood, 90_000),
+    "zero drift, borderline": (partial(three_states, 1, 10), 40_000),
     "Pareto, shape 2.5": (partial(pareto, 2.5), 200_000),
     "Pareto, shape 1.5": (partial(pareto, 1.5), 1_000_000),
     "two wells, one unseen": (partial(two_wells, 30, 22), 200_000),
