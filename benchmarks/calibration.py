@@ -56,7 +56,7 @@ def slow_walk():
 def faint_slow_source():
     """Two quick sources, and a weak one that switches a few dozen times in a run."""
     quick = {"count": 2, "peak_rate": 1, "on": exponential(1), "off": exponential(2)}
-    slow = {"peak_rate": 0.1, "on": exponential(1500), "off": exponential(1500)}
+    slow = {"peak_rate": 0.1, "on": exponential(400), "off": exponential(400)}
     return fluidq.OnOff(sources=[quick, slow], capacity=1.3, buffer=1)
 
 
