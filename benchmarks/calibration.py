@@ -103,10 +103,6 @@ def fixed(value):
     return {"dist": "deterministic", "value": value}
 
 
-def one_source(on, buffer):
-    return fluidq.OnOff(sources=[{"peak_rate": 3, "on": on, "off": exponential(3)}], capacity=1, buffer=buffer)
-
-
 def fixed_phases():
     """Two sources that never forget their phases. No method solves this, so its claims are in `DERIVED`."""
     sources = [{"count": 2, "peak_rate": 1, "on": fixed(1), "off": fixed(3)}]
@@ -125,7 +121,7 @@ ORDINARY = {
     "hysteresis": pump,
     "from a start": from_a_start,
     "no steady state": reserve,
-    "lognormal bursts": partial(one_source, {"dist": "lognormal", "mean": 1, "cv": 2}, 8),
+    "lognormal bursts": lambda: example("lognormal-bursts"),
     "fixed service": lambda: fluidq.QueueFed(arrival_rate=0.5, service=fixed(1), rate_per_server=1.6, capacity=1),
     "mountain, finite buffer": lambda: example("fixed-bursts", buffer=4),
     "fixed phases": fixed_phases,

@@ -11,8 +11,6 @@ from fluidq.analytic._series import Series
 from fluidq.compare import read_result
 from tests.helpers import DURATIONS, KINDS, example, two_states
 
-FIRST = [*list(calibration.ORDINARY)[:10], "short run", "overload"]
-
 
 def verdict(model, events=200_000, rtol=1e-3, **claims):
     return fluidq.validate(model, seed=1, events=events, solution=SimpleNamespace(**claims), rtol=rtol).verdict
@@ -45,9 +43,7 @@ def test_every_duration_agrees_in_a_mountain(keys):
     assert fluidq.validate(example("fixed-bursts", high=keys), seed=1, events=400_000).verdict == "agree"
 
 
-@pytest.mark.parametrize(
-    "regime", [name for name, (_, events) in calibration.REGIMES.items() if events <= 1_000_000 and name in FIRST]
-)
+@pytest.mark.parametrize("regime", [name for name, (_, events) in calibration.REGIMES.items() if events <= 1_000_000])
 def test_false_alarms_are_rare(regime):
     verdicts = [calibration.outcome(regime, seed).verdict for seed in range(12)]
     assert stats.binom.sf(verdicts.count("disagree") - 1, len(verdicts), calibration.ALPHA) > 1e-3

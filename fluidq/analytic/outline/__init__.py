@@ -4,7 +4,7 @@ A sample cannot show a state that it never met, so the verdict asks the model wh
 Orders of magnitude are enough for that, and the outline never solves for the level.
 """
 
-from fluidq.analytic.outline._happenings import Happenings
+from fluidq.analytic.outline._happenings import Happenings, Place
 from fluidq.analytic.outline._outline import Outline, may_have_two_wells, outline_of
 
-__all__ = ["Happenings", "Outline", "may_have_two_wells", "outline_of"]
+__all__ = ["Happenings", "Outline", "Place", "may_have_two_wells", "outline_of"]

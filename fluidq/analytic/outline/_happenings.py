@@ -1,5 +1,6 @@
 """Happenings, and those of a Markov chain: its transitions, each weighed by Poisson's equation."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +13,17 @@ _MOST_TRANSITIONS = 50_000  # in a denser chain, each state stands for the trans
 _SCATTER = (0.618, 0.414)  # irrational steps, each of which marks half of the states without a pattern
 
 
+class Place(NamedTuple):
+    """The part of the time in which a chain is in force: that of "p_empty" or "p_full", or that of some regimes."""
+
+    measure: str
+    regimes: range = range(0)
+
+
 class Happenings(NamedTuple):
     """Kinds of happening: the number of each for one event of a run, and the time, volume and events that one adds.
 
-    Each row of `sizes` is a way to rank them.
+    Each row of `sizes` is a way to rank them. If they happen only in a `place`, events come at that `pace` there.
     """
 
     frequency: Array
@@ -23,6 +31,8 @@ class Happenings(NamedTuple):
     volume: Array
     events: Array
     sizes: Array
+    place: Place | None = None
+    pace: float = math.nan
 
 
 class Chain(NamedTuple):
@@ -34,6 +44,7 @@ class Chain(NamedTuple):
     off: Any
     flows: Array
     shares: Array
+    place: Place | None = None
 
 
 def transitions_of(chain: Chain) -> Happenings:
@@ -69,7 +80,15 @@ def transitions_of(chain: Chain) -> Happenings:
         frequency = shares * leaving / event_rate
         jumps = np.abs(values - shares @ values).T
     time, volume, events = np.split(jumps, [len(times), len(times) + len(volumes)])
-    return Happenings(frequency, time=time.max(0), volume=volume.max(0), events=1 + events[0], sizes=jumps)
+    return Happenings(
+        frequency,
+        time=time.max(0),
+        volume=volume.max(0),
+        events=1 + events[0],
+        sizes=jumps,
+        place=chain.place,
+        pace=event_rate,
+    )
 
 
 def _sums_until_exit(off: Any, states: Array, rewards: Array) -> Array:

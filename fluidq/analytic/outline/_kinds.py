@@ -10,7 +10,7 @@ from fluidq._chains import off_diagonal
 from fluidq._errors import LimitError
 from fluidq._types import Array
 from fluidq.analytic.drivers import Cuts, cuts_of, expand, law_of as shares_of, levels_of
-from fluidq.analytic.outline._happenings import Chain, Happenings
+from fluidq.analytic.outline._happenings import Chain, Happenings, Place
 from fluidq.models import (
     BlockChain,
     FiniteQBD,
@@ -55,24 +55,33 @@ def chains_of(model: Model) -> Iterator[Chain]:
 
 @chains_of.register
 def _markov(model: MarkovFluid) -> Iterator[Chain]:
-    """One chain for each generator of a regime and, if the model reacts, for a level that stays at an end."""
     if model.is_sparse:
         yield _sparse_chain(model)
         return
-    lowest, highest = model.settings[0], model.settings[-1]
-    never_rises = not model.reacts and not model.net[model.recurrent].max() > 0
-    if model.empty_generator is not None and never_rises:
-        yield _dense_chain(model.empty_generator, flows_of(lowest))
+    if model.reacts:
+        yield from _chains_by_place(model)
         return
-    for _, group in groupby(model.settings, key=lambda setting: id(setting.generator)):
+    never_rises = not model.net[model.recurrent].max() > 0
+    generator = model.empty_generator if model.empty_generator is not None and never_rises else model.generator
+    yield _dense_chain(generator, flows_of(model.settings[0]))
+
+
+def _chains_by_place(model: MarkovFluid) -> Iterator[Chain]:
+    """One chain for each run of regimes that share a generator, and one for a level that stays at each end."""
+    settings = model.settings
+    for _, group in groupby(range(len(settings)), key=lambda index: id(settings[index].generator)):
         alike = list(group)
-        yield _dense_chain(alike[0].generator, np.vstack([flows_of(setting) for setting in alike]))
-    for generator, setting, is_held in (
-        (model.empty_generator, lowest, lowest.net <= 0),
-        (model.full_generator, highest, highest.net >= 0),
+        flows = np.vstack([flows_of(settings[index]) for index in alike])
+        place = Place("regime", range(alike[0], alike[-1] + 1)) if len(alike) < len(settings) else None
+        yield _dense_chain(settings[alike[0]].generator, flows, place)
+    for measure, generator, setting, is_held in (
+        ("p_empty", model.empty_generator, settings[0], settings[0].net <= 0),
+        ("p_full", model.full_generator, settings[-1], settings[-1].net >= 0),
     ):
-        if generator is not None and model.reacts:
-            yield _dense_chain(np.where(is_held[:, None], generator, setting.generator), flows_of(setting))
+        if generator is not None:
+            yield _dense_chain(
+                np.where(is_held[:, None], generator, setting.generator), flows_of(setting), Place(measure)
+            )
 
 
 @chains_of.register
@@ -87,9 +96,9 @@ def _countable(model: BlockChain | QueueFed) -> Iterator[Chain]:
         yield _dense_chain(chain.off, chain.rates[None])
 
 
-def _dense_chain(rates: Array, flows: Array) -> Chain:
+def _dense_chain(rates: Array, flows: Array, place: Place | None = None) -> Chain:
     off = off_diagonal(rates)
-    return Chain(off, flows, shares=shares_of(off))
+    return Chain(off, flows, shares=shares_of(off), place=place)
 
 
 def _sparse_chain(model: Model) -> Chain:

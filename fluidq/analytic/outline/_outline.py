@@ -45,9 +45,7 @@ def outline_of(model: Model) -> Outline:
     happenings = [lengths_of(each) for each in durations]
     if isinstance(model, FiniteQBD):
         happenings.append(steps_against_the_drift(model))
-    with suppress(
-        FluidqError, ImportError
-    ):  # a driver too large to list, or not of phase type: its durations stand for it
+    with suppress(FluidqError):  # a driver too large to list, or not of phase type: its durations stand for it
         happenings += [transitions_of(chain) for chain in chains_of(model) if chain.off.sum() > 0]
     settings = model.settings if isinstance(model, FluidModel) else (Setting(),)
     return Outline(

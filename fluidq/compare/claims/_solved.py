@@ -32,6 +32,8 @@ class Solved(Claims):
     def summary(self, measure: str) -> list[Claim]:
         statistic = MEASURES[measure].statistic
         try:
+            if self.solution.is_deferred(measure):
+                return [no_claim(measure, statistic, _TOO_SLOW)]
             answer = self.solution.answer(measure)
             if not isinstance(answer, Estimate):
                 if answer.cost * answer.mean_points > self._seconds:
@@ -43,6 +45,8 @@ class Solved(Claims):
 
     def tails(self, measure: str, points: Array) -> list[Claim]:
         try:
+            if self.solution.is_deferred(measure):
+                return [no_claim(measure, "sf", _TOO_SLOW)]
             distribution = getattr(self.solution, measure)
             if distribution.cost > _OVERRUN * self._seconds and measure != "level":
                 return [no_claim(measure, "sf", _TOO_SLOW)]
@@ -57,6 +61,8 @@ class Solved(Claims):
     def curve(self, measure: str, points: Array) -> Array | None:
         """Return the tail at many points, for drawing, if that is quick."""
         try:
+            if self.solution.is_deferred(measure):
+                return None
             distribution = getattr(self.solution, measure)
             if distribution.cost * len(points) > _CURVE_SECONDS:
                 return None

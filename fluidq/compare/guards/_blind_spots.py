@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from fluidq._types import Array
-from fluidq.analytic.outline import Happenings, outline_of
+from fluidq.analytic.outline import Happenings, Place, outline_of
 from fluidq.compare.guards._episodes import Episodes, is_area
 from fluidq.compare.guards._motion import Motion
 from fluidq.models import Model
@@ -44,7 +44,7 @@ class BlindSpots:
     """The episodes of one run."""
 
     def __init__(self, run: Run, motion: Motion) -> None:
-        self._happenings = outline_of(run.model).happenings
+        self._happenings = [_as_met(group, run) for group in outline_of(run.model).happenings]
         self._motion = motion
         self._events = run.events
         batch_time = motion.time / len(run.whole("drift").weights)
@@ -85,6 +85,21 @@ class BlindSpots:
             height=heap,
             wait=time,
         )
+
+
+def _as_met(group: Happenings, run: Run) -> Happenings:
+    """Thin out happenings that need the level to be in some place, by the time that the run spent there."""
+    if group.place is None:
+        return group
+    events_there = group.pace * run.time * _share_of(group.place, run)
+    return group._replace(frequency=group.frequency * events_there / run.events)
+
+
+def _share_of(place: Place, run: Run) -> float:
+    if place.measure != "regime":
+        return run.whole(place.measure).estimate
+    above = {series.point: series.estimate for series in run.series("regime")}
+    return max(above.get(place.regimes[0] - 1, 1.0) - above.get(place.regimes[-1], 0.0), 0.0)
 
 
 def _weighty_and_rare(group: Happenings, counts: Array, is_slow: Array, power: int, least_share: float) -> Array:
