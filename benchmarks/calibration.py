@@ -53,11 +53,11 @@ def slow_walk():
     return fluidq.FiniteQBD(up=up, local=local, down=down, top_level=10**6)
 
 
-def faint_slow_source():
-    """Two quick sources, and a weak one that switches a few dozen times in a run."""
-    quick = {"count": 2, "peak_rate": 1, "on": exponential(1), "off": exponential(2)}
-    slow = {"peak_rate": 0.1, "on": exponential(400), "off": exponential(400)}
-    return fluidq.OnOff(sources=[quick, slow], capacity=1.3, buffer=1)
+def faint_slow_change():
+    """Two nearly equal chains, which take turns a few dozen times in a run."""
+    leak = 1 / 700
+    generator = [[0, 1, leak, 0], [2, 0, 0, 0], [leak, 0, 0, 1], [0, 0, 2, 0]]
+    return fluidq.MarkovFluid(generator=generator, rates=[-1, 1, -1.3, 1], buffer=1)
 
 
 def long_bursts(high):
@@ -143,7 +143,7 @@ REGIMES = {name: (model, 200_000) for name, model in ORDINARY.items()} | {
     "nearly decomposable": (partial(nearly_decomposable, 1e-4), 2_000_000),
     "a third of the time unseen": (partial(nearly_decomposable, 1e-9), 200_000),
     "a twentieth of the time unseen": (partial(nearly_decomposable, 1e-9, back=50), 200_000),
-    "a faint slow source": (faint_slow_source, 50_000),
+    "a faint slow change": (faint_slow_change, 50_000),
     "lognormal, short": (partial(long_bursts, {"dist": "lognormal", "mean": 0.3, "cv": 2}), 20_000),
     "overload, seldom empty": (partial(three_states, 2, 12), 50_000),
     "a rare flood": (rare_flood, 90_000),

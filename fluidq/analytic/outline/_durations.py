@@ -20,28 +20,36 @@ _PARTS = 4  # each slice is split again, so that a few of its draws can count as
 
 
 class Duration(NamedTuple):
-    """A duration's `draws` for each event, the `speed` at which it moves volume, and its `sway` on the whole driver."""
+    """A duration's `draws` for each event, the `speed` at which it moves volume, and its `sway` on the whole driver.
+
+    The driver has `pace` events per unit of time.
+    """
 
     law: Law
     draws: float
     speed: float
     sway: float
+    pace: float
 
 
 def durations_of(model: Model) -> Iterator[Duration]:
-    """Every other event is taken to start a duration. One of n equal sources or servers has a sway of 1 / sqrt(n)."""
+    """A cycle is taken to have two events. One of n equal sources or servers has a sway of 1 / sqrt(n)."""
     if isinstance(model, Mountain):
         leaving = model.middle_to_low + model.middle_to_high
-        yield Duration(model.low, draws=model.middle_to_low / leaving / 2, speed=-model.slopes[0], sway=1.0)
-        yield Duration(model.high, draws=model.middle_to_high / leaving / 2, speed=model.slopes[2], sway=1.0)
+        away = model.middle_to_low * model.low.expectation + model.middle_to_high * model.high.expectation
+        pace = 2 * leaving / (1 + away)
+        yield Duration(model.low, model.middle_to_low / leaving / 2, speed=-model.slopes[0], sway=1.0, pace=pace)
+        yield Duration(model.high, model.middle_to_high / leaving / 2, speed=model.slopes[2], sway=1.0, pace=pace)
     elif isinstance(model, OnOff):
         cycle_rates = [each.count / (each.on.expectation + each.off.expectation) for each in model.sources]
+        pace = 2 * sum(cycle_rates)
         for sources, rate in zip(model.sources, cycle_rates, strict=True):
-            draws = rate / sum(cycle_rates) / 2
             for law in (sources.on, sources.off):
-                yield Duration(law, draws=draws, speed=sources.peak_rate, sway=sources.count**-0.5)
+                yield Duration(law, draws=rate / pace, speed=sources.peak_rate, sway=sources.count**-0.5, pace=pace)
     elif isinstance(model, QueueFed):
-        yield Duration(model.service, draws=0.5, speed=model.rate_per_server, sway=model.usable_servers**-0.5)
+        servers = model.usable_servers
+        pace = 2 * min(model.arrival_rate, servers / model.service.expectation)
+        yield Duration(model.service, draws=0.5, speed=model.rate_per_server, sway=servers**-0.5, pace=pace)
 
 
 def lengths_of(duration: Duration) -> Happenings:
@@ -60,4 +68,5 @@ def lengths_of(duration: Duration) -> Happenings:
         volume=duration.speed * lengths,
         events=1 + time / law.mean / duration.draws,
         sizes=lengths[None],
+        pace=duration.pace,
     )

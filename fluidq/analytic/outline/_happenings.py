@@ -1,6 +1,5 @@
 """Happenings, and those of a Markov chain: its transitions, each weighed by Poisson's equation."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +22,8 @@ class Place(NamedTuple):
 class Happenings(NamedTuple):
     """Kinds of happening: the number of each for one event of a run, and the time, volume and events that one adds.
 
-    Each row of `sizes` is a way to rank them. If they happen only in a `place`, events come at that `pace` there.
+    Each row of `sizes` is a way to rank them. The driver has `pace` events per unit of time, in the `place` where they
+    happen or, if that is None, throughout.
     """
 
     frequency: Array
@@ -31,8 +31,8 @@ class Happenings(NamedTuple):
     volume: Array
     events: Array
     sizes: Array
+    pace: float
     place: Place | None = None
-    pace: float = math.nan
 
 
 class Chain(NamedTuple):

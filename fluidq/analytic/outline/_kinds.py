@@ -36,7 +36,9 @@ def steps_against_the_drift(model: FiniteQBD) -> Happenings:
     seldom, often = sorted([shares @ model.up.sum(1), shares @ model.down.sum(1)])
     if often == 0:
         nothing = np.zeros(1)
-        return Happenings(frequency=nothing, time=nothing, volume=nothing, events=nothing, sizes=nothing[None])
+        return Happenings(
+            frequency=nothing, time=nothing, volume=nothing, events=nothing, sizes=nothing[None], pace=0.0
+        )
     event_rate = shares @ rates.sum(1)
     return Happenings(
         frequency=np.array([seldom / event_rate]),
@@ -44,6 +46,7 @@ def steps_against_the_drift(model: FiniteQBD) -> Happenings:
         volume=np.ones(1),
         events=np.array([event_rate / often]),
         sizes=np.ones((1, 1)),
+        pace=event_rate,
     )
 
 

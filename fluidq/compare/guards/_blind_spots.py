@@ -88,14 +88,16 @@ class BlindSpots:
 
 
 def _as_met(group: Happenings, run: Run) -> Happenings:
-    """Thin out happenings that need the level to be in some place, by the time that the run spent there."""
-    if group.place is None:
+    """Count by time if the model reacts: its events include the level's own, and a chain may act in one place only."""
+    if not run.model.reacts:
         return group
     events_there = group.pace * run.time * _share_of(group.place, run)
     return group._replace(frequency=group.frequency * events_there / run.events)
 
 
-def _share_of(place: Place, run: Run) -> float:
+def _share_of(place: Place | None, run: Run) -> float:
+    if place is None:
+        return 1.0
     if place.measure != "regime":
         return run.whole(place.measure).estimate
     above = {series.point: series.estimate for series in run.series("regime")}
