@@ -57,8 +57,18 @@ GUARDS_AGAINST_REFUSALS = ("guards._memory.LEAST_RESIDUAL", "guards._blind_spots
 GUARDS_AGAINST_ALARMS = [rule for rule in RULES_OF_GUARDS if rule not in GUARDS_AGAINST_REFUSALS]
 
 # A run of 1e10 events has 256 paths. A short run of a quicker model, cut into as many, is the same trial.
-MANY_PATHS = "256 paths"
-calibration.REGIMES[MANY_PATHS] = (partial(calibration.three_states, 0.6, math.inf), 90_000)
+MANY_PATHS = {
+    "256 paths": (partial(calibration.three_states, 0.6, math.inf), 90_000),
+    "256 paths, a faint slow change": (partial(calibration.faint_slow_change, 1 / 200), 90_000),
+}
+# The fuzzer confirms its finds at this `alpha`, where the tails of the tests matter more.
+STRICT_ALPHA = 0.001
+STRICT = {f"{name}, strict": calibration.REGIMES[name] for name in ("load 0.8, short", "Pareto, shape 1.5")}
+calibration.REGIMES.update(MANY_PATHS | STRICT)
+
+
+def alpha_in(regime):
+    return STRICT_ALPHA if regime in STRICT else calibration.ALPHA
 
 
 def is_far_off(claim, found):
@@ -69,12 +79,12 @@ def is_far_off(claim, found):
     return by_a_bet or abs(claim.value - found.estimate) > 3 * found.standard_error + claim.error
 
 
-def suspects_in(evidence, claims):
+def suspects_in(evidence, claims, alpha):
     """Return the claims that are worth judging again, and the level of each test."""
     listed = [claim for claim in claims_on(evidence.run, claims) if not claim.missing]
     planned = [(claim, sampling) for claim in listed for sampling in evidence.samplings(claim)]
     planned += [(claim, "control") for claim in evidence.claims_on_controls()]
-    level = calibration.ALPHA / (len(planned) + MOST_RARE_CHECKS)
+    level = alpha / (len(planned) + MOST_RARE_CHECKS)
     measures = {claim.measure for claim, sampling in planned if sampling == "plain"}
     plain = {key_of(series): series for measure in measures for series in evidence.run.series(measure)}
     suspects = []
@@ -101,7 +111,7 @@ def findings(regime, seed):
     evidence = Evidence(run, own)
     with switched_off(*GUARDS_AGAINST_ALARMS):
         unguarded = Evidence(run, own)
-        suspects, level = suspects_in(unguarded, claims)
+        suspects, level = suspects_in(unguarded, claims, alpha_in(regime))
 
         def alarms(evidence):
             return any(evidence.trial(*suspect, level).check.status == "disagree" for suspect in suspects)
@@ -127,9 +137,9 @@ def findings(regime, seed):
 
 
 def report(regime, seeds):
-    with patch("fluidq.simulate._plan.Plan.units", 256) if regime == MANY_PATHS else nullcontext():
+    with patch("fluidq.simulate._plan.Plan.units", 256) if regime in MANY_PATHS else nullcontext():
         counts = Counter(finding for seed in range(seeds) for finding in findings(regime, seed))
-    too_many = stats.binom.isf(0.05, seeds, calibration.ALPHA)
+    too_many = stats.binom.isf(0.05, seeds, alpha_in(regime))
     alarms = counts["alarm", ALL_RULES]
     worse = {rule: counts["alarm", rule] for rule in RULES_OF_TESTS | RULES_OF_GUARDS if counts["alarm", rule] > alarms}
     needed = [f"**{name_of(rule)} {n}**" if n > too_many else f"{name_of(rule)} {n}" for rule, n in worse.items()]

@@ -53,9 +53,8 @@ def slow_walk():
     return fluidq.FiniteQBD(up=up, local=local, down=down, top_level=10**6)
 
 
-def faint_slow_change():
-    """Two nearly equal chains, which take turns a few dozen times in a run."""
-    leak = 1 / 700
+def faint_slow_change(leak):
+    """Two nearly equal chains, which seldom take turns."""
     generator = [[0, 1, leak, 0], [2, 0, 0, 0], [leak, 0, 0, 1], [0, 0, 2, 0]]
     return fluidq.MarkovFluid(generator=generator, rates=[-1, 1, -1.3, 1], buffer=1)
 
@@ -103,6 +102,11 @@ def fixed(value):
     return {"dist": "deterministic", "value": value}
 
 
+def lone_bursts():
+    """Every busy period is the same, but for about three in a run."""
+    return fluidq.OnOff(sources=[{"peak_rate": 3, "on": fixed(1), "off": exponential(20_000)}], capacity=1)
+
+
 def fixed_phases():
     """Two sources that never forget their phases. No method solves this, so its claims are in `DERIVED`."""
     sources = [{"count": 2, "peak_rate": 1, "on": fixed(1), "off": fixed(3)}]
@@ -110,6 +114,7 @@ def fixed_phases():
 
 
 ERLANG = {"dist": "erlang", "shape": 2, "mean": 1}
+RARELY_LONG = {"dist": "hyperexponential", "probs": [1 - 2e-6, 2e-6], "means": [0.5, 100]}
 ORDINARY = {
     "markov, finite buffer": lambda: example("zero-rates-finite"),
     "markov, infinite buffer": lambda: example("zero-rates-infinite"),
@@ -143,9 +148,11 @@ REGIMES = {name: (model, 200_000) for name, model in ORDINARY.items()} | {
     "nearly decomposable": (partial(nearly_decomposable, 1e-4), 2_000_000),
     "a third of the time unseen": (partial(nearly_decomposable, 1e-9), 200_000),
     "a twentieth of the time unseen": (partial(nearly_decomposable, 1e-9, back=50), 200_000),
-    "a faint slow change": (faint_slow_change, 50_000),
+    "a faint slow change": (partial(faint_slow_change, 1 / 700), 50_000),
     "lognormal, short": (partial(long_bursts, {"dist": "lognormal", "mean": 0.3, "cv": 2}), 20_000),
     "overload, seldom empty": (partial(three_states, 2, 12), 50_000),
+    "bursts that seldom overlap": (lone_bursts, 60_000),
+    "a rare long burst": (partial(long_bursts, RARELY_LONG), 200_000),
     "a rare flood": (rare_flood, 90_000),
     "zero drift, borderline": (partial(three_states, 1, 10), 40_000),
     "Pareto, shape 2.5": (partial(pareto, 2.5), 200_000),

@@ -32,7 +32,7 @@ class Solved(Claims):
     def summary(self, measure: str) -> list[Claim]:
         statistic = MEASURES[measure].statistic
         try:
-            if self.solution.is_deferred(measure):
+            if self._is_slow(measure):
                 return [no_claim(measure, statistic, _TOO_SLOW)]
             answer = self.solution.answer(measure)
             if not isinstance(answer, Estimate):
@@ -45,7 +45,7 @@ class Solved(Claims):
 
     def tails(self, measure: str, points: Array) -> list[Claim]:
         try:
-            if self.solution.is_deferred(measure):
+            if self._is_slow(measure):
                 return [no_claim(measure, "sf", _TOO_SLOW)]
             distribution = getattr(self.solution, measure)
             if distribution.cost > _OVERRUN * self._seconds and measure != "level":
@@ -61,7 +61,7 @@ class Solved(Claims):
     def curve(self, measure: str, points: Array) -> Array | None:
         """Return the tail at many points, for drawing, if that is quick."""
         try:
-            if self.solution.is_deferred(measure):
+            if self._is_slow(measure):
                 return None
             distribution = getattr(self.solution, measure)
             if distribution.cost * len(points) > _CURVE_SECONDS:
@@ -70,6 +70,10 @@ class Solved(Claims):
         except (SolverError, LimitError):
             return None
         return np.where(tails.error < _CURVE_ERROR * tails.sf, tails.sf, np.nan)
+
+    def _is_slow(self, measure: str) -> bool:
+        """Whether even setting the measure up would take too long."""
+        return self.solution.is_deferred(measure) or self.solution.seconds_for(measure) > _OVERRUN * self._seconds
 
 
 def _some_of(points: Array, count: int) -> Array:
