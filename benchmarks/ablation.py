@@ -63,7 +63,10 @@ MANY_PATHS = {
 }
 # The fuzzer confirms its finds at this `alpha`, where the tails of the tests matter more.
 STRICT_ALPHA = 0.001
-STRICT = {f"{name}, strict": calibration.REGIMES[name] for name in ("load 0.8, short", "Pareto, shape 1.5")}
+STRICT = {
+    f"{name}, strict": calibration.REGIMES[name]
+    for name in ("load 0.8, short", "Pareto, shape 1.8", "bursts that seldom overlap")
+}
 calibration.REGIMES.update(MANY_PATHS | STRICT)
 
 

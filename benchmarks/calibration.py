@@ -114,7 +114,7 @@ def fixed_phases():
 
 
 ERLANG = {"dist": "erlang", "shape": 2, "mean": 1}
-RARELY_LONG = {"dist": "hyperexponential", "probs": [1 - 2e-6, 2e-6], "means": [0.5, 100]}
+RARELY_LONG = {"dist": "hyperexponential", "probs": [1 - 2e-7, 2e-7], "means": [0.5, 350]}
 ORDINARY = {
     "markov, finite buffer": lambda: example("zero-rates-finite"),
     "markov, infinite buffer": lambda: example("zero-rates-infinite"),
@@ -152,10 +152,11 @@ REGIMES = {name: (model, 200_000) for name, model in ORDINARY.items()} | {
     "lognormal, short": (partial(long_bursts, {"dist": "lognormal", "mean": 0.3, "cv": 2}), 20_000),
     "overload, seldom empty": (partial(three_states, 2, 12), 50_000),
     "bursts that seldom overlap": (lone_bursts, 60_000),
-    "a rare long burst": (partial(long_bursts, RARELY_LONG), 200_000),
+    "a rare long burst": (partial(long_bursts, RARELY_LONG), 2_000_000),
     "a rare flood": (rare_flood, 90_000),
     "zero drift, borderline": (partial(three_states, 1, 10), 40_000),
     "Pareto, shape 2.5": (partial(pareto, 2.5), 200_000),
+    "Pareto, shape 1.8": (partial(pareto, 1.8), 50_000),
     "Pareto, shape 1.5": (partial(pareto, 1.5), 1_000_000),
     "two wells, one unseen": (partial(two_wells, 30, 22), 200_000),
     "two wells, a few crossings": (partial(two_wells, 13, 10), 200_000),

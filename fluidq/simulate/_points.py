@@ -62,7 +62,7 @@ def _inner_quantiles(reading: Reading, top: float) -> Array:
     inside = (values > 0) & (values < top) & (reading.weight > 0)
     if not inside.any():
         return np.zeros(0)
-    return np.quantile(values[inside], 1 - _TAILS, weights=reading.weight[inside], method="inverted_cdf")
+    return np.asarray(np.quantile(values[inside], 1 - _TAILS, weights=reading.weight[inside], method="inverted_cdf"))
 
 
 def unround(x: float, top: float) -> float:

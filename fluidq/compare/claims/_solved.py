@@ -52,7 +52,7 @@ class Solved(Claims):
                 return [no_claim(measure, "sf", _TOO_SLOW)]
             if distribution.cost * len(points) > self._seconds:
                 points = _some_of(points, count=max(int(self._seconds / distribution.cost), 1))
-            tails = distribution.tails_at(points)
+            tails = distribution.within_cost.tails_at(points)
         except (SolverError, LimitError) as error:
             return [no_claim(measure, "sf", str(error))]
         rows = zip(points.tolist(), tails.sf.tolist(), tails.error.tolist(), tails.cdf.tolist(), strict=True)
@@ -66,7 +66,7 @@ class Solved(Claims):
             distribution = getattr(self.solution, measure)
             if distribution.cost * len(points) > _CURVE_SECONDS:
                 return None
-            tails = distribution.tails_at(points)
+            tails = distribution.within_cost.tails_at(points)
         except (SolverError, LimitError):
             return None
         return np.where(tails.error < _CURVE_ERROR * tails.sf, tails.sf, np.nan)

@@ -105,7 +105,7 @@ def _buffers(sizing: Sizing, evidence: Evidence) -> Array:
         largest = max(largest, min(evidence.model_need, _MODEL_IN_VIEW * largest))
     even = np.linspace(0, _BEYOND * largest, _BUFFERS)
     plunge = lossless * (1 - np.geomspace(1, 1e-4, _BUFFERS // 2))
-    return np.unique(np.concatenate([even, plunge, marked]))
+    return np.unique(np.concatenate([even, plunge, [lossless], marked]))
 
 
 def _capacities(evidence: Evidence) -> Array:
