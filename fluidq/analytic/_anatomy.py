@@ -220,7 +220,7 @@ def unit_rate_transient(model: Source, time: float, x: ArrayLike) -> Any:
     This is for their auxiliary queue, not the model itself: its rates are +1 and -1, its generator is |R|^-1 A without
     the zero-rate states, its buffer is infinite and starts empty, and its driver starts in its stationary law.
     """
-    from fluidq.analytic._uniformization import transient
+    from fluidq.analytic.uniformization import transient
 
     model = load(model)
     if model.reacts:

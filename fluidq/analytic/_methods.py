@@ -74,7 +74,7 @@ def _transform(model: Model) -> Start:
 
 
 def _nullspace(model: Model) -> Start:
-    from fluidq.analytic._nullspace import FluidNullspace, QBDNullspace
+    from fluidq.analytic.nullspace import FluidNullspace, QBDNullspace
 
     if isinstance(model, FiniteQBD):
         return lambda _: QBDNullspace(model)
@@ -98,7 +98,7 @@ def _series(model: Model) -> Start:
 
 
 def _uniformization(model: Model) -> Start:
-    from fluidq.analytic._uniformization import Uniformization
+    from fluidq.analytic.uniformization import Uniformization
 
     driver = _plain_driver(model, needs_infinite_buffer=True)
     return lambda tol: Uniformization(first_cut(driver, tol * _UNIFORMIZATION_CUT), tol)

@@ -63,8 +63,9 @@ def draw_tail(result: Result, measure: str, ax: Axes) -> None:
             log_axis(ax, "y")
         ax.set(ylabel=f"P({measure} > x)")
     ax.set(xlabel=f"x: {axis_label(measure)}")
-    corner = "lower right" if is_passage(measure) else "lower left"
-    ax.legend(edgecolor="none", framealpha=0.85, fontsize="small", loc=corner)
+    ax.legend(
+        loc="lower right" if is_passage(measure) else "lower left", edgecolor="none", framealpha=0.85, fontsize="small"
+    )
 
 
 def _column(checks: list[Check], field: str) -> Array:

@@ -66,18 +66,18 @@ class _Queue:
         rates = np.where(self.customers < self.depth, self.model.arrival_rate, 0.0)
         must_wait = self.customers >= self.model.usable_servers
         yield self._moves(np.where(must_wait, rates, 0), step=1)
-        for phase in np.flatnonzero(self.service.alpha):
+        for phase in np.flatnonzero(self.service.alpha).tolist():
             yield self._moves(np.where(must_wait, 0, rates) * self.service.alpha[phase], step=1, enters=phase)
 
     def _service(self) -> Iterator[Moves]:
         service = self.service
         someone_waits = self.customers > self.busy
         for phase, servers in enumerate(self.spreads.T):
-            for next_phase in np.flatnonzero(service.off[phase]):
+            for next_phase in np.flatnonzero(service.off[phase]).tolist():
                 yield self._moves(servers * service.off[phase, next_phase], step=0, leaves=phase, enters=next_phase)
             ends = servers * service.exits[phase]
             yield self._moves(np.where(someone_waits, 0, ends), step=-1, leaves=phase)
-            for next_phase in np.flatnonzero(service.alpha):
+            for next_phase in np.flatnonzero(service.alpha).tolist():
                 restarts = np.where(someone_waits, ends, 0) * service.alpha[next_phase]
                 yield self._moves(restarts, step=-1, leaves=phase, enters=next_phase)
 

@@ -55,7 +55,8 @@ class Course:
         return Effort(relative=_RELATIVE, absolute=0.0, most=min(self._longest_in(_HURRIED_SECONDS), self.effort.most))
 
     def _longest_in(self, seconds: float) -> int:
-        return max((count for count in _LENGTHS if count * self.seconds <= seconds), default=_LENGTHS[0])
+        affordable = [count for count in _LENGTHS if count * self.seconds <= seconds]
+        return int(max(affordable, default=_LENGTHS[0]))
 
     @cached_property
     def pace(self) -> float:

@@ -114,7 +114,7 @@ def _outside(vectors: Array, rows: Array) -> Array:
     # The first pass magnifies rounding as it scales short remainders up. The second removes that.
     for least in (_NEW, 0.5):
         if not len(rows) or not room:
-            return rows[:0]
+            return np.asarray(rows[:0])
         rows = rows - (rows @ vectors.T) @ vectors
         rows = _orthonormal(rows, least)[:room]
     return rows

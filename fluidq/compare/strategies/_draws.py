@@ -92,7 +92,8 @@ def signs(draw: st.DrawFn, size: int) -> Array:
 
 def load(draw: st.DrawFn, buffer: float) -> float:
     """Draw the ratio of what rises to what falls, which is below 1 for an infinite buffer."""
-    return one_of(draw, *(_STABLE_LOADS if buffer == math.inf else _ANY_LOADS))
+    loads: tuple[float, ...] = _STABLE_LOADS if buffer == math.inf else _ANY_LOADS
+    return one_of(draw, *loads)
 
 
 def loaded(draw: st.DrawFn, rates: Array, shares: Array, buffer: float) -> tuple[Array, float]:

@@ -187,7 +187,7 @@ class Steady:
         return np.asarray(rises.rate / rises.speed * volume)
 
     def _with_escaped(self, below_cut: Array, share: float) -> Array:
-        return (1 - self.escaped) * below_cut + self.escaped * share
+        return np.asarray((1 - self.escaped) * below_cut + self.escaped * share)
 
     def _nudged(self, x: Array) -> Array:
         return np.minimum(x * (1 + _SAME_PLACE), np.nextafter(self.top, 0))

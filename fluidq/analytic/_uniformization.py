@@ -1,3 +1,0 @@
-"""The former place of the folder `uniformization`."""
-
-from fluidq.analytic.uniformization import Uniformization as Uniformization, transient as transient
