@@ -28,6 +28,7 @@ class Method(NamedTuple):
     tol: float
     special: bool = False
     follows_level: bool = False  # whether it knows regimes, rules at the ends, and measures from a start
+    own_states: Callable[[Model], int] = lambda _: 0  # that it solves, if it cuts an infinite driver in its own way
 
     def prepare(self, model: Model) -> Start:
         """Return what starts the method on the model, or raise NotCoveredError."""
@@ -65,6 +66,12 @@ def _projection(model: Model) -> Start:
         return Projection(levels, model.top, tol)
 
     return start
+
+
+def _states_of_projection(model: Model) -> int:
+    from fluidq.analytic.projection import sparse_driver
+
+    return len(sparse_driver(levels_of(model)).rates)
 
 
 def _transform(model: Model) -> Start:
@@ -128,7 +135,7 @@ def _require(condition: bool, reason: str) -> None:
 METHODS: Mapping[str, Method] = {
     "doubling": Method(_doubling, tol=1e-9, follows_level=True),
     "transform": Method(_transform, tol=1e-8),
-    "projection": Method(_projection, tol=1e-7, special=True),
+    "projection": Method(_projection, tol=1e-7, special=True, own_states=_states_of_projection),
     "nullspace": Method(_nullspace, tol=1e-9, special=True),
     "series": Method(_series, tol=1e-10, special=True),
     "uniformization": Method(_uniformization, tol=1e-6, special=True),

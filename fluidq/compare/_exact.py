@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from fluidq.compare._check import Check, is_tested, with_note
-from fluidq.compare.claims import Claim, Key, Solved, key_of
+from fluidq.compare.claims import UNDERFLOW, Claim, Key, Solved, key_of
 from fluidq.compare.evidence import Trial
 
 # Our value confirms a claim only if the errors of the two are at most this share of it.
@@ -50,7 +50,7 @@ class Difference:
 
     def is_within(self, rtol: float) -> bool:
         """Whether |claim - ours| <= rtol |ours| + the errors of both."""
-        return self.gap < math.inf and self.gap <= rtol * self.size + self.errors
+        return self.gap < math.inf and self.gap <= rtol * self.size + self.errors + UNDERFLOW
 
     @property
     def is_telling(self) -> bool:

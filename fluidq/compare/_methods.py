@@ -12,7 +12,7 @@ from fluidq._errors import FluidqError
 from fluidq._types import Array
 from fluidq.analytic import METHODS, Solution, methods, solve
 from fluidq.compare._check import MethodCheck
-from fluidq.compare.claims import ROUNDING, Claim, Solved, key_of
+from fluidq.compare.claims import ROUNDING, UNDERFLOW, Claim, Solved, key_of
 from fluidq.simulate import Run
 
 _MOST_STATES = 1_200  # for a general method; the dense one takes seconds here
@@ -20,7 +20,6 @@ _MOST_STATES_OF_A_SPECIAL = 300  # for the papers' methods, which are slower
 _OWN_SECONDS = 0.5  # for each distribution
 _QUICK, _THOROUGH = 0.1, 0.3  # the same, for the other method
 _UPDATES_A_SECOND = 2e9
-_UNDERFLOW = 1e-290  # smaller numbers have lost digits
 
 
 def cross_check(solution: Solution, run: Run, thorough: bool) -> Iterator[MethodCheck]:
@@ -57,6 +56,8 @@ def _if_quick(solution: Solution, method: str, seconds: float) -> Solution | Non
     states = details.get("states", details.get("phases", 0))
     if states > (_MOST_STATES_OF_A_SPECIAL if METHODS[method].special else _MOST_STATES):
         return None
+    if METHODS[method].own_states(solution.model) > _MOST_STATES:
+        return None
     other = solve(solution.model, method=method)
     return other if other.work <= _UPDATES_A_SECOND * seconds else None
 
@@ -74,7 +75,7 @@ def _compared(method: str, ours: Claim, theirs: Claim) -> MethodCheck:
         point=ours.point,
         exact=ours.value,
         other=theirs.value,
-        allowed=ours.error + theirs.error + ROUNDING * abs(ours.value) + _UNDERFLOW,
+        allowed=ours.error + theirs.error + ROUNDING * abs(ours.value) + UNDERFLOW,
     )
     return check._replace(status="agree" if _excess(check) <= 1 else "disagree")
 

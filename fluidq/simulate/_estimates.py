@@ -15,7 +15,7 @@ from fluidq.measures import MEASURES
 from fluidq.simulate import horizon
 from fluidq.simulate._draws import UNIT, stream
 from fluidq.simulate._engines import path_of
-from fluidq.simulate._path import SamplePath
+from fluidq.simulate._path import SamplePath, capacity_of
 from fluidq.simulate._plan import Doubt, Plan
 from fluidq.simulate._series import Counted, Row, Series, row_of, table_of
 from fluidq.simulate._sojourns import BEYOND, ROW, TOTAL, WEIGHT
@@ -99,6 +99,8 @@ class Run:
             return _rows_from_start(self.from_start(name))
         sharper = {_key(series): series for series in self.controlled(name)}
         rows = [row_of(sharper.get(_key(series), series)) for series in self.series(name)]
+        if self.recalls_its_start(name):
+            rows = [_blank(row) if row.sampling == "plain" else row for row in rows]
         if self.doubt is not None:
             return [row._replace(standard_error=math.nan) for row in rows]
         return rows
@@ -142,6 +144,18 @@ class Run:
     def doubt(self) -> Doubt | None:
         """Why the standard errors of the long run cannot be trusted, if its plan shows that."""
         return None if self._work.long_run is None else self._work.long_run.doubt
+
+    @internal
+    def recalls_its_start(self, name: str) -> bool:
+        """Whether a measure counts the fluid with which the paths began, whose age is not known.
+
+        Only the delay under a varying output does. That fluid should be gone well within a warm-up, which is at least
+        as long as a batch.
+        """
+        if name != "delay" or capacity_of(self.model) is not None:
+            return False
+        leaves_in_a_batch = self.whole("delay").weights.mean()
+        return bool(self.plan.level > leaves_in_a_batch / 2)
 
     @property
     @internal
@@ -230,6 +244,10 @@ class Run:
 def _key(series: Series) -> float | None:
     """What tells apart the series of one measure."""
     return None if math.isnan(series.point) else series.point
+
+
+def _blank(row: Row) -> Row:
+    return row._replace(estimate=math.nan, standard_error=math.nan)
 
 
 def _rows_from_start(found: horizon.FromStart) -> list[Row]:

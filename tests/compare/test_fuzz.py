@@ -88,9 +88,10 @@ def test_a_crash_is_a_failure_and_a_refusal_is_not():
 def test_a_model_that_once_failed(file):
     seed = int(found[1]) if (found := re.search(r"seed (\d+)", file.read_text())) else 1
     events = int(found[1]) if (found := re.search(r"(\d+) events", file.read_text())) else 200_000
-    result = fluidq.validate(file, seed=seed, events=events)
+    method = found[1] if (found := re.search(r"method (\w+)", file.read_text())) else None
+    result = fluidq.validate(file, seed=seed, events=events, method=method)
     if "too short" in result.reason and result.events_needed < 1e8:
-        result = fluidq.validate(file, seed=seed, events=result.events_needed)
+        result = fluidq.validate(file, seed=seed, events=result.events_needed, method=method)
     assert result.verdict != "disagree", result
     assert any(check.status == "agree" for check in result.checks + result.method_checks)
 

@@ -112,7 +112,8 @@ def test_a_claim_that_cannot_be_tested_is_no_agreement():
 
 def test_the_methods_are_held_against_each_other(monkeypatch):
     result = fluidq.validate(two_states(), seed=1, events=200_000)
-    assert {check.method for check in result.method_checks if check.status == "agree"} == {"series", "uniformization"}
+    agreeing = {check.method for check in result.method_checks if check.status == "agree"}
+    assert agreeing == {"projection", "series", "uniformization"}
     right = Series._terms
     monkeypatch.setattr(Series, "_terms", lambda *arguments: right(*arguments) * (1 + 1e-6))
     assert "by the method 'series'" in fluidq.validate(two_states(), seed=1, events=200_000).reason

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 
 import fluidq
 from fluidq.compare import strategies
@@ -38,7 +38,9 @@ def test_given_the_same_sojourns_both_engines_report_the_same(kind, engine):
 
 @given(strategies.models(["on_off", "mountain", "qbd"]))
 def test_they_do_so_for_random_models(model):
-    assert_both_engines_read_alike(model, "compiled")
+    """Paths that react, or have a start, are played piece by piece, and tested in compiled/test_stepwise.py."""
+    assume(not model.reacts)
+    assert_both_engines_read_alike(model.replace(start=None, horizon=None) if model.start else model, "compiled")
 
 
 def test_a_path_worked_by_hand():

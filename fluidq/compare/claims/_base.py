@@ -7,6 +7,7 @@ from fluidq._types import Array
 from fluidq.measures import MEASURES
 
 ROUNDING = 1e-12  # the relative error of a number that is given as exact
+UNDERFLOW = 1e-290  # smaller numbers, or the probabilities that they are multiples of, have lost digits
 
 
 class Claim(NamedTuple):

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from fluidq.compare._check import Check
-from fluidq.compare.claims import Claim
+from fluidq.compare.claims import UNDERFLOW, Claim
 from fluidq.compare.statistics import Hypothesis, Outcome
 from fluidq.measures import MEASURES
 
@@ -77,7 +77,8 @@ def refuted_outright(check: Check, bounds: Bounds) -> Check | None:
 def hypothesis_of(check: Check, bounds: Bounds, allowance: float = 0.0) -> Hypothesis:
     """Return the claim, with its own error and an `allowance` for that of the run as its slack."""
     error = check.exact_error if check.exact < math.inf else 0.0
-    return Hypothesis(check.exact, slack=error + allowance, least=bounds.least, most=bounds.most)
+    underflow = UNDERFLOW if check.exact or check.estimate else 0.0
+    return Hypothesis(check.exact, slack=error + allowance + underflow, least=bounds.least, most=bounds.most)
 
 
 def concluded(check: Check, outcome: Outcome, slack: float, bounds: Bounds, level: float) -> Check:

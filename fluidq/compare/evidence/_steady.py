@@ -53,6 +53,8 @@ class Steady:
         counts_periods = claim.statistic == "sf" and over == "periods"
         if guards is None or not guards.sees_enough or not (guards.forgets or counts_periods):
             return check._replace(note=TOO_SHORT)
+        if self._run.recalls_its_start(claim.measure):
+            return check._replace(estimate=math.nan, standard_error=math.nan, note=TOO_SHORT)
         if guards.heavy and not is_probability(claim):
             return check._replace(note=HEAVY_TAIL)
 

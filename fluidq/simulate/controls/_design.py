@@ -40,7 +40,10 @@ class Term(NamedTuple):
 
 
 class Design:
-    """The controls of one run. `marks` has, for each zone and state: the rewards, each term's, and the flat ones."""
+    """The controls of one run. `marks` has, for each zone and state: the rewards, each term's, and the flat ones.
+
+    `rates_by_zone` are those at which the state jumps.
+    """
 
     def __init__(self, model: Model, driver: Driver, layout: Layout) -> None:
         self.model, self.driver, self.layout = model, driver, layout
@@ -55,9 +58,11 @@ class Design:
         self.places = self.basis.places(resting[resting < math.inf])
         self.zones = np.select([self.places.highs == 0, self.places.lows == model.top], [FLOOR, TOP], INSIDE)
         if isinstance(model, FiniteQBD):
+            self.rates_by_zone = _phase_rates_by_zone(model)
             self.flat_features = np.zeros((driver.size, 0))
             self.rewards, self._terms, flat_marks = self._of_qbd(model)
         else:
+            self.rates_by_zone = [driver.chain.empty_rates, driver.chain.rates, driver.chain.rates]
             self.flat_features = flat_features_of(driver)
             self.rewards, self._terms, flat_marks = self._of_fluid()
         self.marks = np.concatenate([self.rewards, *(term.marks for term in self._terms), flat_marks], axis=2)
@@ -75,7 +80,7 @@ class Design:
             starts=chain.empty_rates @ (1.0 * (chain.net > 0)),
             stays=chain.rates @ (1.0 * (chain.net < 0)),
         )
-        by_zone = [chain.empty_rates, chain.rates, chain.rates]
+        by_zone = self.rates_by_zone
         flowing = chain.net[:, None] * self.features
         terms = [
             Term(self.basis.slopes(self.places), np.array([flowing] * len(by_zone))),
@@ -86,11 +91,10 @@ class Design:
     def _of_qbd(self, model: FiniteQBD) -> tuple[Array, list[Term], Array]:
         rises = model.up.sum(1)
         rewards = _rewards(offered=rises, lost=rises)
-        bottom, ceiling = model.end_rates
         never = np.zeros_like(model.up)
         ups = np.array([model.up, model.up, never])
         downs = np.array([never, model.down, model.down])
-        by_zone = list(ups + np.array([bottom, model.local, ceiling]) + downs)
+        by_zone = self.rates_by_zone
         here = self.basis.values(self.places)
         terms = [
             Term(self.basis.values(self.places, shift=1) - here, ups @ self.features),
@@ -122,6 +126,12 @@ class Design:
         area = times[:, :, 0] @ self.places.origins + times[:, :, 1] @ self.places.widths
         is_above = np.array([self.places.above(point) for point in self.tail_points])
         return np.column_stack([rewards, area, times[:, :, 0] @ is_above.T])
+
+
+def _phase_rates_by_zone(model: FiniteQBD) -> list[Any]:
+    """The level takes no step down from the floor, and none up from the top."""
+    bottom, ceiling = model.end_rates
+    return [model.up + bottom, model.up + model.local + model.down, ceiling + model.down]
 
 
 def _folding(model: Model, driver: Driver) -> float:

@@ -112,14 +112,29 @@ class Estimates:
         of_both = sums[:, design.basis.middle_ramp] - of_state / 2
         times = self._totals[:, _TIME].reshape(self._batches, -1).sum(1)
 
-        rates = design.driver.chain.rates.tocoo()
-        counts = self._state_times[rates.row] * rates.data
+        sources, targets = design.driver.chain.rates.nonzero()
+        counts = self._least_counts(sources, targets)
         for feature in range(1, min(design.features.shape[1], _MOST_TESTED + 1)):
-            jumps = np.abs(design.features[rates.col, feature] - design.features[rates.row, feature])
+            jumps = np.abs(design.features[targets, feature] - design.features[sources, feature])
             if (counts @ jumps**2) ** 2 <= _FEWEST_JUMPS * (counts @ jumps**4):
                 continue
             for label, totals in ((f"control {feature}", of_state), (f"control {feature} by level", of_both)):
                 yield Series(label, "value", math.nan, totals[:, feature], times)
+
+    def _least_counts(self, sources: Array, targets: Array) -> Array:
+        """The expected number of each jump, had its state spent as long as it could where the jump is slowest."""
+        if not len(sources):
+            return np.zeros(0)
+        time, at_floor, at_top = self._totals[:, [_TIME, _EMPTY, _FULL]].sum(0)
+        zone_times = np.array([at_floor, max(time - at_floor - at_top, 0), at_top])
+        rates = np.array([each[sources, targets] for each in self._design.rates_by_zone])
+        left = self._state_times[sources]
+        counts = np.zeros(len(sources))
+        for zones in np.argsort(rates, axis=0):
+            spent = np.minimum(left, zone_times[zones])
+            counts += spent * rates[zones, np.arange(len(sources))]
+            left = left - spent
+        return counts
 
 
 def _summed(totals: Array, terms: Sum) -> Array:

@@ -184,3 +184,10 @@ def test_the_functions_of_the_level_are_continuous(kind):
     basis = design_of(model, run(model, seed=1, events=100_000).plan.controls).basis
     inner = basis.knots[1:-1]
     assert_close(basis.at(inner * (1 - 1e-12)), basis.at(inner * (1 + 1e-12)), atol=1e-7)
+
+
+def test_jumps_that_an_end_forbids_are_not_counted_on():
+    """At the top, a step up is lost and leaves the phase as it is. So the phase changes far less often than it says."""
+    model = fluidq.FiniteQBD(up=[[0, 1], [2, 0]], local=np.zeros((2, 2)), down=1e-3 * np.eye(2), top_level=3)
+    assert not fluidq.simulate.run(model, seed=1, events=200_000).control_means()
+    assert fluidq.simulate.run(model.replace(down=np.eye(2)), seed=1, events=200_000).control_means()
