@@ -8,10 +8,12 @@ import pytest
 from hypothesis import given, strategies as st
 
 import fluidq
+from benchmarks import calibration
 from fluidq.analytic.slabs._doubling import Doubling
 from fluidq.compare import strategies
 from fluidq.compare.fuzzing import _fuzz
 from fluidq.compare.fuzzing._search import Search
+from fluidq.compare.fuzzing._trial import Rules, trial_of
 from fluidq.simulate import _engines
 
 
@@ -112,3 +114,11 @@ def test_a_users_solver_meets_only_plain_models_unless_it_asks():
         met = []
         fluidq.fuzz(30, seed=1, kinds=["markov"], solver=met.append, plain=plain)
         assert any(model.reacts or model.start for model in met) == wanted
+
+
+def test_a_run_that_is_too_short_is_lengthened_within_a_limit():
+    rules = Rules(seed=1, events=20_000, solver=None, rtol=1e-3)
+    slow = trial_of(calibration.nearly_decomposable(1e-4), rules)
+    assert (slow.outcome, slow.events > rules.events) == ("agree", True)
+    hopeless = trial_of(calibration.nearly_decomposable(1e-9), rules)
+    assert (hopeless.outcome, hopeless.events) == ("inconclusive", rules.events)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import CancelledError
+from functools import partial
 from typing import Any, NamedTuple
 
 from fluidq._errors import LimitError, SolverError
@@ -16,6 +17,9 @@ Solver = Callable[[Model], Any]
 # A rejection counts once a run so many times as long repeats it at this alpha: about one in 100,000 right models.
 _LONGER = 10
 _STRICTER = 1e-3
+# A run that is too short is made as long as it advises, if that is within both limits. The second takes seconds.
+_MOST_LENGTHENING = 500
+_MOST_LENGTHENED_EVENTS = 10**8
 
 
 class Rules(NamedTuple):
@@ -54,14 +58,17 @@ def trial_of(model: Model, rules: Rules) -> Trial:
         solution = rules.solver(model) if rules.solver else None
         if rules.solver and solution is None:
             raise NotImplementedError("the solver does not cover the model")
-        first = validate(model, seed=seed, events=events, solution=solution, rtol=rules.rtol, workers=1)
+        validated = partial(validate, model, solution=solution, rtol=rules.rtol, workers=1)
+        first = validated(seed=seed, events=events)
+        while advised := _advised_events(first, rules):
+            seed += 1
+            events = advised
+            first = validated(seed=seed, events=events)
         if first.verdict != "disagree":
             return _summary(first)
         seed += 1
         events *= _LONGER
-        again = validate(
-            model, seed=seed, events=events, solution=solution, rtol=rules.rtol, workers=1, alpha=_STRICTER
-        )
+        again = validated(seed=seed, events=events, alpha=_STRICTER)
     except CancelledError:
         raise
     except (SolverError, LimitError, NotImplementedError) as error:
@@ -71,6 +78,14 @@ def trial_of(model: Model, rules: Rules) -> Trial:
     if again.verdict == "disagree":
         return _summary(again)
     return _summary(first)._replace(outcome="unconfirmed")
+
+
+def _advised_events(result: Result, rules: Rules) -> int | None:
+    """Return the length at which to try an inconclusive model again, or None if it is not to be tried again."""
+    if result.verdict != "inconclusive" or result.events_needed is None:
+        return None
+    events = max(result.events_needed, 2 * result.events)
+    return events if events <= min(_MOST_LENGTHENING * rules.events, _MOST_LENGTHENED_EVENTS) else None
 
 
 def _summary(result: Result) -> Trial:
