@@ -22,15 +22,16 @@ def dense(states, buffer=np.inf, seed=0):
     return {"generator": generator, "rates": rates, "buffer": buffer}
 
 
-def race(functions, rounds):
-    """Run the functions in turns, after a warm-up. Return the least time and the last result of each."""
+def race(functions, rounds, calls=1):
+    """Give the functions turns of so many calls, after a warm-up. Return the least time and the last result of each."""
     times, results = np.full(len(functions), np.inf), [None] * len(functions)
     for turn in range(rounds + 1):
         for index, function in enumerate(functions):
-            start = time.perf_counter()
-            results[index] = function()
-            if turn:
-                times[index] = min(times[index], time.perf_counter() - start)
+            for _ in range(calls):
+                start = time.perf_counter()
+                results[index] = function()
+                if turn:
+                    times[index] = min(times[index], time.perf_counter() - start)
     return times, results
 
 

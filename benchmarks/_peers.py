@@ -1,4 +1,7 @@
-"""BuTools and LINE, from `pip install line-solver`. Each returns the cdf of the level, and the masses at the ends."""
+"""BuTools and LINE, from `pip install 'line-solver>=3.0.8'`.
+
+Each returns the cdf of the level, and the masses at the ends.
+"""
 
 import numpy as np
 from line_solver.api.mam.mfq import mfq_ld_distr, mfq_ld_solve

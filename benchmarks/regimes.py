@@ -1,7 +1,7 @@
 """Buffers with regimes, and measures from a start.
 
 First a dense model with two plain thresholds is built and solved, and its level read at 20 points, beside LINE's two
-routines (`pip install line-solver`): [STATES ...]. Both sides run in this process on the same BLAS. Then fluidq is
+routines (see `_peers`): [STATES ...]. Both sides run in this process on the same BLAS. Then fluidq is
 timed alone, on more and more regimes and on longer and longer horizons.
 """
 

@@ -143,16 +143,21 @@ def block(matrix: Array, rows: Array, columns: Array) -> Array:
 def off_diagonal(matrix: Array) -> Array:
     """Return a copy with a zero diagonal."""
     result = matrix.copy()
-    index = np.arange(matrix.shape[-1])
-    result[..., index, index] = 0
+    diagonal_of(result)[...] = 0
     return result
+
+
+def diagonal_of(matrix: Array) -> Array:
+    """Return the diagonal of a matrix, or of a stack, as a view that can be written to."""
+    diagonal = matrix.diagonal(axis1=-2, axis2=-1)
+    diagonal.setflags(write=True)
+    return diagonal
 
 
 def with_diagonal(off: Array, exits: Array | float = 0.0) -> Array:
     """Return the generator, or the subgenerator if there are exits."""
     result = off_diagonal(off).astype(np.result_type(off, exits), copy=False)
-    index = np.arange(off.shape[-1])
-    result[..., index, index] = -(result.sum(-1) + exits)
+    diagonal_of(result)[...] = -(result.sum(-1) + exits)
     return result
 
 
@@ -169,6 +174,15 @@ def censor(off: Array, exits: Array, keep: Array, drop: Array) -> Censored:
         exits=exits[..., keep] + apply(hidden, exits[..., drop]),
         hidden=hidden,
     )
+
+
+def law_of(off: Array, closed: Array | None = None) -> Array:
+    """Return the stationary law of a chain with one `closed` class, exactly 0 in its transient states."""
+    if closed is None:
+        closed = closed_classes(off)[0]
+    shares = np.zeros(len(off))
+    shares[closed] = stationary(off if len(closed) == len(off) else block(off, closed, closed))
+    return shares
 
 
 def stationary(off: Array) -> Array:

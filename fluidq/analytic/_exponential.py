@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from fluidq._chains import Transient, row_sums, with_diagonal
+from fluidq._chains import Transient, diagonal_of, row_sums, with_diagonal
 from fluidq._types import Array
 
 REACH = 0.35  # the largest (rate of leaving a state) x (step) for which ORDER terms of a Taylor series are exact
@@ -27,16 +27,16 @@ def taylor(matrix: Array) -> Array:
 
     The series is a polynomial in the fourth power, whose coefficients are cubics.
     """
-    square = matrix @ matrix
-    cube = square @ matrix
+    powers = np.empty((3, *matrix.shape), dtype=matrix.dtype)
+    powers[0] = matrix
+    square = np.matmul(matrix, matrix, out=powers[1])
+    np.matmul(square, matrix, out=powers[2])
     fourth = square @ square
-    diagonal = np.arange(matrix.shape[-1])
+    powers_in_rows = powers.reshape(len(powers), -1)
     result: Array = _TERMS[ORDER] * fourth
     for lowest in range(ORDER - 4, -1, -4):
-        result += _TERMS[lowest + 3] * cube
-        result += _TERMS[lowest + 2] * square
-        result += _TERMS[lowest + 1] * matrix
-        result[..., diagonal, diagonal] += _TERMS[lowest]
+        result += (_TERMS[lowest + 1 : lowest + 4] @ powers_in_rows).reshape(matrix.shape)
+        diagonal_of(result)[...] += _TERMS[lowest]
         if lowest > 0:
             result = result @ fourth
     return result
@@ -62,7 +62,7 @@ def absorbing(off: Array, exits: Array) -> Array:
 def squares(matrix: Array) -> Iterator[Array]:
     """Yield P, P^2, P^4, ... for a stochastic P. Rescaling the rows keeps slow rates from drowning in rounding."""
     while True:
-        matrix = matrix / row_sums(matrix)[..., None]
+        matrix = matrix * (1 / row_sums(matrix))[..., None]
         yield matrix
         matrix = matrix @ matrix
 
@@ -75,10 +75,10 @@ def advance(rows: Array, matrix: Array, steps: Array, transposed: bool = False) 
     rows = np.array(rows, dtype=np.result_type(rows, matrix))
     _, digits = math.frexp(steps.max(initial=0))
     for _, power in zip(range(digits), squares(matrix), strict=False):
-        all_have_left = not np.count_nonzero(power[:-1, :-1] != 0)  # so every higher power is the same
-        halves = np.floor(steps / 2)
-        chosen = np.flatnonzero(steps if all_have_left else steps - 2 * halves)
-        rows[chosen] = rows[chosen] @ (power.T if transposed else power)
+        all_have_left = not (power[0, 0] or power[:-1, :-1].any())  # so every higher power is the same
+        halves, digit = np.divmod(steps, 2)
+        (chosen,) = (steps if all_have_left else digit).nonzero()
+        rows[chosen] = rows.take(chosen, axis=0) @ (power.T if transposed else power)
         if all_have_left:
             break
         steps = halves
@@ -108,7 +108,7 @@ def _series(rows: Array, matrix: Array, parts: Array) -> Array:
     if rows.ndim == 1:  # the one row's terms serve every x
         terms = [rows]
         for _ in range(ORDER):
-            terms.append(terms[-1] @ matrix)
+            terms.append(terms[-1].dot(matrix))
         return np.asarray((np.vander(parts, ORDER + 1, increasing=True) * _TERMS) @ np.array(terms))
     total = rows
     for k in range(ORDER, 0, -1):

@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fluidq._chains import sojourns, stationary
+from fluidq._chains import law_of, sojourns, stationary
 from fluidq._types import Array
 from fluidq.analytic._answers import Answers, mean_rate
 from fluidq.analytic.distributions import Distribution, Estimate, Joint, Tails, outside_too, shift_of
-from fluidq.analytic.drivers import law_of
 from fluidq.models import FiniteQBD
 
 _ACCURACY = 1e-11

@@ -160,14 +160,13 @@ class Distribution:
             if np.array_equal(last_points, points):
                 return last_tails
 
-        outside = [points < 0, points >= self.top]
-        cdf = np.select(outside, [0.0, self.at_infinity.cdf], np.nan)
-        sf = np.select(outside, [1.0, self.at_infinity.sf], np.nan)
-        error = np.select(outside, [0.0, self.at_infinity.error], np.nan)
+        table = np.full((*points.shape, len(Tails._fields)), np.nan)
+        table[points >= self.top] = Tails(self.at_infinity.cdf, self.at_infinity.sf, self.at_infinity.error)
+        table[points < 0] = Tails(cdf=0.0, sf=1.0, error=0.0)
         inside = (points >= 0) & (points < self.top)
         if inside.any():
-            found = self._in_chunks(self._tails_or_zero, points[inside])
-            cdf[inside], sf[inside], error[inside] = np.clip(found, 0, 1)
+            table[inside] = self._in_chunks(self._tails_or_zero, points[inside]).T.clip(0, 1)
+        cdf, sf, error = (table[..., column] for column in range(len(Tails._fields)))
         if self.whole:  # `ppf` searches the smaller tail, and finds a count again only if the larger one agrees with it
             cdf = np.where(sf < cdf, 1 - sf, cdf)
             sf = np.where(cdf < sf, 1 - cdf, sf)
@@ -238,7 +237,8 @@ class Distribution:
 
     def _in_chunks(self, function: Callable[[Array], Any], points: Array) -> Array:
         """Call a function on the distinct points, in rising order and a chunk at a time."""
-        distinct, places = np.unique(points, return_inverse=True)
+        is_rising = (points[1:] > points[:-1]).all()
+        distinct, places = (points, slice(None)) if is_rising else np.unique(points, return_inverse=True)
         with np.errstate(all="ignore"):
             parts = [function(distinct[start : start + self._chunk]) for start in range(0, len(distinct), self._chunk)]
         values = require_numbers(np.concatenate(parts, axis=-1))

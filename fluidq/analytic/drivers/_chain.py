@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidq._chains import Censored, block, censor, closed_classes, off_diagonal, sojourns, stationary
+from fluidq._chains import Censored, block, censor, law_of, off_diagonal, sojourns
 from fluidq._types import Array
 from fluidq.analytic.drivers._unit_chain import UnitChain
 from fluidq.models import require_drains
@@ -151,11 +151,3 @@ class Chain:
         times = sojourns(block(self.off, self.full, self.full), falls.sum(1))
         times = times[: len(self.up)]
         return Stay(times=times, leaves=times @ falls)
-
-
-def law_of(off: Array) -> Array:
-    """Return the stationary law of a chain with one closed class, exactly 0 in its transient states."""
-    closed = closed_classes(off)[0]
-    shares = np.zeros(len(off))
-    shares[closed] = stationary(off if len(closed) == len(off) else block(off, closed, closed))
-    return shares

@@ -67,4 +67,5 @@ def _given_chain(model: MarkovFluid) -> Chain:
     if model.empty_generator is not None:
         busy, idle = model.long_run_classes[0]
         empty = WhileEmpty(model.empty_generator, busy=busy, idle=idle)
-    return Chain(model.generator, model.net, model.buffer, model.state_names, flows=model.flows, empty=empty)
+    names = model.state_names
+    return Chain(model.generator, model.net, model.buffer, names, flows=model.flows, empty=empty, shares=model.shares)

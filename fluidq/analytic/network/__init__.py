@@ -9,9 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fluidq._chains import law_of
 from fluidq.analytic._answers import Answers
 from fluidq.analytic._truncation import Truncated
-from fluidq.analytic.drivers import Chain, Cuts, NotCoveredError, expand, law_of
+from fluidq.analytic.drivers import Chain, Cuts, NotCoveredError, expand
 from fluidq.analytic.network._answers import Combined, FromStart, Reacting
 from fluidq.analytic.network.graph import Buffer, Node, Source, buffer_of
 from fluidq.analytic.slabs import Doubling

@@ -6,10 +6,10 @@ from itertools import groupby
 
 import numpy as np
 
-from fluidq._chains import off_diagonal
+from fluidq._chains import law_of as shares_of, off_diagonal
 from fluidq._errors import LimitError
 from fluidq._types import Array
-from fluidq.analytic.drivers import Cuts, cuts_of, expand, law_of as shares_of, levels_of
+from fluidq.analytic.drivers import Cuts, cuts_of, expand, levels_of
 from fluidq.analytic.outline._happenings import Chain, Happenings, Place
 from fluidq.models import (
     BlockChain,

@@ -1,19 +1,22 @@
 """Psi, the phase of first return in an infinite buffer that drains, in half the doublings that true slabs would take.
 
 Two things save them. The first slab is that of the trapezoid rule: it is no true slab, but it has the same Psi, needs
-no series, and is several times as thick (the start of Nguyen and Poloni, 2015). And doubling stops once a descent
-forgets the phase in which it began, which may be long before climbing is rare.
+no series, and is several times as thick (the start of Nguyen and Poloni, 2015, with its two rates). And doubling stops
+once a descent forgets the phase in which it began, which may be long before climbing is rare.
 """
 
 import numpy as np
 
-from fluidq._chains import row_sums, sojourns
+from fluidq._chains import diagonal_of, row_sums, sojourns
 from fluidq._types import Array
 from fluidq.analytic.drivers import UnitChain
-from fluidq.analytic.slabs._slab import MOST_DOUBLINGS, NEGLIGIBLE, Slab, crossings, doubled, never_comes_back
+from fluidq.analytic.slabs._slab import MOST_DOUBLINGS, NEGLIGIBLE, Slab, crossings, never_comes_back, rescaled, stacked
 
-_MARGIN = 1.25  # keeps the diagonal of the first slab above 1/9, so that its one subtraction costs no digit
+# These keep the diagonal of the first slab above 1/26 of its terms, so that its one subtraction costs little.
+_MARGIN = 1.125
+_MOST_IMBALANCE = 2.0
 _EXACT = 4 * NEGLIGIBLE  # the relative error allowed in each entry of Psi
+_UNSCALED = 4  # doublings between two rescalings, in which rounding grows by a factor of 16 at most
 _UNLOOKED = 3  # doublings before the first look at whether to stop; none forgets its phase sooner
 
 
@@ -21,19 +24,33 @@ def first_return(chain: UnitChain) -> Array:
     """Return Psi, for a chain with a negative drift in which no path is killed."""
     slab = _trapezoid_slab(chain)
     for count in range(1, MOST_DOUBLINGS):
-        slab = doubled(slab, crossings(slab))
+        slab = stacked(slab, crossings(slab))
+        if count % _UNSCALED == 0:
+            slab = rescaled(slab)
         if count >= _UNLOOKED and (psi := _completed(slab)) is not None:
             return psi
     raise never_comes_back()
 
 
 def _trapezoid_slab(chain: UnitChain) -> Slab:
-    """The blocks of the stochastic matrix (g I - Q)^-1 (g I + Q) = 2 g (g I - Q)^-1 - I."""
+    """The blocks of the stochastic matrix (I - Q G^-1)^-1 (I + Q H^-1) = G (G - Q)^-1 (I + G / H) - G / H.
+
+    H is diagonal, with a rate for the rising states that none of them exceeds, and one for the falling ones. G has the
+    same two rates, swapped.
+    """
     size, ups = len(chain.off), chain.ups
-    rate = _MARGIN * chain.fastest
-    whole = sojourns(chain.off, np.full(size, rate))
-    whole *= 2 * rate
-    whole.flat[:: size + 1] -= 1
+    leaving = row_sums(chain.off)
+    slowest_allowed = leaving.max() / _MOST_IMBALANCE
+    rising = _MARGIN * max(leaving[:ups].max(), slowest_allowed)
+    falling = _MARGIN * max(leaving[ups:].max(), slowest_allowed)
+    is_rising = np.arange(size) < ups
+    own = np.where(is_rising, rising, falling)
+    swapped = np.where(is_rising, falling, rising)
+    ratio = swapped / own
+    whole = sojourns(chain.off, swapped)
+    whole *= swapped[:, None]
+    whole *= 1 + ratio
+    diagonal_of(whole)[...] -= ratio
     return Slab(
         returns=whole[:ups, ups:],
         climbs=whole[:ups, :ups],
@@ -51,12 +68,15 @@ def _completed(slab: Slab) -> Array | None:
     and the most that any descent gives.
     """
     climbing = row_sums(slab.climbs)[:, None]
-    if climbing.max() <= NEGLIGIBLE:
+    most_climbing = climbing.max()
+    if most_climbing <= NEGLIGIBLE:
         return slab.returns
-    endings = slab.descends / row_sums(slab.descends)[:, None]
+    descending = row_sums(slab.descends)
+    in_first_phase = slab.descends[:, 0] / descending
+    if not most_climbing * (in_first_phase.max() - in_first_phase.min()) <= _EXACT:  # the test below implies this one
+        return None
+    endings = slab.descends / descending[:, None]
     least = endings.min(0)
     doubt = endings.max(0) - least
-    if not climbing.max() * doubt.max() <= _EXACT:  # a quick test, which the one below implies
-        return None
     psi: Array = slab.returns + climbing * (least + doubt / 2)
     return psi if np.all(climbing * doubt <= _EXACT * psi) else None

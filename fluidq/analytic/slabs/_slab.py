@@ -137,13 +137,18 @@ def crossings(slab: Slab) -> Crossings:
 
 def doubled(slab: Slab, middle: Crossings) -> Slab:
     """Return the slab of twice the height, given the crossings of its middle."""
+    return rescaled(stacked(slab, middle))
+
+
+def stacked(slab: Slab, middle: Crossings) -> Slab:
+    """Like `doubled`, but the rounding of the rows' sums is left in."""
     from_floor = slab.killed_from_floor
     from_ceiling = slab.killed_from_ceiling
     if np.count_nonzero(from_floor) or np.count_nonzero(from_ceiling):
         rising, falling = slab.killed_from_floor, slab.killed_from_ceiling
         from_floor = rising + apply(middle.floor_up, rising) + apply(middle.floor_down, falling)
         from_ceiling = falling + apply(middle.ceiling_up, rising) + apply(middle.ceiling_down, falling)
-    twice = Slab(
+    return Slab(
         returns=slab.returns + middle.floor_down @ slab.descends,
         climbs=middle.floor_up @ slab.climbs,
         rebounds=slab.rebounds + middle.ceiling_up @ slab.climbs,
@@ -151,7 +156,6 @@ def doubled(slab: Slab, middle: Crossings) -> Slab:
         killed_from_floor=from_floor,
         killed_from_ceiling=from_ceiling,
     )
-    return rescaled(twice)
 
 
 def rescaled(slab: Slab) -> Slab:

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from hypothesis import strategies as st
 
+from fluidq._chains import law_of
 from fluidq._types import Array
-from fluidq.analytic.drivers import Cuts, expand, law_of
+from fluidq.analytic.drivers import Cuts, expand
 from fluidq.compare.strategies import _draws
 from fluidq.compare.strategies._draws import BUFFERS, Drawn, Units, connected, matrix, number, one_in, one_of
 from fluidq.models import BlockChain, FiniteQBD, MarkovFluid

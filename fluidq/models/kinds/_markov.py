@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator
 
-from fluidq._chains import block, closed_classes, recurrent_states, stationary
+from fluidq._chains import block, closed_classes, law_of, recurrent_states, stationary
 from fluidq._errors import ModelError, suggest
 from fluidq._internal import internal
 from fluidq._types import Array
@@ -15,6 +15,7 @@ from fluidq.models._buffer import Regime, Setting
 from fluidq.models._fields import Generator, Matrix, Rates, SparseGenerator, require_non_negative, require_shape
 from fluidq.models._fluid import NO_INPUT, ModelWithRegimes, lacks_of_driver
 from fluidq.models._rates import checked_generator, checked_jumps, net_rates, require_one_class
+from fluidq.models._record import frozen
 from fluidq.models._sparse import dense, is_sparse
 from fluidq.models.kinds._markov_keys import prepared
 
@@ -129,7 +130,7 @@ class MarkovFluid(ModelWithRegimes):
         for closed in closed_classes(highest.generator) if self.regimes else self._classes:
             rates = highest.net[closed]
             if rates.max() > 0:
-                shares = stationary(block(highest.generator, closed, closed))
+                shares = stationary(block(highest.generator, closed, closed)) if self.regimes else self.shares[closed]
                 self._require_top_regime_drains(float(shares @ rates), float(shares @ np.abs(rates)))
 
     @property
@@ -213,6 +214,12 @@ class MarkovFluid(ModelWithRegimes):
         return closed_classes(self.generator)
 
     @cached_property
+    @internal
+    def shares(self) -> Array:
+        """The stationary law of the model's own dense generator."""
+        return frozen(law_of(self.generator, self._classes[0]))
+
+    @cached_property
     def _reacting_long_run(self) -> "LongRun":
         from fluidq.models.kinds._markov_long_run import EndRules, LevelGraph, LongRun
 
@@ -264,9 +271,10 @@ class MarkovFluid(ModelWithRegimes):
             falls = len(self._reacting_long_run.at_floor) > 0
             by_regime = self._reacting_long_run.by_regime
         else:
-            rises = self.net[self.recurrent].max() > 0
-            falls = self.net[self.recurrent].min() < 0
-            by_regime = [self.recurrent]
+            recurrent = self.recurrent
+            rises = self.net[recurrent].max() > 0
+            falls = self.net[recurrent].min() < 0
+            by_regime = [recurrent]
         flows = [setting.flows for setting in self.settings if setting.flows is not None]
         if len(flows) < len(self.settings):
             return lacks_of_driver(rises=rises, falls=falls, no_flows=NO_INPUT)
