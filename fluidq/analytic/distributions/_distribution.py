@@ -161,8 +161,8 @@ class Distribution:
                 return last_tails
 
         table = np.full((*points.shape, len(Tails._fields)), np.nan)
-        table[points >= self.top] = Tails(self.at_infinity.cdf, self.at_infinity.sf, self.at_infinity.error)
-        table[points < 0] = Tails(cdf=0.0, sf=1.0, error=0.0)
+        table[points >= self.top] = self.at_infinity
+        table[points < 0] = Limit(cdf=0.0, sf=1.0, error=0.0)
         inside = (points >= 0) & (points < self.top)
         if inside.any():
             table[inside] = self._in_chunks(self._tails_or_zero, points[inside]).T.clip(0, 1)

@@ -217,7 +217,8 @@ class MarkovFluid(ModelWithRegimes):
     @internal
     def shares(self) -> Array:
         """The stationary law of the model's own dense generator."""
-        return frozen(law_of(self.generator, self._classes[0]))
+        shares: Array = frozen(law_of(self.generator, self._classes[0]))
+        return shares
 
     @cached_property
     def _reacting_long_run(self) -> "LongRun":
