@@ -24,6 +24,7 @@ def test_the_strategies_make_valid_models(kind, data):
     assert (model.kind, fluidq.load(model.to_dict())) == (kind, model)
 
 
+@pytest.mark.study
 def test_a_small_campaign_finds_nothing(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     campaign = fluidq.fuzz(16, seed=1, events=50_000)
@@ -87,6 +88,7 @@ def test_a_crash_is_a_failure_and_a_refusal_is_not():
 
 
 @pytest.mark.parametrize("file", sorted(Path(__file__).with_name("found").iterdir()), ids=lambda file: file.stem)
+@pytest.mark.study
 def test_a_model_that_once_failed(file):
     seed = int(found[1]) if (found := re.search(r"seed (\d+)", file.read_text())) else 1
     events = int(found[1]) if (found := re.search(r"(\d+) events", file.read_text())) else 200_000
@@ -98,6 +100,7 @@ def test_a_model_that_once_failed(file):
     assert any(check.status == "agree" for check in result.checks + result.method_checks)
 
 
+@pytest.mark.study
 def test_the_strategies_reach_the_awkward_buffers():
     drawn = Search(kinds=["markov"], plain=False, seed=1, count=300).models()
     regimes = [(model, regime) for model in drawn for regime in model.regimes or ()]

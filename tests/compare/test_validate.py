@@ -29,11 +29,13 @@ def test_every_kind_agrees_on_every_measure_with_each_engine(kind, engine):
 
 
 @pytest.mark.parametrize("name", fluidq.examples.names())
+@pytest.mark.study
 def test_every_example_agrees(name):
     events = 10_000_000 if "figure-1" in name else 2_000_000
     assert fluidq.validate(fluidq.examples.path(name), seed=1, events=events).verdict == "agree"
 
 
+@pytest.mark.study
 def test_zero_drift_agrees_with_simpy():
     assert fluidq.validate(example("telek-example-2"), seed=1, engine="simpy").verdict == "agree"
 
@@ -44,6 +46,7 @@ def test_every_duration_agrees_in_a_mountain(keys):
 
 
 @pytest.mark.parametrize("regime", [name for name, (_, events) in calibration.REGIMES.items() if events <= 1_000_000])
+@pytest.mark.study
 def test_false_alarms_are_rare(regime):
     verdicts = [calibration.outcome(regime, seed).verdict for seed in range(12)]
     assert stats.binom.sf(verdicts.count("disagree") - 1, len(verdicts), calibration.ALPHA) > 1e-3

@@ -104,6 +104,7 @@ def test_a_bad_question(model, vary, measure, message):
         (TANK, "start.level", "p_full_first", 0.1),
     ],
 )
+@pytest.mark.study
 def test_a_simulation_finds_the_same(model, vary, measure, target):
     exact = fluidq.size(model, vary, measure, target)
     simulated = fluidq.size(model, vary, measure, target, method="simulation", seed=1, events=300_000)

@@ -59,6 +59,7 @@ def test_a_threshold_can_be_swept():
     assert_close(frame.loc[2, ["regime", "switch_rate"]].tolist(), [solution.regime.mean(), solution.switch_rate])
 
 
+@pytest.mark.study
 def test_a_simulation_finds_the_same():
     question = (PUMPS, "buffer", "loss_fraction", 0.003)
     simulated = fluidq.size(*question, method="simulation", seed=1, events=200_000)

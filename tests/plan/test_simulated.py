@@ -17,6 +17,7 @@ PARETO = fluidq.OnOff(
 )
 
 
+@pytest.mark.study
 def test_the_interval_covers_the_exact_answer():
     """An honest 95% interval misses more than 5 times of 30 in one trial of 300."""
     case = cases()["two states, buffer"]

@@ -64,6 +64,7 @@ def test_the_seed_decides_and_the_workers_do_not(kind):
 
 @pytest.mark.parametrize(("engine", "events"), [("simpy", 30_000), ("compiled", 300_000)])
 @pytest.mark.parametrize("keys", DURATIONS, ids=lambda keys: keys["dist"])
+@pytest.mark.study
 def test_any_duration_serves_sources_and_queues(keys, engine, events):
     mean = read_duration(keys).expectation
     sources = [{"count": 3, "peak_rate": 1, "on": keys, "off": exponential(2)}]

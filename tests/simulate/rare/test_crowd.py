@@ -26,6 +26,7 @@ def assert_unbiased(model, estimates, sharp):
     ],
     ids=["phases and a deep buffer", "a flat state and a thin buffer", "no top"],
 )
+@pytest.mark.study
 def test_the_crowd_is_estimated_without_bias(model, levels):
     assert_unbiased(model, _crowd.sample(model, levels, seed=1, events=1_000_000, workers=1, executor=None), sharp=0.2)
 
