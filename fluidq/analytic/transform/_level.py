@@ -1,6 +1,7 @@
 """The level at a random time, and the delay of a drop, from the steady state of the walk."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -126,6 +127,22 @@ class Delay(_OfLevel):
         self._peak_rate = peak_rate
         self._lost = 0.0 if steady.endless else steady.loss_rate
         self._accepted = peak_rate * steady.walk.rises.share - self._lost
+
+    @cached_property
+    def _cancelled(self) -> float:
+        """The error of a tail from taking the loss off both the volume above a height and all that is offered."""
+        _, relative_error = self._steady.estimate(np.ones((1, 1)))
+        lost_over_accepted = np.max(np.abs(self._lost / self._accepted))
+        return float(2 * relative_error.item() * lost_over_accepted)
+
+    def _doubt(self, x: Array) -> Array:
+        return np.full(len(x), self._cancelled)
+
+    def _finite_moment(self, order: int) -> Estimate:
+        moment = super()._finite_moment(order)
+        if self._steady.endless:
+            return moment
+        return moment._replace(error=moment.error + self._cancelled * np.float64(self.top) ** order)
 
     def _above(self, x: Array) -> Array:
         return np.asarray((self._peak_rate * self._steady.rising_above(x) - self._lost) / self._accepted)

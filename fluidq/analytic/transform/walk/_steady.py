@@ -236,9 +236,8 @@ class Steady:
         """Return the chance that a fall begins above 0, and on reaching 0 has more than `volume` left to go."""
         jump, law = self.walk.falls.jump, self.before_fall.below
         atoms = _steps(law, below=0.0, above=1.0)
-        if (
-            self.walk.middle_slope <= 0
-        ):  # else the level has no atom at 0, and this one only makes up for the first cell
+        # With a rising middle state the level has no atom at 0, and this one only makes up for the first cell.
+        if self.walk.middle_slope <= 0:
             atoms[:, 0] = 0
         from_edges = atoms @ jump.sf((volume + self.edges[:, None]) * (1 - _SAME_PLACE))
         from_cells = convolve(jump.table, law.derivative(), -volume, from_below=False)
