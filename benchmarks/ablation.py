@@ -25,36 +25,23 @@ ALL_RULES = "all rules"
 RULES_OF_TESTS = {
     "statistics._ratio.LEAST_FILLED": 0,
     "statistics._ratio.STILL_GAP": 0,
-    "statistics._ratio.LONGER_BATCHES_PAST": math.inf,
-    "statistics._ratio.LEFTOVER_CORRELATION": 0,
     "statistics._ratio.UNSEEN_LUMPS": 0,
-    "statistics._ratio.HIDDEN_SKEW": 0,
     "statistics._ratio.MOST_SKEW": math.inf,
-    "statistics._ratio.MOST_SPREAD": math.inf,
     "statistics._ratio.BEND": 0,
-    "statistics._bet.BATCHES_IN_A_BET": {},
     "evidence._paths.UNSEEN_PATHS": 0,
 }
 RULES_OF_GUARDS = {
     "statistics._batches.MOST_CORRELATION": math.inf,
     "statistics._batches.STRICTER_CORRELATIONS": {},
-    "guards._memory.SLOW_PAST": math.inf,
     "guards._memory.WANDERING_PAST": math.inf,
-    "guards._memory.LEAST_RESIDUAL": 0,
-    "guards._motion.LEAST_PULL": 0,
     "guards._blind_spots.FEW": 0,
     "guards._blind_spots.SLOW": math.inf,
     "guards._blind_spots.LEAST_SHARE": 2,
     "guards._blind_spots.LEAST_SHARE_OF_AREA": 2,
-    "guards._blind_spots.DOUBT": math.inf,
     "guards._blind_spots.HEAVY_INDEX": 0,
     "guards._guards.MOST_SWAY": math.inf,
-    "guards._guards.FEWEST_RELAXATIONS": 0,
     "guards._wells.FEW_VISITS": 0,
 }
-# These rules keep good runs from being refused, so what counts is the runs that are too short without them.
-GUARDS_AGAINST_REFUSALS = ("guards._memory.LEAST_RESIDUAL", "guards._blind_spots.DOUBT")
-GUARDS_AGAINST_ALARMS = [rule for rule in RULES_OF_GUARDS if rule not in GUARDS_AGAINST_REFUSALS]
 
 # A run of 1e10 events has 256 paths. A short run of a quicker model, cut into as many, is the same trial.
 MANY_PATHS = {
@@ -64,10 +51,34 @@ MANY_PATHS = {
 # The fuzzer confirms its finds at this `alpha`, where the tails of the tests matter more.
 STRICT_ALPHA = 0.001
 STRICT = {
-    f"{name}, strict": calibration.REGIMES[name]
-    for name in ("load 0.8, short", "Pareto, shape 1.8", "bursts that seldom overlap")
+    "short run, infinite buffer, strict": calibration.REGIMES["short run, infinite buffer"],
+    "Pareto, shape 1.8, strict": calibration.REGIMES["Pareto, shape 1.8"],
+    "bursts that seldom overlap, strict": calibration.REGIMES["bursts that seldom overlap"],
 }
 calibration.REGIMES.update(MANY_PATHS | STRICT)
+
+# The regimes that the rules name, each with enough seeds to tell.
+TELLING = {
+    "load 0.99, short": 200,
+    "a third of the time unseen": 20,
+    "a twentieth of the time unseen": 20,
+    "overload, seldom empty": 100,
+    "bursts that seldom overlap": 200,
+    "a rare long burst": 20,
+    "a rare flood": 20,
+    "two wells, one unseen": 20,
+    "seldom steps": 20,
+    "slow walk": 50,
+    "input from a rare state": 20,
+    "rare stay at the top": 20,
+    "slivers in a delay tail": 20,
+    "delay tail from one excursion": 20,
+    "256 paths": 400,
+    "256 paths, a faint slow change": 20,
+    "short run, infinite buffer, strict": 3000,
+    "Pareto, shape 1.8, strict": 400,
+    "bursts that seldom overlap, strict": 400,
+}
 
 
 def alpha_in(regime):
@@ -107,12 +118,12 @@ def switched_off(*rules):
 
 
 def findings(regime, seed):
-    """Yield ("alarm", rule) and ("short", rule) for each rule without which the run ends so."""
+    """Yield each rule without which the run raises an alarm."""
     model, claims = calibration.claims_in(regime)
     own = claims if isinstance(claims, calibration.Remembered) else None
     run = fluidq.simulate.run(model, seed=seed, events=calibration.REGIMES[regime][1], workers=1)
     evidence = Evidence(run, own)
-    with switched_off(*GUARDS_AGAINST_ALARMS):
+    with switched_off(*RULES_OF_GUARDS):
         unguarded = Evidence(run, own)
         suspects, level = suspects_in(unguarded, claims, alpha_in(regime))
 
@@ -122,45 +133,35 @@ def findings(regime, seed):
         needs_guards = alarms(unguarded)
 
     if alarms(evidence):
-        yield "alarm", ALL_RULES
-    if evidence.shortfall:
-        yield "short", ALL_RULES
+        yield ALL_RULES
     for rule in RULES_OF_TESTS:
         with switched_off(rule):
             if alarms(evidence):
-                yield "alarm", rule
-    for rule in GUARDS_AGAINST_ALARMS if needs_guards else ():
+                yield rule
+    for rule in RULES_OF_GUARDS if needs_guards else ():
         with switched_off(rule):
             if alarms(Evidence(run, own)):
-                yield "alarm", rule
-    for rule in GUARDS_AGAINST_REFUSALS:
-        with switched_off(rule):
-            if Evidence(run, own).shortfall:
-                yield "short", rule
+                yield rule
 
 
 def report(regime, seeds):
     with patch("fluidq.simulate._plan.Plan.units", 256) if regime in MANY_PATHS else nullcontext():
         counts = Counter(finding for seed in range(seeds) for finding in findings(regime, seed))
     too_many = stats.binom.isf(0.05, seeds, alpha_in(regime))
-    alarms = counts["alarm", ALL_RULES]
-    worse = {rule: counts["alarm", rule] for rule in RULES_OF_TESTS | RULES_OF_GUARDS if counts["alarm", rule] > alarms}
+    alarms = counts[ALL_RULES]
+    worse = {rule: counts[rule] for rule in RULES_OF_TESTS | RULES_OF_GUARDS if counts[rule] > alarms}
     needed = [f"**{name_of(rule)} {n}**" if n > too_many else f"{name_of(rule)} {n}" for rule, n in worse.items()]
-    short = counts["short", ALL_RULES]
-    refusals = [
-        f"{name_of(rule)} {counts['short', rule]}" for rule in GUARDS_AGAINST_REFUSALS if counts["short", rule] > short
-    ]
-    row(regime, seeds, alarms, ", ".join(needed), short, ", ".join(refusals))
+    row(regime, seeds, alarms, ", ".join(needed))
 
 
 def name_of(rule):
     return f"`{rule.rpartition('.')[2]}`"
 
 
-def main(seeds="200", *regimes):
-    header("regime", "runs", "alarms", "more alarms without", "too short", "more often too short without")
-    for regime in regimes or calibration.REGIMES:
-        report(regime, int(seeds))
+def main(seeds=None, *regimes):
+    header("regime", "runs", "alarms", "more alarms without")
+    for regime in regimes or TELLING:
+        report(regime, int(seeds or TELLING[regime]))
 
 
 if __name__ == "__main__":

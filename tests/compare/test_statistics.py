@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fluidq.compare.statistics import Count, Hypothesis, binomial_test, cluster_test
+from fluidq.compare.statistics import Count, Hypothesis, Standard, binomial_test, cluster_test, ratio_test
 from fluidq.simulate import Series
 
 
@@ -49,3 +49,11 @@ def test_clusters_that_differ_raise_no_more_alarms_than_the_level():
             alarms[claim] += cluster_test(series, chance(claim), level=0.01).p_value < 0.01
     assert alarms[0.3] <= stats.binom.isf(1e-3, 400, 0.01)
     assert alarms[0.6] > 390
+
+
+def test_an_error_that_reaches_a_bound_confirms_nothing_and_still_refutes():
+    rng = np.random.default_rng(1)
+    series = Series("delay", "sf", 1.0, totals=rng.uniform(0.9e-3, 1.1e-3, 256), weights=np.ones(256))
+    right, tiny = (ratio_test(series, chance(claim), Standard(level=1e-4), lump=1e-3) for claim in (1e-3, 1e-12))
+    assert right.weak
+    assert tiny.p_value < 1e-4 < right.p_value

@@ -26,7 +26,7 @@ from fluidq.simulate import MERGED, Run, Series
 from fluidq.simulate.horizon import FromStart
 
 # A kind of path that a run expects so many times is missed altogether by one run in 8,000. A mean allows for that many
-# paths of the largest possible value.
+# paths of the largest possible value. Needed in "a rare flood".
 UNSEEN_PATHS = 9
 
 _FEWEST_BATCHES = 16 * MERGED  # fewer leave the t-test too few degrees of freedom to see anything

@@ -64,13 +64,13 @@ class Steady:
         else:
             # Each busy period may put a sliver of its fluid in a tail, which then looks precise, and a rare one all.
             is_lumpy = claim.statistic == "sf" and over == "drops"
-            standard = Standard(level, units=self._run.units, memory=guards.memory)
+            standard = Standard(level, units=self._run.units)
             outcome = ratio_test(series, hypothesis, standard, lump=lump_of(series) if is_lumpy else 0.0)
         return concluded(check, outcome, hypothesis.slack, bounds, level)
 
     def has_controls(self, claim: Claim) -> bool:
         """Whether controls sharpen the estimate of what a claim is about."""
-        if self._guards is None or not (self._guards.sees_enough and self._guards.has_roamed):
+        if self._guards is None or not self._guards.sees_enough:
             return False
         if claim.measure not in self._controlled:
             self._controlled[claim.measure] = {key_of(each): each for each in self._run.controlled(claim.measure)}

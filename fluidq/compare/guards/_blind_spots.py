@@ -16,22 +16,24 @@ from fluidq.models import Model
 from fluidq.simulate import Run, Series
 
 # The largest happenings are rare as long as the run expects fewer than this of them together.
+# Needed in "input from a rare state" and "rare stay at the top".
 FEW = 12
 
 # A happening that lasts longer than this share of a short batch is as good as rare, however many there are.
+# Needed in "256 paths, a faint slow change".
 SLOW = 0.5
 # With more paths than this the share falls in proportion, as the biases of their warm-ups add.
 _MANY_UNITS = 32
 
-# Rare happenings are episodes if they carry this share of the variance of a sum,
+# Rare happenings are episodes if they carry this share of the variance of a sum.
+# Needed in "a twentieth of the time unseen" and "seldom steps".
 LEAST_SHARE = 0.1
-# or this share of the variance of an area, such as that under the level, which grows as the square of their size.
+# The same for an area, such as that under the level, which grows as the square of their size.
+# Needed in "a rare long burst".
 LEAST_SHARE_OF_AREA = 0.3
 
-# Of n expected episodes, the run may miss or add so many times sqrt(n), and at most all of them.
-DOUBT = 4
-
 # With an infinite moment of this order or less, means have no usable variance.
+# Needed in "Pareto, shape 1.8, strict".
 HEAVY_INDEX = 4
 
 
@@ -73,12 +75,11 @@ class BlindSpots:
         return found
 
     def _as_episodes(self, group: Happenings, counts: Array, chosen: Array) -> Episodes:
-        """An episode lasts until the heap of fluid that it leaves has gone."""
-        doubtful_share = min(1, DOUBT / math.sqrt(counts[chosen].sum()))
+        """The run may miss all that it expects. An episode lasts until the heap of fluid that it leaves has gone."""
         heap = np.minimum(group.volume[chosen], self._motion.top)
         time = group.time[chosen] + heap / (self._motion.speed or math.inf)
         return Episodes(
-            number=doubtful_share * counts[chosen],
+            number=counts[chosen],
             time=time,
             volume=group.volume[chosen],
             events=group.events[chosen],

@@ -14,11 +14,8 @@ from fluidq.simulate import Run, Series
 FEWEST_EVENTS = 10_000  # about 40 for each of 256 batches
 
 # The allowances are right only to first order. A run is not judged if what it missed may sway this share of its time.
+# Needed in "a third of the time unseen".
 MOST_SWAY = 0.05
-
-# Controls need no long batches, but they must have been fitted over the level's whole range. So a run that does not
-# forget must last for so many relaxation times.
-FEWEST_RELAXATIONS = 20
 
 # These shape the advice on length, and no check.
 _WANTED_LENGTH = 5  # of a short batch, in relaxation times
@@ -45,9 +42,8 @@ def unusable(run: Run) -> Shortfall | None:
 class Guards:
     """`memory` is the correlation of a run's neighbouring short batches, and `forgets` says that it is low enough.
 
-    `sees_enough` says that the run cannot have missed much of the driver, `has_roamed` that the level has been over its
-    range several times, and `heavy` that a duration has a heavy tail. `own` is fluidq's solution, which only a
-    buffer that reacts needs.
+    `sees_enough` says that the run cannot have missed much of the driver, and `heavy` that a duration has a heavy tail.
+    `own` is fluidq's solution, which only a buffer that reacts needs.
     """
 
     def __init__(self, run: Run, own: Solved | None) -> None:
@@ -61,7 +57,6 @@ class Guards:
         self.heavy = has_heavy_tail(run.model)
         self.memory = memory_of(run, self._motion)
         self.forgets = self.memory <= most_correlation(run.units)
-        self.has_roamed = self.forgets or self._motion.relaxations >= FEWEST_RELAXATIONS
 
     def allowance(self, series: Series) -> float:
         """Return how far what the run may have missed could move an estimate."""

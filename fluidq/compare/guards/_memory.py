@@ -8,14 +8,8 @@ from fluidq.simulate import Run, Series
 
 _WATCHED = ("drift", "p_empty", "p_full", "level")
 
-# A rare excursion that spans two batches is no sign of a long memory. So a series is heard only if, in most batches,
-# its residual is at least this share of the mean one.
-LEAST_RESIDUAL = 0.2
-
 # A run that missed its long excursions looks quicker than it is, but its drift still tells how slow it must be. The
-# drift is asked once the correlation passes this,
-SLOW_PAST = 0.25
-# or once that of the ranks of the mean levels passes this.
+# drift is asked once the correlation of the ranks of the mean levels passes this. Needed in "slow walk".
 WANDERING_PAST = 0.6
 
 # Means of a process that forgets as exp(-t), over neighbouring stretches of these lengths, have these correlations.
@@ -27,9 +21,9 @@ def memory_of(run: Run, motion: Motion) -> float:
     """Return the correlation of neighbouring short batches in the run's slowest series."""
     units = run.units
     watched = [series for name in _WATCHED for series in run.series(name)]
-    seen = max((correlation(series, units) for series in watched if _varies_throughout(series)), default=0.0)
+    seen = max((correlation(series, units) for series in watched if _occurs_throughout(series)), default=0.0)
     level = run.whole("level")
-    if seen > SLOW_PAST or correlation(_ranks_of(level), units) > WANDERING_PAST:
+    if correlation(_ranks_of(level), units) > WANDERING_PAST:
         batch_length = motion.relaxations / len(level.weights)
         return max(seen, float(np.interp(batch_length, _LENGTHS, _CORRELATIONS)))
     return seen
@@ -40,11 +34,9 @@ def batch_length_at(memory: float) -> float:
     return float(np.interp(-memory, -_CORRELATIONS, _LENGTHS))
 
 
-def _varies_throughout(series: Series) -> bool:
-    sizes = np.abs(series.residuals)
-    varies = np.mean(sizes > LEAST_RESIDUAL * sizes.mean()) > 0.5
-    occurs = series.statistic == "mean" or np.mean(series.totals != 0) > 0.5
-    return bool(varies and occurs)
+def _occurs_throughout(series: Series) -> bool:
+    """A rare excursion that spans two batches is no sign of a long memory."""
+    return bool(series.statistic == "mean" or np.mean(series.totals != 0) > 0.5)
 
 
 def _ranks_of(series: Series) -> Series:

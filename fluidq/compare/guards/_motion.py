@@ -6,7 +6,8 @@ from typing import NamedTuple
 from fluidq.simulate import Run
 
 # A drift that cannot be told from 0 is taken to be this many standard errors, if there is no top to hold the level.
-LEAST_PULL = 0.5
+# That keeps the advice on length finite; such a run is too short either way.
+_LEAST_PULL = 0.5
 
 
 class Motion(NamedTuple):
@@ -34,7 +35,7 @@ class Motion(NamedTuple):
         if not (self.error > 0 and self.top > 0):
             return math.inf
         pull = (self.drift / self.error) ** 2 - 1  # noise alone gives the square a mean of 1
-        pull = max(pull, LEAST_PULL**2 if self.top == math.inf else 0.0)
+        pull = max(pull, _LEAST_PULL**2 if self.top == math.inf else 0.0)
         walls = min(math.pi * self.error * self.time / self.top, 1e100) ** 2  # capped, or the square would overflow
         return max(pull + walls, 1e-20) / 2
 

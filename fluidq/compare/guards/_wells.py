@@ -18,6 +18,7 @@ from fluidq.compare.guards._motion import Motion
 from fluidq.simulate import Run, Series
 
 # A part that the run entered fewer times than this, and missed in most batches, may be a well.
+# Needed in "two wells, one unseen".
 FEW_VISITS = 24
 
 

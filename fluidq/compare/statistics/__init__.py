@@ -1,6 +1,6 @@
 """Tests of one value against one sample. They know nothing of models. docs/background/verdicts.md gives the reasons.
 
-Each tuned number says what it guards against, and what `python -m benchmarks.ablation` finds without it.
+Each tuned number says what it guards against, and the regime of `benchmarks/ablation.py` that fails without it.
 """
 
 from fluidq.compare.statistics._batches import correlation, lump_of, most_correlation

@@ -8,8 +8,10 @@ from fluidq.simulate import Series
 RESOLUTION = 1e-12  # relative differences below this are rounding
 
 # The correlation of neighbouring short batches up to which long ones count as independent.
+# Needed in "load 0.99, short" and "slow walk".
 MOST_CORRELATION = 0.65
 # Each path has a warm-up of its own, and their biases add. So runs of more than so many paths are allowed less.
+# Needed in "256 paths".
 STRICTER_CORRELATIONS = {16: 0.5, 32: 0.28}
 
 

@@ -12,23 +12,19 @@ from scipy import special
 
 from fluidq._types import Array
 from fluidq.compare.statistics._terms import TOO_FEW, Hypothesis, Outcome
-from fluidq.simulate import MERGED, Series
+from fluidq.simulate import Series
 
 # The capital is split between a bold bettor, who wins on a few sightings, and timid ones, who survive many blanks.
 # Any stakes below 1 give a valid test.
 STAKES = np.array([0.5, 0.125, 0.03])
 
-# The odds are fair only if one bet tells nothing of the next. Past each correlation, so many batches make one bet.
-BATCHES_IN_A_BET = {0.2: 2, 0.35: MERGED}
-
 _TINY = 1e-300  # keeps a claim of exactly 0 from dividing by 0
 
 
-def bet(series: Series, hypothesis: Hypothesis, memory: float) -> Outcome:
-    """Bet that the hypothesis is too near one of its bounds. `memory` is the correlation of neighbouring batches."""
-    together = max([1, *(count for past, count in BATCHES_IN_A_BET.items() if memory > past)])
-    totals = series.totals.reshape(-1, together).sum(1)
-    weights = series.weights.reshape(-1, together).sum(1)
+def bet(series: Series, hypothesis: Hypothesis) -> Outcome:
+    """Bet that the hypothesis is too near one of its bounds."""
+    totals = series.totals
+    weights = series.weights
     excess = series.estimate - hypothesis.value
     log_capital = 0.0
     if excess > hypothesis.slack and hypothesis.least > -math.inf:

@@ -16,38 +16,31 @@ from fluidq.compare.statistics._bet import bet
 from fluidq.compare.statistics._terms import NINE_IN_TEN, TOO_FEW, TOO_FEW_PERIODS, Hypothesis, Outcome, Standard
 from fluidq.simulate import MERGED, Series
 
-# The share of the batches that must hold any weight at all.
+# The share of the batches that must hold any weight at all. A few busy periods have no usable variance.
+# Needed in "overload, seldom empty".
 LEAST_FILLED = 0.9
 
-# A series that never varied refutes a claim only if that is off by this share.
+# A series that never varied refutes a claim only if that is off by this share, since a rare exception may be unseen.
+# Needed in "overload, seldom empty" and "bursts that seldom overlap".
 STILL_GAP = 0.05
 
-# Past this correlation of short batches, the long ones are made twice as long.
-LONGER_BATCHES_PAST = 0.35
-
-# Long batches keep some of the correlation r of short ones: the variance is raised by this share of r.
-LEFTOVER_CORRELATION = 1 / 3
-
-# The error is never less than so many lumps.
+# The error is never less than so many lumps: the standard deviation of a count with mean 9, which one run in 8,000
+# misses altogether. Needed in "slivers in a delay tail" and "delay tail from one excursion".
 UNSEEN_LUMPS = 3
 
-# Correlated batches hide some skew: it is raised by this many times r.
-HIDDEN_SKEW = 2
-
-# Past this skewness of the estimate, there is only the bet.
+# Past this skewness of the estimate, a few batches carry it and Student's law fails, so there is only the bet.
+# Needed in "bursts that seldom overlap, strict".
 MOST_SKEW = 0.25
 
-# Likewise past this error, as a share of the distance to a bound.
-MOST_SPREAD = 0.15
-
-# The bend for each unit of skewness.
+# The bend for each unit of skewness. Without it, runs that missed their long excursions refute right claims.
+# Needed in "short run, infinite buffer, strict".
 BEND = 0.5
-MOST_BEND = 0.4 / 3
+MOST_BEND = 0.4 / 3  # a bent t stays below 1 / bend, and must be able to pass the critical values, of up to about 7
 
-# The bend caps t, so gross errors need the bet as well. It may spend this share of the test's level.
+# As the bend caps t, gross errors need the bet as well. It may spend this share of the test's level.
 BET_SHARE = 1e-6
 
-_TINY = 1e-300  # keeps an estimate that lies on a bound from dividing by 0
+_HUGE = 1e300  # an infinite t could not be bent
 
 
 def ratio_test(series: Series, hypothesis: Hypothesis, standard: Standard, lump: float = 0.0) -> Outcome:
@@ -67,22 +60,22 @@ def ratio_test(series: Series, hypothesis: Hypothesis, standard: Standard, lump:
         return Outcome(p_value=1.0, weak="its batches are not independent")
 
     def wager() -> Outcome:
-        if not standard.bets:
-            return Outcome(p_value=1.0, weak=TOO_FEW)
-        return bet(series, hypothesis, max(shape.memory, standard.memory))
+        return bet(series, hypothesis) if standard.bets else Outcome(p_value=1.0, weak=TOO_FEW)
 
-    # A sum of rare positive parts has a skewness of about its relative error, whether or not the sample shows it.
-    spread_below = shape.error / max(estimate - hypothesis.least, _TINY)
-    spread_above = shape.error / max(hypothesis.most - estimate, _TINY)
-    if abs(shape.skew) > MOST_SKEW or max(spread_below, spread_above) > MOST_SPREAD or shape.error == 0:
+    critical = -special.stdtrit(shape.freedom, standard.level / 2)
+    to_nearer_bound = min(estimate - hypothesis.least, hypothesis.most - estimate)
+    is_too_blunt = critical * shape.error >= to_nearer_bound  # to refute even a claim that the thing never happens
+    if abs(shape.skew) > MOST_SKEW or is_too_blunt or shape.error == 0:
         return wager()
 
+    # A sum of rare positive parts has a skewness of about its relative error, whether or not the sample shows it.
+    spread_below = shape.error / (estimate - hypothesis.least)
+    spread_above = shape.error / (hypothesis.most - estimate)
     bend_up = min(BEND * max(shape.skew, spread_below), MOST_BEND)
     bend_down = min(BEND * max(-shape.skew, spread_above), MOST_BEND)
-    t = min(hypothesis.gap(estimate) / shape.error, 1 / _TINY)
+    t = min(hypothesis.gap(estimate) / shape.error, _HUGE)
     bend = bend_up if hypothesis.value > estimate else bend_down
     p_value = 2 * special.stdtr(shape.freedom, -t / (1 + bend * t))
-    critical = -special.stdtrit(shape.freedom, standard.level / 2)
     if t > critical:
         p_value = min(p_value, wager().p_value / BET_SHARE)
 
@@ -113,24 +106,16 @@ class _Shape(NamedTuple):
 def _shape_of(series: Series, residuals: Array | None, units: int, lump: float) -> _Shape:
     """A floor adds variance to the batches' own, and neither skew nor correlation."""
     memory = 0.0 if residuals is None else max(correlation_of(residuals, units), 0.0)
-    batch_error, freedom = _error_of(series, memory)
+    freedom = len(series.weights) // MERGED - 1
+    batch_error = series.batch_error
     error = math.hypot(batch_error, series.floor, UNSEEN_LUMPS * lump)
     if residuals is None or error == 0:
         return _Shape(error, freedom, skew=0.0, memory=0.0)
-    skew = float(np.sum(residuals**3)) * (1 + HIDDEN_SKEW * memory)
+    skew = float(np.sum(residuals**3))
     if not series.floor:
         return _Shape(error, freedom, skew, memory)
     visible = batch_error / error
     return _Shape(error, freedom, skew=skew * visible**3, memory=memory * visible**2)
-
-
-def _error_of(series: Series, memory: float) -> tuple[float, int]:
-    """Return the standard error from the spread of the long batches, and its degrees of freedom."""
-    merged = 2 * MERGED if memory > LONGER_BATCHES_PAST else MERGED
-    long: Array = series.residuals.reshape(-1, merged).sum(1)
-    freedom = len(long) - 1
-    inflation = len(long) / freedom * (1 + LEFTOVER_CORRELATION * memory)
-    return math.hypot(*long) * math.sqrt(inflation), freedom
 
 
 def _unbent(bent: float, bend: float) -> float:
@@ -149,5 +134,5 @@ def _test_of_a_constant(series: Series, hypothesis: Hypothesis, standard: Standa
     at_a_bound = estimate in (hypothesis.least, hypothesis.most)
     can_bet = standard.bets and hypothesis.least > -math.inf
     if at_a_bound or (can_bet and gap <= STILL_GAP * abs(estimate)):
-        return bet(series, hypothesis, standard.memory)
+        return bet(series, hypothesis)
     return certain._replace(p_value=0.0)

@@ -22,14 +22,13 @@ class Hypothesis(NamedTuple):
 
 
 class Standard(NamedTuple):
-    """A test rejects below `level`. The run has so many paths (`units`), and `memory` is its largest correlation.
+    """A test rejects below `level`. The run has so many paths (`units`).
 
     `bets` says that each batch keeps within the bounds of the hypothesis, so that one can bet on it.
     """
 
     level: float
     units: int = 1
-    memory: float = 0.0
     bets: bool = True
 
 
