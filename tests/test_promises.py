@@ -106,8 +106,8 @@ def test_a_stored_model_means_the_same(file):
     assert_close(fluidq.solve(file).p_empty, float(fluidq.load(file).name.removeprefix("p_empty is ")))
 
 
-def test_a_stored_result_opens_whole(tmp_path):
-    stored = STORED / "result-1.json"
+@pytest.mark.parametrize("stored", sorted(STORED.glob("result-*")), ids=lambda file: file.name)
+def test_a_stored_result_opens_whole(stored, tmp_path):
     again = fluidq.compare.read_result(stored).to_json(tmp_path / "again.json")
     assert json.loads(again.read_text()).items() >= json.loads(stored.read_text()).items()
     assert fluidq.compare.read_result(stored).to_html(tmp_path / "report.html").stat().st_size > 10_000

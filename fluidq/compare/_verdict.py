@@ -13,7 +13,8 @@ from fluidq.compare.guards import Shortfall, rounded_up
 _LONGER = 100  # the run that is advised, in lengths of this one, when something occurred too seldom
 _DIGITS = 6  # that are shown of a number, at least
 
-# The headline leaves out what is constant up to rounding, or near its upper bound: there a small error means little.
+# The headline leaves out the drift, which needs no solver, and what is constant up to rounding or near its upper bound:
+# there a small error means little.
 _CONSTANT = 1e-11
 _NEAR_THE_BOUND = 0.6
 
@@ -154,4 +155,5 @@ def smallest_detectable(checks: Sequence[Check], top: float) -> float:
 
 def _is_telling(check: Check, top: float) -> bool:
     varies = check.standard_error > _CONSTANT * abs(check.estimate)
-    return varies and check.estimate <= _NEAR_THE_BOUND * bounds_of(check.measure, check.statistic, top).most
+    has_room = check.estimate <= _NEAR_THE_BOUND * bounds_of(check.measure, check.statistic, top).most
+    return check.measure != "drift" and varies and has_room

@@ -10,6 +10,7 @@ from fluidq.simulate.reference import readings as read
 # Segments on each side of the highest point: enough to show its context, and few enough to tell apart.
 _FEWEST_SEGMENTS = 40
 _MOST_SEGMENTS = 150
+_MOST_PEAKS = 15  # likewise, for a level that turns at every segment
 _CONTEXT = 10  # segments beyond the ends of its busy period
 
 
@@ -22,7 +23,12 @@ def round_the_highest(path: SamplePath) -> slice:
     end = ends[ends >= highest].min(initial=len(segments.end))
     before = int(np.clip(highest - start + _CONTEXT, _FEWEST_SEGMENTS, _MOST_SEGMENTS))
     after = int(np.clip(end - highest + _CONTEXT, _FEWEST_SEGMENTS, _MOST_SEGMENTS))
-    return slice(max(highest - before, 0), highest + after)
+    peaks, _ = read.turns(segments)
+    earlier = peaks[peaks <= highest]
+    later = peaks[peaks > highest]
+    first = max(highest - before, earlier[-_MOST_PEAKS] if len(earlier) >= _MOST_PEAKS else 0)
+    last = min(highest + after, later[_MOST_PEAKS] if len(later) > _MOST_PEAKS else len(segments.end))
+    return slice(int(first), int(last))
 
 
 def draw_path(path: SamplePath, ax: Axes, window: slice = slice(None)) -> None:

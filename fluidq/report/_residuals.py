@@ -12,6 +12,7 @@ from fluidq.report.words import is_of_users_claims
 _FURTHEST = 3.0  # residuals beyond this are drawn at the edge
 _USUAL_EDGE = 1.3
 _MARGIN = 1.15
+_ROUNDING = 1e-14  # an interval that is cut at a bound may reach no further than this
 _STYLES = {
     "agree": {"marker": "o", "color": BLUE, "markersize": 3.5},
     "disagree": {"marker": "X", "color": RED, "markersize": 6},
@@ -26,7 +27,8 @@ def residual(check: Check) -> float:
         # It failed by far, or against fluidq's own solution where the simulation could not tell.
         gap = gap if math.isnan(check.solved) else check.solved - check.exact
         return math.copysign(_FURTHEST, gap)
-    return gap / reach if reach > 0 else 0.0
+    is_rounding = abs(gap) <= _ROUNDING * abs(check.exact)
+    return gap / reach if reach > 0 and not is_rounding else 0.0
 
 
 def _with_residuals(checks: list[Check]) -> list[Check]:
