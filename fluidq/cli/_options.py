@@ -100,7 +100,7 @@ def executor_at(address: str | None) -> Iterator[Executor | None]:
         from distributed import Client
     except ImportError:
         raise FluidqError("--scheduler needs Dask; install it with: pip install 'fluidq[dask]'") from None
-    with _quiet("distributed", "tornado"):
+    with _quiet("distributed", "distributed.client", "tornado"):
         try:
             client = Client(address, timeout=_PATIENCE, set_as_default=False)
         except Exception as error:  # Dask has no common base for a bad address, a refusal and a time-out

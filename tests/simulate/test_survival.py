@@ -43,6 +43,25 @@ class Counting(ThreadPoolExecutor):
         return super().submit(*arguments)
 
 
+def test_a_run_that_is_told_to_end_keeps_a_unit_that_it_had_not_yet_written(tmp_path):
+    file = tmp_path / "run.npz"
+    script = """
+import os, signal, sys
+from fluidq.cli import main
+from fluidq.simulate.work import _checkpoint
+
+def add_and_end(self, unit, finished):
+    self.done[unit] = finished
+    os.kill(os.getpid(), signal.SIGTERM)
+
+_checkpoint.Checkpoint.add = add_and_end
+sys.exit(main())
+"""
+    words = [*SIMULATE[3:], "--events", "2e7", "--checkpoint", file]
+    assert subprocess.run([sys.executable, "-c", script, *words]).returncode == 128 + signal.SIGTERM
+    assert units_in(file) == 1
+
+
 def test_a_killed_run_resumes_to_the_same_result(tmp_path):
     file = tmp_path / "run.npz"
     with subprocess.Popen([*SIMULATE, "--events", "1.1e8", "--checkpoint", file]) as process:
@@ -115,6 +134,23 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_is_killed(command):
         killer.join()
         assert address not in client.nthreads()
     assert np.array_equal(spread._sums, run(MODEL, seed=1, events=40_000_000)._sums)
+
+
+def test_a_killed_scheduler_is_one_plain_message(tmp_path):
+    file = tmp_path / "scheduler.json"
+    serve = ["scheduler", "--host", "127.0.0.1", "--port", "0", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with subprocess.Popen([sys.executable, "-m", "dask", *serve, "--scheduler-file", file]) as scheduler:
+        try:
+            wait_until(lambda: file.exists() and file.read_text().endswith("}"))
+            words = [*SIMULATE[:-2], "--scheduler", json.loads(file.read_text())["address"]]
+            client = subprocess.Popen(words, stderr=subprocess.PIPE, text=True)
+            assert any("worker" in line for line in client.stderr)
+        finally:
+            scheduler.kill()
+    errors = client.communicate()[1]
+    assert client.returncode == 2
+    assert "scheduler was lost" in errors
+    assert "Traceback" not in errors
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(command):
