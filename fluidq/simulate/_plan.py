@@ -156,9 +156,18 @@ def _home(pilot: Pilot) -> float:
     """The level from which paths start: the top in overload, and else 0."""
     if pilot.model.top == math.inf:
         return 0.0
-    block = pilot.path(0.0).sojourns
+    path = pilot.path(0.0)
+    block = path.sojourns
     volume = block.free_step.sum() if isinstance(block, Jumps) else (block.net * block.duration).sum()
-    return float(pilot.model.top) if volume > 0 else 0.0
+    is_overloaded = volume > 0 and (not pilot.model.reacts or _heads_for_the_top(path))
+    return float(pilot.model.top) if is_overloaded else 0.0
+
+
+def _heads_for_the_top(path: SamplePath) -> bool:
+    """A level that its rules hold off the floor has gained a little volume, though it may never go near the top."""
+    levels = path.segments.end
+    is_still_rising = levels[-1] > levels[: len(levels) // 2].max(initial=0)
+    return bool(is_still_rising or levels.max() == path.model.top)
 
 
 @lru_cache(maxsize=4)

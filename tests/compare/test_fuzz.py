@@ -124,4 +124,4 @@ def test_a_run_that_is_too_short_is_lengthened_within_a_limit():
     slow = trial_of(calibration.nearly_decomposable(1e-4), rules)
     assert (slow.outcome, slow.events > rules.events) == ("agree", True)
     hopeless = trial_of(calibration.nearly_decomposable(1e-9), rules)
-    assert (hopeless.outcome, hopeless.events) == ("inconclusive", rules.events)
+    assert (hopeless.outcome, hopeless.events) == ("inconclusive", 50 * rules.events)

@@ -146,3 +146,11 @@ def test_sources_switch_in_order_across_blocks_and_windows():
     assert path.duration.min() == 0
     assert set(np.abs(np.diff(path.state))) == {1}
     assert set(path.inflow) == {0, 1, 1.5, 2, 2.5, 3.5}
+
+
+def test_a_level_that_is_held_far_below_the_top_does_not_start_there():
+    regimes = [{"above": 2, "until": 1, "rates": [-3, -1]}]
+    model = fluidq.MarkovFluid(generator=[[0, 1], [1, 0]], rates=[1, 2], regimes=regimes, buffer=1e9)
+    assert 1 < run(model, seed=1, events=20_000).level.mean() < 2
+    overloaded = model.replace({"regimes.0.rates": [-1, 2]})
+    assert run(overloaded, seed=1, events=20_000).p_full > 0.1

@@ -29,7 +29,7 @@ def fuzz(
 ) -> Campaign:
     """Validate so many random models. A rejection counts once a fresh run, ten times as long, confirms it.
 
-    A run of `events` that is too short to judge is made as long as it advises, up to 500 times and 1e8 events.
+    A run of `events` that is too short to judge is made longer, by up to 500 times and 1e8 events.
 
     `solver(model)` returns a solution to test in place of fluidq's, as `validate` does with `rtol`; it may return None,
     or raise NotImplementedError, for a model that it does not cover. The first failing model is shrunk. `plain` is as

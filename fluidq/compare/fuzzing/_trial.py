@@ -20,6 +20,8 @@ _STRICTER = 1e-3
 # A run that is too short is made as long as it advises, if that is within both limits. The second takes seconds.
 _MOST_LENGTHENING = 500
 _MOST_LENGTHENED_EVENTS = 10**8
+# Advice past those limits is rough, and is for the plain checks. So one run of this length is tried all the same.
+_TRIED_LENGTHENING = 50
 
 
 class Rules(NamedTuple):
@@ -60,9 +62,9 @@ def trial_of(model: Model, rules: Rules) -> Trial:
             raise NotImplementedError("the solver does not cover the model")
         validated = partial(validate, model, solution=solution, rtol=rules.rtol, workers=1)
         first = validated(seed=seed, events=events)
-        while advised := _advised_events(first, rules):
+        while longer := _longer_length(first, rules):
             seed += 1
-            events = advised
+            events = longer
             first = validated(seed=seed, events=events)
         if first.verdict != "disagree":
             return _summary(first)
@@ -80,12 +82,16 @@ def trial_of(model: Model, rules: Rules) -> Trial:
     return _summary(first)._replace(outcome="unconfirmed")
 
 
-def _advised_events(result: Result, rules: Rules) -> int | None:
+def _longer_length(result: Result, rules: Rules) -> int | None:
     """Return the length at which to try an inconclusive model again, or None if it is not to be tried again."""
-    if result.verdict != "inconclusive" or result.events_needed is None:
+    if result.verdict != "inconclusive":
         return None
-    events = max(result.events_needed, 2 * result.events)
-    return events if events <= min(_MOST_LENGTHENING * rules.events, _MOST_LENGTHENED_EVENTS) else None
+    most = min(_MOST_LENGTHENING * rules.events, _MOST_LENGTHENED_EVENTS)
+    advised = max(result.events_needed or math.inf, 2 * result.events)
+    if advised <= most:
+        return int(advised)
+    tried = min(_TRIED_LENGTHENING * rules.events, most)
+    return tried if tried > result.events else None
 
 
 def _summary(result: Result) -> Trial:
