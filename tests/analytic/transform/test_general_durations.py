@@ -228,3 +228,19 @@ def test_draws_of_the_level_follow_its_law():
     inside = [each for each in level.rvs(3000, random_state=1) if 0 < each < 8]
     low, high = level.cdf([0, 8 - 1e-12])
     assert stats.kstest((level.cdf(inside) - low) / (high - low), "uniform").pvalue > 0.01
+
+
+def test_nothing_changes_where_two_edges_of_a_table_nearly_meet():
+    """The uniform law's lower end lies a last digit from an edge that is laid off from its mean."""
+
+    def p_empty(low):
+        model = fluidq.Mountain(
+            slopes=[-2e-5, 4.640636742501879e-6, 9.281273485003757e-6],
+            middle_to_low=3.25e20,
+            middle_to_high=2.75e20,
+            low=exponential(2.3e-20),
+            high={"dist": "uniform", "low": low, "high": 5.5e-20},
+        )
+        return fluidq.solve(model).p_empty
+
+    assert_close(p_empty(5.2249999999999995e-20), p_empty(5.225000001e-20), 1e-6)

@@ -77,7 +77,9 @@ class Jump:
         """Return the law of `speed` times this one, with the chance `positive`, and else of 0."""
 
         def stretched(tail: Piecewise) -> Piecewise:
-            return Piecewise(speed * tail.edges, positive * tail.coefficients)
+            edges = speed * tail.edges
+            has_width = np.diff(edges) > 0  # rounding may join two edges that were a last digit apart
+            return Piecewise(np.unique(edges), positive * tail.coefficients[has_width])
 
         return replace(
             self,
