@@ -9,8 +9,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from fluidq._types import Array
-from fluidq.analytic.distributions import Distribution, Estimate, PhaseType
-from fluidq.analytic.transform._tail import ByTail, vouched
+from fluidq.analytic.distributions import Distribution, Estimate, PhaseType, Tails
+from fluidq.analytic.transform._tail import ByTail, vouched, without_noise
 from fluidq.analytic.transform.walk import Steady, Waiting, solve_waiting
 
 
@@ -18,7 +18,7 @@ def busy_starts(steady: Steady) -> Array:
     """Return the versions of the rate at which busy periods begin, and so end."""
     walk = steady.walk
     if walk.middle_slope > 0:
-        return walk.falls.rate * steady.falls_left_over(np.zeros(1))
+        return walk.falls.rate * steady.falls_left_over(np.zeros(1), or_as_much=True)
     return walk.rises.rate * steady.at_floor
 
 
@@ -58,9 +58,15 @@ class Idle(ByTail):
     def _waiting(self) -> Waiting:
         return solve_waiting(self._steady.walk, partial(_left_over, self._steady))
 
+    def _tails(self, x: Array) -> Tails:
+        """With a rising middle state, a low period that ends just at level 0 makes an idle period of length 0."""
+        if self._steady.walk.middle_slope <= 0:
+            return super()._tails(x)
+        volume = x * self._steady.walk.falls.speed
+        sf, error = without_noise(*self._steady.estimate(_left_over(self._steady, volume)))
+        return Tails(cdf=1 - sf, sf=sf, error=error)
+
     def _positive_tail(self, x: Array) -> tuple[Array, Array]:
         volume = x * self._steady.walk.falls.speed
-        if self._steady.walk.middle_slope > 0:
-            return self._steady.estimate(_left_over(self._steady, volume))
         sf, error = self._steady.estimate(self._waiting.tail(volume))
         return sf, error + self._waiting.doubt_at(volume)

@@ -173,11 +173,11 @@ class Steady:
     def middle_above(self, x: Array) -> Array:
         """Return P(level > x, in the middle state)."""
         share = self.walk.middle_share
-        return self._with_escaped(share * self.before_rise.above(self._nudged(x)), share)
+        return self._with_escaped(share * self.before_rise.above(x, side=self._nudged(x)), share)
 
     def middle_below(self, x: Array) -> Array:
         """Return P(level <= x, in the middle state)."""
-        return self._with_escaped(self.walk.middle_share * self.before_rise.below(self._nudged(x)), 0.0)
+        return self._with_escaped(self.walk.middle_share * self.before_rise.below(x, side=self._nudged(x)), 0.0)
 
     def _rising_above(self, x: Array) -> Array:
         """A rise from y spends the time E (U - (x - y))+ / speed above x, and never more than its own length."""
@@ -232,14 +232,15 @@ class Steady:
         doubts = np.where(starts > 0, self.doubt_at(np.maximum(starts, 0)), 0.0) * heaviest.weights
         return np.asarray(np.linalg.norm(doubts, axis=1))
 
-    def falls_left_over(self, volume: Array) -> Array:
+    def falls_left_over(self, volume: Array, *, or_as_much: bool = False) -> Array:
         """Return the chance that a fall begins above 0, and on reaching 0 has more than `volume` left to go."""
+        tie_break = 1 - _SAME_PLACE if or_as_much else 1 + _SAME_PLACE
         jump, law = self.walk.falls.jump, self.before_fall.below
         atoms = _steps(law, below=0.0, above=1.0)
         # With a rising middle state the level has no atom at 0, and this one only makes up for the first cell.
         if self.walk.middle_slope <= 0:
             atoms[:, 0] = 0
-        from_edges = atoms @ jump.sf((volume + self.edges[:, None]) * (1 - _SAME_PLACE))
+        from_edges = atoms @ jump.sf((volume + self.edges[:, None]) * tie_break)
         from_cells = convolve(jump.table, law.derivative(), -volume, from_below=False)
         return self._with_escaped(from_edges + from_cells, 0.0)
 
