@@ -28,6 +28,9 @@ class Answers:
         """Return a reason for not giving the measure, if the method has one that says more than `covers`."""
         return None
 
+    def require_steady_state(self) -> None:
+        """Raise UnstableError now, if the method would do so only when it is asked for a measure."""
+
     def seconds_for(self, measure: str) -> float:
         """Return the rough time of a measure that is a number, where that may be long. See `Distribution.cost`."""
         return 0.0

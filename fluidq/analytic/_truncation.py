@@ -5,12 +5,13 @@ Agreement between two depths is evidence, not a bound. The deeper answer is retu
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fluidq._errors import NotApplicableError
+from fluidq._errors import LimitError, NotApplicableError, SolverError
 from fluidq._internal import internal
 from fluidq._types import Array
 from fluidq.analytic._answers import Answers
@@ -69,6 +70,11 @@ class Truncated(Answers):
 
     def covers(self, measure: str) -> bool:
         return self.shallow.covers(measure)
+
+    def require_steady_state(self) -> None:
+        """Shallow cuts of a driver at zero drift may still drain."""
+        with suppress(LimitError, SolverError):
+            self.get("drift")
 
     def seconds_for(self, measure: str) -> float:
         return _FEWEST_CUTS_COST * self.shallow.seconds_for(measure)

@@ -75,7 +75,7 @@ def held_against_ours(trial: Trial, ours: Claim, rtol: float) -> Check:
         note = f"it differs from fluidq's solution by more than rtol = {rtol:g}"
         return with_note(check, note)._replace(status="disagree")
     if check.status == "disagree" and check.sampling == "controlled":
-        # The controls can see ten digits and more, and the user has said how many are wanted.
+        # The controls can see six digits and more, and the user has said how many are wanted.
         return with_note(check, f"the run sees the difference, but rtol = {rtol:g} allows it")._replace(status="agree")
     if not is_tested(check) and difference.is_telling:
         return with_note(check, "judged by fluidq's solution alone")._replace(status="agree")

@@ -31,15 +31,18 @@ class PoissonMixture(Distribution):
     """P(X > x) is the mean of c(N), for N Poisson with mean `rate` x.
 
     `terms(n)` returns c(0), c(1), ...: at least n of them, or all that are not zero. Each has an `absolute` and a
-    `relative` error.
+    `relative` error. Terms below the absolute error may be left out, and may then take `fading` more to fall by 1 / e.
     """
 
-    def __init__(self, rate: float, terms: Callable[[float], Array], absolute: float, relative: float) -> None:
+    def __init__(
+        self, rate: float, terms: Callable[[float], Array], absolute: float, relative: float, fading: float = 0.0
+    ) -> None:
         super().__init__()
         self._rate = rate
         self._terms = terms
         self._absolute = absolute
         self._relative = relative
+        self._fading = fading
         self.scale = 1 / rate
 
     def _terms_up_to(self, x: float) -> Array:
@@ -73,5 +76,6 @@ class PoissonMixture(Distribution):
             factors = order * rising_factorials / np.float64(self._rate) ** order
             value = terms @ factors
             if len(terms) < count or terms[-1] * factors.sum() < _SPENT * value:
-                return Estimate(value, self._absolute * factors.sum() + order * self._relative * value)
+                unseen = math.factorial(order) * (np.float64(self._fading) / self._rate) ** order
+                return Estimate(value, self._absolute * (factors.sum() + unseen) + order * self._relative * value)
             count = 2 * len(terms)

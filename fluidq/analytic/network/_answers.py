@@ -173,11 +173,14 @@ class Combined(Answers):
     @cached_property
     def _long_run(self) -> Answers | None:
         try:
-            return self._start_long_run()
+            answers = self._start_long_run()
+            if self._paths is not None:
+                answers.require_steady_state()
         except UnstableError:
             if self._paths is None:
                 raise
             return None
+        return answers
 
     def _part_for(self, measure: str) -> Answers | None:
         return self._paths if MEASURES[measure].over == "paths" else self._long_run

@@ -60,11 +60,15 @@ class Uniformization(ChainAnswers):
     def _area_of_long_climbs(self) -> float:
         """The same from the longest climb that is not too rare to matter, and the way down from it."""
         triangle = self._triangle
-        moves, ups = triangle.moves.toarray(), triangle.ups
-        mean_climbs = sojourns(off_diagonal(moves[:ups, :ups]), moves[:ups, ups:].sum(1)).sum(1)
-        longest_climbs = mean_climbs * np.log(np.maximum(triangle.xi[:ups] / self._gap, 1))
+        longest_climbs = self._mean_climbs * np.log(np.maximum(triangle.xi[: triangle.ups] / self._gap, 1))
         rows = 2 * longest_climbs.max(initial=0)
         return float(rows * rows / 4)
+
+    @cached_property
+    def _mean_climbs(self) -> Array:
+        """The mean number of steps until a climb ends, from each rising state."""
+        moves, ups = self._triangle.moves.toarray(), self._triangle.ups
+        return np.asarray(sojourns(off_diagonal(moves[:ups, :ups]), moves[:ups, ups:].sum(1)).sum(1))
 
     @property
     def drift(self) -> Estimate:
@@ -86,7 +90,7 @@ class Uniformization(ChainAnswers):
             spent += steps * (triangle.width + _OVERHEAD) * triangle.moves.nnz
             _limits.enforce(spent, 2 * _limits.SERIES_WORK, UPDATES, _ADVICE)
         terms = partial(_all_of, self._weights @ triangle.row)
-        return PoissonMixture(triangle.rate, terms, absolute=self._tol, relative=0.0)
+        return PoissonMixture(triangle.rate, terms, absolute=self._tol, relative=0.0, fading=self._mean_climbs.max())
 
     @property
     def p_empty(self) -> Estimate:

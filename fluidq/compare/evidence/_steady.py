@@ -62,10 +62,7 @@ class Steady:
         if counts_periods and not (guards.forgets and is_filled(series)):
             outcome = cluster_test(series, hypothesis, level)
         else:
-            # Each busy period may put a sliver of its fluid in a tail, which then looks precise, and a rare one all.
-            is_lumpy = claim.statistic == "sf" and over == "drops"
-            standard = Standard(level, units=self._run.units)
-            outcome = ratio_test(series, hypothesis, standard, lump=lump_of(series) if is_lumpy else 0.0)
+            outcome = ratio_test(series, hypothesis, Standard(level, units=self._run.units), lump=self._lump_in(claim))
         return concluded(check, outcome, hypothesis.slack, bounds, level)
 
     def has_controls(self, claim: Claim) -> bool:
@@ -86,7 +83,22 @@ class Steady:
         if refuted := refuted_outright(check, bounds):
             return refuted
         hypothesis = hypothesis_of(check, bounds)
-        return concluded(check, self._test_without_bets(series, hypothesis, level), hypothesis.slack, bounds, level)
+        outcome = self._test_without_bets(series, hypothesis, level, lump=self._lump_in(claim))
+        return concluded(check, outcome, hypothesis.slack, bounds, level)
+
+    def _lump_in(self, claim: Claim) -> float:
+        """Return how far one piece of the weight could move an estimate, if it were unlike all that the run saw.
+
+        A value may look precise because most pieces put a sliver in it, or all the same amount. A rare one may lie
+        wholly in the event, or at the furthest point that the run reached, or last as long as a piece of the run does.
+        """
+        whole, *tails = self._run.series(claim.measure)
+        if is_probability(claim):
+            return lump_of(whole)
+        sizes = [abs(whole.estimate), *(tail.point for tail in tails if tail.totals.any())]
+        if MEASURES[claim.measure].unit == "time":
+            sizes.append(lump_of(self._run.whole("p_empty")) * self._run.time)
+        return max(sizes) * lump_of(whole)
 
     @cached_property
     def _control_means(self) -> dict[str, Series]:
@@ -105,7 +117,8 @@ class Steady:
         outcome = self._test_without_bets(series, hypothesis_of(check, _ANYWHERE), level)
         return concluded(check, outcome, 0.0, _ANYWHERE, level)._replace(detectable=math.nan)
 
-    def _test_without_bets(self, series: Series, hypothesis: Hypothesis, level: float) -> Outcome:
+    def _test_without_bets(self, series: Series, hypothesis: Hypothesis, level: float, lump: float = 0.0) -> Outcome:
         """What the controls leave has no bounds in a batch, and comes in lumps: one as large may have been missed."""
         standard = Standard(level, units=self._run.units, bets=False)
-        return ratio_test(series, hypothesis, standard, lump=float(np.abs(series.residuals).max()))
+        largest_left = float(np.abs(series.residuals).max())
+        return ratio_test(series, hypothesis, standard, lump=max(largest_left, lump))

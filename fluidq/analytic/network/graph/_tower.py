@@ -125,6 +125,7 @@ class Tower:
             among_flat = np.broadcast_to(block(band.off, band.flat, band.flat), (*flat_kill.shape, len(band.flat)))
             invert = checked_sojourns if self._multiplying else sojourns
             flat_times = block(band.off, band.moving, band.flat) @ invert(among_flat, flat_kill + back.sum(-1))
+            flat_times[np.isinf(flat_times)] = np.nan  # s is exactly minus a rate of leaving
             off = off_diagonal(off + flat_times @ back)
             kill = kill + apply(flat_times, flat_kill)
         # Where the time in the flat states diverges, NaN must not reach the thin slab. `diverges` marks those rates.
