@@ -4,6 +4,7 @@ import copy
 import math
 import pickle
 import threading
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -45,11 +46,11 @@ def test_the_error_of_the_best_peer_is_caught_in_a_run_too_short_to_see_it():
 
 
 def test_the_controls_ask_no_more_digits_than_rtol():
-    claim = (1 + 1e-5) / 3
-    allowed = validate(two_states(), p_empty=claim)
+    claimed = partial(validate, two_states(), events=2_000_000, p_empty=(1 + 3e-4) / 3)
+    allowed = claimed()
     assert allowed.verdict == "agree"
     assert "rtol = 0.001 allows it" in allowed.worst.note
-    assert [validate(two_states(), p_empty=claim, rtol=rtol).verdict for rtol in (1e-6, math.inf)] == ["disagree"] * 2
+    assert [claimed(rtol=rtol).verdict for rtol in (1e-6, math.inf)] == ["disagree"] * 2
 
 
 def test_a_wide_rtol_does_not_silence_the_plain_checks():
