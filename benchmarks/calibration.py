@@ -163,6 +163,7 @@ REGIMES = {name: (model, 200_000) for name, model in ORDINARY.items()} | {
     "seldom steps": (seldom_steps, 200_000),
     "slow walk": (slow_walk, 200_000),
     "input from a rare state": (partial(found, "input-from-a-rare-state"), 200_000),
+    "a rare long idle state": (partial(found, "rare-long-idle-state"), 200_000),
     "rare long service": (partial(found, "rare-long-service"), 200_000),
     "rare stay at the top": (partial(found, "rare-stay-at-the-top"), 200_000),
     "queue that is seldom idle": (partial(found, "queue-that-is-seldom-idle"), 200_000),

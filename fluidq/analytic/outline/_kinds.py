@@ -61,12 +61,10 @@ def _markov(model: MarkovFluid) -> Iterator[Chain]:
     if model.is_sparse:
         yield _sparse_chain(model)
         return
-    if model.reacts:
+    if model.reacts or model.empty_generator is None or model.net[model.recurrent].max() > 0:
         yield from _chains_by_place(model)
-        return
-    never_rises = not model.net[model.recurrent].max() > 0
-    generator = model.empty_generator if model.empty_generator is not None and never_rises else model.generator
-    yield _dense_chain(generator, flows_of(model.settings[0]))
+    else:  # the buffer stays empty
+        yield _dense_chain(model.empty_generator, flows_of(model.settings[0]))
 
 
 def _chains_by_place(model: MarkovFluid) -> Iterator[Chain]:
@@ -77,14 +75,30 @@ def _chains_by_place(model: MarkovFluid) -> Iterator[Chain]:
         flows = np.vstack([flows_of(settings[index]) for index in alike])
         place = Place("regime", range(alike[0], alike[-1] + 1)) if len(alike) < len(settings) else None
         yield _dense_chain(settings[alike[0]].generator, flows, place)
-    for measure, generator, setting, is_held in (
-        ("p_empty", model.empty_generator, settings[0], settings[0].net <= 0),
-        ("p_full", model.full_generator, settings[-1], settings[-1].net >= 0),
-    ):
-        if generator is not None:
-            yield _dense_chain(
-                np.where(is_held[:, None], generator, setting.generator), flows_of(setting), Place(measure)
-            )
+    if model.empty_generator is not None:
+        yield from _chain_at_an_end(settings[0], model.empty_generator, model.on_empty, way=-1, place=Place("p_empty"))
+    if model.full_generator is not None:
+        yield from _chain_at_an_end(settings[-1], model.full_generator, model.on_full, way=1, place=Place("p_full"))
+
+
+def _chain_at_an_end(
+    setting: Setting, generator: Array, jumps: Array | None, way: int, place: Place
+) -> Iterator[Chain]:
+    """Yield the chain of the states that are held at the end that lies `way`, watched only while they are.
+
+    A path that leaves is put back at once. It arrives in each state about as often as that state moves it that way.
+    """
+    towards = way * setting.net
+    is_held = towards >= 0
+    arrivals = shares_of(off_diagonal(setting.generator)) * np.maximum(towards, 0)
+    if not arrivals.any():
+        arrivals = 1.0 * is_held
+    entries = (arrivals if jumps is None else arrivals @ jumps)[is_held]
+    if entries.any():
+        from_held = off_diagonal(generator)[is_held]
+        leaving = from_held[:, ~is_held].sum(1)
+        rates = from_held[:, is_held] + np.outer(leaving, entries / entries.sum())
+        yield _dense_chain(rates, flows_of(setting)[:, is_held], place)
 
 
 @chains_of.register

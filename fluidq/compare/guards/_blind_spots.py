@@ -89,8 +89,8 @@ class BlindSpots:
 
 
 def _as_met(group: Happenings, run: Run) -> Happenings:
-    """Count by time if the model reacts: its events include the level's own, and a chain may act in one place only."""
-    if not run.model.reacts:
+    """Count by time if a chain acts in one place only, or if the model reacts, as the level's events then count too."""
+    if group.place is None and not run.model.reacts:
         return group
     events_there = group.pace * run.time * _share_of(group.place, run)
     return group._replace(frequency=group.frequency * events_there / run.events)
