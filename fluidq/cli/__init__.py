@@ -1,6 +1,7 @@
 """The command line: arguments in, exit status out. Heavy imports wait until a command runs."""
 
 import atexit
+import copy
 import gc
 import logging
 import os
@@ -33,7 +34,7 @@ for _command in (
     fit.fit,
     examples.examples,
 ):
-    _app.command()(_status.guarded(_command))
+    _app.command(_command.__name__)(_status.guarded(_command))
 
 
 def _show_version(wanted: bool) -> None:
@@ -72,6 +73,15 @@ def _run(arguments: Sequence[str] | None) -> int:
     logger.addHandler(notices)
     logger.setLevel(logging.INFO)
     try:
-        return _status.status_of(lambda: _app(arguments, prog_name="fluidq"))
+        application = _application_for(sys.argv[1:] if arguments is None else arguments)
+        return _status.status_of(lambda: application(arguments, prog_name="fluidq"))
     finally:
         logger.removeHandler(notices)
+
+
+def _application_for(words: Sequence[str]) -> typer.Typer:
+    """Typer reads the options of all its commands before it runs one, which a quick command should not wait for."""
+    named = [command for command in _app.registered_commands if command.name in words[:1]]
+    application = copy.copy(_app)
+    application.registered_commands = named or _app.registered_commands
+    return application

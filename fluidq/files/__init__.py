@@ -1,11 +1,16 @@
 """Bytes -> text, tables and numbers, and safe writing. Nothing here knows what a model is."""
 
-from fluidq.files._cells import kind_of, split_quantity
-from fluidq.files._matrices import Labelled, read_labelled
-from fluidq.files._numbers import Column, Lines, NumberReader, parse_number
-from fluidq.files._tables import Chunk, Table
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from fluidq.files._text import check_file, open_text
 from fluidq.files._writing import csv_text, json_text, require_writable, write_atomically
+
+if TYPE_CHECKING:
+    from fluidq.files._cells import kind_of, split_quantity
+    from fluidq.files._matrices import Labelled, read_labelled
+    from fluidq.files._numbers import Column, Lines, NumberReader, parse_number
+    from fluidq.files._tables import Chunk, Table
 
 __all__ = [
     "Chunk",
@@ -25,3 +30,13 @@ __all__ = [
     "split_quantity",
     "write_atomically",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # Most model files name no table, and a small `solve` should not wait for the readers of tables.
+    if name in __all__:
+        for home in ("_numbers", "_cells", "_tables", "_matrices"):
+            members = vars(import_module(f"fluidq.files.{home}"))
+            if name in members:
+                return members[name]
+    raise AttributeError(f"module 'fluidq.files' has no attribute {name!r}")

@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fluidq import _limits
+from fluidq import _limits, files
 from fluidq._errors import ModelError, suggest
 from fluidq._types import Array
-from fluidq.files import read_labelled
 from fluidq.models import _sparse
 from fluidq.models._numbers import RANGE, is_narrow, to_float, widened
 from fluidq.models._record import fold_keys
@@ -67,7 +66,7 @@ def _from_file(value: Any) -> Given:
             raise ModelError(f"'{key}' must be text, in quotes")
     if "file" not in options:
         raise ModelError("must be a list of numbers or the name of a file")
-    table = read_labelled(FOLDER.get() / options.pop("file"), **options)
+    table = files.read_labelled(FOLDER.get() / options.pop("file"), **options)
     return Given(table.values, table.rows, table.columns)
 
 

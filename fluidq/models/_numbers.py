@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fluidq import _limits
+from fluidq import _limits, files
 from fluidq._errors import ModelError
 from fluidq._types import Array
-from fluidq.files import parse_number
 
 RANGE = f"fluidq's range of {_limits.SMALLEST:g} to {_limits.LARGEST:g}; change the units"
 _SLIPS = 2  # units in the last place by which a little arithmetic, such as 3 * 0.1, misses the decimal that was meant
@@ -40,7 +39,7 @@ def to_float(value: Any) -> float | None:
         try:
             return float(value)
         except ValueError:
-            return parse_number(value)
+            return files.parse_number(value)
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         return None
     if is_narrow(getattr(value, "dtype", None)):
