@@ -98,7 +98,7 @@ def sizing():
     model = example("voice-and-data")
     header("on `voice-and-data`", "seconds")
     for key in ("buffer", "capacity"):
-        row(f"size the {key} for a loss fraction of 1e-9", timed(fluidq.size, model, loss_fraction=1e-9, vary=key)[0])
+        row(f"size the {key} for a loss fraction of 1e-9", timed(fluidq.size, model, key, "loss_fraction", 1e-9)[0])
     for key, values in (("buffer", np.linspace(20, 200, 5)), ("capacity", np.linspace(110.3, 130.3, 5))):
         row(f"sweep the {key}, for each point", timed(fluidq.sweep, model, {key: values}, workers=1)[0] / len(values))
 

@@ -1,12 +1,11 @@
 """How often the 95% interval from sizing by simulation holds the exact answer: [SEEDS] [WORD in the case's name].
 
 Each case is a model that can be solved, and is simulated all the same. Some runs are barely long enough, since there
-the interval is at its weakest. The last table is the cost of sizing a large model exactly.
+the interval is at its weakest.
 """
 
 import math
 import sys
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -85,25 +84,8 @@ def coverage(seeds, word):
             row(name, f"{case.events:,}", exact, answered, share, sum(high < exact), sum(low > exact), f"{width:.1%}")
 
 
-def large():
-    model = example("voice-and-data")
-    tasks = {
-        "`size` the buffer": lambda: fluidq.size(model, "buffer", "loss_fraction", 1e-9),
-        "`size` the capacity": lambda: fluidq.size(model, "capacity", "loss_fraction", 1e-9),
-        "`sweep` five buffers": lambda: fluidq.sweep(model, {"buffer": [20, 50, 100, 200, 400]}, workers=1),
-        "`sweep` five capacities": lambda: fluidq.sweep(model, {"capacity": [110, 115, 120, 125, 130]}, workers=1),
-    }
-    header("10,201 states", "seconds of CPU")
-    for name, task in tasks.items():
-        start = time.process_time()
-        task()
-        row(name, time.process_time() - start)
-
-
 def main(seeds="100", word=""):
     coverage(int(seeds), word)
-    if word in "large":
-        large()
 
 
 if __name__ == "__main__":
