@@ -7,7 +7,6 @@ from fluidq.analytic import METHODS
 from fluidq.compare import Check, Result
 
 LONGEST = 200  # characters of a user's text
-_LEAST_PERCENTAGE = 1e-5  # a smaller share is shown as a number, not as a percentage with an exponent
 _SAMPLINGS = {
     "importance": "by importance sampling",
     "controlled": "with control variates",
@@ -23,11 +22,9 @@ def number(value: Any, digits: int = 6) -> str:
 
 
 def percent(share: float) -> str:
-    """Return a share as a percentage with two digits; a tiny one as it is."""
+    """Return a share as a percentage with two digits."""
     if math.isnan(share):
         return ""
-    if 0 < share < _LEAST_PERCENTAGE:
-        return f"{share:.1e}"
     two_digits = float(f"{100 * share:.2g}")
     return f"{two_digits:g}%"
 
@@ -69,7 +66,7 @@ def meaning(result: Result) -> str:
         sentences.append("The solution and the simulation differ by no more than chance explains.")
     if result.detectable > 0:
         caught = percent(result.detectable)
-        sentences.append(f"The sharpest check would have caught a relative error of {caught}; smaller ones may remain.")
+        sentences.append(f"The sharpest check would have caught an error of {caught}; smaller ones may remain.")
     if was_compared:
         largest = max(check.relative_difference for check in result.checks if check.relative_difference >= 0)
         sentences.append(f"The largest relative difference from fluidq's own solution is {largest:.2g}.")
