@@ -43,7 +43,7 @@ RULES_OF_GUARDS = {
     "guards._wells.FEW_VISITS": 0,
 }
 
-# A run of 1e10 events has 256 paths. A short run of a quicker model, cut into as many, is the same trial.
+# A short run of a quick model, played `as_if_long`, is the same trial as a long run of a slow one.
 MANY_PATHS = {
     "256 paths": (partial(calibration.three_states, 0.6, math.inf), 90_000),
     "256 paths, a faint slow change": (partial(calibration.faint_slow_change, 1 / 200), 90_000),
@@ -117,6 +117,13 @@ def switched_off(*rules):
         yield
 
 
+@contextmanager
+def as_if_long():
+    """A run of 1e10 events has 256 paths, and one sojourn is nothing in it."""
+    with patch("fluidq.simulate._plan.Plan.units", 256), switched_off("statistics._ratio.UNSEEN_LUMPS"):
+        yield
+
+
 def findings(regime, seed):
     """Yield each rule without which the run raises an alarm."""
     model, claims = calibration.claims_in(regime)
@@ -145,7 +152,7 @@ def findings(regime, seed):
 
 
 def report(regime, seeds):
-    with patch("fluidq.simulate._plan.Plan.units", 256) if regime in MANY_PATHS else nullcontext():
+    with as_if_long() if regime in MANY_PATHS else nullcontext():
         counts = Counter(finding for seed in range(seeds) for finding in findings(regime, seed))
     too_many = stats.binom.isf(0.05, seeds, alpha_in(regime))
     alarms = counts[ALL_RULES]
