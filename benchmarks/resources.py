@@ -22,7 +22,7 @@ TASKS = {
     f"`validate {SMALL}`, once compiled": (f"validate {SMALL} --seed 1", 3),
     "`validate voice`, once compiled": ("validate voice --seed 1", 3),
     "`simulate`, 1e8 events": (f"simulate {SMALL} --seed 1 --events 1e8", 1),
-    "`simulate`, 1e10 events": (f"simulate {SMALL} --seed 1 --events 1e10", 1),
+    "`simulate`, 1e9 events": (f"simulate {SMALL} --seed 1 --events 1e9", 1),
     **{f"`solve`, {states:,} dense states": (f"solve dense-{states}.toml", 1) for states in (1000, 2000, 4000)},
     "`fit`, ten million rows with dates": ("fit trace.csv --capacity 700 --buffer 2e5", 1),
     "`size`, ten million rows with dates": ("size trace.csv --capacity 700 --target loss_fraction=1e-4", 1),

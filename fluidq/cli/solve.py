@@ -1,6 +1,7 @@
 """The command `solve`."""
 
 from collections.abc import Iterator
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import fluidq
@@ -20,6 +21,7 @@ def solve(
     as_json: shared.Json = False,
 ) -> None:
     """Print a model's exact measures."""
+    import_module("numpy")  # at the end of a long chain of imports, CPython takes half as long again over it
     points = shared.numbers(at, "--at") if at else []
     solution = fluidq.solve(shared.located(model), method=method, tol=tol)
     absent = {name: reason for name in solution.model.vocabulary if (reason := solution.why_not(name))}
