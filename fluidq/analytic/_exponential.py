@@ -96,9 +96,10 @@ def evolve(rows: Array, off: Array, exits: Array, times: Array, transposed: bool
     fastest = -generator.diagonal().min()
     if fastest == 0:
         return np.array(np.broadcast_to(starts, (len(times), len(generator))))
-    step = 2.0 ** math.floor(math.log2(REACH / fastest))
-    generator *= step
-    steps, parts = np.divmod(np.minimum(times / step, _LARGEST), 1)
+    # The step is 2^exponent. It is never formed: with rates near underflow it is past the largest float.
+    exponent = math.floor(math.log2(REACH) - math.log2(fastest))
+    generator = np.ldexp(generator, exponent)
+    steps, parts = np.divmod(np.minimum(np.ldexp(times, -exponent), _LARGEST), 1)
     after_parts = _series(starts, generator.T if transposed else generator, parts)
     return advance(np.maximum(after_parts, 0), np.maximum(taylor(generator), 0), steps, transposed)
 

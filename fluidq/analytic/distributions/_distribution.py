@@ -148,7 +148,8 @@ class Distribution:
         if order not in self._moments:
             with np.errstate(all="ignore"):
                 value, error = self._moment(order)
-            self._moments[order] = Estimate(float(require_numbers(value)), float(error))
+                most = np.float64(self.top) ** order  # which rounding may pass
+            self._moments[order] = Estimate(float(min(require_numbers(value), most)), float(error))
         return self._moments[order]
 
     @internal

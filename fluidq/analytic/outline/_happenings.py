@@ -23,7 +23,7 @@ class Happenings(NamedTuple):
     """Kinds of happening: the number of each for one event of a run, and the time, volume and events that one adds.
 
     Each row of `sizes` is a way to rank them. The driver has `pace` events per unit of time, in the `place` where they
-    happen or, if that is None, throughout.
+    happen or, if that is None, throughout. If they go `by_level`, the driver's state alone does not say how often.
     """
 
     frequency: Array
@@ -33,18 +33,21 @@ class Happenings(NamedTuple):
     sizes: Array
     pace: float
     place: Place | None = None
+    by_level: bool = False
 
 
 class Chain(NamedTuple):
     """The dense or sparse rates `off` between states, and the states' `shares` of time.
 
-    Each row of `flows` holds rates at which volume moves, the net rate first.
+    Each row of `flows` holds rates at which volume moves, the net rate first. If the states include the level, `ends`
+    marks those at each end of the buffer.
     """
 
     off: Any
     flows: Array
     shares: Array
     place: Place | None = None
+    ends: tuple[Array, ...] = ()
 
 
 def transitions_of(chain: Chain) -> Happenings:
@@ -58,7 +61,8 @@ def transitions_of(chain: Chain) -> Happenings:
     flows = chain.flows[:, kept]
     net = flows[0]
     scattered = [np.arange(len(net)) * step % 1 < 0.5 for step in _SCATTER]
-    times = [net > 0, net < 0, *scattered]
+    at_ends = [is_there[kept] for is_there in chain.ends]
+    times = [net > 0, net < 0, *at_ends, *scattered]
     volumes = [*flows, np.maximum(net, 0), np.minimum(net, 0)]
     rewards = np.array([*times, *volumes, leaving]).T
 
@@ -88,6 +92,7 @@ def transitions_of(chain: Chain) -> Happenings:
         sizes=jumps,
         place=chain.place,
         pace=event_rate,
+        by_level=chain.place is not None or bool(chain.ends),
     )
 
 

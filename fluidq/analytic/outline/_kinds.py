@@ -142,4 +142,6 @@ def _qbd(model: FiniteQBD) -> Iterator[Chain]:
     off = block_diag(bottom, *(model.local for _ in range(levels - 2)), top)
     off += np.kron(np.eye(levels, k=1), model.up)
     off += np.kron(np.eye(levels, k=-1), model.down)
-    yield _dense_chain(off, np.tile(flows, levels))
+    level_of_state = np.repeat(np.arange(levels), len(rises))
+    chain = _dense_chain(off, np.tile(flows, levels))
+    yield chain._replace(ends=(level_of_state == 0, level_of_state == highest))

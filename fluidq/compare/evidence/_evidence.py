@@ -22,7 +22,6 @@ class Evidence:
         self, run: Run, own: Solved | None, workers: int | None = None, executor: Executor | None = None
     ) -> None:
         self.run = run
-        self.importance = Importance(run, workers, executor)
         self._own = own
         self._workers = workers
         self._executor = executor
@@ -31,6 +30,11 @@ class Evidence:
     @cached_property
     def _steady(self) -> Steady:
         return Steady(self.run, self._own)
+
+    @cached_property
+    def importance(self) -> Importance:
+        """The importance samples that go with the long run."""
+        return Importance(self.run, self._steady.allowance_where_seen, self._workers, self._executor)
 
     @property
     def shortfall(self) -> Shortfall | None:

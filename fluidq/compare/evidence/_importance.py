@@ -4,6 +4,7 @@ The numbers here choose what is sampled and for how long. They have no bearing o
 """
 
 import math
+from collections.abc import Callable
 from concurrent.futures import Executor
 
 import numpy as np
@@ -30,10 +31,17 @@ _MOST_EVENTS = 30_000_000
 
 
 class Importance:
-    """The importance samples that go with a run."""
+    """The importance samples that go with a run. `allowance` gives that of the run for what it may have missed.
 
-    def __init__(self, run: Run, workers: int | None, executor: Executor | None) -> None:
+    Where the usual paths reach a level, the tilt is slight, and the samples may miss what the run does. So they are
+    allowed as much. Needed in "a rare burst that the tilt misses".
+    """
+
+    def __init__(
+        self, run: Run, allowance: Callable[[Claim], float], workers: int | None, executor: Executor | None
+    ) -> None:
         self._run = run
+        self._allowance = allowance
         self._workers = workers
         self._executor = executor
         self._series: dict[Key, Series] = {}
@@ -70,7 +78,7 @@ class Importance:
         if refuted := refuted_outright(check, bounds):
             return refuted
         # A batch of weighted paths may pass the upper bound, though their mean does not.
-        hypothesis = hypothesis_of(check, bounds._replace(most=math.inf))
+        hypothesis = hypothesis_of(check, bounds._replace(most=math.inf), self._allowance(claim))
         outcome = ratio_test(series, hypothesis, Standard(level))
         return concluded(check, outcome, hypothesis.slack, bounds, level)
 

@@ -1,10 +1,12 @@
 """Checks on the averages of a long run: the plain ones, and those sharpened by controls."""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
+from fluidq.analytic.outline import outline_of
 from fluidq.compare._check import Check
 from fluidq.compare.claims import Claim, Key, Solved, key_of
 from fluidq.compare.evidence._conclusion import (
@@ -65,6 +67,21 @@ class Steady:
             outcome = ratio_test(series, hypothesis, Standard(level, units=self._run.units), lump=self._lump_in(claim))
         return concluded(check, outcome, hypothesis.slack, bounds, level)
 
+    def allowance_where_seen(self, claim: Claim) -> float:
+        """Return how far what the run may have missed could move a small tail or loss; 0 if it saw none at all."""
+        series = self._run.whole(claim.measure)
+        if claim.statistic == "sf":
+            is_seen = claim.point <= max(self._highest_passed("level"), self._highest_passed("peak"))
+            series = series._replace(statistic="sf", point=claim.point, totals=np.zeros(len(series.weights)))
+        else:
+            is_seen = bool(series.totals.any())
+        return self._guards.allowance(series) if self._guards and is_seen else 0.0
+
+    def _highest_passed(self, measure: str) -> float:
+        """Return the highest point of a measure's tail that the run passed, or 0."""
+        _, *tails = self._run.series(measure)
+        return max((tail.point for tail in tails if tail.totals.any()), default=0.0)
+
     def has_controls(self, claim: Claim) -> bool:
         """Whether controls sharpen the estimate of what a claim is about."""
         if self._guards is None or not self._guards.sees_enough:
@@ -75,14 +92,14 @@ class Steady:
 
     def controlled(self, claim: Claim, level: float) -> Check:
         """Test a claim on the controlled estimate. Its batches may be independent even where the plain ones are not."""
-        if not self.has_controls(claim):
+        if self._guards is None or not self.has_controls(claim):
             return opened(claim, math.nan, math.nan, sampling="controlled")._replace(note="the controls do not help")
         series = self._controlled[claim.measure][key_of(claim)]
         check = opened(claim, series.estimate, series.standard_error, sampling="controlled")
         bounds = bounds_of(claim.measure, claim.statistic, self._run.model.top)
         if refuted := refuted_outright(check, bounds):
             return refuted
-        hypothesis = hypothesis_of(check, bounds)
+        hypothesis = hypothesis_of(check, bounds, self._guards.allowance(series))
         outcome = self._test_without_bets(series, hypothesis, level, lump=self._lump_in(claim))
         return concluded(check, outcome, hypothesis.slack, bounds, level)
 
@@ -92,13 +109,26 @@ class Steady:
         A value may look precise because most pieces put a sliver in it, or all the same amount. A rare one may lie
         wholly in the event, or at the furthest point that the run reached, or last as long as a piece of the run does.
         """
-        whole, *tails = self._run.series(claim.measure)
-        if is_probability(claim):
-            return lump_of(whole)
-        sizes = [abs(whole.estimate), *(tail.point for tail in tails if tail.totals.any())]
-        if MEASURES[claim.measure].unit == "time":
-            sizes.append(lump_of(self._run.whole("p_empty")) * self._run.time)
-        return max(sizes) * lump_of(whole)
+        whole = self._run.whole(claim.measure)
+        size = 1.0 if is_probability(claim) else max(self._sizes_of_a_piece(whole))
+        return size * lump_of(whole)
+
+    def _sizes_of_a_piece(self, whole: Series) -> Iterator[float]:
+        """Yield values that one rare piece of a series may have."""
+        measure = MEASURES[whole.measure]
+        yield abs(whole.estimate)
+        yield self._highest_passed(measure.name)
+        if measure.unit == "time":
+            yield self._piece_time
+        # A state may be rare in one regime only, which the model's outline cannot show; there it may flow at any rate.
+        # Needed in "a switch in transit".
+        if self._run.model.reacts and not measure.below_top:
+            fastest = outline_of(self._run.model).fastest
+            yield {"volume / time": fastest, "volume": fastest * self._piece_time}.get(measure.unit, 0.0)
+
+    @cached_property
+    def _piece_time(self) -> float:
+        return lump_of(self._run.whole("p_empty")) * self._run.time
 
     @cached_property
     def _control_means(self) -> dict[str, Series]:

@@ -85,14 +85,18 @@ class BlindSpots:
             events=group.events[chosen],
             height=heap,
             wait=time,
+            by_level=group.by_level,
         )
 
 
 def _as_met(group: Happenings, run: Run) -> Happenings:
-    """Count by time if a chain acts in one place only, or if the model reacts, as the level's events then count too."""
-    if group.place is None and not run.model.reacts:
-        return group
+    """Count by time where only some of the run's events are the group's.
+
+    The others happen in other places, or are the level's own, or leave the state as it was, as a lost arrival does.
+    """
     events_there = group.pace * run.time * _share_of(group.place, run)
+    if group.place is None and not run.model.reacts:
+        events_there = min(events_there, run.events)  # one long happening stretches the time, and adds no events
     return group._replace(frequency=group.frequency * events_there / run.events)
 
 

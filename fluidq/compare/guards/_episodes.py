@@ -12,7 +12,7 @@ from fluidq.simulate import Series
 class Episodes(NamedTuple):
     """The `number` by which a run may be off in each kind of episode, and the time, volume and events that one adds.
 
-    Meanwhile the level is at most at `height`, and a drop waits for at most `wait`.
+    Meanwhile the level is at most at `height`, and a drop waits for at most `wait`. See `Happenings` for `by_level`.
     """
 
     number: Array
@@ -21,6 +21,7 @@ class Episodes(NamedTuple):
     events: Array
     height: Array
     wait: Array
+    by_level: bool
 
     def shift(self, series: Series, offered: float) -> float:
         """A ratio of sums moves by (|change of total| + |ratio| |change of weight|) / weight, at most.

@@ -63,6 +63,10 @@ class Guards:
         if not series.weights.any():
             return 0.0
         episodes = self._spots.episodes_for(series) + self._wells
+        if series.sampling == "controlled":
+            # Its floor allows for the driver's rare states, and knows none that are rare at some levels only.
+            # Needed in "a rare phase at a rare top".
+            episodes = [each for each in episodes if each.by_level]
         return sum(each.shift(series, self._motion.offered) for each in episodes)
 
     def shortfall(self) -> Shortfall | None:

@@ -50,6 +50,7 @@ def as_episodes(share: float, run: Run, motion: Motion) -> Episodes:
         events=np.array([share * run.events]),
         height=np.array([height]),
         wait=np.array([height / (motion.offered or math.inf)]),
+        by_level=True,
     )
 
 
