@@ -69,7 +69,8 @@ def _numba() -> Any:
         said = False
 
         def on_start(self, compiling: Any) -> None:
-            if not self.said and compiling.data["dispatcher"].py_func.__module__.startswith("fluidq."):
+            module = compiling.data["dispatcher"].py_func.__module__ or ""  # a user's own function may have none
+            if not self.said and module.startswith("fluidq."):
                 self.said = True
                 logging.getLogger("fluidq").info("Compiling to machine code. Later runs reuse it, if it can be cached.")
 

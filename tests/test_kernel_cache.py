@@ -4,7 +4,10 @@ import os
 import subprocess
 import sys
 
+import numba
 import pytest
+
+from fluidq._jit import kernel
 
 KERNELS = """
 from fluidq._jit import kernel
@@ -62,3 +65,11 @@ def test_a_damaged_cache_is_compiled_again_and_mended(run, tmp_path):
 @pytest.mark.skipif(os.name == "nt", reason="needs a limit on the size of files")
 def test_a_full_disk_means_only_compiling(run):
     assert run(before="import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (10, 10)); ") == (3, False)
+
+
+def test_a_function_of_the_users_without_a_module_still_compiles():
+    kernel(lambda: 1)  # from here on, fluidq hears of every compilation
+    names = {}
+    exec("def three(): return 3", names)
+    assert names["three"].__module__ is None
+    assert numba.njit(names["three"])() == 3

@@ -22,6 +22,11 @@ def doublings(fastest: float, length: float) -> int:
     return max(0, math.ceil(math.log2(fastest / REACH) + math.log2(length)))
 
 
+def _longest_step(fastest: float) -> float:
+    """Return REACH / `fastest`, or less where rates near underflow would make that infinite."""
+    return REACH / max(fastest, 1 / _LARGEST)
+
+
 def taylor(matrix: Array) -> Array:
     """Return the exponential of a matrix, or a stack, of norm up to 2 REACH, in six products (Paterson-Stockmeyer).
 
@@ -96,10 +101,9 @@ def evolve(rows: Array, off: Array, exits: Array, times: Array, transposed: bool
     fastest = -generator.diagonal().min()
     if fastest == 0:
         return np.array(np.broadcast_to(starts, (len(times), len(generator))))
-    # The step is 2^exponent. It is never formed: with rates near underflow it is past the largest float.
-    exponent = math.floor(math.log2(REACH) - math.log2(fastest))
-    generator = np.ldexp(generator, exponent)
-    steps, parts = np.divmod(np.minimum(np.ldexp(times, -exponent), _LARGEST), 1)
+    step = 2.0 ** math.floor(math.log2(_longest_step(fastest)))
+    generator *= step
+    steps, parts = np.divmod(np.minimum(times / step, _LARGEST), 1)
     after_parts = _series(starts, generator.T if transposed else generator, parts)
     return advance(np.maximum(after_parts, 0), np.maximum(taylor(generator), 0), steps, transposed)
 
@@ -136,7 +140,7 @@ class Sandwich:
     def __init__(self, left: Transient, right: Transient) -> None:
         first = absorbing(left.off, left.exits)
         second = absorbing(right.off, right.exits)
-        self._step = REACH / -(first.diagonal().min() + second.diagonal().min())
+        self._step = _longest_step(-(first.diagonal().min() + second.diagonal().min()))
         self._left = first[:-1, :-1] * self._step
         self._right = second[:-1, :-1] * self._step
         left_powers = squares(np.maximum(taylor(first * self._step), 0))

@@ -148,8 +148,10 @@ class Distribution:
         if order not in self._moments:
             with np.errstate(all="ignore"):
                 value, error = self._moment(order)
-                most = np.float64(self.top) ** order  # which rounding may pass
-            self._moments[order] = Estimate(float(min(require_numbers(value), most)), float(error))
+                most = np.float64(self.top) ** order
+            if most < value <= most + error:  # rounding took it past the top
+                value = most
+            self._moments[order] = Estimate(float(require_numbers(value)), float(error))
         return self._moments[order]
 
     @internal
