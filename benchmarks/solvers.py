@@ -27,7 +27,7 @@ def main(*sizes):
             keys = dense(states, buffer) | {"points": POINTS}
             rivals = [partial(ours, **keys), partial(peer, **keys)]
             calls = IN_A_ROW if states <= SMALL else 1
-            times, (sf, (cdf, _)) = race(rivals, rounds=max(2000 // states // calls, 2), calls=calls)
+            times, (sf, (cdf, _)) = race(rivals, rounds=max(2000 // states, 2), calls=calls)
             gap = np.abs(sf + cdf - 1).max()
             assert gap < 1e-8, f"the answers differ by {gap}"
             row(states, buffer, *times, times[1] / times[0], f"{gap:.0e}")

@@ -55,7 +55,8 @@ def __getattr__(name: str) -> Any:
     # NumPy, SciPy and Numba take most of a second to import, which `fluidq --help` should not pay.
     for home, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(f"fluidq.{home}"), name)
+            found = globals()[name] = getattr(import_module(f"fluidq.{home}"), name)
+            return found
     if name in __all__:
         return import_module(f"fluidq.{name}")
     raise AttributeError(f"module 'fluidq' has no attribute {name!r}")

@@ -95,11 +95,12 @@ def sojourns(off: Array, exits: Array) -> Array:
     """
     size = off.shape[-1]
     if size <= _DIRECT_INVERSE:
-        kind = np.result_type(off, exits, float)
+        kind = complex if "c" in (off.dtype.kind, exits.dtype.kind) else float
         count = math.prod(off.shape[:-2])
-        result = off.astype(kind, order="C")
-        _invert(result.reshape(count, size, size), exits.astype(kind, order="C").reshape(count, size))
-        return result
+        stack = off.astype(kind, order="C").reshape(count, size, size)
+        leaving = exits.astype(kind, order="C").reshape(count, size)
+        inverses = _inverted(stack, leaving) if count > 0 else stack
+        return inverses.reshape(off.shape)
     first, last = slice(size // 2), slice(size // 2, None)
     first_to_last = off[..., first, last]
     last_to_first = off[..., last, first]
@@ -118,16 +119,20 @@ def sojourns(off: Array, exits: Array) -> Array:
     return result
 
 
+def product(left: Array, right: Array) -> Array:
+    """Return `left @ right`. `dot` takes no stacks, but needs less than half the time for small matrices."""
+    result: Array = left.dot(right) if left.ndim <= 2 and right.ndim <= 2 else left @ right
+    return result
+
+
 def apply(matrix: Array, vector: Array) -> Array:
     """Return the product of a matrix and a column vector, or of stacks of them."""
-    result: Array = matrix @ vector if vector.ndim == 1 else (matrix @ vector[..., None])[..., 0]
-    return result
+    return product(matrix, vector) if vector.ndim == 1 else np.asarray(matrix @ vector[..., None])[..., 0]
 
 
 def row_sums(matrix: Array) -> Array:
     """Return `matrix.sum(-1)`, by a product, which is several times as quick on short rows."""
-    result: Array = matrix @ _ones(matrix.shape[-1])
-    return result
+    return product(matrix, _ones(matrix.shape[-1]))
 
 
 @lru_cache(maxsize=64)
@@ -212,31 +217,32 @@ def _by_halves(off: Array) -> Array:
 
 
 @cubic_kernel
-def _invert(stack: Array, exits: Array) -> None:
+def _inverted(stack: Array, exits: Array) -> Array:
     """Gauss-Jordan elimination in place. Each pivot is the sum of the rates that leave the states done so far."""
-    size = stack.shape[1]
-    pivot_row = np.empty(size, dtype=stack.dtype)  # a copy, so that the compiler may use vector instructions
+    size = len(stack[0])
+    pivot_row = exits[0].copy()  # room apart from the matrix, so that the compiler may use vector instructions
     for index in range(len(stack)):
         rates = stack[index]
         leaving = exits[index]
         for k in range(size):
             pivot = leaving[k]
             for j in range(k + 1, size):
-                pivot += rates[k, j]
+                pivot += rates[k][j]
             scale = 1 / pivot if pivot != 0 else pivot + np.inf
-            rates[k, k] = 1
+            rates[k][k] = 1.0
             for j in range(size):
-                rates[k, j] *= scale
-                pivot_row[j] = rates[k, j]
+                rates[k][j] *= scale
+                pivot_row[j] = rates[k][j]
             leaving[k] *= scale
             for i in range(size):
-                share = rates[i, k]
+                share = rates[i][k]
                 if i != k and share != 0:
                     row = rates[i]
                     for j in range(size):
                         row[j] += share * pivot_row[j]
                     row[k] = share * pivot_row[k]
                     leaving[i] += share * leaving[k]
+    return stack
 
 
 @cubic_kernel
@@ -244,28 +250,31 @@ def _eliminate(rates: Array) -> Array:
     """Return stationary weights, the largest being 1. Zeros are skipped, so a banded chain costs little."""
     size = len(rates)
     pivots = np.zeros(size)
-    pivot_row = np.empty(size)  # a copy, so that the compiler may use vector instructions
     root = 0
     for k in range(size - 1, 0, -1):
+        pivot_row = rates[k][:k].copy()  # apart from the matrix, so that the compiler may use vector instructions
+        pivot = 0.0
         for j in range(k):
-            pivots[k] += rates[k, j]
-        if pivots[k] == 0:  # none of the states that are left is reached from this one: they are transient
+            pivot += pivot_row[j]
+        if pivot == 0:  # none of the states that are left is reached from this one: they are transient
             root = k
             break
+        pivots[k] = pivot
         for j in range(k):
-            pivot_row[j] = rates[k, j] / pivots[k]
+            pivot_row[j] /= pivot
         for i in range(k):
-            share = rates[i, k]
+            row = rates[i]
+            share = row[k]
             if share != 0:
                 for j in range(k):
-                    rates[i, j] += share * pivot_row[j]
+                    row[j] += share * pivot_row[j]
 
     weights = np.zeros(size)
     weights[root] = 1
     for k in range(root + 1, size):
         inflow = 0.0
         for i in range(k):
-            inflow += weights[i] * rates[i, k]
+            inflow += weights[i] * rates[i][k]
         if inflow > pivots[k]:
             for i in range(k):
                 weights[i] *= pivots[k] / inflow

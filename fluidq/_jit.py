@@ -32,19 +32,20 @@ def summing_kernel(function: F) -> F:
 def cubic_kernel(function: F) -> F:
     """Like `kernel`, for cubic work on square matrices, but Python runs it until the work is worth starting Numba.
 
-    Only real matrices are run so, for which both ways round alike.
+    Only real matrices are run so, for which both ways round alike. Python gets the arrays as nested lists, which it
+    indexes several times as fast. So the function writes `matrix[i][j]`, and returns the one array that it makes.
     """
     compiled = cache(lambda: kernel(function))
     left = _INTERPRETED
 
     @wraps(function)
-    def run(matrices: Array, *rest: Any) -> Any:
+    def run(matrices: Array, *rest: Array) -> Any:
         nonlocal left
         left -= matrices.size * (matrices.shape[-1] + 2) if matrices.dtype == float else _INTERPRETED
         if left <= 0:
             return compiled()(matrices, *rest)
         with np.errstate(all="ignore"):
-            return function(matrices, *rest)
+            return np.asarray(function(matrices.tolist(), *(each.tolist() for each in rest)))
 
     return cast(F, run)
 

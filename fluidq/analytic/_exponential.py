@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from fluidq._chains import Transient, diagonal_of, row_sums, with_diagonal
+from fluidq._chains import Transient, diagonal_of, product, row_sums, with_diagonal
 from fluidq._types import Array
 
 REACH = 0.35  # the largest (rate of leaving a state) x (step) for which ORDER terms of a Taylor series are exact
@@ -36,14 +36,14 @@ def taylor(matrix: Array) -> Array:
     powers[0] = matrix
     square = np.matmul(matrix, matrix, out=powers[1])
     np.matmul(square, matrix, out=powers[2])
-    fourth = square @ square
+    fourth = product(square, square)
     powers_in_rows = powers.reshape(len(powers), -1)
     result: Array = _TERMS[ORDER] * fourth
     for lowest in range(ORDER - 4, -1, -4):
-        result += (_TERMS[lowest + 1 : lowest + 4] @ powers_in_rows).reshape(matrix.shape)
+        result += _TERMS[lowest + 1 : lowest + 4].dot(powers_in_rows).reshape(matrix.shape)
         diagonal_of(result)[...] += _TERMS[lowest]
         if lowest > 0:
-            result = result @ fourth
+            result = product(result, fourth)
     return result
 
 
@@ -69,7 +69,7 @@ def squares(matrix: Array) -> Iterator[Array]:
     while True:
         matrix = matrix * (1 / row_sums(matrix))[..., None]
         yield matrix
-        matrix = matrix @ matrix
+        matrix = product(matrix, matrix)
 
 
 def advance(rows: Array, matrix: Array, steps: Array, transposed: bool = False) -> Array:
@@ -81,9 +81,9 @@ def advance(rows: Array, matrix: Array, steps: Array, transposed: bool = False) 
     _, digits = math.frexp(steps.max(initial=0))
     for _, power in zip(range(digits), squares(matrix), strict=False):
         all_have_left = not (power[0, 0] or power[:-1, :-1].any())  # so every higher power is the same
-        halves, digit = np.divmod(steps, 2)
-        (chosen,) = (steps if all_have_left else digit).nonzero()
-        rows[chosen] = rows.take(chosen, axis=0) @ (power.T if transposed else power)
+        odd_half, halves = np.modf(steps / 2)
+        (chosen,) = (steps if all_have_left else odd_half).nonzero()
+        rows[chosen] = rows.take(chosen, axis=0).dot(power.T if transposed else power)
         if all_have_left:
             break
         steps = halves
@@ -103,7 +103,7 @@ def evolve(rows: Array, off: Array, exits: Array, times: Array, transposed: bool
         return np.array(np.broadcast_to(starts, (len(times), len(generator))))
     step = 2.0 ** math.floor(math.log2(_longest_step(fastest)))
     generator *= step
-    steps, parts = np.divmod(np.minimum(times / step, _LARGEST), 1)
+    parts, steps = np.modf(np.minimum(times / step, _LARGEST))
     after_parts = _series(starts, generator.T if transposed else generator, parts)
     return advance(np.maximum(after_parts, 0), np.maximum(taylor(generator), 0), steps, transposed)
 
@@ -114,11 +114,24 @@ def _series(rows: Array, matrix: Array, parts: Array) -> Array:
         terms = [rows]
         for _ in range(ORDER):
             terms.append(terms[-1].dot(matrix))
-        return np.asarray((np.vander(parts, ORDER + 1, increasing=True) * _TERMS) @ np.array(terms))
+        coefficients = np.array(terms) * _TERMS[:, None]
+        return np.asarray(_powers_of(parts).T.dot(coefficients))
     total = rows
     for k in range(ORDER, 0, -1):
         total = rows + (total @ matrix) * (parts[:, None] / k)
     return total
+
+
+def _powers_of(values: Array) -> Array:
+    """Return a row for each power from 0 to ORDER, which is a power of two. This is quicker than `np.vander`."""
+    powers = np.empty((ORDER + 1, len(values)))
+    powers[0] = 1
+    powers[1] = values
+    known = 1
+    while known < ORDER:
+        np.multiply(powers[1 : known + 1], powers[known], out=powers[known + 1 : 2 * known + 1])
+        known *= 2
+    return powers
 
 
 def survival(off: Array, exits: Array, times: Array) -> Array:

@@ -163,13 +163,8 @@ class Distribution:
             if np.array_equal(last_points, points):
                 return last_tails
 
-        table = np.full((*points.shape, len(Tails._fields)), np.nan)
-        table[points >= self.top] = self.at_infinity
-        table[points < 0] = Limit(cdf=0.0, sf=1.0, error=0.0)
-        inside = (points >= 0) & (points < self.top)
-        if inside.any():
-            table[inside] = self._in_chunks(self._tails_or_zero, points[inside]).T.clip(0, 1)
-        cdf, sf, error = (table[..., column] for column in range(len(Tails._fields)))
+        table = self._table(points.ravel())
+        cdf, sf, error = (row.reshape(points.shape) for row in table)
         if self.whole:  # `ppf` searches the smaller tail, and finds a count again only if the larger one agrees with it
             cdf = np.where(sf < cdf, 1 - sf, cdf)
             sf = np.where(cdf < sf, 1 - cdf, sf)
@@ -177,6 +172,19 @@ class Distribution:
         tails = Tails(cdf, sf, error)
         self._last = points, tails
         return tails
+
+    def _table(self, points: Array) -> Array:
+        """Return a row for each field of Tails, and a column for each point."""
+        inside = (points >= 0) & (points < self.top)
+        count = np.count_nonzero(inside)
+        if count == len(points) > 0:
+            return self._in_chunks(self._tails_or_zero, points.copy()).clip(0, 1)
+        table = np.full((len(points), len(Tails._fields)), np.nan)
+        table[points >= self.top] = self.at_infinity
+        table[points < 0] = Limit(cdf=0.0, sf=1.0, error=0.0)
+        if count > 0:
+            table[inside] = self._in_chunks(self._tails_or_zero, points[inside]).T.clip(0, 1)
+        return table.T
 
     def _vouched(self, x: ArrayLike) -> Tails:
         tails = self.tails_at(x)

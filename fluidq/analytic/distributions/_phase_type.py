@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fluidq._chains import off_diagonal, sojourns, with_diagonal
+from fluidq._chains import off_diagonal, row_sums, sojourns, with_diagonal
 from fluidq._types import Array
 from fluidq.analytic._exponential import advance, evolve
 from fluidq.analytic.distributions._distribution import Distribution
@@ -27,7 +27,7 @@ class PhaseType(Distribution):
         self._exits = exits
         self._atom = atom
         self._accuracy = accuracy
-        fastest = (self._off.sum(1) + exits).max()
+        fastest = (row_sums(self._off) + exits).max()
         self.scale = 1 / max(fastest, _SLOWEST)
         self.cost = _SECONDS * len(alpha) ** 3
 
@@ -100,7 +100,7 @@ class DiscretePhaseType(Distribution):
 
 
 def _tails_of(rows: Array, atom: float, accuracy: float) -> Tails:
-    in_a_phase = rows[:, :-1].sum(1)
+    in_a_phase = row_sums(rows[:, :-1])
     has_left = rows[:, -1]
     return Tails(cdf=atom + has_left, sf=in_a_phase, error=accuracy * in_a_phase)
 

@@ -34,7 +34,7 @@ class Limit(NamedTuple):
 
 def require_numbers(values: Any) -> Any:
     """Return the values, unless one is NaN."""
-    if np.isnan(values).any():
+    if np.count_nonzero(np.isnan(values)):
         raise SolverError("the result is beyond the range of floating-point numbers; change the units or the model")
     return values
 

@@ -43,9 +43,8 @@ def _trapezoid_slab(chain: UnitChain) -> Slab:
     slowest_allowed = leaving.max() / _MOST_IMBALANCE
     rising = _MARGIN * max(leaving[:ups].max(), slowest_allowed)
     falling = _MARGIN * max(leaving[ups:].max(), slowest_allowed)
-    is_rising = np.arange(size) < ups
-    own = np.where(is_rising, rising, falling)
-    swapped = np.where(is_rising, falling, rising)
+    counts = [ups, size - ups]
+    own, swapped = np.array([[rising, falling], [falling, rising]]).repeat(counts, axis=1)
     ratio = swapped / own
     whole = sojourns(chain.off, swapped)
     whole *= swapped[:, None]
@@ -79,4 +78,4 @@ def _completed(slab: Slab) -> Array | None:
     least = endings.min(0)
     doubt = endings.max(0) - least
     psi: Array = slab.returns + climbing * (least + doubt / 2)
-    return psi if np.all(climbing * doubt <= _EXACT * psi) else None
+    return psi if (climbing * doubt <= _EXACT * psi).all() else None

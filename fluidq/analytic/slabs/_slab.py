@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidq._chains import apply, row_sums, sojourns
+from fluidq._chains import apply, product, row_sums, sojourns
 from fluidq._errors import SolverError
 from fluidq._types import Array
 from fluidq.analytic._exponential import REACH, doublings, taylor
@@ -124,13 +124,14 @@ def crossings(slab: Slab) -> Crossings:
     # Going down through the middle, a path goes down through it again if it rebounds and then returns.
     leaves_upper = row_sums(slab.climbs) + slab.killed_from_floor
     escapes = row_sums(slab.descends) + slab.killed_from_ceiling + apply(slab.rebounds, leaves_upper)
-    visits = sojourns(slab.rebounds @ slab.returns, escapes)
-    floor_down = slab.climbs @ slab.returns @ visits
-    ceiling_down = slab.descends @ visits
+    visits = sojourns(product(slab.rebounds, slab.returns), escapes)
+    first_down = product(slab.climbs, slab.returns)
+    floor_down = product(first_down, visits)
+    ceiling_down = product(slab.descends, visits)
     return Crossings(
-        floor_up=slab.climbs + floor_down @ slab.rebounds,
+        floor_up=slab.climbs + product(floor_down, slab.rebounds),
         floor_down=floor_down,
-        ceiling_up=ceiling_down @ slab.rebounds,
+        ceiling_up=product(ceiling_down, slab.rebounds),
         ceiling_down=ceiling_down,
     )
 
@@ -149,10 +150,10 @@ def stacked(slab: Slab, middle: Crossings) -> Slab:
         from_floor = rising + apply(middle.floor_up, rising) + apply(middle.floor_down, falling)
         from_ceiling = falling + apply(middle.ceiling_up, rising) + apply(middle.ceiling_down, falling)
     return Slab(
-        returns=slab.returns + middle.floor_down @ slab.descends,
-        climbs=middle.floor_up @ slab.climbs,
-        rebounds=slab.rebounds + middle.ceiling_up @ slab.climbs,
-        descends=middle.ceiling_down @ slab.descends,
+        returns=slab.returns + product(middle.floor_down, slab.descends),
+        climbs=product(middle.floor_up, slab.climbs),
+        rebounds=slab.rebounds + product(middle.ceiling_up, slab.climbs),
+        descends=product(middle.ceiling_down, slab.descends),
         killed_from_floor=from_floor,
         killed_from_ceiling=from_ceiling,
     )

@@ -106,15 +106,19 @@ class MarkovFluid(ModelWithRegimes):
         return regime.model_copy(update={"generator": checked_generator(f"{place}generator", regime.generator)})
 
     def _check_long_run(self) -> None:
-        names = np.array(self.state_names, dtype=object)
-        require_one_class("generator", [names[each].tolist() for each in self._classes])
+        self._require_one_class("generator", self._classes)
         if not self.net[self._classes[0]].any() and self.net.max() > 0 and self.buffer > 0:
             raise ModelError(
                 "rates: are 0 in every state of the closed class, so the level freezes wherever the transient "
                 "states leave it; give one of those states a rate, or remove the transient states"
             )
         if self.empty_generator is not None:
-            require_one_class("empty_generator", [names[np.union1d(*each)].tolist() for each in self.long_run_classes])
+            self._require_one_class("empty_generator", [np.union1d(*each) for each in self.long_run_classes])
+
+    def _require_one_class(self, key: str, classes: list[Array]) -> None:
+        if len(classes) > 1:
+            names = self.state_names
+            require_one_class(key, [[names[state] for state in each] for each in classes])
 
     def _check_start_state(self, level: float) -> None:
         if self.start_state is None and len(closed_classes(self.settings[self.first_regime(level)].generator)) > 1:
@@ -264,6 +268,8 @@ class MarkovFluid(ModelWithRegimes):
         """The states that occur in the long run; all of them, if a reacting level grows without bound."""
         if self.reacts and not self._drains():
             return np.arange(self.size)
+        if not self.reacts and self.empty_generator is None:
+            return self._classes[0].copy()
         return np.union1d(*self.long_run_classes[0])
 
     def _driver_lacks(self) -> dict[str, str]:
@@ -273,8 +279,9 @@ class MarkovFluid(ModelWithRegimes):
             by_regime = self._reacting_long_run.by_regime
         else:
             recurrent = self.recurrent
-            rises = self.net[recurrent].max() > 0
-            falls = self.net[recurrent].min() < 0
+            net = self.net[recurrent]
+            rises = net.max() > 0
+            falls = net.min() < 0
             by_regime = [recurrent]
         flows = [setting.flows for setting in self.settings if setting.flows is not None]
         if len(flows) < len(self.settings):
