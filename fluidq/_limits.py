@@ -11,6 +11,7 @@ FILL = 150_000_000  # entries of all the sparse factors that `projection` holds 
 FACTOR_WORK = 50_000_000_000  # multiplications for one sparse factorisation
 BASIS = 1_500  # vectors that `projection` may use
 CUT_STATES = 4_000
+SLAB_ENTRIES = 400_000_000  # of all the slabs of a buffer with regimes or a start, at 8 bytes each
 NULLSPACE_STATES = 1_000
 SERIES_WORK = 30_000_000_000
 PHASES = 1_000

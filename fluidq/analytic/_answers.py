@@ -32,7 +32,7 @@ class Answers:
         """Raise UnstableError now, if the method would do so only when it is asked for a measure."""
 
     def seconds_for(self, measure: str) -> float:
-        """Return the rough time of a measure that is a number, where that may be long. See `Distribution.cost`."""
+        """Return the rough time to find a number, or to set a law up, if that may be long. See `Distribution.cost`."""
         return 0.0
 
     def get(self, measure: str) -> Estimate | Distribution:

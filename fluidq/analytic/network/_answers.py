@@ -12,9 +12,11 @@ from fluidq.analytic.network import _horizon, _periods
 from fluidq.analytic.network._course import Course
 from fluidq.analytic.network._extremes import Extreme
 from fluidq.analytic.network._passage import Passage, p_full_first
-from fluidq.analytic.network._steady import Level, RegimeCount, Steady
-from fluidq.analytic.network.graph import Buffer, Source, Stop
+from fluidq.analytic.network._steady import FLOOR, Level, RegimeCount, Steady
+from fluidq.analytic.network.graph import Buffer, Layout, Source, Stop, seconds_for
 from fluidq.measures import MEASURES
+
+_WITH_OWN_NETWORK = ("busy_period", "loss_periods", "loss_volume", "loss_time")
 
 
 class _OfBuffer(Answers):
@@ -40,6 +42,10 @@ class Reacting(_OfBuffer):
     @cached_property
     def _steady(self) -> Steady:
         return Steady(self._buffer)
+
+    def seconds_for(self, measure: str) -> float:
+        """The steady state's own network is not counted, as every measure needs it."""
+        return seconds_for(Layout(self._buffer, FLOOR)) if measure in _WITH_OWN_NETWORK else 0.0
 
     def _number(self, value: float) -> Estimate:
         return Estimate(value, self._buffer.accuracy * value)
@@ -126,7 +132,9 @@ class FromStart(_OfBuffer):
         return Course(self._buffer, self._source)
 
     def seconds_for(self, measure: str) -> float:
-        return self._course.seconds_at(self._horizon) if "horizon" in MEASURES[measure].needs else 0.0
+        if "horizon" in MEASURES[measure].needs:
+            return self._course.seconds_at(self._horizon)
+        return self._course.seconds  # a passage needs one network before it can give anything
 
     @cached_property
     def time_to_empty(self) -> Distribution:

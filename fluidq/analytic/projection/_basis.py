@@ -23,9 +23,9 @@ class Projected(NamedTuple):
     matrix: Array
     roots: Array
 
-    def shaken(self) -> "Projected":
+    def shaken(self, seed: int) -> "Projected":
         """Return the same with errors several times those of rounding, to show what rounding may do."""
-        noise = np.random.default_rng(0).standard_normal
+        noise = np.random.default_rng(seed).standard_normal
         speeds = np.abs(self.rates)
         speeds = speeds + _SHAKE * speeds.max() * np.abs(noise(speeds.shape))
         entry_sizes = np.abs(self.matrix) + np.abs(self.matrix).max() / np.sqrt(len(speeds))

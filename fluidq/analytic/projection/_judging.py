@@ -1,6 +1,6 @@
 """How far a projected solution may be wrong, from how it differs from its rivals.
 
-The rivals are the solutions on earlier, smaller bases, and one whose matrices were shaken as rounding might. Every
+The rivals are the solutions on earlier, smaller bases, and those whose matrices were shaken as rounding might. Every
 round of growth answers the residual at new frequencies, so a basis cannot stand still while its solution is wrong.
 """
 

@@ -25,6 +25,7 @@ _LEAST_REST = 1e-3
 _LEAST_REST_AIMED_AT = 1e-7
 
 _RIVAL_ROUNDS = 2  # one round may gain nothing by chance
+_SHAKES_ALONE = 4  # where no earlier round is a rival: a single shake may do next to nothing, by chance
 _STALL_ROUNDS = 3  # the error has stalled if it has not halved in so many
 _LEAST_GROWTH = 0.12  # of the basis in each round, so that a large one is not solved again for little
 _BASIS_ENTRIES = 60_000_000  # 480 MB, and twice that while the basis grows
@@ -59,7 +60,7 @@ def converge(equation: Equation, top: float, tol: float) -> Converged:
 
 class _Round(NamedTuple):
     vectors: int
-    shaken: Callable[[], Probed]
+    shaken: Callable[[int], Probed]
     probed: Probed
     is_exact: bool  # whether the round before left nothing to add
 
@@ -73,8 +74,8 @@ def _rounds(equation: Equation, poles: Poles, top: float) -> Iterator[_Round]:
     decay = poles.shift or Modes(basis.projected(), top).decay
     probes = Probes(top, fastest=equation.fastest, decay=decay)
 
-    def shaken(projected: Projected) -> Probed:
-        return probes.of(Modes(projected.shaken(), top))
+    def shaken(projected: Projected, seed: int) -> Probed:
+        return probes.of(Modes(projected.shaken(seed), top))
 
     size_before = 0
     while True:
@@ -132,12 +133,12 @@ def _first_good_enough(
         is_last = latest.is_exact or vectors >= most_vectors
         if not (is_last or errors[-1] <= tol or _has_stalled(errors)):
             continue
-        shaken = latest.shaken()
-        judged = Judged(latest.probed, [*rivals, shaken], equation.error_floor)
+        shaken = [latest.shaken(seed) for seed in range(1 if rivals else _SHAKES_ALONE)]
+        judged = Judged(latest.probed, [*rivals, *shaken], equation.error_floor)
         error = _promised_error(judged)
         if error <= allowed:
             return Converged(judged, vectors, error)
-        from_rounding = _promised_error(Judged(latest.probed, [shaken], equation.error_floor))
+        from_rounding = _promised_error(Judged(latest.probed, shaken, equation.error_floor))
         if allowed < from_rounding and error <= 2 * from_rounding:
             raise _refusal(f"its scales lie so far apart that rounding may cause a relative error of {error:.0e}")
         if is_last:

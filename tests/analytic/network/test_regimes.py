@@ -155,3 +155,23 @@ def test_both_machines_of_the_line_have_one_throughput():
     _, second_down, first_down, both_down = solution.level.joint_cdf(math.inf)
     assert_close(first_down + both_down, throughput / 1.2 * 10 / 50)
     assert_close(second_down + both_down, throughput / 1.0 * 12.5 / 100)
+
+
+def ring(states, regimes, **keys):
+    """A chain that goes round in a circle, in a buffer of 1 with so many plain thresholds."""
+    generator = np.roll(np.eye(states), 1, axis=1)
+    rates = np.where(np.arange(states) % 2, 1.0, -2.0)
+    tables = [{"above": above, "rates": rates * (1 + above)} for above in np.linspace(0, 1, regimes + 2)[1:-1]]
+    return fluidq.MarkovFluid(generator=generator, rates=rates, buffer=1, regimes=tables, **keys)
+
+
+def test_more_slabs_than_memory_holds_are_refused_before_any_is_made():
+    with pytest.raises(fluidq.LimitError, match=r"entries in the matrices of this buffer.*fewer states or regimes"):
+        fluidq.solve(ring(700, regimes=100)).p_empty  # noqa: B018
+
+
+def test_validate_skips_a_passage_that_is_slow_to_set_up():
+    result = fluidq.validate(ring(300, regimes=12, start={"level": 0.5}), seed=1, events=20_000)
+    skipped = {check.measure for check in result.checks if check.note == "too slow to solve"}
+    assert {"time_to_empty", "p_full_first", "busy_period", "loss_time"} <= skipped
+    assert "p_empty" not in skipped

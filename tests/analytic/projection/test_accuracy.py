@@ -129,3 +129,18 @@ def test_overload_zero_drift_and_a_sliver_of_a_buffer(keys):
 @pytest.mark.parametrize("keys", [{"capacity": 101}, {"buffer": 0}])
 def test_a_level_that_stands_still(keys):
     assert assert_within_its_estimate(voices(100, 40).replace(keys)).level.mean() == 0
+
+
+@pytest.mark.parametrize("slope", [0.0015997562276224575, *np.linspace(0.001, 0.002, 40)])
+def test_rounding_shows_in_the_estimate_when_the_basis_is_whole_at_once(slope):
+    """With the first slope, one shake of the matrices moves the answer a hundredth as far as others do."""
+    model = fluidq.Mountain(
+        slopes=[-1.75, slope, slope],
+        low=exponential(3),
+        high=exponential(1.75),
+        middle_to_low=4,
+        middle_to_high=3750,
+        buffer=3,
+    )
+    ours, exact = fluidq.solve(model, method="projection", tol=1e-3), fluidq.solve(model)
+    assert abs(ours.p_full - exact.p_full) <= ours.error("p_full") + exact.error("p_full")

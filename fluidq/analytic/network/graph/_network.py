@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fluidq import _limits
 from fluidq._types import Array
 from fluidq.analytic.network.graph._elimination import NodeChain
 from fluidq.analytic.network.graph._layout import Edge, Layout, Node, Ports, Stop
@@ -20,6 +21,7 @@ _USUAL_DOUBLINGS = 8  # of an edge, beyond those that its changes of state ask f
 
 # Rough seconds for one doubling of one slab in a stack: a constant, and the factors of its size squared and cubed.
 _SECONDS = (1.5e-6, 6e-8, 3e-10)
+_FEWER = "use fewer states or regimes; `simulate` still works"
 
 
 class Network:
@@ -34,6 +36,8 @@ class Network:
     """
 
     def __init__(self, layout: Layout, s: Array, cuts: Array | None = None, *, shallow: bool = False) -> None:
+        entries = _slab_count(layout) * layout.buffer.size**2
+        _limits.enforce(entries, _limits.SLAB_ENTRIES, "entries in the matrices of this buffer", _FEWER)
         self.layout = layout
         self.s = s
         self._cuts = cuts
@@ -139,8 +143,13 @@ def seconds_for(layout: Layout) -> float:
     """Return the rough time that a layout takes at one complex rate in a stack."""
     constant, square, cube = _SECONDS
     doubling = constant + square * layout.buffer.size**2 + cube * layout.buffer.size**3
-    doublings = len(layout.ports)
+    return _slab_count(layout) * doubling
+
+
+def _slab_count(layout: Layout) -> int:
+    """About so many matrices of all states by all states are made, and kept."""
+    count = len(layout.ports)
     for edge in layout.edges:
         turns = layout.buffer.bands[edge.regime].turns * (edge.high - edge.low) if edge.high < math.inf else 100
-        doublings += _USUAL_DOUBLINGS + int(math.log2(1 + turns))
-    return doublings * doubling
+        count += _USUAL_DOUBLINGS + int(math.log2(1 + turns))
+    return count
