@@ -10,6 +10,7 @@ from fluidq._types import Array
 
 _DOUBLINGS = 200  # of the height that is passed; more than floating point can tell apart
 _NO_CHANCE = 1e-30
+_ONE_STEP = 1e-15  # the rounding of each level, or mean sojourn
 _NULL = 1e-13  # a singular value below this, over the largest, is 0
 _NEAR_NULL = 1e-3  # a singular vector with a larger value than this is taken to move probability inside the buffer too
 _LEAST_ERROR = 1e-12
@@ -33,7 +34,7 @@ class NullVector(NamedTuple):
 
 def rounding_over(steps: float) -> float:
     """Return the rounding in a matrix that spans so many levels, or mean sojourns."""
-    return 1e-15 * (4 + steps)
+    return _ONE_STEP * (4 + steps)
 
 
 def first_passage(up: Array, local: Array, down: Array) -> Passage:
@@ -69,6 +70,8 @@ def null_vector(matrix: Array, norm: Array, ends: Array, rounding: float) -> Nul
     has_second = len(other_values) > 0 and other_values[-1] < _NULL
     vector = vectors[:, -2:] @ (norm @ vectors[:, -2:]) if has_second else vectors[:, -1]
     vector = vector / (vector @ norm)
+    if has_second:  # if its value is not quite 0, a drift is ignored, which adds up over the levels as rounding does
+        rounding *= max(other_values[-1] / _ONE_STEP, 1)
 
     # Rounding adds some of each other singular vector, in inverse proportion to its value. That matters as far as it
     # moves probability about.

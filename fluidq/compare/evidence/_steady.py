@@ -118,6 +118,8 @@ class Steady:
         measure = MEASURES[whole.measure]
         yield abs(whole.estimate)
         yield self._highest_passed(measure.name)
+        if measure.type == "count":  # it passes a point by 1 or more. Needed in "a rare stay in a rare regime".
+            yield self._highest_passed(measure.name) + 1
         if measure.unit == "time":
             yield self._piece_time
         # A state may be rare in one regime only, which the model's outline cannot show; there it may flow at any rate.

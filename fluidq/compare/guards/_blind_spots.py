@@ -9,9 +9,11 @@ import math
 import numpy as np
 
 from fluidq._types import Array
-from fluidq.analytic.outline import Happenings, Place, outline_of
+from fluidq.analytic.outline import Happenings, outline_of
+from fluidq.compare.claims import Solved
 from fluidq.compare.guards._episodes import Episodes, is_area
 from fluidq.compare.guards._motion import Motion
+from fluidq.compare.guards._wells import share_at
 from fluidq.models import Model
 from fluidq.simulate import Run, Series
 
@@ -45,8 +47,8 @@ def has_heavy_tail(model: Model) -> bool:
 class BlindSpots:
     """The episodes of one run."""
 
-    def __init__(self, run: Run, motion: Motion) -> None:
-        self._happenings = [_as_met(group, run) for group in outline_of(run.model).happenings]
+    def __init__(self, run: Run, motion: Motion, own: Solved | None) -> None:
+        self._happenings = [_as_met(group, run, own) for group in outline_of(run.model).happenings]
         self._motion = motion
         self._events = run.events
         batch_time = motion.time / len(run.whole("drift").weights)
@@ -89,24 +91,16 @@ class BlindSpots:
         )
 
 
-def _as_met(group: Happenings, run: Run) -> Happenings:
+def _as_met(group: Happenings, run: Run, own: Solved | None) -> Happenings:
     """Count by time where only some of the run's events are the group's.
 
     The others happen in other places, or are the level's own, or leave the state as it was, as a lost arrival does.
     """
-    events_there = group.pace * run.time * _share_of(group.place, run)
+    share = 1.0 if group.place is None else share_at(group.place, run, own)
+    events_there = group.pace * run.time * share
     if group.place is None and not run.model.reacts:
         events_there = min(events_there, run.events)  # one long happening stretches the time, and adds no events
     return group._replace(frequency=group.frequency * events_there / run.events)
-
-
-def _share_of(place: Place | None, run: Run) -> float:
-    if place is None:
-        return 1.0
-    if place.measure != "regime":
-        return run.whole(place.measure).estimate
-    above = {series.point: series.estimate for series in run.series("regime")}
-    return max(above.get(place.regimes[0] - 1, 1.0) - above.get(place.regimes[-1], 0.0), 0.0)
 
 
 def _weighty_and_rare(group: Happenings, counts: Array, is_slow: Array, power: int, least_share: float) -> Array:

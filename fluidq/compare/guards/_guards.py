@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from fluidq.analytic.outline import outline_of
 from fluidq.compare.claims import Solved
 from fluidq.compare.guards._blind_spots import BlindSpots, has_heavy_tail
 from fluidq.compare.guards._memory import batch_length_at, memory_of
@@ -49,9 +50,9 @@ class Guards:
     def __init__(self, run: Run, own: Solved | None) -> None:
         self._run = run
         self._motion = motion_of(run)
-        self._spots = BlindSpots(run, self._motion)
+        self._spots = BlindSpots(run, self._motion, own)
         self._hidden = hidden_share(run, self._motion, own)
-        self._wells = [as_episodes(self._hidden, run, self._motion)] if self._hidden else []
+        self._wells = [as_episodes(self._hidden, run, self._motion, own)] if self._hidden else []
         self._sway = self._spots.sway_at(run.events)
         self.sees_enough = max(self._sway, self._hidden) <= MOST_SWAY
         self.heavy = has_heavy_tail(run.model)
@@ -67,7 +68,10 @@ class Guards:
             # Its floor allows for the driver's rare states, and knows none that are rare at some levels only.
             # Needed in "a rare phase at a rare top".
             episodes = [each for each in episodes if each.by_level]
-        return sum(each.shift(series, self._motion.offered) for each in episodes)
+        shift = sum(each.shift(series, self._motion.offered) for each in episodes)
+        if series.measure == "regime" and series.statistic == "mean":  # an episode may lie in the highest one
+            shift *= outline_of(self._run.model).regimes - 1
+        return shift
 
     def shortfall(self) -> Shortfall | None:
         """Return the greatest of the run's shortfalls, or None if it was long enough."""

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fluidq._types import Array
-from fluidq.analytic.outline import may_have_two_wells, outline_of
+from fluidq.analytic.outline import Place, may_have_two_wells, outline_of
 from fluidq.compare.claims import Solved
 from fluidq.compare.guards._episodes import Episodes
 from fluidq.compare.guards._motion import Motion
@@ -20,6 +20,7 @@ from fluidq.simulate import Run, Series
 # A part that the run entered fewer times than this, and missed in most batches, may be a well.
 # Needed in "two wells, one unseen".
 FEW_VISITS = 24
+_HEIGHTS = 40  # each twice the last, at which the solved tail tells how high an infinite buffer's well may lie
 
 
 def hidden_share(run: Run, motion: Motion, own: Solved | None) -> float:
@@ -38,11 +39,27 @@ def hidden_share(run: Run, motion: Motion, own: Solved | None) -> float:
     return max(shares)
 
 
-def as_episodes(share: float, run: Run, motion: Motion) -> Episodes:
+def share_at(place: Place, run: Run, own: Solved | None) -> float:
+    """Return the share of time in a place: as seen, or as solved if that is more.
+
+    The run may have missed the few stays that make up most of it. Needed in "a rare hold in a brief regime".
+    """
+    if place.measure != "regime":
+        series = run.whole(place.measure)
+        return float(np.fmax(series.estimate, _solved_share(series, True, own)))
+    before, last = place.regimes[0] - 1, place.regimes[-1]
+    tails = [series for series in run.series("regime") if series.point in (before, last)]
+    seen = {series.point: series.estimate for series in tails}
+    solved = {series.point: _solved_share(series, True, own) for series in tails}
+    shares = [above.get(before, 1.0) - above.get(last, 0.0) for above in (seen, solved)]
+    return float(np.nanmax([*shares, 0.0]))
+
+
+def as_episodes(share: float, run: Run, motion: Motion, own: Solved | None) -> Episodes:
     """Return a stay of that share of the run, at the fastest rates and the greatest height of any well."""
     model = run.model
     time = share * motion.time
-    height = model.top if model.top < math.inf else outline_of(model).last_threshold + run.whole("level").estimate
+    height = model.top if model.top < math.inf else _height_of_well(share, run, own)
     return Episodes(
         number=np.ones(1),
         time=np.array([time]),
@@ -52,6 +69,17 @@ def as_episodes(share: float, run: Run, motion: Motion) -> Episodes:
         wait=np.array([height / (motion.offered or math.inf)]),
         by_level=True,
     )
+
+
+def _height_of_well(share: float, run: Run, own: Solved | None) -> float:
+    """Bound the mean level in the highest `share` of the time. Needed in "a high well"."""
+    lowest = outline_of(run.model).last_threshold + run.whole("level").estimate
+    if own is None or "level" not in own.measures or lowest == 0:
+        return lowest
+    tails = own.tails("level", lowest * 2.0 ** np.arange(_HEIGHTS))
+    # From each point to twice its height, the tail is at most what it is at the point.
+    area = sum(claim.point * min(claim.value, share) for claim in tails if not claim.missing)
+    return lowest + area / share
 
 
 def _parts_of(run: Run) -> Iterator[Series]:
