@@ -150,7 +150,7 @@ class Solution:
             answer = self._answers.get(name)
         if isinstance(answer, Estimate):
             return Estimate(float(require_numbers(answer.value)), float(answer.error))
-        answer.origin = (self, name)
+        answer.origin = (Solution(self._request, self.method), name)  # not `self`: a cycle would keep its memory
         return answer
 
 

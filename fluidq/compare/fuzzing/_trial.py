@@ -61,13 +61,13 @@ def trial_of(model: Model, rules: Rules) -> Trial:
         if rules.solver and solution is None:
             raise NotImplementedError("the solver does not cover the model")
         validated = partial(validate, model, solution=solution, rtol=rules.rtol, workers=1)
-        first = validated(seed=seed, events=events)
-        while longer := _longer_length(first, rules):
+        first, longer = _read(validated(seed=seed, events=events), rules)
+        while longer:
             seed += 1
             events = longer
-            first = validated(seed=seed, events=events)
-        if first.verdict != "disagree":
-            return _summary(first)
+            first, longer = _read(validated(seed=seed, events=events), rules)
+        if first.outcome != "disagree":
+            return first
         seed += 1
         events *= _LONGER
         again = validated(seed=seed, events=events, alpha=_STRICTER)
@@ -79,7 +79,12 @@ def trial_of(model: Model, rules: Rules) -> Trial:
         return Trial(model.kind, "crash", f"{type(error).__name__}: {error}", seed, events)
     if again.verdict == "disagree":
         return _summary(again)
-    return _summary(first)._replace(outcome="unconfirmed")
+    return first._replace(outcome="unconfirmed")
+
+
+def _read(result: Result, rules: Rules) -> tuple[Trial, int | None]:
+    """Take all that is needed from a result, so that its solution is freed before the next one is made."""
+    return _summary(result), _longer_length(result, rules)
 
 
 def _longer_length(result: Result, rules: Rules) -> int | None:

@@ -1,6 +1,8 @@
 """Buffers that react to their level, against closed forms and against the solver of plain buffers."""
 
+import gc
 import math
+import weakref
 
 import numpy as np
 import pytest
@@ -175,3 +177,14 @@ def test_validate_skips_a_passage_that_is_slow_to_set_up():
     skipped = {check.measure for check in result.checks if check.note == "too slow to solve"}
     assert {"time_to_empty", "p_full_first", "busy_period", "loss_time"} <= skipped
     assert "p_empty" not in skipped
+
+
+def test_a_solution_is_freed_without_waiting_for_the_garbage_collector():
+    solution = fluidq.solve(example("pump"))
+    law = weakref.ref(solution.level)
+    gc.disable()
+    try:
+        del solution
+        assert law() is None
+    finally:
+        gc.enable()

@@ -21,6 +21,7 @@ _USUAL_DOUBLINGS = 8  # of an edge, beyond those that its changes of state ask f
 
 # Rough seconds for one doubling of one slab in a stack: a constant, and the factors of its size squared and cubed.
 _SECONDS = (1.5e-6, 6e-8, 3e-10)
+_WITH_SHALLOWER_CUTS = 3  # each cut of a driver has a quarter more states than the last, and all are kept
 _FEWER = "use fewer states or regimes; `simulate` still works"
 
 
@@ -36,7 +37,7 @@ class Network:
     """
 
     def __init__(self, layout: Layout, s: Array, cuts: Array | None = None, *, shallow: bool = False) -> None:
-        entries = _slab_count(layout) * layout.buffer.size**2
+        entries = _slab_count(layout) * layout.buffer.size**2 * (_WITH_SHALLOWER_CUTS if layout.buffer.is_cut else 1)
         _limits.enforce(entries, _limits.SLAB_ENTRIES, "entries in the matrices of this buffer", _FEWER)
         self.layout = layout
         self.s = s
