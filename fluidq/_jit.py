@@ -20,13 +20,23 @@ def kernel(function: F) -> F:
 
 
 def inline_kernel(function: F) -> F:
-    """Like `kernel`, for a small step that is pasted into its callers, so that passing it arrays costs nothing."""
+    """Like `kernel`, for a step that is pasted into its callers: it sums as they do, and gets arrays at no cost."""
     return _compile(function, inline="always")
 
 
 def summing_kernel(function: F) -> F:
-    """Like `kernel`, but sums may be reordered, which lets them use vector instructions."""
-    return _compile(function, fastmath={"reassoc", "nsz", "contract"})
+    """Like `kernel`, but sums may be reordered, which lets them use vector instructions. Only Python can call it.
+
+    A kernel that called it would get a copy whose sums are reordered once more. Which copy runs depends on what came
+    from the cache, so one seed would give two results. Steps that several of these share are `inline_kernel`s.
+    """
+    compiled = _compile(function, fastmath={"reassoc", "nsz", "contract"})
+
+    @wraps(function)
+    def run(*arguments: Any) -> Any:
+        return compiled(*arguments)
+
+    return cast(F, run)
 
 
 def cubic_kernel(function: F) -> F:

@@ -172,3 +172,17 @@ def test_it_works_and_says_why_it_waits_where_no_cache_can_be_written():
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert float(done.stdout) == pytest.approx(fluidq.solve(MODEL).busy_period.sf(1.0))
     assert "Compiling" in done.stderr
+
+
+@pytest.mark.study
+def test_code_that_was_just_compiled_gives_the_same_sums_as_code_from_the_cache(tmp_path):
+    script = (
+        "import fluidq\n"
+        "model = fluidq.load(fluidq.examples.path('zero-rates-finite'))\n"
+        "run = fluidq.simulate.run_for(model, ['p_empty'], seed=1, events=2_000_000, points=None)\n"
+        "print(hash(tuple(run._sums.ravel().tolist())))"
+    )
+    options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "text": True}
+    fresh, cached = (subprocess.check_output([sys.executable, "-c", script], **options) for _ in range(2))
+    assert any(tmp_path.rglob("*.nbc"))
+    assert int(fresh) == int(cached)

@@ -13,9 +13,10 @@ from fluidq.simulate._sojourns import Aim, Block
 from fluidq.simulate._starts import typical_start
 from fluidq.simulate.compiled import _drivers
 from fluidq.simulate.compiled._recorder import BLOCK, Recorder
+from fluidq.simulate.compiled._steps import draw_steps
 from fluidq.simulate.compiled.stepwise import Player
 
-__all__ = ["BLOCK", "Player", "Recorder", "driver"]
+__all__ = ["BLOCK", "Player", "Recorder", "draw_steps", "driver"]
 
 
 def driver(model: Model, rng: np.random.Generator, level: float) -> Callable[[int], Block]:

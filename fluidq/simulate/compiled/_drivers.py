@@ -14,6 +14,7 @@ from fluidq.simulate._draws import draw
 from fluidq.simulate._sojourns import Jumps, Sojourns
 from fluidq.simulate._starts import first_phase, first_state, jump_rates
 from fluidq.simulate.compiled import _calendar, walks
+from fluidq.simulate.compiled._steps import draw_steps
 from fluidq.simulate.compiled._switches import Sources
 
 Driver = Callable[[int], Sojourns | Jumps]
@@ -55,16 +56,16 @@ def _markov(model: MarkovFluid, rng: Rng, level: float) -> Driver:
 
     def more(count: int) -> Sojourns:
         nonlocal state
+        uniforms, times = draw_steps(rng, count)
         states = np.empty(count, np.int64)
-        found = np.empty((4, count))
-        state = walks.walk(rng, table, ahead, state, rates, states, found)
-        times, nets, inflow, outflow = found
+        found = np.empty((3, count))
+        state = walks.walk(table, rates, ahead, state, uniforms, times, states, found)
+        nets, inflow, outflow = found
         return Sojourns(times, states, nets, inflow, outflow)
 
     def more_with_floor(count: int) -> Sojourns:
         nonlocal state, level
-        uniforms = rng.random(count)
-        times = rng.standard_exponential(count)
+        uniforms, times = draw_steps(rng, count)
         states = np.empty(count, np.int64)
         state, level = walks.walk_with_floor(table, net, model.buffer, state, level, uniforms, times, states)
         nets, inflow, outflow = rates.take(states, axis=1)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fluidq._jit import inline_kernel, kernel
+from fluidq._jit import kernel, summing_kernel
 from fluidq._types import Array
 from fluidq.simulate._sojourns import ROW
 from fluidq.simulate.compiled._course import Course
@@ -44,78 +44,40 @@ class Periods:
 
     def record(self, duration: Array, net: Array, course: Course, points: Array, sums: Array) -> None:
         """Add the periods that end in a block."""
-        _record(duration, net, course, self._so_far, self._values, points, sums)
+        ended = _list_periods(duration, net, course, self._so_far, self._values)
+        _add_periods(course.levels, ended, self._so_far, self._values, points, sums)
 
 
-@kernel
-def _record(
-    duration: Array, net: Array, course: Course, so_far: Any, values: Array, points: Array, sums: Array
-) -> None:
-    idle_ended, busy_ended = _list_periods(duration, net, course, so_far, values)
-    if idle_ended > 0:
-        first = 0
+@summing_kernel
+def _add_periods(levels: Array, busy_ended: int, so_far: Any, values: Array, points: Array, sums: Array) -> None:
+    first_idle = int(levels[0] > 0)  # if the block began busy, the idle period in column 0 has been counted
+    idle_ended = busy_ended + int(levels[-1] > 0)
+    if idle_ended > first_idle:
         if not so_far.idle_is_whole:  # the path began at level 0; if it left at once, it began within a rise
-            first = 1
+            first_idle = 1
             so_far.idle_is_whole = True
             so_far.busy_is_whole = values[_IDLE, 0] > 0
-        add_values(sums[_IDLE], points[_IDLE], values[_IDLE, first:idle_ended])
+        add_values(sums[_IDLE], points[_IDLE], values[_IDLE, first_idle:idle_ended])
     if busy_ended > 0:
-        first = 0 if so_far.busy_is_whole else 1
+        first_busy = 0 if so_far.busy_is_whole else 1
         so_far.busy_is_whole = True
         for row in _OF_BUSY:
-            add_values(sums[row], points[row], values[row, first:busy_ended])
+            add_values(sums[row], points[row], values[row, first_busy:busy_ended])
 
 
 @kernel
-def _list_periods(duration: Array, net: Array, course: Course, so_far: Any, values: Array) -> tuple[int, int]:
-    """Write each period that ends into a column of `values`, and return the numbers of idle and of busy ones.
+def _list_periods(duration: Array, net: Array, course: Course, so_far: Any, values: Array) -> int:
+    """Write each busy period that ends into a column of `values`, with the idle period before it. Return their number.
 
-    A level that leaves 0 as soon as it arrives has had an idle period of length 0.
+    The next column gets the idle period after the last of them, as far as it has come. A level that leaves 0 as soon
+    as it arrives has had an idle period of length 0.
     """
     levels, rooms, moving = course
-    idle_ended = busy_ended = 0
-    start = 0
-    for last in _last_sojourns(levels):
-        if levels[last] > 0:
-            _extend_busy(duration, net, levels, rooms, moving, start, last + 1, so_far)
-            _end_busy(so_far, values, busy_ended)
-            busy_ended += 1
-        else:
-            _extend_idle(duration, moving, start, last, so_far)
-            values[_IDLE, idle_ended] = so_far.idle
-            so_far.idle = 0.0
-            idle_ended += 1
-        start = last  # the next period begins within the same sojourn
-    if levels[-1] > 0:
-        _extend_busy(duration, net, levels, rooms, moving, start, len(duration), so_far)
-    else:
-        _extend_idle(duration, moving, start, len(duration), so_far)
-    return idle_ended, busy_ended
+    # Made ahead, so that the processor learns sooner when it has guessed a branch wrongly.
+    is_full = rooms == 0
+    empties = (levels[:-1] > 0) & (levels[1:] == 0)
 
-
-@kernel
-def _last_sojourns(levels: Array) -> Array:
-    """Return the sojourns in which the level leaves 0 or reaches it. A branch for them could not be predicted."""
-    found = np.empty(len(levels), np.int64)
-    count = 0
-    for i in range(len(levels) - 1):
-        found[np.uint64(count)] = i
-        count += (levels[i] > 0) != (levels[i + 1] > 0)
-    return found[:count]
-
-
-@inline_kernel
-def _extend_idle(duration: Array, moving: Array, start: int, stop: int, so_far: Any) -> None:
     idle = so_far.idle
-    for i in range(np.uint64(start), np.uint64(stop)):
-        idle += duration[i] - moving[i]
-    so_far.idle = idle
-
-
-@inline_kernel
-def _extend_busy(
-    duration: Array, net: Array, levels: Array, rooms: Array, moving: Array, start: int, stop: int, so_far: Any
-) -> None:
     length = so_far.length
     peak = so_far.peak
     valley = so_far.valley
@@ -124,25 +86,41 @@ def _extend_busy(
     lost = so_far.lost
     at_top = so_far.at_top
     heading = so_far.heading
-    for i in range(np.uint64(start), np.uint64(stop)):
-        following = i + np.uint64(1)
+    ended = 0
+    for i in range(len(duration)):
         before = levels[i]
-        after = levels[following]
-        held = duration[i] - moving[i]
-        held_at_top = held if after > 0 else 0.0
         step = net[i] * duration[i]
-
-        turns_down = min(heading, -step) > 0
-        turns_up = min(-heading, step) > 0
-        reaches_top = (rooms[i] > 0) & (rooms[following] == 0)
+        turns_down = min(heading, -step, before) > 0
+        turns_up = min(-heading, step, before) > 0
+        heading = heading if step == 0 else step
         peaks += 1.0 if turns_down else 0.0
         valley = min(valley, before if turns_up else np.inf)
-        heading = heading if step == 0 else step
-        peak = max(peak, after)
-        stays += 1.0 if reaches_top else 0.0
-        length += moving[i] + held_at_top
-        at_top += held_at_top
-        lost += held_at_top * net[i]
+        peak = max(peak, before)
+        length += moving[i]
+
+        held = duration[i] - moving[i]
+        if is_full[i + 1]:
+            stays += 0.0 if is_full[i] else 1.0
+            at_top += held
+            lost += held * net[i]
+        elif empties[i]:
+            column = np.uint64(ended)
+            values[_IDLE, column] = idle
+            values[_LENGTH, column] = length + at_top
+            values[_PEAK, column] = peak
+            values[_VALLEY, column] = valley if valley < np.inf else 0.0
+            values[_PEAKS, column] = peaks
+            values[_STAYS, column] = stays
+            values[_LOST, column] = lost
+            values[_AT_TOP, column] = at_top
+            ended += 1
+            idle = held
+            length = peak = peaks = stays = lost = at_top = 0.0
+            valley = np.inf
+        else:
+            idle += held
+    values[_IDLE, ended] = idle
+    so_far.idle = idle
     so_far.length = length
     so_far.peak = peak
     so_far.valley = valley
@@ -151,19 +129,4 @@ def _extend_busy(
     so_far.lost = lost
     so_far.at_top = at_top
     so_far.heading = heading
-
-
-@inline_kernel
-def _end_busy(so_far: Any, values: Array, index: int) -> None:
-    """Write the busy period into a column of `values`, and make ready for the next."""
-    column = np.uint64(index)
-    values[_LENGTH, column] = so_far.length
-    values[_PEAK, column] = so_far.peak
-    values[_VALLEY, column] = so_far.valley if so_far.valley < np.inf else 0.0
-    values[_PEAKS, column] = so_far.peaks
-    values[_STAYS, column] = so_far.stays
-    values[_LOST, column] = so_far.lost
-    values[_AT_TOP, column] = so_far.at_top
-    so_far.length = so_far.peak = so_far.peaks = so_far.stays = so_far.lost = so_far.at_top = 0.0
-    so_far.valley = np.inf
-    so_far.heading = 1.0
+    return ended

@@ -1,8 +1,11 @@
-"""Adding observations to one measure's `row` of sums: their weight, their total, and the weight above each point."""
+"""Adding observations to one measure's `row` of sums: their weight, their total, and the weight above each point.
+
+The steps that take arrays of observations are fast only within a `summing_kernel`.
+"""
 
 import numpy as np
 
-from fluidq._jit import kernel, summing_kernel
+from fluidq._jit import inline_kernel, kernel
 from fluidq._types import Array
 from fluidq.simulate._sojourns import BEYOND, TOTAL, WEIGHT
 
@@ -27,7 +30,7 @@ def add_atom(row: Array, points: Array, value: float, weight: float) -> None:
                 row[BEYOND + index] += weight
 
 
-@summing_kernel
+@inline_kernel
 def add_values(row: Array, points: Array, values: Array) -> None:
     """Add observations of weight 1."""
     total = 0.0
@@ -43,7 +46,7 @@ def add_values(row: Array, points: Array, values: Array) -> None:
             row[BEYOND + index] += count
 
 
-@summing_kernel
+@inline_kernel
 def add_spreads(row: Array, points: Array, weights: Array, firsts: Array, lasts: Array) -> None:
     """Add weights that are each spread evenly over the values from a first to a last, in either order."""
     highs = np.empty(_TILE)
@@ -53,7 +56,7 @@ def add_spreads(row: Array, points: Array, weights: Array, firsts: Array, lasts:
         _add_tile(row, points, weights[tile], firsts[tile], lasts[tile], highs, slopes)
 
 
-@summing_kernel
+@inline_kernel
 def _add_tile(
     row: Array, points: Array, weights: Array, firsts: Array, lasts: Array, highs: Array, slopes: Array
 ) -> None:

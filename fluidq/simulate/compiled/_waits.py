@@ -6,15 +6,17 @@ Within the overlap of a lot that came and one that leaves, the age of the oldest
 The loops have no branches, as none could be predicted: a lot is written before it is known to have any volume.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fluidq import _limits
-from fluidq._jit import kernel, summing_kernel
+from fluidq._jit import inline_kernel, kernel, summing_kernel
 from fluidq._types import Array
 from fluidq.simulate.compiled._course import Course
 from fluidq.simulate.compiled._tallies import STEEP, add, add_spreads
+
+Overlaps = tuple[Array, Array, Array]  # the volume of each, and the ages of its first and its last drop
 
 _LOT = np.dtype([("volume", float), ("pace", float), ("pause", float)])
 _SHORT = 16  # a queue this many times shorter than a block is moved to the front, to stay in the processor's cache
@@ -30,6 +32,21 @@ _FRONT = np.dtype(
 )
 
 
+class _Matching(NamedTuple):
+    """The lots from `head` to `tail` of the queue, which are to be matched with the services from `turn` to `served`.
+
+    `waiting` and `wanted` are what is left of the first of each, and `age` is that of the drop that left last.
+    """
+
+    head: int
+    tail: int
+    turn: int
+    served: int
+    waiting: float
+    wanted: float
+    age: float
+
+
 class Waits:
     """The lots of fluid in the buffer. What it holds at first counts as having come at time 0."""
 
@@ -42,7 +59,8 @@ class Waits:
     def record(self, duration: Array, inflow: Array, outflow: Array, course: Course, points: Array, row: Array) -> None:
         """Add the waits of the fluid that leaves in a block."""
         self._make_room(2 * len(duration) + 2)
-        _record(duration, inflow, outflow, course, self._queue, self._front, points, row)
+        overlaps = _pass_through(duration, inflow, outflow, course, self._queue, self._front)
+        _add_waits(duration, inflow, outflow, course, overlaps, points, row)
 
     def _make_room(self, lots: int) -> None:
         head = int(self._front["head"])
@@ -59,42 +77,86 @@ class Waits:
         self._front["tail"] = waiting
 
 
-@kernel
-def _record(
-    duration: Array, inflow: Array, outflow: Array, course: Course, queue: Array, front: Any, points: Array, row: Array
-) -> None:
-    add(row, _passed_at_once(duration, inflow, outflow, course), 0.0)
-    services = np.empty(len(duration) + 2, _LOT)
-    served = _list_lots(duration, inflow, outflow, course, queue, services, front)
-    volumes, first_ages, last_ages = _match(queue, services, served, front)
-    add_spreads(row, points, volumes, first_ages, last_ages)
-    _drop_rounding(queue, front, course.levels[-1], len(duration))
-
-
 @summing_kernel
-def _passed_at_once(duration: Array, inflow: Array, outflow: Array, course: Course) -> float:
-    """Return the volume that flows through the empty buffer."""
+def _add_waits(
+    duration: Array, inflow: Array, outflow: Array, course: Course, overlaps: Overlaps, points: Array, row: Array
+) -> None:
+    """Add the volume that flows through the empty buffer without a wait, and then the volume that queued."""
     levels, _, moving = course
-    volume = 0.0
+    passed = 0.0
     for i in range(len(duration)):
         time_empty = (duration[i] - moving[i]) * (levels[i + 1] == 0)
-        volume += time_empty * min(inflow[i], outflow[i])
-    return volume
+        passed += time_empty * min(inflow[i], outflow[i])
+    add(row, passed, 0.0)
+    volumes, first_ages, last_ages = overlaps
+    add_spreads(row, points, volumes, first_ages, last_ages)
+
+
+@kernel
+def _pass_through(duration: Array, inflow: Array, outflow: Array, course: Course, queue: Array, front: Any) -> Overlaps:
+    """Put a block's fluid into the queue, and take out what leaves.
+
+    Each overlap has to wait for the one before it. So the block is cut where the buffer is empty, and the two parts
+    are matched in turns, which takes the processor little longer than one of them alone.
+    """
+    services = np.empty(len(duration) + 2, _LOT)
+    cut = _empty_near_middle(course.levels)
+    served_early = _list_lots(duration, inflow, outflow, course, 0, cut, queue, services, 0, front)
+    early = _matching(queue, services, 0, served_early, front)
+    if cut > 0:
+        _clear(front)
+    served = _list_lots(duration, inflow, outflow, course, cut, len(duration), queue, services, served_early, front)
+    late = _matching(queue, services, served_early, served, front)
+
+    most = front.tail - early.head + served
+    volumes = np.empty(most)
+    first_ages = np.empty(most)
+    last_ages = np.empty(most)
+    count = 0
+    while _goes_on(early) or _goes_on(late):
+        if _goes_on(early):
+            early, volumes[count], first_ages[count], last_ages[count] = _match(queue, services, early)
+            count += 1
+        if _goes_on(late):
+            late, volumes[count], first_ages[count], last_ages[count] = _match(queue, services, late)
+            count += 1
+    queue[late.head].volume = late.waiting
+    front.head = late.head
+    front.age = late.age
+    _drop_rounding(queue, front, course.levels[-1], len(duration))
+    return volumes[:count], first_ages[:count], last_ages[:count]
+
+
+@kernel
+def _empty_near_middle(levels: Array) -> int:
+    """Return the last sojourn up to the middle of the block that begins with an empty buffer, or else the first."""
+    sojourn = len(levels) // 2
+    while sojourn > 0 and levels[sojourn] > 0:
+        sojourn -= 1
+    return sojourn
 
 
 @kernel
 def _list_lots(
-    duration: Array, inflow: Array, outflow: Array, course: Course, queue: Array, services: Array, front: Any
+    duration: Array,
+    inflow: Array,
+    outflow: Array,
+    course: Course,
+    start: int,
+    stop: int,
+    queue: Array,
+    services: Array,
+    served: int,
+    front: Any,
 ) -> int:
-    """Append the lots that come to `queue`, write those that leave into `services`, and return the latter's number."""
+    """Append the lots of some sojourns to `queue`, and to the `served` lots of `services`. Return the new `served`."""
     levels, _, moving = course
     tail = front.tail
     input_pause = front.input_pause
     output_pause = front.output_pause
-    served = 0
-    for i in range(len(duration)):
+    for i in range(np.uint64(start), np.uint64(stop)):
         held = duration[i] - moving[i]
-        at_top = held if levels[i + 1] > 0 else 0.0
+        at_top = held if levels[i + np.uint64(1)] > 0 else 0.0
         in_rate = inflow[i]
         out_rate = outflow[i]
         tail, input_pause = _append(queue, tail, input_pause, in_rate, moving[i])
@@ -119,43 +181,46 @@ def _append(lots: Array, count: int, pause: float, rate: float, time: float) -> 
 
 
 @kernel
-def _match(queue: Array, services: Array, served: int, front: Any) -> tuple[Array, Array, Array]:
-    """Take the services from the queue. Return each overlap's volume, and the ages of its first and last drop."""
-    head = front.head
-    tail = front.tail
-    age = front.age
-    volumes = np.empty(tail - head + served)
-    first_ages = np.empty_like(volumes)
-    last_ages = np.empty_like(volumes)
-    count = turn = 0
-    waiting = queue[head].volume
-    wanted = services[0].volume
-    while turn < served and head < tail:
-        came = queue[np.uint64(head)]
-        goes = services[np.uint64(turn)]
-        overlap = np.uint64(count)
-        next_waiting = queue[np.uint64(head + 1)].volume  # read early; both tables have a spare lot
-        next_wanted = services[np.uint64(turn + 1)].volume
+def _matching(queue: Array, services: Array, turn: int, served: int, front: Any) -> _Matching:
+    """Begin to match the lots that wait with the services from `turn` on."""
+    waiting = queue[front.head].volume
+    wanted = services[turn].volume
+    return _Matching(front.head, front.tail, turn, served, waiting, wanted, front.age)
 
-        volume = min(waiting, wanted)
-        first_age = age + (goes.pause - came.pause)
-        age = first_age + volume * (goes.pace - came.pace)
-        came.pause = 0  # a pause counts once
-        goes.pause = 0
-        volumes[overlap] = volume
-        first_ages[overlap] = max(first_age, _LEAST_AGE)
-        last_ages[overlap] = max(age, _LEAST_AGE)
-        count += 1
 
-        head += waiting <= wanted
-        turn += wanted <= waiting
-        excess = waiting - wanted
-        waiting = excess if excess > 0 else next_waiting
-        wanted = -excess if excess < 0 else next_wanted
-    queue[head].volume = waiting
-    front.head = head
-    front.age = age
-    return volumes[:count], first_ages[:count], last_ages[:count]
+@kernel
+def _goes_on(matching: _Matching) -> bool:
+    return matching.turn < matching.served and matching.head < matching.tail
+
+
+@inline_kernel
+def _match(queue: Array, services: Array, matching: _Matching) -> tuple[_Matching, float, float, float]:
+    """Take one overlap. Return what is left to match, the overlap's volume, and the ages of its first and last drop."""
+    head, tail, turn, served, waiting, wanted, age = matching
+    came = queue[np.uint64(head)]
+    goes = services[np.uint64(turn)]
+    next_waiting = queue[np.uint64(head + 1)].volume  # read early; both tables have a spare lot
+    next_wanted = services[np.uint64(turn + 1)].volume
+
+    volume = min(waiting, wanted)
+    first_age = age + (goes.pause - came.pause)
+    last_age = first_age + volume * (goes.pace - came.pace)
+    came.pause = 0  # a pause counts once
+    goes.pause = 0
+
+    head += waiting <= wanted
+    turn += wanted <= waiting
+    still_waiting = waiting - wanted if waiting > wanted else next_waiting
+    still_wanted = wanted - waiting if wanted > waiting else next_wanted
+    left = _Matching(head, tail, turn, served, still_waiting, still_wanted, last_age)
+    return left, volume, max(first_age, _LEAST_AGE), max(last_age, _LEAST_AGE)
+
+
+@kernel
+def _clear(front: Any) -> None:
+    """Forget what rounding has left in the queue of an empty buffer."""
+    front.head = front.tail
+    front.age = front.input_pause = front.output_pause = 0.0
 
 
 @kernel
@@ -166,8 +231,7 @@ def _drop_rounding(queue: Array, front: Any, level: float, most_lots: int) -> No
     """
     tail = front.tail
     if level == 0:
-        front.head = tail
-        front.age = front.input_pause = front.output_pause = 0.0
+        _clear(front)
     elif tail > 0 and tail - front.head < most_lots:
         lot = tail - 1
         age = 0.0

@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fluidq._jit import kernel
+from fluidq._jit import inline_kernel, kernel
 from fluidq._types import Array
 from fluidq.simulate._sojourns import SNAP
 
 # Both outcomes lie beside the threshold, so that a choice from a large table misses the processor's cache only once.
-_SLOT = np.dtype([("threshold", np.float64), ("below", np.int32), ("above", np.int32)])
+_SLOT = np.dtype([("threshold", np.int64), ("below", np.int32), ("above", np.int32)])
 _CACHED_SLOTS = 2**15
+_UNIFORM_BITS = 53
+_PLACE_BITS = 63
 
 
 class Choices(NamedTuple):
@@ -22,12 +24,14 @@ class Choices(NamedTuple):
 
     Row i has `widths[i]` of the `slots`, from `offsets[i]` on. A place between 0 and the width lies in the slot
     k = floor(place), which has a threshold between k and k + 1, and an outcome for either side of it.
+    Places and thresholds are whole numbers of 2^-`bits`, as a walk waits longer for the arithmetic of floats.
     """
 
     stay: Array
     offsets: Array
     widths: Array
     slots: Array
+    bits: int
 
 
 def choices(rates: Any) -> Choices:
@@ -36,16 +40,16 @@ def choices(rates: Any) -> Choices:
     rows.eliminate_zeros()
     totals = np.asarray(rows.sum(1)).ravel()
     offsets = rows.indptr.astype(np.int64)
-    slots = np.empty(len(rows.data), _SLOT)
-    slots["threshold"] = np.inf
+    widths = np.diff(offsets)
+    bits = min(_UNIFORM_BITS, _PLACE_BITS - int(widths.max()).bit_length())
+    slots = np.zeros(len(rows.data), _SLOT)
     slots["below"] = slots["above"] = rows.indices
-    _fill_slots(slots, offsets, rows.data, totals)
-    widths = np.diff(offsets).astype(float)
-    return Choices(stay=1 / totals, offsets=offsets, widths=widths, slots=slots)
+    _fill_slots(slots, offsets, rows.data, totals, bits)
+    return Choices(stay=1 / totals, offsets=offsets, widths=widths, slots=slots, bits=bits)
 
 
 @kernel
-def _fill_slots(slots: Array, offsets: Array, rates: Array, totals: Array) -> None:
+def _fill_slots(slots: Array, offsets: Array, rates: Array, totals: Array, bits: int) -> None:
     """Fill each slot whose mass is under 1 from one whose mass is over 1 (Vose, 1991)."""
     mass = np.empty(len(rates))
     stack = np.empty(len(rates), np.int64)  # a row's light slots grow from its front, and the heavy ones from its back
@@ -63,7 +67,7 @@ def _fill_slots(slots: Array, offsets: Array, rates: Array, totals: Array) -> No
         while light > first and heavy < last:
             light -= 1
             small, large = stack[light], stack[heavy]
-            slots[small]["threshold"] = small - first + mass[small]
+            slots[small]["threshold"] = ((small - first) << bits) + int(mass[small] * (1 << bits))
             slots[small]["above"] = slots[large]["below"]
             mass[large] -= 1 - mass[small]
             if mass[large] < 1:
@@ -75,8 +79,8 @@ def _fill_slots(slots: Array, offsets: Array, rates: Array, totals: Array) -> No
 @kernel
 def choose(table: Choices, row: int, uniform: float) -> Any:
     """Return the column of a row that a uniform draw picks."""
-    place = uniform * table.widths[np.uint64(row)]
-    slot = table.slots[np.uint64(table.offsets[np.uint64(row)] + int(place))]
+    place = int(uniform * (1 << table.bits)) * table.widths[np.uint64(row)]
+    slot = table.slots[np.uint64(table.offsets[np.uint64(row)] + (place >> table.bits))]
     is_above = place >= slot["threshold"]
     return slot["below"] + (slot["above"] - slot["below"]) * is_above  # arithmetic, as a branch cannot be predicted
 
@@ -92,31 +96,35 @@ def successors(table: Choices, uniforms: Array) -> Array:
 
 @kernel
 def walk(
-    rng: np.random.Generator, table: Choices, ahead: Array, state: int, rates: Array, states: Array, found: Array
+    table: Choices, rates: Array, ahead: Array, state: int, uniforms: Array, times: Array, states: Array, flows: Array
 ) -> int:
-    """Fill `states`, and the rows of `found` with the durations and then the three `rates`. Return the next state.
+    """Fill `states`, and `flows` with their three `rates`, and scale the unit exponentials `times` into durations.
 
-    `ahead` holds a successor for each state, drawn at its last visit, so that no step waits for a large table.
+    Return the next state. `ahead` holds a successor for each state, drawn at its last visit, so that no step waits for
+    a large table.
     """
-    # A draw within the walk fills its waits for a small table, but keeps those for a large one from overlapping.
-    draws_first = len(table.slots) > _CACHED_SLOTS
-    uniforms = found[0]
-    if draws_first:
-        for index in range(len(states)):
-            uniforms[index] = rng.random()
+    # Work within the walk fills its waits for a small table, but keeps those for a large one from overlapping.
+    is_small = len(table.slots) <= _CACHED_SLOTS
+    stay = table.stay
     for index in range(len(states)):
         row = np.uint64(state)
         states[index] = state
+        if is_small:
+            _describe(index, row, stay, rates, times, flows)
         following = ahead[row]
-        uniform = uniforms[index] if draws_first else rng.random()
-        ahead[row] = choose(table, state, uniform)
+        ahead[row] = choose(table, state, uniforms[index])
         state = following
-    for index in range(len(states)):
-        row = np.uint64(states[index])
-        found[0, index] = rng.standard_exponential() * table.stay[row]
-        for kind in range(3):
-            found[1 + kind, index] = rates[kind, row]
+    if not is_small:
+        for index in range(len(states)):
+            _describe(index, np.uint64(states[index]), stay, rates, times, flows)
     return state
+
+
+@inline_kernel
+def _describe(index: int, row: Any, stay: Array, rates: Array, times: Array, flows: Array) -> None:
+    times[index] *= stay[row]
+    for kind in range(3):
+        flows[kind, index] = rates[kind, row]
 
 
 @kernel

@@ -9,7 +9,7 @@ from scipy import sparse
 from fluidq._types import Array
 from fluidq.simulate._sojourns import Block, Jumps
 from fluidq.simulate._workers import tick
-from fluidq.simulate.compiled import BLOCK, walks
+from fluidq.simulate.compiled import BLOCK, draw_steps, walks
 from fluidq.simulate.controls import _moments
 from fluidq.simulate.controls._basis import POWERS
 from fluidq.simulate.controls._design import AREA, Design
@@ -146,10 +146,10 @@ class Watcher:
         no_rates = np.zeros((3, driver.size))
         for batch, size in enumerate([self._warm_up, *self._parts], start=-1):
             for done in range(0, size, BLOCK):
-                states = np.empty(min(BLOCK, size - done), np.int64)
-                found = np.empty((4, len(states)))
-                state = walks.walk(rng, table, ahead, state, no_rates, states, found)
-                durations = found[0]
+                count = min(BLOCK, size - done)
+                uniforms, durations = draw_steps(rng, count)
+                states = np.empty(count, np.int64)
+                state = walks.walk(table, no_rates, ahead, state, uniforms, durations, states, np.empty((3, count)))
                 tick(0)  # only to hear a Ctrl-C
                 if batch < 0:
                     self._pass_over(durations, states, None)
