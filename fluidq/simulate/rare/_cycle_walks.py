@@ -28,6 +28,13 @@ class Walk(NamedTuple):
     top: float
 
 
+class Above(NamedTuple):
+    """For each state, the weighted `times` that climbs spend above their target or at the top, and their `stays`."""
+
+    times: Array
+    stays: Array
+
+
 @kernel
 def regenerate(
     rng: np.random.Generator,
@@ -86,14 +93,21 @@ def regenerate(
 
 @kernel
 def climb(
-    rng: np.random.Generator, walk: Walk, origins: Array, target: float, rung: float, budget: int, seen: Array
-) -> tuple[float, float, float, int]:
+    rng: np.random.Generator,
+    walk: Walk,
+    origins: Array,
+    target: float,
+    rung: float,
+    budget: int,
+    seen: Array,
+    above: Above,
+) -> tuple[float, float, int]:
     """Run a busy period from each origin, tilted until it reaches `target`, and weigh it by its path, over v.
 
-    Return the weighted number that reach it, time above it (or at the top) and volume lost, and the events spent.
+    Add to `above`. Return the weighted number that reach the target and volume lost, and the events spent.
     """
     table = walk.table
-    reached = above = lost = 0.0
+    reached = lost = 0.0
     events = 0
     for state in origins:
         level = 0.0
@@ -116,26 +130,32 @@ def climb(
             state = following
         if level >= target:
             weight = np.exp(log_weight)
-            time_above, volume, spent = _descend(rng, walk, state, target, rung, budget - events, seen)
+            volume, spent = _descend(rng, walk, state, weight, target, rung, budget - events, seen, above)
             reached += weight
-            above += weight * time_above
-            lost += weight * volume
+            lost += volume
             events += spent
-    return reached, above, lost, events
+    return reached, lost, events
 
 
 @kernel
 def _descend(
-    rng: np.random.Generator, walk: Walk, state: int, target: float, rung: float, budget: int, seen: Array
-) -> tuple[float, float, int]:
-    """Finish a busy period from `target`, untilted. Return the time above it, the volume lost and the events spent.
+    rng: np.random.Generator,
+    walk: Walk,
+    state: int,
+    weight: float,
+    target: float,
+    rung: float,
+    budget: int,
+    seen: Array,
+    above: Above,
+) -> tuple[float, int]:
+    """Finish a busy period from `target`, untilted. Add to `above`; return the weighted volume lost and the events.
 
     The further it falls the less it can add, so most paths are stopped at each `rung`, and the others weigh more.
     """
     level = target
     next_rung = target - rung
-    weight = 1.0
-    above = lost = 0.0
+    lost = 0.0
     events = 0
     while events < budget:
         events += 1
@@ -145,9 +165,11 @@ def _descend(
         end = level + rate * stay
         if rate != 0:
             distance_above = max(level, end) - max(min(level, end), target)
-            above += weight * max(distance_above, 0.0) / abs(rate)
-        elif level > target or level == walk.top:
-            above += weight * stay
+            time_above = max(distance_above, 0.0) / abs(rate)
+        else:
+            time_above = stay if level > target or level == walk.top else 0.0
+        above.times[state] += weight * time_above
+        above.stays[state] += time_above > 0
         lost += weight * max(end - walk.top, 0.0)
         level = min(end, walk.top)
         state = choose(walk.table, state, rng.random())
@@ -158,4 +180,4 @@ def _descend(
                 break
             weight /= _SURVIVAL
             next_rung -= rung
-    return above, lost, events
+    return lost, events

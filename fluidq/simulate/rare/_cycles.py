@@ -21,6 +21,7 @@ from fluidq.simulate._series import Series
 from fluidq.simulate._workers import each_result, tick
 from fluidq.simulate.rare._batches import BATCHES, PILOT_EVENTS, TOO_SLOW, UNITS, most_events
 from fluidq.simulate.rare._sampler import Climbs, Cycles, Sampler, sampler_of
+from fluidq.simulate.rare._stays import missing_times
 from fluidq.simulate.rare._tilt import tilts_of
 
 _CYCLES_SHARE = 0.25  # of a level's events, for the plain cycles and again for the bound ones
@@ -73,22 +74,41 @@ def sample(
     time = np.array([batch.time for batch in batches])
     offered = np.array([batch.offered for batch in batches])
     periods = np.array([batch.periods for batch in batches])
+    sampler = sampler_of(model)
+    met = np.sum([unit.met for unit in units.values()], axis=0)
+    per_time = partial(_per_time, time=time, unseen_share=sampler.unseen_share(met))
     series = []
     for index, level in enumerate(targets):
         climbs = [batch.climbs[index] for batch in batches]
         reached = periods * [each.reached for each in climbs]
-        above = periods * [each.above for each in climbs]
+        times_above = periods[:, None] * [each.times for each in climbs]  # by batch and state
+        above = times_above.sum(1)
         lost = periods * [each.lost for each in climbs]
+
+        stays = np.sum([each.stays for each in climbs], axis=0)
+        height = min(1 / sampler.decay, model.top - level)
+        missing = missing_times(sampler.chain, times_above.sum(0), stays, height)
+        missing_time = float(missing.sum())
+        missing_volume = float(missing @ np.maximum(sampler.chain.net, 0))
+
         if level < model.top:
-            series.append(Series("level", "sf", level, above, time))
+            series.append(per_time("level", "sf", level, above, missing_time))
             series.append(Series("peak", "sf", level, reached, periods))
             continue
-        series.append(Series("p_full", "value", math.nan, above, time))
-        series.append(Series("loss_rate", "value", math.nan, lost, time))
-        met = np.sum([unit.met for unit in units.values()], axis=0)
-        if not model.why_not("loss_fraction") and sampler_of(model).sees_the_input(met):
-            series.append(Series("loss_fraction", "value", math.nan, lost, offered))
+        series.append(per_time("p_full", "value", math.nan, above, missing_time))
+        series.append(per_time("loss_rate", "value", math.nan, lost, missing_volume))
+        if not model.why_not("loss_fraction") and sampler.sees_the_input(met):
+            floor = missing_volume / float(offered.sum())
+            series.append(Series("loss_fraction", "value", math.nan, lost, offered, floor=floor))
     return series
+
+
+def _per_time(
+    measure: str, statistic: str, point: float, totals: Array, missing: float, *, time: Array, unseen_share: float
+) -> Series:
+    """Return a series whose error allows for what is `missing` from its totals, and for a share of time unseen."""
+    floor = math.hypot(missing, unseen_share * totals.sum()) / float(time.sum())
+    return Series(measure, statistic, point, totals, time, floor=floor)
 
 
 def _planned(model: Model, levels: list[float], events: int) -> _Plan:

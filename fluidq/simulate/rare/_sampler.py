@@ -15,7 +15,7 @@ from fluidq.simulate._draws import PILOT, RARE, stream
 from fluidq.simulate.chains import Chain, chain_of
 from fluidq.simulate.compiled import walks
 from fluidq.simulate.rare._batches import BATCHES, PILOT_EVENTS
-from fluidq.simulate.rare._cycle_walks import Walk, climb, regenerate
+from fluidq.simulate.rare._cycle_walks import Above, Walk, climb, regenerate
 from fluidq.simulate.rare._tilt import root_of, tilts_of, times_of, totals_of, value_of_leaving, ways_up
 
 _EXPLORED_STATES = 1_500
@@ -38,10 +38,14 @@ class Cycles(NamedTuple):
 
 
 class Climbs(NamedTuple):
-    """The means over a busy period of reaching a level, the time above it and the volume lost; and the events spent."""
+    """The means over a busy period of reaching a level, each state's time above it and the volume lost.
+
+    `stays` counts each state's stays above the level, and `events` all that were spent.
+    """
 
     reached: float
-    above: float
+    times: Array
+    stays: Array
     lost: float
     events: int
 
@@ -76,9 +80,10 @@ class Sampler(NamedTuple):
         """Run so many busy periods towards a level. Each starts in a state drawn by its share of `starts` times v."""
         promise = starts / starts.sum() * np.exp(self.walk.log_v)
         origins = rng.choice(len(starts), count, p=promise / promise.sum())
-        reached, above, lost, events = climb(rng, self.walk, origins, level, _RUNG / self.decay, budget, seen)
+        above = Above(times=np.zeros(len(starts)), stays=np.zeros(len(starts), np.int64))
+        reached, lost, events = climb(rng, self.walk, origins, level, _RUNG / self.decay, budget, seen, above)
         scale = promise.sum() / count
-        return Climbs(reached * scale, above * scale, lost * scale, events)
+        return Climbs(reached * scale, times=above.times * scale, stays=above.stays, lost=lost * scale, events=events)
 
     def require_nothing_missed(self, starts: Array, idle: Array, cycled: Array) -> None:
         """Refuse if states that no cycle entered would lead to a fair share of the overflows."""
@@ -95,16 +100,29 @@ class Sampler(NamedTuple):
 
     def sees_the_input(self, met: Array) -> bool:
         """Whether plain cycles measure the input, given the number of batches in which they `met` each state."""
-        chain = self.chain
-        never_empty = chain.rates
-        always_empty = self.empty + sparse.diags(1.0 * (chain.net > 0)) @ chain.rates
-        for rates in (never_empty, always_empty):
-            volumes = times_of(rates, self.walk.home) * chain.inflow
-            unmet = volumes[met == 0].sum()
-            largest_seldom_met = volumes[met < BATCHES / 8].max(initial=0)
-            if unmet + largest_seldom_met > _FAIR_SHARE * volumes.sum():
+        never_empty = self.chain.rates
+        for rates in (never_empty, self._always_empty):
+            volumes = times_of(rates, self.walk.home) * self.chain.inflow
+            if _seldom_met(volumes, met) > _FAIR_SHARE * volumes.sum():
                 return False
         return True
+
+    def unseen_share(self, met: Array) -> float:
+        """Return the share of time that plain cycles may lack, given the number of batches that `met` each state."""
+        times = times_of(self._always_empty, self.walk.home)
+        return _seldom_met(times, met) / float(times.sum())
+
+    @property
+    def _always_empty(self) -> Any:
+        """The driver's rates, if every busy period ended as soon as the level stopped rising."""
+        return self.empty + sparse.diags(1.0 * (self.chain.net > 0)) @ self.chain.rates
+
+
+def _seldom_met(amounts: Array, met: Array) -> float:
+    """Return the amounts of all states that no batch met, and of the largest that few did."""
+    unmet = amounts[met == 0].sum()
+    largest_seldom_met = amounts[met < BATCHES / 8].max(initial=0)
+    return float(unmet + largest_seldom_met)
 
 
 @lru_cache(maxsize=2)

@@ -28,7 +28,7 @@ def totals_of(rates: Any) -> Array:
     return np.asarray(rates.sum(1)).ravel()
 
 
-def _solve(matrix: Any, right: Array) -> Array:
+def solve_m_matrix(matrix: Any, right: Array) -> Array:
     """Without pivoting, the solution of an M-matrix system keeps its tiny entries. Other systems give -1."""
     if not matrix.diagonal().min() > 0:
         return -np.ones(len(right))
@@ -50,8 +50,8 @@ def tilts_of(rates: Any, net: Array, decay: float, starts: Array, levels: list[f
     log_bounds = []
     for theta in decay * _SHARES:
         system = sparse.diags(totals_of(rates) - theta * net) - rates
-        v = _solve(system, rising)
-        ends = _solve(system.T, starts / starts.sum()) * rising  # the tilted crossings, by state
+        v = solve_m_matrix(system, rising)
+        ends = solve_m_matrix(system.T, starts / starts.sum()) * rising  # the tilted crossings, by state
         total = ends.sum()
         if _is_usable(v) and ends.min() >= 0 and 0 < total < math.inf:
             shares = ends / total
@@ -76,7 +76,7 @@ def root_of(rates: Any, net: Array, home: int) -> float:
     def is_below(theta: float) -> bool:
         """Solve every row but home's for v, with v = 1 there. The eigenvalue is negative if that row falls short."""
         leaving = totals - theta * net
-        v = np.insert(_solve(sparse.diags(leaving[others]) - inner, to_home), home, 1.0)
+        v = np.insert(solve_m_matrix(sparse.diags(leaving[others]) - inner, to_home), home, 1.0)
         return _is_usable(v) and (rates @ v)[home] < leaving[home]
 
     largest = (totals / net)[net > 0].min()
@@ -97,7 +97,7 @@ def times_of(rates: Any, home: int) -> Array:
     """Return the time spent in each state, relative to home's."""
     others = np.arange(rates.shape[0]) != home
     system = (sparse.diags(totals_of(rates)) - rates)[others][:, others]
-    times = _solve(system.T, rates[[home]][:, others].toarray().ravel())
+    times = solve_m_matrix(system.T, rates[[home]][:, others].toarray().ravel())
     return np.insert(times.clip(0), home, 1.0)
 
 
@@ -113,7 +113,7 @@ def value_of_leaving(empty: Any, net: Array, home: int, prize: Array | float) ->
     inner = (net <= 0) & (np.arange(len(net)) != home)
     totals = totals_of(empty)
     if inner.any():
-        h[inner] = _solve(sparse.diags(totals[inner]) - empty[inner][:, inner], (empty @ h)[inner])
+        h[inner] = solve_m_matrix(sparse.diags(totals[inner]) - empty[inner][:, inner], (empty @ h)[inner])
     h[home] = (empty @ h)[home] / totals[home]
     if not (h.min() >= 0 and h[home] > 1e-250):
         raise NotApplicableError("busy periods are rarer than floating-point numbers reach")

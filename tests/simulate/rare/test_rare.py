@@ -45,3 +45,22 @@ def test_no_loss_fraction_is_given_when_the_input_comes_from_a_state_too_rare_to
     found = rare_events(model, seed=1, events=1_000_000).set_index("measure")
     assert ("loss_fraction" in found.index) == (output == 1)
     assert found.estimate["loss_rate"] == pytest.approx(fluidq.solve(model).loss_rate, rel=0.2)
+
+
+# One sojourn in a billion leads to a rest, and the rests are a fair share of the time all the same.
+RESTS = {
+    "after a rise": ([[-1, 1, 0], [2, -2 - 2e-9, 2e-9], [1e-9, 0, -1e-9]], [-1, 1, 0]),
+    "while the buffer drains": ([[-1 - 1e-9, 1, 1e-9], [2, -2, 0], [1e-9, 0, -1e-9]], [-1, 1, -1]),
+}
+
+
+@pytest.mark.parametrize("rest", RESTS)
+def test_the_error_covers_a_long_rest_that_no_sample_takes(rest):
+    generator, rates = RESTS[rest]
+    model = fluidq.MarkovFluid(generator=generator, rates=rates, buffer=30)
+    exact = fluidq.solve(model)
+    found = rare_events(model, [20], seed=1, events=200_000).set_index("measure")
+    for measure, wanted in (("level", exact.level.sf(20)), ("p_full", exact.p_full), ("loss_rate", exact.loss_rate)):
+        off = abs(found.estimate[measure] / wanted - 1)
+        error = found.standard_error[measure] / wanted
+        assert 0.1 < off < 1.5 * error < 3, measure
