@@ -172,6 +172,8 @@ REGIMES = {name: (model, 200_000) for name, model in ORDINARY.items()} | {
     "a rare hold in a brief regime": (partial(found, "rare-hold-in-a-brief-regime"), 2_000_000),
     "a rare stay in a rare regime": (partial(found, "rare-stay-in-a-rare-regime"), 200_000),
     "a high well": (partial(found, "high-well"), 2_000_000),
+    "a well behind many brief visits": (partial(found, "well-behind-many-brief-visits"), 200_000),
+    "a rare rest at a rare top": (partial(found, "rare-rest-at-a-rare-top"), 200_000),
     "queue that is seldom idle": (partial(found, "queue-that-is-seldom-idle"), 200_000),
     "slivers in a delay tail": (partial(found, "slivers-in-a-delay-tail"), 2_000_000),
     "delay tail from one excursion": (partial(found, "delay-tail-from-one-excursion"), 2_000_000),

@@ -117,9 +117,9 @@ class Steady:
         """Yield values that one rare piece of a series may have."""
         measure = MEASURES[whole.measure]
         yield abs(whole.estimate)
-        yield self._highest_passed(measure.name)
-        if measure.type == "count":  # it passes a point by 1 or more. Needed in "a rare stay in a rare regime".
-            yield self._highest_passed(measure.name) + 1
+        # A count passes a point by 1 or more. Needed in "a rare stay in a rare regime".
+        least_excess = 1 if measure.type == "count" else 0
+        yield self._highest_passed(measure.name) + least_excess
         if measure.unit == "time":
             yield self._piece_time
         # A state may be rare in one regime only, which the model's outline cannot show; there it may flow at any rate.

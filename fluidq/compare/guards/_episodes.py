@@ -23,13 +23,13 @@ class Episodes(NamedTuple):
     wait: Array
     by_level: bool
 
-    def shift(self, series: Series, offered: float) -> float:
+    def shift(self, series: Series, offered: float, last_regime: int) -> float:
         """A ratio of sums moves by (|change of total| + |ratio| |change of weight|) / weight, at most.
 
-        `offered` is the volume that comes in per unit of time.
+        `offered` is the volume that comes in per unit of time. An episode may lie in the `last_regime`.
         """
         weight = self._weight(series, offered)
-        total = self._total(series, weight)
+        total = self._total(series, weight, last_regime)
         return float(self.number @ (total + abs(series.estimate) * weight) / series.weights.sum())
 
     def _weight(self, series: Series, offered: float) -> Array:
@@ -38,8 +38,10 @@ class Episodes(NamedTuple):
             return np.asarray(self.volume + self.time * offered)
         return self.events if measure.over == "periods" else self.time
 
-    def _total(self, series: Series, weight: Array) -> Array:
+    def _total(self, series: Series, weight: Array, last_regime: int) -> Array:
         measure = MEASURES[series.measure]
+        if series.measure == "regime" and series.statistic == "mean":
+            return weight * last_regime
         if series.statistic == "sf" or measure.type in ("probability", "count"):
             return weight
         if is_area(series):

@@ -68,10 +68,8 @@ class Guards:
             # Its floor allows for the driver's rare states, and knows none that are rare at some levels only.
             # Needed in "a rare phase at a rare top".
             episodes = [each for each in episodes if each.by_level]
-        shift = sum(each.shift(series, self._motion.offered) for each in episodes)
-        if series.measure == "regime" and series.statistic == "mean":  # an episode may lie in the highest one
-            shift *= outline_of(self._run.model).regimes - 1
-        return shift
+        last_regime = outline_of(self._run.model).regimes - 1
+        return sum(each.shift(series, self._motion.offered, last_regime) for each in episodes)
 
     def shortfall(self) -> Shortfall | None:
         """Return the greatest of the run's shortfalls, or None if it was long enough."""

@@ -1,7 +1,7 @@
 """A second well: a regime or an end that the level seldom reaches, and then leaves as seldom.
 
 A buffer that reacts to its level can have one. The run looks settled in the well where it began, and cannot show the
-other. So for each part of the buffer that the run seldom entered, the checks allow for all the time that fluidq's
+other. So for each part of the buffer where the run seldom stayed, the checks allow for all the time that fluidq's
 solution puts there.
 """
 
@@ -17,9 +17,10 @@ from fluidq.compare.guards._episodes import Episodes
 from fluidq.compare.guards._motion import Motion
 from fluidq.simulate import Run, Series
 
-# A part that the run entered fewer times than this, and missed in most batches, may be a well.
-# Needed in "two wells, one unseen".
+# A part may be a well if the run entered it fewer times than this, and missed it in most batches; or if its time comes
+# from fewer batches than this. Needed in "two wells, one unseen" and "a well behind many brief visits".
 FEW_VISITS = 24
+_ROUNDING = 1e-9  # of a batch's time, which the difference of two sums may carry
 _HEIGHTS = 40  # each twice the last, at which the solved tail tells how high an infinite buffer's well may lie
 
 
@@ -30,12 +31,13 @@ def hidden_share(run: Run, motion: Motion, own: Solved | None) -> float:
     shares = [0.0]
     for series in _parts_of(run):
         for is_inside, seen in ((True, series.totals), (False, series.weights - series.totals)):
-            if not _is_seldom(seen > 1e-9 * series.weights):  # the difference carries rounding
+            shares_seen = np.where(seen > _ROUNDING * series.weights, seen, 0.0) / series.weights.sum()
+            if not _is_seldom(shares_seen):
                 continue
             solved = _solved_share(series, is_inside, own)
             if math.isnan(solved):
                 solved = 1.0 if may_have_two_wells(run.model, motion.offered) else 0.0
-            shares += [solved, float(seen.sum() / series.weights.sum())]
+            shares += [solved, float(shares_seen.sum())]
     return max(shares)
 
 
@@ -89,9 +91,14 @@ def _parts_of(run: Run) -> Iterator[Series]:
         yield from (series for series in run.series("regime") if series.statistic == "sf")
 
 
-def _is_seldom(is_seen: Array) -> bool:
+def _is_seldom(shares: Array) -> bool:
+    """Whether the shares of the run's time that its batches spent in a part come from few stays."""
+    is_seen = shares > 0
     visits = np.count_nonzero(is_seen[1:] & ~is_seen[:-1])
-    return bool(visits < FEW_VISITS and is_seen.mean() < 0.5)
+    if visits < FEW_VISITS and is_seen.mean() < 0.5:
+        return True
+    # They vary as much as so many equal batches would (Kish, 1965).
+    return bool(shares.sum() ** 2 < FEW_VISITS * np.square(shares).sum())
 
 
 def _solved_share(series: Series, is_inside: bool, own: Solved | None) -> float:
