@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import Annotated
 
 import typer
+from typer.models import CommandInfo
 
 import fluidq
 from fluidq.cli import _status, examples, fit, fuzz, simulate, size, solve, sweep, validate
@@ -80,8 +81,13 @@ def _run(arguments: Sequence[str] | None) -> int:
 
 
 def _application_for(words: Sequence[str]) -> typer.Typer:
-    """Typer reads the options of all its commands before it runs one, which a quick command should not wait for."""
-    named = [command for command in _app.registered_commands if command.name in words[:1]]
+    """Typer reads the options of all its commands at the start. Those that no word names are only listed."""
     application = copy.copy(_app)
-    application.registered_commands = named or _app.registered_commands
+    application.registered_commands = [
+        command if command.name in words else _without_options(command) for command in _app.registered_commands
+    ]
     return application
+
+
+def _without_options(command: CommandInfo) -> CommandInfo:
+    return CommandInfo(command.name, help=command.callback.__doc__, callback=lambda: None)

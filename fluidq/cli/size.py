@@ -53,7 +53,10 @@ def size(
     out: shared.Out = Path("reports"),
     as_json: shared.Json = False,
 ) -> None:
-    """Find the least buffer, capacity or starting level that meets a target, for a model or a trace."""
+    """Find the least buffer, capacity or start that meets a target.
+
+    It takes a model or a measured trace.
+    """
     from fluidq.files import require_writable
     from fluidq.plan import fit_for_sizing, is_trace
 
