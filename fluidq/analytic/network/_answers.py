@@ -40,12 +40,16 @@ class Reacting(_OfBuffer):
         super().__init__(buffer)
 
     @cached_property
+    def _layout(self) -> Layout:
+        return Layout(self._buffer, FLOOR)  # the one closed class can be reached from anywhere
+
+    @cached_property
     def _steady(self) -> Steady:
-        return Steady(self._buffer)
+        return Steady(self._layout)
 
     def seconds_for(self, measure: str) -> float:
         """The steady state's own network is not counted, as every measure needs it."""
-        return seconds_for(Layout(self._buffer, FLOOR)) if measure in _WITH_OWN_NETWORK else 0.0
+        return seconds_for(self._layout) if measure in _WITH_OWN_NETWORK else 0.0
 
     def _number(self, value: float) -> Estimate:
         return Estimate(value, self._buffer.accuracy * value)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fluidq._types import Array
 from fluidq.analytic.distributions import Distribution, Estimate, Joint, Tails, outside_too
-from fluidq.analytic.network.graph import Buffer, Layout, Network, Node, Occupancy
+from fluidq.analytic.network.graph import Layout, Network, Node, Occupancy
 
 FLOOR = Node(height=0.0, regime=0)
 _ROWS_AT_A_TIME = 2**18  # points x states
@@ -16,9 +16,9 @@ _ROWS_AT_A_TIME = 2**18  # points x states
 class Steady:
     """The long run. In `occupancy`, visits are rates per unit time, and times are shares."""
 
-    def __init__(self, buffer: Buffer) -> None:
-        self.buffer = buffer
-        self.layout = Layout(buffer, FLOOR)  # the one closed class can be reached from anywhere
+    def __init__(self, layout: Layout) -> None:
+        self.buffer = layout.buffer
+        self.layout = layout
         network = Network(self.layout, np.zeros(()))
         self.occupancy = Occupancy(network, network.chain().stationary_visits())
         self.occupancy.rescale(1 / self.regime_shares().sum())

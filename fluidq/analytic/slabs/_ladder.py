@@ -54,13 +54,7 @@ class Ladder:
         if len(self.middles) > MOST_DOUBLINGS or self.height > _HIGHEST:
             raise never_comes_back()
         crossed = crossings(self.top)
-        up, down = slice(self.chain.ups), slice(self.chain.ups, None)
-        middle = np.empty_like(self.slope)
-        middle[up, up] = crossed.floor_up
-        middle[up, down] = crossed.floor_down
-        middle[down, up] = crossed.ceiling_up
-        middle[down, down] = crossed.ceiling_down
-        self.middles.append(middle)
+        self.middles.append(crossed.matrix())
         self.top = doubled(self.top, crossed)
 
     def reach(self, height: float, rarest: float = 0.0) -> None:

@@ -73,6 +73,12 @@ class Crossings(NamedTuple):
             ceiling_down=self.floor_up,
         )
 
+    def matrix(self) -> Array:
+        """Return the four as one matrix, with the rising states first."""
+        from_floor = np.concatenate([self.floor_up, self.floor_down], axis=-1)
+        from_ceiling = np.concatenate([self.ceiling_up, self.ceiling_down], axis=-1)
+        return np.concatenate([from_floor, from_ceiling], axis=-2)
+
 
 class Return(NamedTuple):
     """A path from the floor until it is back: the `phase` of return (Gamma), the chance of being `killed` first, and

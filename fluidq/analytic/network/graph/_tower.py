@@ -6,7 +6,6 @@ way to its complement.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,36 +16,11 @@ from fluidq.analytic._exponential import REACH
 from fluidq.analytic.drivers import UnitChain
 from fluidq.analytic.network.graph._buffer import Band
 from fluidq.analytic.network.graph._elimination import chance_of_leaving, checked_sojourns, leading_to, row_sums
-from fluidq.analytic.slabs import Slab, doublings, thin_slab
+from fluidq.analytic.slabs import Crossings, Slab, doublings, stacked, thin_slab
 
 _NEGLIGIBLE = 2.0**-104  # at zero drift the chance of a round trip is the square of the error that it leaves
 _TALLEST = 1e300
 _MOST_DOUBLINGS_OF_MULTIPLYING = 128  # paths that have not died out by then are taken to diverge
-
-
-class Middle(NamedTuple):
-    """The mean crossings of the middle of two stacked slabs, by where a path entered and which way it crosses."""
-
-    floor_up: Array
-    floor_down: Array
-    ceiling_up: Array
-    ceiling_down: Array
-
-    @property
-    def mirrored(self) -> "Middle":
-        """The same upside down."""
-        return Middle(
-            floor_up=self.ceiling_down,
-            floor_down=self.ceiling_up,
-            ceiling_up=self.floor_down,
-            ceiling_down=self.floor_up,
-        )
-
-    def matrix(self) -> Array:
-        """Return the four as one matrix, with the rising states first."""
-        from_floor = np.concatenate([self.floor_up, self.floor_down], axis=-1)
-        from_ceiling = np.concatenate([self.ceiling_up, self.ceiling_down], axis=-1)
-        return np.concatenate([from_floor, from_ceiling], axis=-2)
 
 
 class Tower:
@@ -71,7 +45,7 @@ class Tower:
             count = doublings(fastest, float(np.max(height)))
             self.step = np.ldexp(height, -count)
         self.thin = self.top = thin_slab(self.unit, self.step)
-        self.middles: list[Middle] = []
+        self.middles: list[Crossings] = []
         for _ in range(count):
             self._double()
         while self.endless and (unsettled := self._comes_back()).any():
@@ -156,26 +130,11 @@ class Tower:
         else:
             middle = self._crossings(slab)
         self.middles.append(middle)
+        self.top = top = stacked(slab, middle)
+        self._rescale(top.returns, top.climbs, top.killed_from_floor)
+        self._rescale(top.rebounds, top.descends, top.killed_from_ceiling)
 
-        floor_killed = slab.killed_from_floor
-        ceiling_killed = slab.killed_from_ceiling
-        if floor_killed.any() or ceiling_killed.any():
-            more_from_floor = apply(middle.floor_up, floor_killed) + apply(middle.floor_down, ceiling_killed)
-            more_from_ceiling = apply(middle.ceiling_up, floor_killed) + apply(middle.ceiling_down, ceiling_killed)
-            floor_killed = floor_killed + more_from_floor
-            ceiling_killed = ceiling_killed + more_from_ceiling
-        self.top = Slab(
-            returns=slab.returns + middle.floor_down @ slab.descends,
-            climbs=middle.floor_up @ slab.climbs,
-            rebounds=slab.rebounds + middle.ceiling_up @ slab.climbs,
-            descends=middle.ceiling_down @ slab.descends,
-            killed_from_floor=floor_killed,
-            killed_from_ceiling=ceiling_killed,
-        )
-        self._rescale(self.top.returns, self.top.climbs, floor_killed)
-        self._rescale(self.top.rebounds, self.top.descends, ceiling_killed)
-
-    def _crossings(self, slab: Slab) -> Middle:
+    def _crossings(self, slab: Slab) -> Crossings:
         """A path that crosses the middle downwards does so again by H Psi, so the crossings sum to (I - H Psi)^-1."""
         no_return = self._complement(slab.returns, slab.climbs, slab.killed_from_floor)
         no_rebound = self._complement(slab.rebounds, slab.descends, slab.killed_from_ceiling)
@@ -183,7 +142,7 @@ class Tower:
         descents = invert(slab.rebounds @ slab.returns, no_rebound + apply(slab.rebounds, no_return))
         floor_down = slab.climbs @ (slab.returns @ descents)
         ceiling_down = slab.descends @ descents
-        return Middle(
+        return Crossings(
             floor_up=slab.climbs + floor_down @ slab.rebounds,
             floor_down=floor_down,
             ceiling_up=ceiling_down @ slab.rebounds,
