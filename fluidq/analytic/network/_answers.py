@@ -16,6 +16,7 @@ from fluidq.analytic.network._steady import FLOOR, Level, RegimeCount, Steady
 from fluidq.analytic.network.graph import Buffer, Layout, Source, Stop, seconds_for
 from fluidq.measures import MEASURES
 
+_SLOW_SEARCH = 20.0  # seconds; a longer search for ripples is not made only to learn how long a value would take
 _WITH_OWN_NETWORK = ("busy_period", "loss_periods", "loss_volume", "loss_time")
 
 
@@ -136,9 +137,11 @@ class FromStart(_OfBuffer):
         return Course(self._buffer, self._source)
 
     def seconds_for(self, measure: str) -> float:
-        if "horizon" in MEASURES[measure].needs:
-            return self._course.seconds_at(self._horizon)
-        return self._course.seconds  # a passage needs one network before it can give anything
+        course = self._course
+        if "horizon" not in MEASURES[measure].needs:
+            return course.seconds  # a passage needs one network before it can give anything
+        search = course.seconds * course.ripples.terms_to_seek(self._horizon)
+        return search if search > _SLOW_SEARCH else course.seconds_at(self._horizon)
 
     @cached_property
     def time_to_empty(self) -> Distribution:

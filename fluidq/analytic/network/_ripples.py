@@ -46,14 +46,26 @@ class Ripples:
         """Return those that may last for half a span."""
         lasting = [rate for rate in self._driver_rates if -rate.real * span / 2 < _DECAYED]
         ripples = [Ripple(rate.imag, math.exp(min(rate.real * span / 2, 0))) for rate in lasting]
-        first_span = _FIRST_SPAN * self._shortest_period
-        if span <= first_span:
-            return ripples
-        last = int(math.log2(span) - math.log2(first_span))
-        while len(self._stages) <= last:
-            self._stages.append(self._probe(math.ldexp(first_span, len(self._stages))))
-        recent = self._stages[: last + 1][-_SPANS_REMEMBERED:]
+        count = self._stages_up_to(span)
+        while len(self._stages) < count:
+            self._stages.append(self._probe(math.ldexp(self._first_span, len(self._stages))))
+        recent = self._stages[:count][-_SPANS_REMEMBERED:]
         return [*ripples, *itertools.chain.from_iterable(recent)]
+
+    def terms_to_seek(self, span: float) -> int:
+        """Return the least number of terms that the search up to a span has yet to compute."""
+        stages_left = max(self._stages_up_to(span) - len(self._stages), 0)
+        terms_of_a_stage = len(np.unique(_FRESH_CENTRES[:, None] + _OFFSETS))
+        return stages_left * terms_of_a_stage
+
+    def _stages_up_to(self, span: float) -> int:
+        if span <= self._first_span:
+            return 0
+        return 1 + int(math.log2(span) - math.log2(self._first_span))
+
+    @property
+    def _first_span(self) -> float:
+        return _FIRST_SPAN * self._shortest_period
 
     @cached_property
     def loops(self) -> list[tuple[float, float]]:

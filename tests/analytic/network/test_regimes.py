@@ -179,6 +179,22 @@ def test_validate_skips_a_passage_that_is_slow_to_set_up():
     assert "p_empty" not in skipped
 
 
+def test_no_long_search_for_ripples_is_made_to_learn_that_a_horizon_is_slow(monkeypatch):
+    monkeypatch.setattr("fluidq.analytic.network._ripples.Ripples._probe", lambda *_: pytest.fail("it searched"))
+    model = fluidq.QueueFed(
+        arrival_rate=3,
+        service={"dist": "erlang", "shape": 3, "mean": 0.5},
+        servers=3,
+        rate_per_server=0.5,
+        capacity=0.3,
+        regimes=[{"above": 3, "until": 2.997, "capacity": 5}],
+        start={"level": 0},
+        horizon=11.25,
+    )
+    result = fluidq.validate(model, seed=1, events=20_000)
+    assert "final_level" in {check.measure for check in result.checks if check.note == "too slow to solve"}
+
+
 def test_a_solution_is_freed_without_waiting_for_the_garbage_collector():
     solution = fluidq.solve(example("pump"))
     law = weakref.ref(solution.level)
