@@ -191,7 +191,7 @@ def test_no_long_search_for_ripples_is_made_to_learn_that_a_horizon_is_slow(monk
         start={"level": 0},
         horizon=11.25,
     )
-    result = fluidq.validate(model, seed=1, events=20_000)
+    result = fluidq.validate(model, seed=1, events=200_000)
     assert "final_level" in {check.measure for check in result.checks if check.note == "too slow to solve"}
 
 
