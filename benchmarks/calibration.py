@@ -225,7 +225,7 @@ def outcome(regime, seed):
     checks = [check for check in result.checks if check.low <= check.high and check.standard_error > 0]
     return Outcome(
         verdict=result.verdict,
-        is_whole=result.events_needed is None,
+        is_whole="too short" not in result.reason,
         was_repeated=any(check.repeated for check in result.checks + result.control_checks),
         intervals=len(checks),
         missed=sum(not check.low <= check.exact <= check.high for check in checks),

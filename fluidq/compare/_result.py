@@ -33,8 +33,8 @@ class Result:
 
     A check fails if its p-value is below `threshold`, which is `alpha` shared among all that were planned. `detectable`
     is the smallest relative error that any check could have caught. `events_needed` comes with a run that was too short
-    for some checks, or for all. `rtol` is NaN if the claims were fluidq's own. `control_checks` test the simulator
-    itself: each is on a sum whose mean is 0 if its draws follow the model's rates.
+    for some checks, or for all, if the run can tell how many. `rtol` is NaN if the claims were fluidq's own.
+    `control_checks` test the simulator itself: each is on a sum whose mean is 0 if its draws follow the model's rates.
     """
 
     verdict: str

@@ -94,7 +94,7 @@ def test_a_model_that_once_failed(file):
     events = int(found[1]) if (found := re.search(r"(\d+) events", file.read_text())) else 200_000
     method = found[1] if (found := re.search(r"method (\w+)", file.read_text())) else None
     result = fluidq.validate(file, seed=seed, events=events, method=method)
-    if "too short" in result.reason and result.events_needed < 1e8:
+    if result.events_needed is not None and result.events_needed < 1e8:
         result = fluidq.validate(file, seed=seed, events=result.events_needed, method=method)
     assert result.verdict != "disagree", result
     assert any(check.status == "agree" for check in result.checks + result.method_checks)
