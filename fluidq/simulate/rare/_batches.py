@@ -4,6 +4,7 @@ BATCHES = 256
 UNITS = 8
 PILOT_EVENTS = 100_000
 TOO_SLOW = "importance sampling needs more events: the buffer seldom empties, or the climb is long"
+TOO_SELDOM = "overflows come from states that importance sampling meets too seldom"
 
 
 def most_events(events: int) -> int:

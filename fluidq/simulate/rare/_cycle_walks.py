@@ -44,12 +44,13 @@ def regenerate(
     conditioned: bool,
     first_starts: Array,
     later_idle: Array,
+    later_busy: Array,
     seen: Array,
 ) -> tuple[float, float, int]:
     """Run cycles from the state `home` at level 0 back to it; return their time, their input and the events spent.
 
     With `conditioned`, a cycle is bound to leave level 0. `first_starts` gets the weight of the first busy periods that
-    start in each state, and `later_idle` the weighted time that each state spends idle after those.
+    start in each state. `later_idle` and `later_busy` get the weighted times that each state spends from then on.
     """
     table = walk.table
     size = len(walk.net)
@@ -77,6 +78,8 @@ def regenerate(
             empties = rate < 0 < level and level + rate * stay <= 0
             if empties:  # the other generator takes over, so the stay ends without a jump
                 stay = level / -rate
+            if chain == PLAIN:
+                later_busy[state] += weight * stay
             level = 0.0 if empties else min(max(level + rate * stay, 0.0), walk.top)
             time += stay
             offered += stay * walk.inflow[state]

@@ -21,7 +21,8 @@ from fluidq.simulate._series import Series
 from fluidq.simulate._workers import each_result, tick
 from fluidq.simulate.rare._batches import BATCHES, PILOT_EVENTS, TOO_SLOW, UNITS, most_events
 from fluidq.simulate.rare._sampler import Climbs, Cycles, Sampler, sampler_of
-from fluidq.simulate.rare._stays import missing_times
+from fluidq.simulate.rare._starts import missing_share
+from fluidq.simulate.rare._stays import least_times, missing_times
 from fluidq.simulate.rare._tilt import tilts_of
 
 _CYCLES_SHARE = 0.25  # of a level's events, for the plain cycles and again for the bound ones
@@ -48,12 +49,16 @@ class _Plan(NamedTuple):
 
 
 class _Batch(NamedTuple):
-    """The mean time, input and number of busy periods of a cycle, and the means of a busy period for each target."""
+    """The mean time, input and number of busy periods of a cycle, and the means of a busy period for each target.
+
+    The `bound` cycles are those that counted the busy periods.
+    """
 
     time: float
     offered: float
     periods: float
     climbs: list[Climbs]
+    bound: Cycles
 
 
 class _Unit(NamedTuple):
@@ -76,9 +81,12 @@ def sample(
     periods = np.array([batch.periods for batch in batches])
     sampler = sampler_of(model)
     met = np.sum([unit.met for unit in units.values()], axis=0)
-    per_time = partial(_per_time, time=time, unseen_share=sampler.unseen_share(met))
+    unseen_time = sampler.unseen_share(met)
+    bound = [batch.bound for batch in batches]
+    unseen_periods = missing_share(sampler, bound, prize=np.ones(len(met)))
     series = []
-    for index, level in enumerate(targets):
+    for index, target in enumerate(plan.targets):
+        level = target.level
         climbs = [batch.climbs[index] for batch in batches]
         reached = periods * [each.reached for each in climbs]
         times_above = periods[:, None] * [each.times for each in climbs]  # by batch and state
@@ -87,28 +95,31 @@ def sample(
 
         stays = np.sum([each.stays for each in climbs], axis=0)
         height = min(1 / sampler.decay, model.top - level)
-        missing = missing_times(sampler.chain, times_above.sum(0), stays, height)
+        least = least_times(sampler.chain, sampler.shares_of_time * time.sum(), level)
+        missing = missing_times(sampler.chain, times_above.sum(0), stays, height, least)
         missing_time = float(missing.sum())
         missing_volume = float(missing @ np.maximum(sampler.chain.net, 0))
+        unseen_climbs = missing_share(sampler, bound, prize=target.v)
+        per_time = partial(_ratio, weights=time, unseen_share=math.hypot(unseen_climbs, unseen_time))
 
         if level < model.top:
-            series.append(per_time("level", "sf", level, above, missing_time))
-            series.append(Series("peak", "sf", level, reached, periods))
+            per_period = partial(_ratio, weights=periods, unseen_share=max(unseen_climbs, unseen_periods))
+            series.append(per_time("level", level, above, missing=missing_time))
+            series.append(per_period("peak", level, reached, missing=0.0))
             continue
-        series.append(per_time("p_full", "value", math.nan, above, missing_time))
-        series.append(per_time("loss_rate", "value", math.nan, lost, missing_volume))
+        series.append(per_time("p_full", math.nan, above, missing=missing_time))
+        series.append(per_time("loss_rate", math.nan, lost, missing=missing_volume))
         if not model.why_not("loss_fraction") and sampler.sees_the_input(met):
-            floor = missing_volume / float(offered.sum())
-            series.append(Series("loss_fraction", "value", math.nan, lost, offered, floor=floor))
+            per_input = partial(_ratio, weights=offered, unseen_share=unseen_climbs)
+            series.append(per_input("loss_fraction", math.nan, lost, missing=missing_volume))
     return series
 
 
-def _per_time(
-    measure: str, statistic: str, point: float, totals: Array, missing: float, *, time: Array, unseen_share: float
-) -> Series:
-    """Return a series whose error allows for what is `missing` from its totals, and for a share of time unseen."""
-    floor = math.hypot(missing, unseen_share * totals.sum()) / float(time.sum())
-    return Series(measure, statistic, point, totals, time, floor=floor)
+def _ratio(measure: str, point: float, totals: Array, *, missing: float, weights: Array, unseen_share: float) -> Series:
+    """Return a number, or a tail at a point. Its error allows for what is `missing`, and for a share that is unseen."""
+    floor = math.hypot(missing, unseen_share * totals.sum()) / float(weights.sum())
+    statistic = "value" if math.isnan(point) else "sf"
+    return Series(measure, statistic, point, totals, weights, floor=floor)
 
 
 def _planned(model: Model, levels: list[float], events: int) -> _Plan:
@@ -173,7 +184,9 @@ def _unit(plan: _Plan, seed: int, number: int) -> _Unit:
         if ((cycled | climbed) & sampler.chain.cut).any():
             raise NotApplicableError("overflows take the driver beyond the states that importance sampling can hold")
         periods = bound.starts.sum() / plan.bound_cycles
-        batches.append(_Batch(plain.time / plan.plain_cycles, plain.offered / plan.plain_cycles, periods, climbs))
+        time = plain.time / plan.plain_cycles
+        offered = plain.offered / plan.plain_cycles
+        batches.append(_Batch(time, offered, periods, climbs, bound))
         tick(1)
     sampler.require_nothing_missed(starts, idle, cycled)
     return _Unit(batches, met)

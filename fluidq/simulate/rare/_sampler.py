@@ -14,7 +14,7 @@ from fluidq.models import MarkovFluid, Model
 from fluidq.simulate._draws import PILOT, RARE, stream
 from fluidq.simulate.chains import Chain, chain_of
 from fluidq.simulate.compiled import walks
-from fluidq.simulate.rare._batches import BATCHES, PILOT_EVENTS
+from fluidq.simulate.rare._batches import BATCHES, PILOT_EVENTS, TOO_SELDOM
 from fluidq.simulate.rare._cycle_walks import Above, Walk, climb, regenerate
 from fluidq.simulate.rare._tilt import root_of, tilts_of, times_of, totals_of, value_of_leaving, ways_up
 
@@ -28,12 +28,17 @@ _FEWEST_VISITS = 100  # to level 0, in the short walk that finds home
 
 
 class Cycles(NamedTuple):
-    """The totals of some cycles. `starts` and `idle` give each state's weighted busy periods, and its idle time."""
+    """The totals of some cycles, with the weighted busy periods that start in each state: all, and the cycles' first.
+
+    `idle` and `busy` are each state's weighted times from those first ones on.
+    """
 
     time: float
     offered: float
     starts: Array
+    first_starts: Array
     idle: Array
+    busy: Array
     events: int
 
 
@@ -68,11 +73,12 @@ class Sampler(NamedTuple):
 
     def cycles(self, rng: np.random.Generator, count: int, budget: int, seen: Array, *, bound: bool) -> Cycles:
         """Run so many cycles, plain or `bound` to leave level 0."""
-        first_starts, idle = np.zeros((2, len(seen)))
-        time, offered, events = regenerate(rng, self.walk, count, budget, bound, first_starts, idle, seen)
+        first_starts, idle, busy = np.zeros((3, len(seen)))
+        time, offered, events = regenerate(rng, self.walk, count, budget, bound, first_starts, idle, busy, seen)
         # Later busy periods are counted by their rate, so that a rare way of starting one is not missed.
         later_starts = idle @ self.chain.empty_rates * (self.chain.net > 0)
-        return Cycles(time, offered, first_starts + later_starts, idle, events)
+        starts = first_starts + later_starts
+        return Cycles(time, offered, starts=starts, first_starts=first_starts, idle=idle, busy=busy, events=events)
 
     def climbs(
         self, rng: np.random.Generator, count: int, budget: int, seen: Array, *, starts: Array, level: float
@@ -96,7 +102,7 @@ class Sampler(NamedTuple):
         if not (chain.rates != chain.empty_rates).nnz:  # a rare state may also last for many busy periods
             shares += [ways_up(chain.rates, chain.net, home, prize)[~cycled].sum() for prize in (1.0, v)]
         if max(shares) > _FAIR_SHARE:
-            raise NotApplicableError("overflows come from states that importance sampling meets too seldom")
+            raise NotApplicableError(TOO_SELDOM)
 
     def sees_the_input(self, met: Array) -> bool:
         """Whether plain cycles measure the input, given the number of batches in which they `met` each state."""
@@ -109,8 +115,13 @@ class Sampler(NamedTuple):
 
     def unseen_share(self, met: Array) -> float:
         """Return the share of time that plain cycles may lack, given the number of batches that `met` each state."""
+        return _seldom_met(self.shares_of_time, met)
+
+    @property
+    def shares_of_time(self) -> Array:
+        """The share of time in each state. With an `empty_generator`, that of a buffer which is nearly always empty."""
         times = times_of(self._always_empty, self.walk.home)
-        return _seldom_met(times, met) / float(times.sum())
+        return np.asarray(times / times.sum())
 
     @property
     def _always_empty(self) -> Any:

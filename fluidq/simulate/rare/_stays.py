@@ -15,20 +15,32 @@ from fluidq.simulate.rare._tilt import solve_m_matrix, totals_of
 _FEW_STAYS = 32
 
 
-def missing_times(chain: Chain, times: Array, stays: Array, height: float) -> Array:
+def least_times(chain: Chain, times: Array, level: float) -> Array:
+    """Return how much of each state's `times` must lie above a level: that for which its own stay has lifted it there.
+
+    The age of a stay is exponential, with the state's rate of leaving.
+    """
+    is_rising = chain.net > 0
+    time_to_rise = level / chain.net[is_rising]
+    least = np.zeros(len(times))
+    least[is_rising] = times[is_rising] * np.exp(-totals_of(chain.rates)[is_rising] * time_to_rise)
+    return least
+
+
+def missing_times(chain: Chain, times: Array, stays: Array, height: float, least: Array) -> Array:
     """Return by how much the time in each seldom-met state falls short of what the time in the others leads to.
 
     `times` and `stays` are those above the target. The level lies about `height` above it, which is 0 at the top.
+    A state is due its `least` time in any case.
     """
     is_often = stays >= _FEW_STAYS
     is_falling = chain.net < 0
     is_seldom = ~is_often if height > 0 else ~is_often & ~is_falling
-    missing = np.zeros(len(times))
-    if not (is_often.any() and is_seldom.any()):
-        return missing
-    entries = (times * is_often) @ chain.rates
-    falling_out = np.maximum(-chain.net, 0) / height if height > 0 else 0.0
-    leaving = sparse.diags(totals_of(chain.rates) + falling_out) - chain.rates
-    due = solve_m_matrix(leaving[is_seldom][:, is_seldom].T, entries[is_seldom])
-    missing[is_seldom] = np.maximum(due - times[is_seldom], 0)
-    return missing
+    due = np.zeros(len(times))
+    if is_often.any() and is_seldom.any():
+        entries = (times * is_often) @ chain.rates
+        falling_out = np.maximum(-chain.net, 0) / height if height > 0 else 0.0
+        leaving = sparse.diags(totals_of(chain.rates) + falling_out) - chain.rates
+        due[is_seldom] = solve_m_matrix(leaving[is_seldom][:, is_seldom].T, entries[is_seldom])
+    shortfall = np.maximum(due, least) - times
+    return np.where(is_seldom, np.maximum(shortfall, 0), 0.0)

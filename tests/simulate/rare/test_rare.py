@@ -1,11 +1,12 @@
 import math
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 import fluidq
 from fluidq.simulate import rare_events
-from tests.helpers import KINDS, example, two_states
+from tests.helpers import KINDS, example, exponential, two_states
 
 
 @pytest.mark.parametrize("kind", ["markov", "empty_generator", "on_off", "queue_fed", "block_chain"])
@@ -64,3 +65,34 @@ def test_the_error_covers_a_long_rest_that_no_sample_takes(rest):
         off = abs(found.estimate[measure] / wanted - 1)
         error = found.standard_error[measure] / wanted
         assert 0.1 < off < 1.5 * error < 3, measure
+
+
+def test_the_error_covers_a_long_rise_that_begins_below_the_level():
+    """Only an empty buffer leads to the flood, which takes a tenth of the time."""
+    generator = [[0, 1, 0], [2, 0, 0], [1e-8, 0, 0]]
+    when_empty = [[0, 1, 3e-9], [2, 0, 0], [1e-8, 0, 0]]
+    model = fluidq.MarkovFluid(generator=generator, empty_generator=when_empty, rates=[-1, 1, 1], buffer=3)
+    found = rare_events(model, seed=1, events=200_000).set_index("measure").loc["p_full"]
+    assert abs(found.estimate - fluidq.solve(model).p_full) < 2 * found.standard_error
+
+
+# Overflows come in long spells of a slow source. Half of those begin after a cycle has left level 0, and so untilted.
+def test_spells_that_the_cycles_seldom_enter_are_refused():
+    fast = np.array([[0, 0, 0.25], [0, 0, 0.025], [2.7, 0.3, 0]])
+    slow = np.array([[0, 1], [1, 0]]) / 30_000
+    generator = np.kron(slow, np.eye(3)) + np.kron(np.eye(2), fast)
+    model = fluidq.MarkovFluid(generator=generator, rates=[-0.6, -0.6, 0.15, -0.1, -0.1, 0.65], buffer=3)
+    for seed in range(4):
+        with pytest.raises(fluidq.NotApplicableError, match="too seldom"):
+            rare_events(model, seed=seed, events=4_000_000)
+
+
+def test_sources_with_such_spells_are_sampled_the_other_way():
+    """Fuzzing found this model, for which the cycles gave half of the losses."""
+    pauses = {"dist": "hyperexponential", "probs": [0.9, 0.1], "means": [4, 40]}
+    bursts = {"dist": "phase_type", "alpha": [0.25, 0.75], "subgenerator": [[-26 / 9, 26 / 9], [0, -32 / 9]]}
+    slow = {"peak_rate": 0.5, "on": exponential(32_500), "off": exponential(30_000)}
+    fast = {"peak_rate": 0.75, "on": bursts, "off": pauses}
+    model = fluidq.OnOff(sources=[slow, fast], capacity=0.5892391238761842, buffer=3)
+    found = rare_events(model, seed=1, events=2_000_000).set_index("measure")
+    assert found.estimate["p_full"] == pytest.approx(fluidq.solve(model).p_full, rel=0.03)
