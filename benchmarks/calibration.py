@@ -174,9 +174,11 @@ REGIMES = {name: (model, 200_000) for name, model in ORDINARY.items()} | {
     "a high well": (partial(found, "high-well"), 2_000_000),
     "a well behind many brief visits": (partial(found, "well-behind-many-brief-visits"), 200_000),
     "a rare rest at a rare top": (partial(found, "rare-rest-at-a-rare-top"), 200_000),
+    "a slow state seldom met when empty": (partial(found, "slow-state-seldom-met-when-empty"), 2_000_000),
     "queue that is seldom idle": (partial(found, "queue-that-is-seldom-idle"), 200_000),
     "slivers in a delay tail": (partial(found, "slivers-in-a-delay-tail"), 2_000_000),
     "delay tail from one excursion": (partial(found, "delay-tail-from-one-excursion"), 2_000_000),
+    "a delay tail with two causes": (partial(found, "delay-tail-with-two-causes"), 200_000),
 }
 
 # With a phase d between the two sources, uniform on [0, 4), they overlap for o = (1 - |d|)+ of each cycle. The level

@@ -117,7 +117,7 @@ def _own_solution(model: Model, claims: Claims, is_compared: bool) -> Solved | N
     """Return fluidq's solution, if there is one and the comparison or the guards have a use for it."""
     if claims.ours and isinstance(claims, Solved):
         return claims
-    if not (is_compared or model.reacts or model.start is not None):
+    if not (is_compared or model.reacts or model.start is not None or outline_of(model).stays):
         return None
     try:
         return Solved(solve(model), _THOROUGH)

@@ -10,15 +10,15 @@ from fluidq.analytic.distributions._values import as_points
 
 
 class Joint:
-    """A level that is also known jointly with the state of the driver."""
+    """X, which is the level or its regime, is also known jointly with the state of the driver."""
 
     def joint_cdf(self, x: ArrayLike) -> Array:
-        """Return P(level <= x, state = j), with the states of `Solution.states` along the last axis."""
+        """Return P(X <= x, state = j), with the states of `Solution.states` along the last axis."""
         below, _ = self._at_any_points(x)
         return below
 
     def joint_sf(self, x: ArrayLike) -> Array:
-        """Return P(level > x, state = j), with the states of `Solution.states` along the last axis."""
+        """Return P(X > x, state = j), with the states of `Solution.states` along the last axis."""
         _, above = self._at_any_points(x)
         return above
 

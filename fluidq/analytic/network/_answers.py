@@ -89,7 +89,7 @@ class Reacting(_OfBuffer):
 
     @cached_property
     def regime(self) -> Distribution:
-        return RegimeCount(self._steady.regime_shares(), self._buffer.accuracy)
+        return RegimeCount(self._steady)
 
     @cached_property
     def _busy(self) -> Course:

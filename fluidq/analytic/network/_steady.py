@@ -25,12 +25,21 @@ class Steady:
 
     def regime_shares(self) -> Array:
         """Return the share of time in each regime."""
-        shares = np.zeros(len(self.buffer.bands))
+        return self._in_each_regime(values=None)[:, 0]
+
+    def regime_shares_by_state(self) -> Array:
+        """Return the share of time in each regime, a row each, and each state."""
+        return self._in_each_regime(values=np.eye(self.buffer.size))
+
+    def _in_each_regime(self, values: Array | None) -> Array:
+        """Return a row for each regime: its time, or its amounts if `values` has those per unit time, a row a state."""
+        amounts = np.zeros((len(self.buffer.bands), 1 if values is None else values.shape[1]))
         for node in self.layout.ports:
-            shares[node.regime] += self.occupancy.held(node).sum()
+            held = self.occupancy.held(node)
+            amounts[node.regime] += held.sum() if values is None else held @ values
         for edge in self.layout.edges:
-            shares[edge.regime] += self.occupancy.inside(edge).item()
-        return shares
+            amounts[edge.regime] += self.occupancy.inside(edge, values)
+        return amounts
 
     def unused(self) -> float:
         """Return the rate at which the level would fall on below 0."""
@@ -119,15 +128,17 @@ class Level(Distribution, Joint):
             return max(float((second - first**2) * np.float64(self._unit) ** 2), 0.0)
 
 
-class RegimeCount(Distribution):
+class RegimeCount(Distribution, Joint):
     """The number of the regime at a random time."""
 
     whole = True
 
-    def __init__(self, shares: Array, accuracy: float) -> None:
+    def __init__(self, steady: Steady) -> None:
         super().__init__()
+        self._steady = steady
+        shares = steady.regime_shares()
         self._shares = shares / shares.sum()
-        self._accuracy = accuracy
+        self._accuracy = steady.buffer.accuracy
         self.top = float(len(shares) - 1)
 
     def _tails(self, x: Array) -> Tails:
@@ -137,6 +148,12 @@ class RegimeCount(Distribution):
 
     def density_inside(self, x: Array) -> Array:
         return np.asarray(self._shares[x.astype(int)])
+
+    def by_state(self, x: Array) -> tuple[Array, Array]:
+        with np.errstate(all="ignore"):
+            shares = self._steady.regime_shares_by_state()
+        is_passed = np.arange(len(shares)) <= x.reshape(-1, 1)
+        return outside_too(x, below=is_passed @ shares, above=~is_passed @ shares, top=self.top)
 
     def _moment(self, order: int) -> Estimate:
         value = float(self._shares @ np.arange(len(self._shares), dtype=float) ** order)

@@ -11,6 +11,7 @@ from fluidq.analytic.distributions.laws import law_of
 from fluidq.analytic.outline._durations import durations_of, lengths_of
 from fluidq.analytic.outline._happenings import Happenings, transitions_of
 from fluidq.analytic.outline._kinds import chains_of, flows_of, steps_against_the_drift
+from fluidq.analytic.outline._stays import Stays, stays_of
 from fluidq.models import (
     BlockChain,
     FiniteQBD,
@@ -29,6 +30,7 @@ class Outline(NamedTuple):
     """Groups of `happenings`, and the least order (`tail_index`) at which a duration has an infinite moment.
 
     No volume moves at a higher rate than the `fastest`. There are so many `regimes`, up to the `last_threshold`.
+    Only a driver that heeds the level has `stays`.
     """
 
     happenings: tuple[Happenings, ...]
@@ -36,6 +38,7 @@ class Outline(NamedTuple):
     fastest: float
     regimes: int
     last_threshold: float
+    stays: tuple[Stays, ...]
 
 
 @lru_cache(maxsize=2)
@@ -54,6 +57,7 @@ def outline_of(model: Model) -> Outline:
         fastest=_fastest(model),
         regimes=len(settings),
         last_threshold=max(settings[-1].above, 0.0),
+        stays=stays_of(model),
     )
 
 

@@ -111,7 +111,12 @@ class Steady:
         """
         whole = self._run.whole(claim.measure)
         size = 1.0 if is_probability(claim) else max(self._sizes_of_a_piece(whole))
-        return size * lump_of(whole)
+        share = lump_of(whole)
+        # All the drops of one high excursion wait long, though the run may have seen only drops that a stall held up.
+        # Needed in "a delay tail with two causes".
+        if self._guards and claim.statistic == "sf" and MEASURES[claim.measure].over == "drops":
+            share = max(share, self._guards.excursion)
+        return size * share
 
     def _sizes_of_a_piece(self, whole: Series) -> Iterator[float]:
         """Yield values that one rare piece of a series may have."""

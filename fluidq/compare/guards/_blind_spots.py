@@ -13,6 +13,7 @@ from fluidq.analytic.outline import Happenings, outline_of
 from fluidq.compare.claims import Solved
 from fluidq.compare.guards._episodes import Episodes, is_area
 from fluidq.compare.guards._motion import Motion
+from fluidq.compare.guards._stays import solved_stays
 from fluidq.compare.guards._wells import share_at
 from fluidq.models import Model
 from fluidq.simulate import Run, Series
@@ -49,6 +50,7 @@ class BlindSpots:
 
     def __init__(self, run: Run, motion: Motion, own: Solved | None) -> None:
         self._happenings = [_as_met(group, run, own) for group in outline_of(run.model).happenings]
+        self._happenings += solved_stays(run, own)
         self._motion = motion
         self._events = run.events
         batch_time = motion.time / len(run.whole("drift").weights)

@@ -44,7 +44,8 @@ class Guards:
     """`memory` is the correlation of a run's neighbouring short batches, and `forgets` says that it is low enough.
 
     `sees_enough` says that the run cannot have missed much of the driver, and `heavy` that a duration has a heavy tail.
-    `own` is fluidq's solution, which only a buffer that reacts needs.
+    `excursion` is the share of the run that one high excursion of the level takes: about a relaxation time.
+    `own` is fluidq's solution, which is needed only if the buffer reacts or the driver heeds the level.
     """
 
     def __init__(self, run: Run, own: Solved | None) -> None:
@@ -56,6 +57,7 @@ class Guards:
         self._sway = self._spots.sway_at(run.events)
         self.sees_enough = max(self._sway, self._hidden) <= MOST_SWAY
         self.heavy = has_heavy_tail(run.model)
+        self.excursion = min(1 / self._motion.relaxations, 1.0)
         self.memory = memory_of(run, self._motion)
         self.forgets = self.memory <= most_correlation(run.units)
 

@@ -159,6 +159,14 @@ def test_both_machines_of_the_line_have_one_throughput():
     assert_close(second_down + both_down, throughput / 1.0 * 12.5 / 100)
 
 
+def test_the_regime_is_known_jointly_with_the_state():
+    """Past a plain threshold that holds no state, the regime follows from the level."""
+    regimes = [{"above": 0.5, "generator": [[0, 3, 1], [1, 0, 1], [0.5, 2, 0]]}, {"above": 1.5, "output_rates": 5}]
+    solution = fluidq.solve(fluidq.MarkovFluid(**FLOWS, buffer=3, regimes=regimes))
+    assert_close(solution.regime.joint_cdf([-1, 0, 1, 2]), solution.level.joint_cdf([-1, 0.5, 1.5, 3]), atol=1e-15)
+    assert_close(solution.regime.joint_sf([0, 1]), solution.level.joint_sf([0.5, 1.5]), atol=1e-15)
+
+
 def ring(states, regimes, **keys):
     """A chain that goes round in a circle, in a buffer of 1 with so many plain thresholds."""
     generator = np.roll(np.eye(states), 1, axis=1)
