@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from fluidq._types import Array
 from fluidq.compare import Check, Result
@@ -52,7 +53,7 @@ def draw_tail(result: Result, measure: str, ax: Axes) -> None:
     if is_of_users_claims(result):
         claimed = _shown(measure, _column(checks, "exact"))
         ax.plot(_column(checks, "point"), claimed, ls="none", marker="s", ms=7, mfc="none", c=ORANGE, label="claimed")
-    _draw_simulated(measure, checks, ax)
+    _draw_simulated(measure, checks, ax, with_band=not _has_steps(result, measure, checks))
     if MEASURES[measure].below_top:
         mark_thresholds(result.model, ax, levels_on="x")
     if is_passage(measure):
@@ -63,9 +64,16 @@ def draw_tail(result: Result, measure: str, ax: Axes) -> None:
             log_axis(ax, "y")
         ax.set(ylabel=f"P({measure} > x)")
     ax.set(xlabel=f"x: {axis_label(measure)}")
+    if result.model.is_count(measure):
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     ax.legend(
         loc="lower right" if is_passage(measure) else "lower left", edgecolor="none", framealpha=0.85, fontsize="small"
     )
+
+
+def _has_steps(result: Result, measure: str, checks: list[Check]) -> bool:
+    """Whether the tail is that of a count, and so short that the curve has each of its steps."""
+    return result.model.is_count(measure) and checks[-1].point < _CURVE_POINTS
 
 
 def _column(checks: list[Check], field: str) -> Array:
@@ -91,7 +99,8 @@ def _draw_solved(result: Result, measure: str, checks: list[Check], ax: Axes) ->
         if not np.isnan(solved).all():
             ax.plot(points, _shown(measure, solved), color="black", lw=1.2, marker="_", label="solved")
         return
-    ax.plot(grid, _shown(measure, curve), color="black", lw=1.2, label="solved")
+    drawstyle = "steps-post" if _has_steps(result, measure, checks) else "default"
+    ax.plot(grid, _shown(measure, curve), color="black", lw=1.2, drawstyle=drawstyle, label="solved")
     before = curve[np.searchsorted(grid, thresholds * _JUST_BELOW)]
     after = curve[np.searchsorted(grid, thresholds)]
     has_atom = after < (1 - _VISIBLE_ATOM) * before
@@ -99,14 +108,14 @@ def _draw_solved(result: Result, measure: str, checks: list[Check], ax: Axes) ->
         ax.vlines(thresholds[has_atom], after[has_atom], before[has_atom], color=ORANGE, lw=4, label="atom")
 
 
-def _draw_simulated(measure: str, checks: list[Check], ax: Axes) -> None:
+def _draw_simulated(measure: str, checks: list[Check], ax: Axes, *, with_band: bool) -> None:
     bounded = [check for check in checks if check.low > 0]
     ends = [_shown(measure, _column(bounded, field)) for field in ("low", "high")]
     ax.vlines(_column(bounded, "point"), ends[0], ends[1], color=BLUE, lw=1)
-    is_plain = np.array([check.sampling in ("plain", "paths") for check in bounded], dtype=bool)
-    ax.fill_between(
-        _column(bounded, "point")[is_plain], ends[0][is_plain], ends[1][is_plain], color=SKY, alpha=0.4, lw=0
-    )
+    if with_band:
+        is_plain = np.array([check.sampling in ("plain", "paths") for check in bounded], dtype=bool)
+        points = _column(bounded, "point")[is_plain]
+        ax.fill_between(points, ends[0][is_plain], ends[1][is_plain], color=SKY, alpha=0.4, lw=0)
     for name, style in _MARKERS.items():
         group = [check for check in checks if _group_of(check) == name and check.estimate > 0]
         if group:

@@ -7,6 +7,7 @@ from fluidq.analytic import METHODS
 from fluidq.compare import Check, Result
 
 LONGEST = 200  # characters of a user's text
+_LEAST_PLAIN_PERCENT = 1e-6  # a smaller one has too many zeros to count, and gets an exponent
 _SAMPLINGS = {
     "importance": "by importance sampling",
     "controlled": "with control variates",
@@ -26,7 +27,8 @@ def percent(share: float) -> str:
     if math.isnan(share):
         return ""
     two_digits = float(f"{100 * share:.2g}")
-    return f"{two_digits:g}%"
+    is_plain = _LEAST_PLAIN_PERCENT <= abs(two_digits) < 1
+    return f"{two_digits:.8f}".rstrip("0") + "%" if is_plain else f"{two_digits:g}%"
 
 
 def digits_of(check: Check) -> int:

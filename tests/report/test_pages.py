@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from playwright.sync_api import sync_playwright
 
 import fluidq
+from fluidq.report.words import percent
 from tests.helpers import KINDS, two_states
 
 MARKUP = "<script>window.ran = 1</script><img src=x onerror='window.ran = 1'> {{ 7 * 7 }} $x^$ &amp;"
@@ -123,3 +124,21 @@ def test_a_claim_stands_beside_the_solution_and_the_simulation(browser, tmp_path
     assert [float(cells[name]) for name in ("claimed", "solved")] == pytest.approx([1.002 * solved, solved], 1e-5)
     assert float(cells["simulated"]) == pytest.approx(solved, 0.2)
     assert (cells["claim off by"], cells["status"]) == ("0.002", "disagree")
+
+
+def test_a_wide_screen_shows_the_notes_without_scrolling(browser, result, tmp_path):
+    page = opened(browser, result.to_html(tmp_path / "report.html"))
+    page.set_viewport_size({"width": 1280, "height": 700})
+    assert page.locator("#checks").evaluate("table => table.offsetWidth <= table.parentElement.clientWidth")
+
+
+def test_a_count_is_drawn_in_whole_steps():
+    result = fluidq.validate(fluidq.examples.path("pump"), seed=1, events=200_000)
+    ax = fluidq.report.plot(result, "regime", ax=Figure().subplots())
+    assert [line.get_drawstyle() for line in ax.lines if line.get_label() == "solved"] == ["steps-post"]
+    assert not any(ax.get_xticks() % 1)
+
+
+def test_a_small_percentage_is_written_out():
+    shown = [percent(share) for share in (0, 9.8e-7, 1.2e-8, 1e-12, 0.001, 0.5, 1)]
+    assert shown == ["0%", "0.000098%", "0.0000012%", "1e-10%", "0.1%", "50%", "100%"]
