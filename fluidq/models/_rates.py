@@ -16,6 +16,7 @@ CLOSE = 1e-6  # a sum that is off by this share is right: any export keeps six d
 MOST_TYPED = 0.05  # however few digits were typed, a row of rates that is off by this share is a mistake
 _MOST_TYPED_CHANCE = 0.02  # the same for probabilities: three times 0.33 passes
 _CANCELLED = 1e-15  # what rounding leaves on the diagonal of P - I, however small the rates
+_SCALED = 1e-14  # what rounding leaves in the sum of probabilities that were scaled to 1
 _RECOGNISED = 0.01  # sums this near to 0 or 1 show what a refused matrix was meant to be
 
 
@@ -91,7 +92,7 @@ def sums_to_one(chances: Array) -> bool:
 def normalised(chances: Array) -> Array:
     """Return probabilities scaled to a sum of 1. Scaling them again changes nothing, so a saved model stays equal."""
     total = chances.sum()
-    return chances if abs(total - 1) < 1e-14 else chances / total
+    return chances if abs(total - 1) < _SCALED else chances / total
 
 
 def typed_rounding(numbers: Array) -> float:

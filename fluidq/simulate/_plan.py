@@ -31,6 +31,11 @@ _MOST_DOUBLINGS = 8  # of the number of units
 _WARM_UP_PARTS = 20  # a warm-up is as long as a batch, or this part of its path if that is more
 
 
+def batches_in(events: float) -> int:
+    """Return the number of short batches into which a run of so many events is cut."""
+    return _BATCHES if events < _LONG else _LONG_BATCHES
+
+
 class Doubt(NamedTuple):
     """Why a run's standard errors do not hold, and about how long a new run should be."""
 
@@ -66,8 +71,7 @@ class Plan(NamedTuple):
         events, left_over = divmod(self.events, self.units)
         if unit < left_over:
             events += 1
-        all_batches = _BATCHES if self.events < _LONG else _LONG_BATCHES
-        batches = min(max(all_batches // self.units, MERGED), events)
+        batches = min(max(batches_in(self.events) // self.units, MERGED), events)
         warm_up = min(events // min(batches + 1, _WARM_UP_PARTS), events - batches)
         ends = [(events - warm_up) * index // batches for index in range(batches + 1)]
         return np.array([warm_up, *np.diff(ends)])

@@ -17,6 +17,7 @@ _STEP = 0.14  # in the logarithm
 _WIDEST_TURN = np.pi / 4  # a wider one would make the density oscillate instead
 _ANGLE_STEP = np.pi / 16  # points whose angles round to the same multiple of this share a ray
 _SMALLEST_LOG = -36  # exp(this) is below rounding
+_UNSEEN_POWER = 1e-17  # exp(-this) rounds to 1
 
 
 class _ByQuadrature(Law):
@@ -57,7 +58,7 @@ class Weibull(_ByQuadrature):
 
     def excess(self, x: Array) -> Array:
         power = (x / self._size) ** self._shape
-        surely_above = power < 1e-17  # it may have underflowed
+        surely_above = power < _UNSEEN_POWER  # it may have underflowed
         return np.where(surely_above, self.mean - x, self.mean * special.gammaincc(1 / self._shape, power))
 
     def _rule(self, angle: float) -> tuple[Array, Array]:

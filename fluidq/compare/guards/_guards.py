@@ -10,7 +10,7 @@ from fluidq.compare.guards._memory import batch_length_at, memory_of
 from fluidq.compare.guards._motion import motion_of
 from fluidq.compare.guards._wells import as_episodes, hidden_share
 from fluidq.compare.statistics import most_correlation
-from fluidq.simulate import Run, Series
+from fluidq.simulate import Run, Series, batches_in
 
 FEWEST_EVENTS = 10_000  # about 40 for each of 256 batches
 
@@ -89,20 +89,15 @@ class Guards:
         events = self._run.events
         length = batch_length_at(self.memory)
         if self.memory > _SATURATED:
-            length = min(length, self._motion.relaxations / _batches_in(events))
+            length = min(length, self._motion.relaxations / batches_in(events))
         needed = min(events * _WANTED_LENGTH / length, _MOST_ADVISED)
-        return rounded_up(needed * _batches_in(needed) / _batches_in(events))
+        return rounded_up(needed * batches_in(needed) / batches_in(events))
 
     def _events_to_see(self) -> int:
         events = 2.0 * self._run.events
         while events < _MOST_ADVISED and self._spots.sway_at(events) >= MOST_SWAY / 2:
             events *= 2
         return rounded_up(events)
-
-
-def _batches_in(events: float) -> int:
-    """A longer run is cut into more batches."""
-    return 256 if events < 5e6 else 512
 
 
 def rounded_up(events: float) -> int:

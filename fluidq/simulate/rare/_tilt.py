@@ -12,6 +12,7 @@ from fluidq._types import Array
 
 _SHARES = 1 - 0.9 * 0.6 ** np.arange(16)  # of the decay rate: the thetas that are tried
 _TINY = 1e-290  # ratios of numbers between this and its inverse stay in range
+_RAREST_START = 1e-250  # chance of a busy period in a cycle; it must leave room for the weights that multiply it
 _HALVINGS = 30  # of the largest possible decay rate, before the drift counts as 0
 _BISECTIONS = 20
 
@@ -115,6 +116,6 @@ def value_of_leaving(empty: Any, net: Array, home: int, prize: Array | float) ->
     if inner.any():
         h[inner] = solve_m_matrix(sparse.diags(totals[inner]) - empty[inner][:, inner], (empty @ h)[inner])
     h[home] = (empty @ h)[home] / totals[home]
-    if not (h.min() >= 0 and h[home] > 1e-250):
+    if not (h.min() >= 0 and h[home] > _RAREST_START):
         raise NotApplicableError("busy periods are rarer than floating-point numbers reach")
     return np.asarray(np.maximum(h / h[home], _TINY))
