@@ -104,6 +104,29 @@ def test_the_busy_period_of_a_mountain(middle, low):
     assert_close(ours.busy_period.mean(), exact.busy_period.mean(), 1e-7)
 
 
+@pytest.mark.parametrize("buffer", [1e6, 1e8])
+@pytest.mark.parametrize("slopes", [[-0.25, -1.125, 0.005], [-0.25, 1.125, 0.005], [-0.0025, 0, 0.005]])
+def test_a_steep_law_under_a_high_top_is_read_at_the_point_itself(slopes, buffer):
+    """A relative 1e-12 of such a level is a good part of one jump."""
+    low, high = ({"dist": "erlang", "shape": 2, "mean": mean} for mean in (0.16, 0.3))
+    model = fluidq.Mountain(slopes=slopes, low=low, high=high, middle_to_low=3.25, middle_to_high=3250, buffer=buffer)
+    exact, ours = fluidq.solve(model, method="doubling"), fluidq.solve(model, method="transform")
+    for name, count in (("level", 400), ("peak", 2)):
+        x = buffer - np.geomspace(1e-6, 1, count)
+        difference = np.abs(getattr(ours, name).sf(x) - getattr(exact, name).sf(x))
+        assert np.all(difference <= ours.error(name, x) + exact.error(name, x))
+        assert difference.max() < 1e-6
+
+
+def test_a_top_too_high_for_fine_cells_has_an_honest_error():
+    low, high = ({"dist": "erlang", "shape": 2, "mean": mean} for mean in (0.16, 0.3))
+    keys = {"slopes": [-0.0025, 0, 0.005], "low": low, "high": high, "middle_to_low": 3.25, "middle_to_high": 3250}
+    model = fluidq.Mountain(**keys, buffer=1e9)
+    exact, ours = fluidq.solve(model, method="doubling"), fluidq.solve(model, method="transform")
+    x = model.buffer - np.geomspace(1e-6, 1, 400)
+    assert np.all(np.abs(ours.level.sf(x) - exact.level.sf(x)) <= ours.error("level", x) + exact.error("level", x))
+
+
 def test_moments_densities_and_quantiles():
     model = fluidq.OnOff(sources=[{"peak_rate": 3, "on": DURATIONS[3], "off": DURATIONS[2]}], capacity=1.7, buffer=5)
     exact, ours = fluidq.solve(model), fluidq.solve(model, method="transform")

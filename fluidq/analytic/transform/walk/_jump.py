@@ -54,10 +54,10 @@ class Jump:
     lost_at: float = 0.0
     doubt: Piecewise | None = None
 
-    def sf(self, u: Array) -> Array:
-        """Return P(Z > u), for u >= 0."""
+    def sf(self, u: Array, slack: Array | float = 0.0) -> Array:
+        """Return P(Z > u), for u >= 0. An atom no more than `slack` above u counts as lying at u."""
         smooth = self.smooth(u) if self.smooth else 0.0
-        return np.asarray(smooth + (self.atoms.sf(u) if self.atoms else 0.0))
+        return np.asarray(smooth + (self.atoms.sf(u + slack) if self.atoms else 0.0))
 
     def excess(self, u: Array) -> Array:
         """Return E (Z - u)+, for u >= 0."""

@@ -107,6 +107,11 @@ def roughness(coefficients: Array) -> Array:
     return np.asarray(np.abs(coefficients[..., TERMS - 2 :]).sum(-1))
 
 
+def is_narrowest(low: Array | float, high: Array | float) -> Array:
+    """Whether a cell has too few digits left to be split."""
+    return np.asarray(high - low < 4 * _SLIVER * high)
+
+
 def solve_graded(matrix: Array, sides: Array) -> Array:
     """Solve linear equations whose unknowns differ by many orders of size, so that the small ones keep their digits.
 
@@ -183,7 +188,7 @@ def _refined(edges: Array, needs: Array, kinks: Kinks, scale: float, most_cells:
 
 
 def _splits(low: float, high: float, halvings: int, kinks: Kinks, top: float) -> list[float]:
-    if halvings == 0 or high - low < 4 * _SLIVER * high:
+    if halvings == 0 or is_narrowest(low, high):
         return []
     kink = _best_kink(low, high, kinks)
     if kink is not None:  # it may well be all that was rough

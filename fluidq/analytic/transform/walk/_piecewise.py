@@ -65,9 +65,9 @@ class Piecewise:
         """Return the cell that holds each point, or the nearest one. An edge belongs to the cell on its right."""
         return np.asarray(np.clip(np.searchsorted(self.edges, x, side="right") - 1, 0, len(self.widths) - 1))
 
-    def __call__(self, x: Array, side: Array | None = None) -> Array:
-        """Return the values at x. At an edge, a nearby point on one `side` of it may choose the cell."""
-        cells = self.cell_of(x if side is None else side)
+    def __call__(self, x: Array) -> Array:
+        """Return the values at x."""
+        cells = self.cell_of(x)
         shares = np.clip((x - self.edges[cells]) / self.widths[cells], 0, 1)
         values = (self.coefficients[..., cells, :] * basis(shares, self.terms)).sum(-1)
         return np.where((x >= 0) & (x < self.end), values, 0.0)

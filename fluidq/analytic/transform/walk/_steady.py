@@ -13,7 +13,7 @@ import numpy as np
 from fluidq._types import Array
 from fluidq.analytic.transform.walk._jump import Jump
 from fluidq.analytic.transform.walk._kinks import Kinks
-from fluidq.analytic.transform.walk._mesh import FLOOR, Effort, roughness, spread
+from fluidq.analytic.transform.walk._mesh import FLOOR, Effort, is_narrowest, roughness, spread
 from fluidq.analytic.transform.walk._moves import as_coefficients, convolve, norms
 from fluidq.analytic.transform.walk._piecewise import Piecewise
 from fluidq.analytic.transform.walk._solve import solve_walk
@@ -173,11 +173,11 @@ class Steady:
     def middle_above(self, x: Array) -> Array:
         """Return P(level > x, in the middle state)."""
         share = self.walk.middle_share
-        return self._with_escaped(share * self.before_rise.above(x, side=self._nudged(x)), share)
+        return self._with_escaped(share * self._read(self.before_rise.above, x), share)
 
     def middle_below(self, x: Array) -> Array:
         """Return P(level <= x, in the middle state)."""
-        return self._with_escaped(self.walk.middle_share * self.before_rise.below(x, side=self._nudged(x)), 0.0)
+        return self._with_escaped(self.walk.middle_share * self._read(self.before_rise.below, x), 0.0)
 
     def _rising_above(self, x: Array) -> Array:
         """A rise from y spends the time E (U - (x - y))+ / speed above x, and never more than its own length."""
@@ -188,6 +188,14 @@ class Steady:
 
     def _with_escaped(self, below_cut: Array, share: float) -> Array:
         return np.asarray((1 - self.escaped) * below_cut + self.escaped * share)
+
+    def _read(self, function: Piecewise, x: Array) -> Array:
+        """A step that is all but at x counts as lying there. Only the step moves: under a high top the law is steep."""
+        cells = function.cell_of(x)
+        nudged_cells = function.cell_of(self._nudged(x))
+        values = function(x)
+        up_to_edge = values - function.at_ends[:, cells]
+        return np.where(nudged_cells > cells, function.at_starts[:, nudged_cells] + up_to_edge, values)
 
     def _nudged(self, x: Array) -> Array:
         return np.minimum(x * (1 + _SAME_PLACE), np.nextafter(self.top, 0))
@@ -204,7 +212,15 @@ class Steady:
         at_start = np.where(x - self.edges[cells] < reach, steps[cells], 0.0)
         at_end = np.where(self.edges[cells + 1] - x < reach, steps[cells + 1], 0.0)
         in_layers = at_start + at_end if reach else 0.0
-        return np.asarray(_POINTWISE * self.roughness[cells] + in_layers)
+        in_cells = np.maximum(self._detail[cells], self._detail[tail.cell_of(x)])
+        return np.asarray(in_cells + in_layers)
+
+    @cached_property
+    def _detail(self) -> Array:
+        """The error at a point of each cell. Under a very high top, one that cannot be split may span many jumps."""
+        low, high = self.edges[:-1], self.edges[1:]
+        jumps_spanned = np.where(is_narrowest(low, high), (high - low) / self.walk.scale, 0.0)
+        return np.asarray(_POINTWISE * (1 + jumps_spanned) * self.roughness)
 
     @cached_property
     def roughness(self) -> Array:
@@ -217,8 +233,9 @@ class Steady:
         """Return the chance that a rise begins at or below x and would end above it, if there were no top."""
         jump, tail = self.walk.rises.jump, self.before_rise.above
         atoms = -_steps(tail, below=1.0, above=0.0)
-        distance = x * (1 + _SAME_PLACE) - self.edges[:, None]
-        from_edges = atoms @ np.where(distance >= 0, jump.sf(np.maximum(distance, 0)), 0.0)
+        slack = _SAME_PLACE * x
+        distance = x - self.edges[:, None]
+        from_edges = atoms @ np.where(distance >= -slack, jump.sf(np.maximum(distance, 0), slack), 0.0)
         from_cells = -convolve(jump.table, tail.derivative(), x, from_below=True)
         return self._with_escaped(from_edges + from_cells, 0.0)
 
