@@ -82,6 +82,12 @@ def two_wells(barrier, depth):
     return fluidq.MarkovFluid(generator=[[0, 1], [1, 0]], rates=[-3, 1], buffer=barrier + depth, regimes=regimes)
 
 
+def sticky_floor():
+    """The level has no drift, and walks a buffer in millions of events. Long idle periods make a run look settled."""
+    empty_generator = [[0, 1e-3], [1, 0]]
+    return fluidq.MarkovFluid(generator=[[0, 1], [1, 0]], rates=[-1, 1], buffer=3000, empty_generator=empty_generator)
+
+
 def from_a_start(level=1.0):
     start = {"level": level, "state": 0}
     return fluidq.MarkovFluid(
@@ -173,6 +179,7 @@ REGIMES = {name: (model, 200_000) for name, model in ORDINARY.items()} | {
     "a rare stay in a rare regime": (partial(found, "rare-stay-in-a-rare-regime"), 200_000),
     "a high well": (partial(found, "high-well"), 2_000_000),
     "a well behind many brief visits": (partial(found, "well-behind-many-brief-visits"), 200_000),
+    "a slow walk above a sticky floor": (sticky_floor, 2_000_000),
     "a rare rest at a rare top": (partial(found, "rare-rest-at-a-rare-top"), 200_000),
     "a slow state seldom met when empty": (partial(found, "slow-state-seldom-met-when-empty"), 2_000_000),
     "queue that is seldom idle": (partial(found, "queue-that-is-seldom-idle"), 200_000),

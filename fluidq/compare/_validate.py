@@ -74,7 +74,7 @@ def validate(
         events=events,
         engine=engine,
         workers=workers,
-        points=_points_to_count(claims, model),
+        points=_points_to_count(claims, model, own),
         executor=executor,
         checkpoint=checkpoint,
     )
@@ -125,13 +125,20 @@ def _own_solution(model: Model, claims: Claims, is_compared: bool) -> Solved | N
         return None
 
 
-def _points_to_count(claims: Claims, model: Model) -> dict[str, list[float]] | None:
-    """The finite points of a table, and each regime, which the guard against a second well watches."""
+def _points_to_count(claims: Claims, model: Model, own: Solved | None) -> dict[str, list[float]] | None:
+    """The finite points of a table, and those that the guard against a second well watches.
+
+    These are each regime, and the solved mean level, which lies between two wells.
+    """
     if claims.points is None:
         return None
     points = {name: [point for point in at if point < math.inf] for name, at in claims.points.items()}
     if not model.why_not("regime"):
         points["regime"] = [*points.get("regime", []), *range(outline_of(model).regimes - 1)]
+    if own is not None and "level" in own.measures and (model.reacts or outline_of(model).stays):
+        (mean,) = own.summary("level")
+        if 0 < mean.value < model.top:
+            points["level"] = [*points.get("level", []), mean.value]
     return points
 
 

@@ -18,7 +18,7 @@ from fluidq.simulate._draws import PILOT, stream
 from fluidq.simulate._engines import path_of
 from fluidq.simulate._path import SamplePath
 from fluidq.simulate._phases import Restarts, has_long_memory, keeps_phases, restarts_of, settling_of
-from fluidq.simulate._points import spread
+from fluidq.simulate._points import down_from_the_top, spread
 from fluidq.simulate._series import MERGED
 from fluidq.simulate._sojourns import ROW, Jumps
 from fluidq.simulate.controls import Layout, layout_of, may_have_controls
@@ -183,6 +183,8 @@ def _survey(pilot: Pilot) -> Survey:
         if name != "regime" and not model.why_not(name):
             top = model.top if MEASURES[name].below_top else math.inf
             points[name] = spread(reading, top, whole=model.is_count(name))
+    if model.reacts and home > 0:  # the top may hold the pilot, and hide a well below it
+        points["level"] = np.union1d(points["level"], down_from_the_top(points["level"], model.top))
     points["level"] = np.union1d(points["level"], _thresholds(model))
     farthest = float(np.abs(path.segments.end - home).max())
     return Survey(points=points, farthest=farthest, settling=settling_of(path, home))

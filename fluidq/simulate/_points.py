@@ -56,6 +56,12 @@ def spread(reading: Reading, top: float, *, whole: bool) -> Array:
     return np.asarray(points[points < top])
 
 
+def down_from_the_top(points: Array, top: float) -> list[float]:
+    """Return the shares of a finite buffer that lie below all of these positive `points`."""
+    lowest = points[points > 0].min(initial=top)
+    return [unround(x, top) for x in _SHARES_OF_BUFFER * top if 0 < x < lowest]
+
+
 def _inner_quantiles(reading: Reading, top: float) -> Array:
     shares = np.arange(len(reading.low)) * _GOLDEN % 1
     values = reading.low + (reading.high - reading.low) * shares

@@ -64,6 +64,30 @@ def test_a_run_in_the_lesser_well_is_not_judged():
     assert "where the run has seldom been" in result.reason
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("in_a_table", [False, True])
+def test_a_run_that_a_sticky_floor_holds_is_not_judged(in_a_table, seed, tmp_path):
+    model = calibration.sticky_floor()
+    table = tmp_path / "claims.csv"
+    table.write_text(f"p_empty,,{fluidq.solve(model).p_empty!r}")
+    result = fluidq.validate(model, seed=seed, events=2_000_000, solution=table if in_a_table else None, rtol=math.inf)
+    assert result.verdict == "inconclusive"
+
+
+def test_a_run_that_a_sticky_top_holds_is_not_judged():
+    """The level has almost no drift, and the pilot stays in the highest hundredth of the buffer."""
+    model = fluidq.MarkovFluid(
+        generator=[[0, 0.0075, 150, 17.5], [25, 0, 225, 0.02], [75, 5, 0, 0.0175], [0.35, 75, 2.5, 0]],
+        input_rates=[0, 33.4034469, 3.25, 2.75],
+        output_rates=3.25,
+        buffer=1000,
+        full_generator=[[0, 4, 0, 0], [0, 0, 1.25, 0], [0, 0, 0, 0.5], [0.25, 0, 0, 0]],
+    )
+    assert fluidq.solve(model).level.cdf(900) > 0.5
+    assert fluidq.simulate.run(model, seed=1, events=10**7).level.mean() > 900
+    assert fluidq.validate(model, seed=1, events=10**7).verdict == "inconclusive"
+
+
 @pytest.mark.parametrize(("capacity", "wanted"), [(0.2, "inconclusive"), (3, "agree")])
 def test_without_a_solution_a_regime_that_could_trap_the_level_leaves_the_run_unjudged(capacity, wanted):
     sources = [{"count": 2, "peak_rate": 1, "on": {"dist": "uniform", "low": 0, "high": 2}, "off": exponential(3)}]

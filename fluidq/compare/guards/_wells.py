@@ -1,4 +1,4 @@
-"""A second well: a regime or an end that the level seldom reaches, and then leaves as seldom.
+"""A second well: a regime, an end or a height that the level seldom reaches, and then leaves as seldom.
 
 A buffer that reacts to its level can have one. The run looks settled in the well where it began, and cannot show the
 other. So for each part of the buffer where the run seldom stayed, the checks allow for all the time that fluidq's
@@ -26,19 +26,35 @@ _HEIGHTS = 40  # each twice the last, at which the solved tail tells how high an
 
 def hidden_share(run: Run, motion: Motion, own: Solved | None) -> float:
     """Return the share of time that may lie in wells. Without a solution to ask, that may be all of it."""
-    if not run.model.reacts:
-        return 0.0
     shares = [0.0]
+    if run.model.reacts:
+        shares += _in_seldom_parts(run, motion, own)
+    if run.model.reacts or outline_of(run.model).stays:
+        shares += _lacking_at_heights(run, own)
+    return max(shares)
+
+
+def _in_seldom_parts(run: Run, motion: Motion, own: Solved | None) -> Iterator[float]:
+    """Yield the solved and the seen share of each end and regime where the run seldom stayed."""
     for series in _parts_of(run):
-        for is_inside, seen in ((True, series.totals), (False, series.weights - series.totals)):
-            shares_seen = np.where(seen > _ROUNDING * series.weights, seen, 0.0) / series.weights.sum()
-            if not _is_seldom(shares_seen):
-                continue
+        for is_inside, seen in _seldom_sides(series):
             solved = _solved_share(series, is_inside, own)
             if math.isnan(solved):
                 solved = 1.0 if may_have_two_wells(run.model, motion.offered) else 0.0
-            shares += [solved, float(shares_seen.sum())]
-    return max(shares)
+            yield from (solved, seen)
+
+
+def _lacking_at_heights(run: Run, own: Solved | None) -> Iterator[float]:
+    """Yield the solved share of time that the run lacks beyond each height that it seldom passed.
+
+    An end that holds the level hides how slowly it wanders elsewhere. Needed in "a slow walk above a sticky floor".
+    """
+    for series in run.series("level"):
+        if series.statistic == "sf":
+            for is_above, seen in _seldom_sides(series):
+                solved = _solved_share(series, is_above, own)
+                if solved > seen:
+                    yield solved - seen
 
 
 def share_at(place: Place, run: Run, own: Solved | None) -> float:
@@ -89,6 +105,14 @@ def _parts_of(run: Run) -> Iterator[Series]:
     yield from (run.whole(name) for name in ("p_empty", "p_full") if not run.why_not(name))
     if not run.why_not("regime"):
         yield from (series for series in run.series("regime") if series.statistic == "sf")
+
+
+def _seldom_sides(series: Series) -> Iterator[tuple[bool, float]]:
+    """Yield each seldom side of the part that a series counts: whether it is the inside, and its share of the run."""
+    for is_inside, seen in ((True, series.totals), (False, series.weights - series.totals)):
+        shares = np.where(seen > _ROUNDING * series.weights, seen, 0.0) / series.weights.sum()
+        if _is_seldom(shares):
+            yield is_inside, float(shares.sum())
 
 
 def _is_seldom(shares: Array) -> bool:
