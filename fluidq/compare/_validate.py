@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 import fluidq
+from fluidq import _limits
 from fluidq._errors import FluidqError, LimitError, SolverError, UsageError
 from fluidq._types import FilePath
 from fluidq.analytic import Solution, solve
@@ -24,7 +25,7 @@ from fluidq.compare._verdict import smallest_detectable, verdict_of
 from fluidq.compare.claims import Attributes, Claims, Solved, read_claims
 from fluidq.compare.evidence import Evidence
 from fluidq.models import Model, Source, load
-from fluidq.simulate import checked_events, run as simulate
+from fluidq.simulate import checked_events, run as simulate, stored_levels
 
 # The seconds that solving one distribution may take. A long run, or a user's claim, justifies more.
 _QUICK, _THOROUGH = 0.4, 2.5
@@ -74,7 +75,7 @@ def validate(
         events=events,
         engine=engine,
         workers=workers,
-        points=_points_to_count(claims, model, own),
+        points=_points_to_count(claims, model, own, checkpoint),
         executor=executor,
         checkpoint=checkpoint,
     )
@@ -125,21 +126,30 @@ def _own_solution(model: Model, claims: Claims, is_compared: bool) -> Solved | N
         return None
 
 
-def _points_to_count(claims: Claims, model: Model, own: Solved | None) -> dict[str, list[float]] | None:
-    """The finite points of a table, and those that the guard against a second well watches.
-
-    These are each regime, and the solved mean level, which lies between two wells.
-    """
+def _points_to_count(
+    claims: Claims, model: Model, own: Solved | None, checkpoint: FilePath | None
+) -> dict[str, list[float]] | None:
+    """The finite points of a table, and the regimes and levels that the guard against a second well watches."""
     if claims.points is None:
         return None
     points = {name: [point for point in at if point < math.inf] for name, at in claims.points.items()}
     if not model.why_not("regime"):
         points["regime"] = [*points.get("regime", []), *range(outline_of(model).regimes - 1)]
-    if own is not None and "level" in own.measures and (model.reacts or outline_of(model).stays):
-        (mean,) = own.summary("level")
-        if 0 < mean.value < model.top:
-            points["level"] = [*points.get("level", []), mean.value]
+    levels = points.get("level", [])
+    if (model.reacts or outline_of(model).stays) and len(levels) < _limits.POINTS:
+        points["level"] = levels + _watched_levels(model, own, checkpoint)
     return points
+
+
+def _watched_levels(model: Model, own: Solved | None, checkpoint: FilePath | None) -> list[float]:
+    """The solved mean level, which lies between two wells. A resumed run keeps the levels that it began with."""
+    stored = stored_levels(checkpoint, model)
+    if stored is not None:
+        return [float(level) for level in stored]
+    if own is None or "level" not in own.measures:
+        return []
+    (mean,) = own.summary("level")
+    return [mean.value] if 0 < mean.value < model.top else []
 
 
 def _details(solution: Solution | None) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from fluidq.simulate._engines import checked_events as checked_events, sample_pa
 from fluidq.simulate._estimates import Run
 from fluidq.simulate._path import SamplePath, capacity_of as capacity_of
 from fluidq.simulate._plan import batches_in as batches_in
-from fluidq.simulate._run import run, run_for as run_for
+from fluidq.simulate._run import run, run_for as run_for, stored_levels as stored_levels
 from fluidq.simulate._series import MERGED as MERGED, Series as Series
 from fluidq.simulate._sojourns import (
     ROW as ROW,

@@ -74,6 +74,16 @@ def test_a_run_that_a_sticky_floor_holds_is_not_judged(in_a_table, seed, tmp_pat
     assert result.verdict == "inconclusive"
 
 
+def test_a_checkpoint_that_counts_only_the_points_of_a_table_is_resumed(tmp_path):
+    model = calibration.sticky_floor().replace(buffer=3)
+    table, checkpoint = tmp_path / "claims.csv", tmp_path / "run.npz"
+    table.write_text(f"level,1,{float(fluidq.solve(model).level.sf(1))!r}")
+    run = fluidq.simulate.run(model, seed=1, events=200_000, points={"level": [1]}, checkpoint=checkpoint)
+    result = fluidq.validate(model, events=200_000, solution=table, checkpoint=checkpoint)
+    assert result.verdict == "agree"
+    assert run.level.sf(1) in [check.estimate for check in result.checks]
+
+
 def test_a_run_that_a_sticky_top_holds_is_not_judged():
     """The level has almost no drift, and the pilot stays in the highest hundredth of the buffer."""
     model = fluidq.MarkovFluid(
