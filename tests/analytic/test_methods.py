@@ -101,3 +101,15 @@ def test_uniformization_refuses_at_once_when_a_rare_climb_is_long():
     model = fluidq.OnOff(capacity=0.99995, sources=[{"count": 1, "peak_rate": 1, "on": law, "off": law}])
     with pytest.raises(fluidq.LimitError, match="use 'doubling'"):
         fluidq.solve(model, method="uniformization")
+
+
+@pytest.mark.parametrize("drift", [0, 1e-12, 1e-9, -1e-7])
+@pytest.mark.parametrize("top_level", [1, 10])
+def test_nullspace_counts_a_faint_drift_under_quick_phases_in_its_error(drift, top_level):
+    """Both phases step alike, so the level is a truncated geometric law."""
+    model = fluidq.FiniteQBD(
+        up=(1 + drift) * np.eye(2), local=[[0, 1e7], [3e7, 0]], down=np.eye(2), top_level=top_level
+    )
+    solution = fluidq.solve(model, method="nullspace")
+    wanted = 1 / np.sum((1 + drift) ** np.arange(top_level + 1))
+    assert abs(solution.p_empty - wanted) <= solution.error("p_empty") < 1e-5

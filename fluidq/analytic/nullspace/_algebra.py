@@ -70,8 +70,7 @@ def null_vector(matrix: Array, norm: Array, ends: Array, rounding: float) -> Nul
     has_second = len(other_values) > 0 and other_values[-1] < _NULL
     vector = vectors[:, -2:] @ (norm @ vectors[:, -2:]) if has_second else vectors[:, -1]
     vector = vector / (vector @ norm)
-    if has_second:  # if its value is not quite 0, a drift is ignored, which adds up over the levels as rounding does
-        rounding *= max(other_values[-1] / _ONE_STEP, 1)
+    ignored_drift = _left_open(vector, vectors[:, -2:], norm, ends) if has_second else 0.0
 
     # Rounding adds some of each other singular vector, in inverse proportion to its value. That matters as far as it
     # moves probability about.
@@ -81,7 +80,18 @@ def null_vector(matrix: Array, norm: Array, ends: Array, rounding: float) -> Nul
     moved = moved_at_ends + np.minimum(1, other_values / _NEAR_NULL)
     apart = other_values >= _NULL
     magnification = np.abs(norm).max() * (1 + (moved[apart] / other_values[apart]).sum())
-    error = _LEAST_ERROR + (rounding + residual) * np.abs(vector).sum() * magnification
+    error = _LEAST_ERROR + ignored_drift + (rounding + residual) * np.abs(vector).sum() * magnification
     if not error < _FIVE_DIGITS:
         raise SolverError(_ILL_CONDITIONED)
     return NullVector(vector, float(error))
+
+
+def _left_open(vector: Array, pair: Array, norm: Array, ends: Array) -> float:
+    """Return the relative change of the masses at the ends, if the choice between a `pair` of null vectors is wrong.
+
+    That is 0 at zero drift. But a faint drift gives a pair too, the more so if phases change more often than levels.
+    """
+    first, second = norm @ pair
+    massless = pair @ np.array([second, -first]) / np.hypot(first, second)
+    change = np.abs(vector).sum() * massless
+    return float(np.abs(change @ ends).sum() / np.abs(vector @ ends).sum())
