@@ -9,7 +9,7 @@ from scipy import special
 from fluidq._errors import SolverError
 from fluidq._types import Array
 from fluidq.analytic.distributions import Estimate, invert
-from fluidq.analytic.transform._busy_lattice import Lattices
+from fluidq.analytic.transform._busy_lattice import TERMS as LATTICE_TERMS, Lattices
 from fluidq.analytic.transform._shape import Shape
 from fluidq.analytic.transform._tail import ByTail
 
@@ -22,13 +22,15 @@ _DECAYED = 40  # atoms whose term in the transform is below exp(-this) are left 
 _QUICK = 1e-5  # seconds for one value of the high period's transform, below which the series may have the most terms
 _MOST_TERMS, _MOST_SLOW_TERMS = 3072, 384
 _LATTICE_SECONDS = 0.6
+_RESOLVED = 10  # an inversion of n terms at x takes a mass narrower than this times x / n for an atom, and smooths it
 
 
 class BusyPeriod(ByTail):
     """Exponential low periods give the transform as a fixed point. Any others need lattices.
 
     With a falling middle state and a fixed high period, the busy periods that hold no low period are atoms, at the
-    multiples of one `period`. They are taken out of the transform.
+    multiples of one `period`. They are taken out of the transform. If the two falling slopes are all but equal, the
+    other busy periods are `clumped` at those multiples too.
     """
 
     def __init__(self, shape: Shape, mean: Estimate) -> None:
@@ -38,6 +40,9 @@ class BusyPeriod(ByTail):
         self._largest_mean = mean.value + mean.error
         self._exact = shape.memoryless and shape.high.cost < math.inf
         self.cost = 0.01 + 4000 * shape.high.cost if self._exact else _LATTICE_SECONDS
+        self._terms = _MOST_TERMS if shape.high.cost < _QUICK else _MOST_SLOW_TERMS
+        self._resolution = _RESOLVED / (self._terms if self._exact else LATTICE_TERMS)
+        self._is_clumped = shape.c < 0 and _spread_of_a_descent(shape) < self._resolution
         self._floor = _FLOOR
         self._period = 0.0
         if shape.c < 0 and shape.high.atoms:
@@ -45,6 +50,8 @@ class BusyPeriod(ByTail):
             descents = shape.a * values / -shape.c
             if len(values) == 1:
                 self._period = values[0] + descents[0]
+            elif self._is_clumped:  # no clump holds more than the heaviest value
+                self._floor += masses.max()
             else:  # inversion smooths the atoms away
                 self._floor += (masses * np.exp(-shape.to_high * descents)).max()
 
@@ -55,7 +62,7 @@ class BusyPeriod(ByTail):
                 "the busy period is not confirmed; its mean is known, and `simulate` still works"
             )
         value, error = np.array([self._tail(each) for each in x]).T
-        error += self._floor
+        error += self._floor + np.array([self._clump_at(each) for each in x])
         # Far out, Markov's inequality says more than the inversion does.
         bound = self._largest_mean / x
         return np.where(bound < error, 0.0, value), np.minimum(bound, error)
@@ -69,11 +76,22 @@ class BusyPeriod(ByTail):
             if shape.c == -shape.b:  # every busy period is then a multiple of the period
                 x = (periods + 0.5) * self._period
         if self._exact:
-            most = _MOST_TERMS if shape.high.cost < _QUICK else _MOST_SLOW_TERMS
-            value, error = invert(lambda s: self._killed(s) / s, x, most)
+            value, error = invert(lambda s: self._killed(s) / s, x, self._terms)
         else:
             value, error = self._lattices.tail(x, without_atoms=self._period > 0)
         return Estimate(value - atoms_passed, error)
+
+    def _clump_at(self, x: float) -> float:
+        """Bound the mass of a clump that is too near x for the inversion to tell on which side it lies."""
+        shape = self._shape
+        if not (self._period and self._is_clumped) or shape.c == -shape.b:
+            return 0.0
+        nearest = max(round(x / self._period), 1) * self._period
+        if abs(x - nearest) > 2 * self._resolution * x:  # its own width, and as much again for the smoothing
+            return 0.0
+        before = self._tail(nearest - self._period / 2)
+        after = self._tail(nearest + self._period / 2)
+        return float(abs(before.value - after.value) + before.error + after.error)
 
     def _atoms(self, count: int) -> Array:
         """The chances of exactly 1 to `count` high periods and no low one: Borel's law, thinned."""
@@ -91,6 +109,13 @@ class BusyPeriod(ByTail):
             count = int(min(_DECAYED / s.real.min() / self._period, _MOST_ATOMS)) + 1
             killed += np.polynomial.polynomial.polyval(np.exp(-s * self._period), np.append(0, self._atoms(count)))
         return killed
+
+
+def _spread_of_a_descent(shape: Shape) -> float:
+    """The share of a rise and its descent by which it matters whether the descent is in low periods or the middle."""
+    in_middle = shape.a / -shape.c
+    in_lows = shape.a / shape.b
+    return abs(in_middle - in_lows) / (1 + in_middle)
 
 
 class _Memoryless:

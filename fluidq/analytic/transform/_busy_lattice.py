@@ -20,7 +20,7 @@ _LARGEST = 2**17  # points of a lattice
 _SPAN = 4.5  # of a lattice, in units of the furthest that the level can move in the time asked for
 _FEWEST_LATTICES, _MOST_LATTICES = 4, 6
 _STEPS_IN_SCALE, _STEPS_IN_REACH = 4, 64  # on the coarsest lattice, at least
-_TERMS, _TARGET = 192, 1e-6  # of each inversion
+TERMS, _TARGET = 192, 1e-6  # of each inversion
 _NARROWEST = 1 / 32  # of its mean: finer detail of a law is not resolved
 _LARGEST_DENOMINATOR = 1000
 _NO_IDEA = Estimate(0.5, 0.5)
@@ -68,7 +68,7 @@ class Lattices:
         size = fft.next_fast_len(math.ceil(_SPAN * reach / step))
         factors = [2**k for k in range(_MOST_LATTICES) if k < _FEWEST_LATTICES or size * 2**k <= _LARGEST // 8]
         results = [
-            invert(partial(self._transform, step / factor, size * factor, without_atoms), time, _TERMS, _TARGET)
+            invert(partial(self._transform, step / factor, size * factor, without_atoms), time, TERMS, _TARGET)
             for factor in factors
         ]
         limit = _extrapolate([each.value for each in results])

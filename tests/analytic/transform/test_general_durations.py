@@ -244,3 +244,15 @@ def test_nothing_changes_where_two_edges_of_a_table_nearly_meet():
         return fluidq.solve(model).p_empty
 
     assert_close(p_empty(5.2249999999999995e-20), p_empty(5.225000001e-20), 1e-6)
+
+
+@pytest.mark.parametrize(
+    "high", [{"dist": "deterministic", "value": 1}, {"dist": "empirical", "samples": [1, 2, 2, 3]}]
+)
+def test_busy_periods_that_clump_are_within_their_error(high):
+    """With all but equal falling slopes, no busy period ends between 2 and 4, or between 4 and 6."""
+    low = {"dist": "exponential", "mean": 3}
+    model = fluidq.Mountain(slopes=[-1, -1 - 1e-9, 1], low=low, high=high, middle_to_low=2, middle_to_high=2)
+    law = fluidq.solve(model, method="transform").busy_period
+    beside, between = law.tails_at(np.array([3.9999, 4.0001])), law.tails_at(np.array([3.0, 5.0]))
+    assert np.all(np.abs(beside.sf - between.sf) <= beside.error + between.error)
