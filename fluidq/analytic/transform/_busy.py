@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -16,6 +17,9 @@ from fluidq.analytic.transform._tail import ByTail
 _FLOOR = 1e-8  # the error that the fixed points leave
 _ITERATIONS = 20_000
 _ROUNDING = 1e-16
+_NEAR_THE_ROOTS = 1e-11  # a round that changes no more than this is near enough for Newton's method
+_NEWTON_STEPS = 3  # each gains about seven digits
+_NEWTON_NUDGE = 1e-7  # relative, for the derivative: about the square root of the rounding
 _MOST_ATOMS = 100_000
 _SAME_PLACE = 1e-14
 _DECAYED = 40  # atoms whose term in the transform is below exp(-this) are left out
@@ -91,7 +95,7 @@ class BusyPeriod(ByTail):
             return 0.0
         before = self._tail(nearest - self._period / 2)
         after = self._tail(nearest + self._period / 2)
-        return float(abs(before.value - after.value) + before.error + after.error)
+        return abs(before.value - after.value) + before.error + after.error
 
     def _atoms(self, count: int) -> Array:
         """The chances of exactly 1 to `count` high periods and no low one: Borel's law, thinned."""
@@ -115,7 +119,15 @@ def _spread_of_a_descent(shape: Shape) -> float:
     """The share of a rise and its descent by which it matters whether the descent is in low periods or the middle."""
     in_middle = shape.a / -shape.c
     in_lows = shape.a / shape.b
-    return abs(in_middle - in_lows) / (1 + in_middle)
+    return float(abs(in_middle - in_lows) / (1 + in_middle))
+
+
+class _Matrix(NamedTuple):
+    """The eigenvalues of T, and the entry of its middle row for the low state."""
+
+    small: Array
+    large: Array
+    in_low: Array
 
 
 class _Memoryless:
@@ -150,36 +162,64 @@ class _Memoryless:
         return np.array([left_side / (self._shape.to_low + left_side)])
 
     def if_middle_falls(self) -> Array:
-        """The transform from the chord of 1 - H* through the two roots."""
-        first_chord = np.array([np.ones(len(self._s)), np.zeros(len(self._s))], complex)
-        intercept, gradient = _fixed_point(self._next_chord, first_chord)
-        return np.asarray(
-            (self._slope * intercept - self._constant * gradient) / (self._slope + self._shape.to_high * gradient)
-        )
+        """The two roots are the eigenvalues of a matrix T over the middle and the low state, whose low row is (-1, 1).
 
-    def _next_chord(self, index: Array, chord: Array) -> Array:
-        """With a chord in place of 1 - H*, the equation is a quadratic. Return the chord through its roots."""
-        intercept, gradient = chord
-        constant = self._constant[index] + self._shape.to_high * intercept
-        slope = self._slope + self._shape.to_high * gradient
-        linear = slope - constant - self._shape.to_low
-        radical = np.sqrt(linear**2 + 4 * slope * constant)
-        radical = np.where((linear * radical.conj()).real > 0, radical, -radical)  # the sign that does not cancel
-        half_sum = (linear + radical) / 2
-        small, large = -constant / half_sum, half_sum / slope
+        Take K = 1 - H* at T. The sum of its middle row is the transform. Each round lets the high periods nest one
+        deeper, so the rounds settle on the right roots for any rates.
+        """
+        never_ending = np.array([np.ones(len(self._s)), np.zeros(len(self._s))], complex)
+        row = _fixed_point(self._next_row, never_ending, _NEAR_THE_ROOTS)
+        index = np.arange(len(self._s))
+        rough = self._matrix(index, row)
+        small, large = self._polished(index, rough.small), self._polished(index, rough.large)
+        killed, _ = self._row_of_k(index, _Matrix(small, large, rough.in_low))
+        return np.asarray(killed)
+
+    def _next_row(self, index: Array, row: Array) -> Array:
+        """Take K's middle row, as its sum and its entry for the low state, one round further."""
+        return self._row_of_k(index, self._matrix(index, row))
+
+    def _matrix(self, index: Array, row: Array) -> _Matrix:
+        """T, from the middle row of K."""
+        shape = self._shape
+        killed, killed_in_low = row
+        determinant = (self._constant[index] + shape.to_high * killed) / -self._slope  # the sum of T's middle row
+        in_low = (shape.to_high * killed_in_low - shape.to_low) / -self._slope
+        trace = 1 + determinant - in_low
+        radical = np.sqrt(trace**2 - 4 * determinant)
+        radical = np.where((trace * radical.conj()).real > 0, radical, -radical)  # the sign that does not cancel
+        large = (trace + radical) / 2
+        return _Matrix(small=determinant / large, large=large, in_low=in_low)
+
+    def _row_of_k(self, index: Array, matrix: _Matrix) -> Array:
+        """A function of T is the chord through its values at the two eigenvalues."""
+        small, large = matrix.small, matrix.large
         at_small = self._high(index, small)
         gradient = (self._high(index, large) - at_small) / (large - small)
-        return np.array([at_small - gradient * small, gradient])
+        return np.array([at_small + gradient * small * (large - 1), gradient * matrix.in_low])
+
+    def _polished(self, index: Array, t: Array) -> Array:
+        """Take a root to full precision by Newton's method, as the rounds gain little each at a high load."""
+        for _ in range(_NEWTON_STEPS):
+            step = _NEWTON_NUDGE * t
+            residual = self._residual(index, t)
+            gradient = (self._residual(index, t + step) - residual) / step
+            t = t - residual / gradient
+        return t
+
+    def _residual(self, index: Array, t: Array) -> Array:
+        left_side = self._constant[index] + self._slope * t + self._shape.to_high * self._high(index, t)
+        return np.asarray(left_side * (1 - t) - self._shape.to_low * t)
 
 
-def _fixed_point(step: Callable[[Array, Array], Array], state: Array) -> Array:
-    """Iterate each column of `state` until it changes by no more than the rounding that has built up."""
+def _fixed_point(step: Callable[[Array, Array], Array], state: Array, tolerance: float = 0.0) -> Array:
+    """Iterate each column of `state` until it changes by no more than `tolerance` and the rounding so far."""
     unsettled = np.arange(state.shape[1])
     for count in range(_ITERATIONS):
         fresh = step(unsettled, state[:, unsettled])
         change = np.abs(fresh - state[:, unsettled]).sum(0)
         state[:, unsettled] = fresh
-        unsettled = unsettled[change > _ROUNDING * (4 + count) * np.abs(fresh).sum(0)]
+        unsettled = unsettled[change > (tolerance + _ROUNDING * (4 + count)) * np.abs(fresh).sum(0)]
         if not len(unsettled):
             return state
     raise SolverError("the transform of the busy period does not settle, as the load is too near 1")

@@ -104,6 +104,17 @@ def test_the_busy_period_of_a_mountain(middle, low):
     assert_close(ours.busy_period.mean(), exact.busy_period.mean(), 1e-7)
 
 
+@pytest.mark.parametrize("load", [0.5, 0.97])
+@pytest.mark.parametrize("to_high", [3, 100])
+def test_the_busy_period_where_high_periods_far_outnumber_low_ones(to_high, load):
+    slopes = [-1, -0.1, load * 1.1 / to_high]
+    high = {"dist": "erlang", "shape": 2, "mean": 1}
+    model = fluidq.Mountain(slopes=slopes, low=exponential(1), high=high, middle_to_low=1, middle_to_high=to_high)
+    exact, ours = fluidq.solve(model, method="doubling"), fluidq.solve(model, method="transform")
+    x = exact.busy_period.mean() * np.array([1e-6, 0.1, 1, 10, 100])
+    assert_close(ours.busy_period.sf(x), exact.busy_period.sf(x), 0, 2e-8)
+
+
 @pytest.mark.parametrize("buffer", [1e6, 1e8])
 @pytest.mark.parametrize("slopes", [[-0.25, -1.125, 0.005], [-0.25, 1.125, 0.005], [-0.0025, 0, 0.005]])
 def test_a_steep_law_under_a_high_top_is_read_at_the_point_itself(slopes, buffer):
