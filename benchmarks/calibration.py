@@ -182,6 +182,7 @@ REGIMES = {name: (model, 200_000) for name, model in ORDINARY.items()} | {
     "a slow walk above a sticky floor": (sticky_floor, 2_000_000),
     "a rare rest at a rare top": (partial(found, "rare-rest-at-a-rare-top"), 200_000),
     "a slow state seldom met when empty": (partial(found, "slow-state-seldom-met-when-empty"), 2_000_000),
+    "a rare spell of chatter": (partial(found, "rare-spell-of-chatter"), 200_000),
     "queue that is seldom idle": (partial(found, "queue-that-is-seldom-idle"), 200_000),
     "slivers in a delay tail": (partial(found, "slivers-in-a-delay-tail"), 2_000_000),
     "delay tail from one excursion": (partial(found, "delay-tail-from-one-excursion"), 2_000_000),

@@ -1,5 +1,6 @@
 """The outline of a model of any kind."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
@@ -30,7 +31,7 @@ class Outline(NamedTuple):
     """Groups of `happenings`, and the least order (`tail_index`) at which a duration has an infinite moment.
 
     No volume moves at a higher rate than the `fastest`. There are so many `regimes`, up to the `last_threshold`.
-    Only a driver that heeds the level has `stays`.
+    The narrowest `band` of hysteresis is inf if there is none. Only a driver that heeds the level has `stays`.
     """
 
     happenings: tuple[Happenings, ...]
@@ -38,6 +39,7 @@ class Outline(NamedTuple):
     fastest: float
     regimes: int
     last_threshold: float
+    band: float
     stays: tuple[Stays, ...]
 
 
@@ -57,6 +59,7 @@ def outline_of(model: Model) -> Outline:
         fastest=_fastest(model),
         regimes=len(settings),
         last_threshold=max(settings[-1].above, 0.0),
+        band=_narrowest_band(settings),
         stays=stays_of(model),
     )
 
@@ -71,6 +74,11 @@ def may_have_two_wells(model: Model, offered: float) -> bool:
     capacities = np.array([setting.capacity for setting in model.settings])
     drains_here_or_below = np.maximum.accumulate(capacities) > offered
     return bool(np.any(drains_here_or_below & (capacities <= offered)))
+
+
+def _narrowest_band(settings: Sequence[Setting]) -> float:
+    bands = [setting.above - setting.until for setting in settings[1:] if setting.until is not None]
+    return min((band for band in bands if band > 0), default=np.inf)
 
 
 def _fastest(model: Model) -> float:

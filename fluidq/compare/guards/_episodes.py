@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidq._types import Array
+from fluidq.analytic.outline import Outline
 from fluidq.measures import MEASURES
 from fluidq.simulate import Series
 
@@ -23,13 +24,13 @@ class Episodes(NamedTuple):
     wait: Array
     by_level: bool
 
-    def shift(self, series: Series, offered: float, last_regime: int) -> float:
+    def shift(self, series: Series, offered: float, outline: Outline) -> float:
         """A ratio of sums moves by (|change of total| + |ratio| |change of weight|) / weight, at most.
 
-        `offered` is the volume that comes in per unit of time. An episode may lie in the `last_regime`.
+        `offered` is the volume that comes in per unit of time. An episode may lie in any regime.
         """
         weight = self._weight(series, offered)
-        total = self._total(series, weight, last_regime)
+        total = self._total(series, weight, outline)
         return float(self.number @ (total + abs(series.estimate) * weight) / series.weights.sum())
 
     def _weight(self, series: Series, offered: float) -> Array:
@@ -38,15 +39,18 @@ class Episodes(NamedTuple):
             return np.asarray(self.volume + self.time * offered)
         return self.events if measure.over == "periods" else self.time
 
-    def _total(self, series: Series, weight: Array, last_regime: int) -> Array:
+    def _total(self, series: Series, weight: Array, outline: Outline) -> Array:
         measure = MEASURES[series.measure]
         if series.measure == "regime" and series.statistic == "mean":
-            return weight * last_regime
+            return weight * (outline.regimes - 1)
+        if series.measure == "switch_rate":
+            # In one state the level may cross a band of hysteresis over and over. Needed in "a rare spell of chatter".
+            return np.asarray(self.events + self.volume / outline.band)
         if series.statistic == "sf" or measure.type in ("probability", "count"):
             return weight
         if is_area(series):
             return np.asarray(weight * (self.height if measure.below_top else self.wait))
-        return {"time": self.time, "1 / time": self.events}.get(measure.unit, self.volume)
+        return self.time if measure.unit == "time" else self.volume
 
 
 def is_area(series: Series) -> bool:

@@ -70,8 +70,8 @@ class Guards:
             # Its floor allows for the driver's rare states, and knows none that are rare at some levels only.
             # Needed in "a rare phase at a rare top".
             episodes = [each for each in episodes if each.by_level]
-        last_regime = outline_of(self._run.model).regimes - 1
-        return sum(each.shift(series, self._motion.offered, last_regime) for each in episodes)
+        outline = outline_of(self._run.model)
+        return sum(each.shift(series, self._motion.offered, outline) for each in episodes)
 
     def shortfall(self) -> Shortfall | None:
         """Return the greatest of the run's shortfalls, or None if it was long enough."""
