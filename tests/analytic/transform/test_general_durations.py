@@ -256,3 +256,14 @@ def test_busy_periods_that_clump_are_within_their_error(high):
     law = fluidq.solve(model, method="transform").busy_period
     beside, between = law.tails_at(np.array([3.9999, 4.0001])), law.tails_at(np.array([3.0, 5.0]))
     assert np.all(np.abs(beside.sf - between.sf) <= beside.error + between.error)
+
+
+@pytest.mark.parametrize("buffer", [1.5, 42])
+@pytest.mark.parametrize("gain", [2**-17, 2**-30, 2**-38, -(2**-17), -(2**-30)])
+def test_fixed_durations_that_all_but_balance_are_within_their_error(gain, buffer):
+    """Every cycle gains the same. So the level creeps to one end, and never meets the other."""
+    solution = fluidq.solve(source(fixed(1 + gain), fixed(1), buffer=buffer))
+    drift = gain / (2 + gain)
+    assert abs(solution.loss_rate - max(drift, 0)) <= solution.error("loss_rate") < 1e-9
+    assert abs(solution.p_empty - max(-drift, 0)) <= solution.error("p_empty") < 1e-9
+    assert min(solution.loss_rate, solution.p_empty) == 0

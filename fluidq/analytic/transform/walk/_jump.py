@@ -73,6 +73,11 @@ class Jump:
         mean_tail, mean_tilted = self.table.means(np.zeros(len(width)), width, 2).T
         return np.asarray(width * (mean_tail + mean_tilted) / 2 + self.excess(width))
 
+    def mean_up_to(self, width: float) -> float:
+        """Return E min(Z, width)."""
+        mean_tail = self.table.means(np.zeros(1), np.array([width]), 1)
+        return width * float(mean_tail[0, 0])
+
     def scaled(self, speed: float, positive: float = 1.0) -> "Jump":
         """Return the law of `speed` times this one, with the chance `positive`, and else of 0."""
 

@@ -20,6 +20,7 @@ from fluidq.analytic.transform.walk._solve import solve_walk
 from fluidq.analytic.transform.walk._walk import Walk
 
 _ROUNDING = 1e-12  # of the drift over the turnover, as the matrices hold it
+_CANCELLED = 1e-13  # of the chance of being near an end: 30 times what is seen where the time at the end is 0
 _SAME_PLACE = 1e-12  # a point this near an edge or an atom, relatively, is on it
 _LAYERS = 30  # further than this from an edge, in widths of the layer, what the layer does has died away
 _STEPS_SAFETY = 4  # on the change between versions, where the level has many atoms
@@ -63,13 +64,25 @@ class Steady:
             error *= _STEPS_SAFETY
             relative += _SAWTOOTH * ((self.walk.lattice or 0.0) / self.walk.scale) ** 2
         lost = self._sensitivity * rises.rate * rises.jump.lost / self.walk.turnover
-        return value, error + relative * np.abs(value) + unit * (lost + self._cut_error + FLOOR)
+        return value, error + relative * np.abs(value) + unit * (lost + self._cut_error + self._noise + FLOOR)
 
     @cached_property
     def _sensitivity(self) -> float:
         """The relative change of a result with that of the mean jump: large near zero drift, if the buffer is large."""
         walk = self.walk
-        return float(walk.turnover / max(abs(walk.drift), walk.spread_over(np.array([self.top]))[0]))
+        return float(walk.turnover / max(abs(walk.drift), walk.net_spread_over(self.top)))
+
+    @cached_property
+    def _noise(self) -> float:
+        """Bounded jumps may take the level near an end, but never to it. The time there is then left with rounding."""
+        walk = self.walk
+        if self.endless or not walk.alternates:
+            return 0.0
+        within_a_fall = min(walk.falls.jump.mean, self.top / 2)
+        within_a_rise = min(walk.rises.jump.mean, self.top / 2)
+        near_floor = self.before_rise.below(np.array([within_a_fall]))[0, 0]
+        near_top = self.before_fall.above(np.array([self.top - within_a_rise]))[0, 0]
+        return _CANCELLED * float(min(abs(near_floor), abs(near_top)))
 
     @cached_property
     def _cut_error(self) -> float:

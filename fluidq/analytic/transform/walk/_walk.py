@@ -16,6 +16,7 @@ _UNSMOOTHED = 0.5  # and after one that does not, as half of the steps go the ot
 _LATTICE_POINTS = 512  # from each end, that are offered as edges
 _LATTICE_WEIGHT = 1e-3
 _THIN = 1 / 16  # of the scale: such a layer beside a kink gets edges of its own
+_LEAST_LEFT = 1e-16  # of a difference's terms: less than this is rounding
 _LAYER_EDGES = (2.0, 8.0, 32.0)  # in widths of the layer
 
 
@@ -76,6 +77,19 @@ class Walk:
         of_rises = self.rises.rate * self.rises.jump.mean_excess(widths)
         of_falls = self.falls.rate * self.falls.jump.mean_excess(widths)
         return np.asarray(of_rises + of_falls)
+
+    def net_spread_over(self, width: float) -> float:
+        """Like `spread_over`, less what a rise and a fall cancel when they take turns. Fixed ones leave nothing.
+
+        With U and D cut off at the width, E (U - D)^2 is less than E U^2 + E D^2 by 2 E U E D.
+        """
+        spread = float(self.spread_over(np.array([width]))[0])
+        if not self.alternates:
+            return spread
+        rise = self.rises.jump.mean_up_to(width)
+        fall = self.falls.jump.mean_up_to(width)
+        cancelled = self.rises.rate * rise * (fall / width)
+        return max(spread - cancelled, _LEAST_LEFT * spread)
 
     @property
     def layer(self) -> float:
