@@ -88,6 +88,14 @@ def sticky_floor():
     return fluidq.MarkovFluid(generator=[[0, 1], [1, 0]], rates=[-1, 1], buffer=3000, empty_generator=empty_generator)
 
 
+def quick_spell(regimes=None):
+    """Two states hold a thousandth of the time and almost all the events, in spells that outlast a run."""
+    generator = [[0, 1e-6, 0, 0], [1e-6, 0, 1e-12, 0], [0, 0, 0, 1], [1e-9, 0, 1, 0]]
+    return fluidq.MarkovFluid(
+        generator=generator, input_rates=[0, 1.5, 0, 2], output_rates=1, buffer=2, regimes=regimes
+    )
+
+
 def from_a_start(level=1.0):
     start = {"level": level, "state": 0}
     return fluidq.MarkovFluid(
@@ -183,6 +191,7 @@ REGIMES = {name: (model, 200_000) for name, model in ORDINARY.items()} | {
     "a rare rest at a rare top": (partial(found, "rare-rest-at-a-rare-top"), 200_000),
     "a slow state seldom met when empty": (partial(found, "slow-state-seldom-met-when-empty"), 2_000_000),
     "a rare spell of chatter": (partial(found, "rare-spell-of-chatter"), 200_000),
+    "a rare spell that holds most events": (partial(quick_spell, [{"above": 1, "output_rates": 1.1}]), 200_000),
     "queue that is seldom idle": (partial(found, "queue-that-is-seldom-idle"), 200_000),
     "slivers in a delay tail": (partial(found, "slivers-in-a-delay-tail"), 2_000_000),
     "delay tail from one excursion": (partial(found, "delay-tail-from-one-excursion"), 2_000_000),

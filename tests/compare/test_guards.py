@@ -140,3 +140,21 @@ def test_every_measure_from_a_start_is_tested():
 def test_a_plain_model_lists_no_measure_of_a_start_or_of_regimes():
     result = fluidq.validate(example("zero-rates-finite"), seed=1, events=20_000)
     assert not {check.measure for check in result.checks} & {"regime", "switch_rate", "final_level", "time_to_empty"}
+
+
+@pytest.mark.parametrize("regimes", [None, [{"above": 1, "output_rates": 1.1}]])
+def test_a_run_within_one_spell_of_quick_events_is_too_short(regimes):
+    result = fluidq.validate(calibration.quick_spell(regimes), seed=1, events=200_000)
+    assert result.verdict == "inconclusive"
+    assert result.events_needed > 1e9  # the events of one spell
+
+
+def test_a_run_within_one_spell_of_lost_arrivals_is_too_short():
+    model = fluidq.FiniteQBD(
+        up=[[0.014444444444444437, 0.9999999999999999], [0, 0]],
+        local=[[0, 7.5e-13], [5e-20, 0]],
+        down=[[0, 0], [0, 4e-15]],
+        top_level=1,
+        local_top=[[0, 1.5e-15], [1.5e-15, 0]],
+    )
+    assert fluidq.validate(model, seed=3625200751, events=2_000_000).verdict == "inconclusive"

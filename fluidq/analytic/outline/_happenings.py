@@ -40,7 +40,7 @@ class Chain(NamedTuple):
     """The dense or sparse rates `off` between states, and the states' `shares` of time.
 
     Each row of `flows` holds rates at which volume moves, the net rate first. If the states include the level, `ends`
-    marks those at each end of the buffer.
+    marks those at each end of the buffer. `in_vain` has the rates of events that leave each state as it was.
     """
 
     off: Any
@@ -48,6 +48,7 @@ class Chain(NamedTuple):
     shares: Array
     place: Place | None = None
     ends: tuple[Array, ...] = ()
+    in_vain: Array | None = None
 
 
 def transitions_of(chain: Chain) -> Happenings:
@@ -58,13 +59,14 @@ def transitions_of(chain: Chain) -> Happenings:
     kept = np.flatnonzero(chain.shares > _RAREST)
     shares = chain.shares[kept]
     leaving = chain.off.sum(axis=1)[kept]
+    paces = leaving if chain.in_vain is None else leaving + chain.in_vain[kept]
     flows = chain.flows[:, kept]
     net = flows[0]
     scattered = [np.arange(len(net)) * step % 1 < 0.5 for step in _SCATTER]
     at_ends = [is_there[kept] for is_there in chain.ends]
     times = [net > 0, net < 0, *at_ends, *scattered]
     volumes = [*flows, np.maximum(net, 0), np.minimum(net, 0)]
-    rewards = np.array([*times, *volumes, leaving]).T
+    rewards = np.array([*times, *volumes, paces]).T
 
     values = np.zeros(rewards.shape)
     home = (shares * leaving).argmax()
@@ -76,7 +78,7 @@ def transitions_of(chain: Chain) -> Happenings:
 
     off = chain.off[kept][:, kept]
     source, target = off.nonzero()
-    event_rate = shares @ leaving or 1
+    event_rate = shares @ paces or 1
     if 0 < len(source) <= _MOST_TRANSITIONS:
         frequency = shares[source] * off[source, target] / event_rate
         jumps = np.abs(values[target] - values[source]).T

@@ -144,4 +144,6 @@ def _qbd(model: FiniteQBD) -> Iterator[Chain]:
     off += np.kron(np.eye(levels, k=-1), model.down)
     level_of_state = np.repeat(np.arange(levels), len(rises))
     chain = _dense_chain(off, np.tile(flows, levels))
-    yield chain._replace(ends=(level_of_state == 0, level_of_state == highest))
+    at_top = level_of_state == highest
+    lost_arrivals = np.tile(rises, levels) * at_top
+    yield chain._replace(ends=(level_of_state == 0, at_top), in_vain=lost_arrivals)

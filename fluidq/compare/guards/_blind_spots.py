@@ -94,15 +94,23 @@ class BlindSpots:
 
 
 def _as_met(group: Happenings, run: Run, own: Solved | None) -> Happenings:
-    """Count by time where only some of the run's events are the group's.
-
-    The others happen in other places, or are the level's own, or leave the state as it was, as a lost arrival does.
-    """
-    share = 1.0 if group.place is None else share_at(group.place, run, own)
-    events_there = group.pace * run.time * share
+    """Count by time where only some of the run's events are the group's: others are elsewhere, or the level's own."""
     if group.place is None and not run.model.reacts:
-        events_there = min(events_there, run.events)  # one long happening stretches the time, and adds no events
-    return group._replace(frequency=group.frequency * events_there / run.events)
+        return group
+    events = group.pace * run.time
+    if _may_fill_the_run(group, run.events):
+        events = max(events, run.events)
+    share = 1.0 if group.place is None else share_at(group.place, run, own)
+    return group._replace(frequency=group.frequency * share * events / run.events)
+
+
+def _may_fill_the_run(group: Happenings, events: int) -> bool:
+    """Whether long spells hold a fair share of the events. A run that lies within a quick one has almost no time.
+
+    Needed in "a rare spell that holds most events".
+    """
+    is_long = group.events > events / FEW
+    return bool(group.frequency[is_long] @ group.events[is_long] > LEAST_SHARE)
 
 
 def _weighty_and_rare(group: Happenings, counts: Array, is_slow: Array, power: int, least_share: float) -> Array:
