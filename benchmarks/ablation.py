@@ -34,7 +34,7 @@ RULES_OF_GUARDS = {
     "statistics._batches.MOST_CORRELATION": math.inf,
     "statistics._batches.STRICTER_CORRELATIONS": {},
     "guards._memory.WANDERING_PAST": math.inf,
-    "guards._blind_spots.FEW": 0,
+    "guards._blind_spots.FEW": 1e-100,  # it is also a divisor
     "guards._blind_spots.SLOW": math.inf,
     "guards._blind_spots.LEAST_SHARE": 2,
     "guards._blind_spots.LEAST_SHARE_OF_AREA": 2,

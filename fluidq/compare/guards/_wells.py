@@ -90,7 +90,7 @@ def as_episodes(share: float, run: Run, motion: Motion, own: Solved | None) -> E
 
 
 def _height_of_well(share: float, run: Run, own: Solved | None) -> float:
-    """Bound the mean level in the highest `share` of the time. Needed in "a high well"."""
+    """Bound the mean level in the highest `share` of the time."""
     lowest = outline_of(run.model).last_threshold + run.whole("level").estimate
     if own is None or "level" not in own.measures or lowest == 0:
         return lowest
