@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fluidq._errors import LimitError, NotApplicableError, SolverError, UsageError, suggest
+from fluidq._errors import LimitError, NotApplicableError, SolverError
 from fluidq._internal import internal
+from fluidq._parts import HasMeasures
+from fluidq._quantities import Quantity
 from fluidq.analytic._answers import Answers
 from fluidq.analytic._backed import Backed
 from fluidq.analytic._choice import Request, started
 from fluidq.analytic.distributions import Distribution, Estimate, require_numbers
-from fluidq.measures import MEASURES
+from fluidq.measures import measure_of
 from fluidq.models import Source, load
 
 if TYPE_CHECKING:
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
 _QUICK = 0.5  # seconds, by the distributions' own rough count
 
 
-class Solution:
+class Solution(HasMeasures):
     """The exact answers for a model. Each measure is an attribute, computed on first use.
 
     A measure that the model has not, or that the method does not give, raises NotApplicableError with the reason.
@@ -44,10 +46,8 @@ class Solution:
     def __reduce__(self) -> tuple[Any, ...]:
         return Solution, (self._request, self.method)
 
-    def __getattr__(self, name: str) -> Any:
-        if name not in MEASURES:
-            raise AttributeError(f"a solution has no '{name}'; {suggest(name, MEASURES)}")
-        answer = self.answer(name)
+    def _measure(self, path: str) -> Any:
+        answer = self.answer(path)
         return answer.value if isinstance(answer, Estimate) else answer
 
     def __dir__(self) -> list[str]:
@@ -71,9 +71,7 @@ class Solution:
 
     def error(self, measure: str, at: ArrayLike | None = None) -> Any:
         """Estimate the absolute error of a number, of a distribution's mean, or of its `sf` and `cdf` at points."""
-        if measure not in MEASURES:
-            raise UsageError(f"unknown measure '{measure}'; {suggest(measure, MEASURES)}")
-        answer = self.answer(measure)
+        answer = self.answer(self.model.path_of(measure))
         if isinstance(answer, Estimate):
             return answer.error
         if at is None:
@@ -84,7 +82,7 @@ class Solution:
         """Return each number, and the mean of each distribution where that is quick, with its error estimate."""
         import pandas as pd
 
-        rows = [(name, MEASURES[name].statistic, *self.summary(name)) for name in self.measures]
+        rows = [(name, measure_of(name).statistic, *self.summary(name)) for name in self.measures]
         return pd.DataFrame(rows, columns=["measure", "statistic", "value", "error"]).set_index("measure")
 
     def __repr__(self) -> str:
@@ -100,6 +98,19 @@ class Solution:
         return self._answers.work
 
     @internal
+    def estimate(self, quantity: Quantity) -> Estimate:
+        """Return a quantity's value and its error."""
+        measure = self.model.path_of(quantity.measure)
+        answer = self._measure(measure)
+        if quantity.is_chance:
+            chance = answer.cdf(quantity.cut) if quantity.is_lower_side else answer.sf(quantity.cut)
+            return Estimate(float(chance), float(self.error(measure, quantity.cut)))
+        if quantity.functional != "mean":
+            raise NotApplicableError(f"{quantity} cannot be asked for by name")
+        value = answer.mean() if quantity.declared.is_distribution else answer
+        return Estimate(float(value), float(self.error(measure)))
+
+    @internal
     def summary(self, name: str) -> Estimate:
         """A number or a mean; NaN if it is slow, or if the method cannot vouch for it."""
         if self.is_deferred(name):
@@ -111,7 +122,7 @@ class Solution:
             if answer.cost * answer.mean_points <= _QUICK:
                 return answer.moment_estimate(1)
         except (SolverError, LimitError):
-            if not MEASURES[name].is_distribution:
+            if not measure_of(name).is_distribution:
                 raise
         return Estimate(np.nan, np.nan)
 

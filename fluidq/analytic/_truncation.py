@@ -17,7 +17,7 @@ from fluidq._types import Array
 from fluidq.analytic._answers import Answers
 from fluidq.analytic.distributions import Distribution, Estimate, Inverted, Joint, Limit, Tails
 from fluidq.analytic.drivers import Chain, Cuts, cuts_of, too_deep
-from fluidq.measures import MEASURES
+from fluidq.measures import measure_of
 
 _INVERTED = 1e-7  # inversion is slow and has some seven digits, so it starts from a cut that leaves out this much
 
@@ -80,9 +80,9 @@ class Truncated(Answers):
         return _FEWEST_CUTS_COST * self.shallow.seconds_for(measure)
 
     def get(self, measure: str) -> Estimate | Distribution:
-        if MEASURES[measure].is_distribution:
+        if measure_of(measure).is_distribution:
             return _KINDS.get(measure, _SettledLaw)(self, measure)
-        settling = self.in_time if "horizon" in MEASURES[measure].needs else self.exact
+        settling = self.in_time if "horizon" in measure_of(measure).needs else self.exact
         settled = self.settle(lambda answers: answers.get(measure), settling)
         return Estimate(float(settled.value), float(settled.error))
 
@@ -157,7 +157,7 @@ class _SettledLaw(Distribution):
         self.scale = first.scale
         self.mean_points = first.mean_points
 
-        self._from_start = MEASURES[measure].over == "paths"
+        self._from_start = measure_of(measure).over == "paths"
         if self._from_start:
             self._settling = truncated.in_time
         elif isinstance(first, Inverted):
@@ -206,7 +206,7 @@ class _SettledLaw(Distribution):
         return self._of(self._settle(x).answers).density_inside(x)
 
     def _moment(self, order: int) -> Estimate:
-        settling = self._settling if "horizon" in MEASURES[self._measure].needs else self._truncated.exact
+        settling = self._settling if "horizon" in measure_of(self._measure).needs else self._truncated.exact
         settled = self._truncated.settle(lambda answers: self._of(answers).moment_estimate(order), settling)
         return Estimate(float(settled.value), float(settled.error))
 

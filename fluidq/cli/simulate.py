@@ -29,7 +29,7 @@ def simulate(
     loaded = fluidq.load(shared.located(model))
     if path:
         require_writable(path, folder=False)
-    tails = [name for name in loaded.vocabulary if fluidq.measures.MEASURES[name].is_distribution]
+    tails = [name for name in loaded.vocabulary if fluidq.measures.measure_of(name).is_distribution]
     points = dict.fromkeys(tails, shared.numbers(at, "--at")) if at else None
     with shared.executor_at(scheduler) as executor:
         run = fluidq.simulate.run(

@@ -49,7 +49,7 @@ class _Answer(NamedTuple):
 
 def _answer(solution: "Solution", name: str, points: list[float]) -> _Answer:
     summary = solution.summary(name)
-    is_mean = fluidq.measures.MEASURES[name].is_distribution
+    is_mean = fluidq.measures.measure_of(name).is_distribution
     tails = {}
     if is_mean and points and not solution.is_deferred(name):
         try:

@@ -1,7 +1,7 @@
 """What all kinds of model share."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -10,12 +10,13 @@ import numpy as np
 import tomli_w
 
 from fluidq import _limits
-from fluidq._errors import ModelError, suggest
+from fluidq._errors import ModelError, UsageError, suggest
 from fluidq._internal import internal
 from fluidq._types import FilePath
 from fluidq.files import json_text, write_atomically
-from fluidq.measures import MEASURES
+from fluidq.measures import MEASURES, measure_of, part_of
 from fluidq.models._arrays import checked_array
+from fluidq.models._features import FEEDBACK, Feature
 from fluidq.models._numbers import number
 from fluidq.models._record import Record
 from fluidq.models._sparse import is_sparse, with_new_diagonal
@@ -24,6 +25,11 @@ if TYPE_CHECKING:
     from fluidq.models._buffer import Start
 
 NO_REGIMES = "the model has no 'regimes'"
+# What only one kind has. A kind that has it says so by its feature.
+_OF_OTHER_KINDS = {
+    Feature.RECORD: ("record", "it is a measure of the kind 'recorded'"),
+    Feature.MACHINES: ("machines", "it is a measure of the kind 'line'"),
+}
 _DERIVED_DIAGONALS = ("generator", "empty_generator", "full_generator", "local", "local_bottom", "local_top")
 
 
@@ -73,19 +79,21 @@ class Model(Record):
 
     def _unmet(self, measure: str) -> dict[str, str]:
         """The needs of a measure that the model does not meet, each with the reason."""
-        declared = MEASURES[measure]
+        declared = measure_of(measure)
+        if part_of(measure):
+            return {"part": f"the model has one buffer and no parts; ask for {declared.name}"}
         needs = declared.needs if declared.over == "paths" else ("steady state", *declared.needs)
         return {need: self._lacking[need] for need in needs if need in self._lacking}
 
     @cached_property
     def _lacking(self) -> dict[str, str]:
-        return self._lacks()
+        return dict(lack for feature, lack in _OF_OTHER_KINDS.items() if feature not in self.features) | self._lacks()
 
     @property
     @internal
     def vocabulary(self) -> tuple[str, ...]:
-        """The measures worth listing: all but those that belong to a start or to regimes, if the model has none."""
-        extras = {"start", "regimes"} & set(self._lacking)
+        """The measures worth listing: all but those of a start, regimes or a kind that the model is without."""
+        extras = {"start", "regimes", "record", "machines", "no top"} & set(self._lacking)
         return tuple(name for name, measure in MEASURES.items() if extras.isdisjoint(measure.needs))
 
     @property
@@ -102,9 +110,49 @@ class Model(Record):
 
     @property
     @internal
+    def features(self) -> frozenset[Feature]:
+        """What the model has beyond one buffer that a driver fills along straight lines."""
+        return frozenset()
+
+    @internal
+    def refusal(self, accepted: Collection[Feature]) -> str | None:
+        """Name the model's features that are not accepted, or return None if all are."""
+        others = [feature.value for feature in Feature if feature in self.features and feature not in accepted]
+        return f"it does not cover {', or '.join(others)}" if others else None
+
+    @property
+    @internal
     def reacts(self) -> bool:
         """Whether the model has regimes, a `full_generator`, or jumps at an end."""
-        return False
+        return not FEEDBACK.isdisjoint(self.features)
+
+    @property
+    @internal
+    def parts(self) -> Mapping[str, tuple[str | None, ...]]:
+        """The groups of parts that have measures of their own, such as "buffers", with each member's name if any."""
+        return {}
+
+    @internal
+    def part_named(self, part: str) -> str:
+        """Return a part by its index, as "classes.0" for "classes.voice"."""
+        group, _, member = part.partition(".")
+        if group not in self.parts:
+            others = suggest(group, self.parts) if self.parts else "it has one buffer"
+            raise UsageError(f"the model has no part '{part:.40}'; {others}")
+        names = self.parts[group]
+        members = {folded(name): index for index, name in enumerate(names) if name is not None}
+        members |= {str(index): index for index in range(len(names))}
+        if folded(member) not in members:
+            raise UsageError(
+                f"{group}: there is no '{member:.40}'; give a name, or an index from 0 to {len(names) - 1}"
+            )
+        return f"{group}.{members[folded(member)]}"
+
+    @internal
+    def path_of(self, measure: str) -> str:
+        """Return a measure's path with its part by index."""
+        part = part_of(measure)
+        return f"{self.part_named(part)}.{measure_of(measure).name}" if part else measure
 
     @property
     @internal
@@ -121,7 +169,7 @@ class Model(Record):
     @internal
     def never_loses(self, measure: str) -> bool:
         """Whether the measure is a number that is 0 just because the buffer is infinite."""
-        return not MEASURES[measure].is_distribution and set(self._unmet(measure)) == {"top"}
+        return not measure_of(measure).is_distribution and set(self._unmet(measure)) == {"top"}
 
     @property
     @internal
@@ -130,15 +178,25 @@ class Model(Record):
         raise NotImplementedError
 
     @internal
+    def top_of(self, measure: str) -> float:
+        """The highest level of the buffer that a measure is of."""
+        return self.top
+
+    @internal
     def is_count(self, measure: str) -> bool:
         """Whether a distribution of this model takes whole values only."""
-        return MEASURES[measure].type == "count"
+        return measure_of(measure).type == "count"
 
     @property
     @internal
     def has_flat_states(self) -> bool:
         """Whether the model lists a state in which the level stands still."""
         return False
+
+
+def folded(name: str) -> str:
+    """Return a part's name as it is matched: in lower case, without spaces."""
+    return "".join(name.lower().split())
 
 
 def _with_rows_on_one_line(toml: str) -> str:

@@ -9,6 +9,7 @@ from fluidq._errors import ModelError, UnstableError
 from fluidq._internal import internal
 from fluidq.models._base import NO_REGIMES, Model
 from fluidq.models._buffer import Regime, Setting, Start, check_regimes
+from fluidq.models._features import Feature
 from fluidq.models._fields import Positive, Size
 from fluidq.models._rates import ROUNDING, require_stable
 
@@ -91,6 +92,8 @@ class FluidModel(Model):
             lacks["regimes"] = NO_REGIMES
         if self.buffer == math.inf:
             lacks["top"] = "the buffer is infinite, so nothing is lost"
+        else:
+            lacks["no top"] = "it belongs to an infinite buffer; leave 'buffer' out"
         if self.start is not None and not self._drains():
             lacks["steady state"] = "the buffer is infinite and the drift is not negative, so there is no steady state"
             return lacks
@@ -113,6 +116,8 @@ def lacks_of_driver(*, rises: bool, falls: bool, no_flows: str | None = None) ->
     lacks = {}
     if no_flows is not None:
         lacks["input"] = lacks["output"] = no_flows
+    if no_flows == NO_INPUT:
+        lacks["demand"] = NO_INPUT
     if not rises:
         lacks["busy periods"] = NO_RISE
     elif not falls:
@@ -136,8 +141,8 @@ class ModelWithRegimes(FluidModel):
         super()._check()
 
     @property
-    def reacts(self) -> bool:
-        return self.regimes is not None
+    def features(self) -> frozenset[Feature]:
+        return frozenset() if self.regimes is None else frozenset({Feature.REGIMES})
 
     @property
     def thresholds(self) -> tuple[float, ...]:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fluidq._errors import UsageError
+from fluidq._quantities import Quantity
 from fluidq.models import Model
-from fluidq.plan._quantities import Quantity
 from fluidq.plan._sizing import CONFIDENCE
 from fluidq.simulate import MERGED, Run, Series, run_for
 
@@ -135,9 +135,9 @@ def _up_to_a_horizon(model: Model, quantity: Quantity) -> tuple[float | None, Qu
     if quantity.point > 0 and model.top > 0:
         has_come = quantity.is_lower_side
         if quantity.measure == "time_to_empty":
-            return quantity.cut, Quantity("lowest_level", 0.0, "<=" if has_come else ">")
+            return quantity.cut, Quantity.chance("lowest_level", "<=" if has_come else ">", 0.0)
         if quantity.measure == "time_to_full":
-            return quantity.cut, Quantity("highest_level", model.top, ">=" if has_come else "<")
+            return quantity.cut, Quantity.chance("highest_level", ">=" if has_come else "<", model.top)
     return model.horizon, quantity
 
 

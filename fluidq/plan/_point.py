@@ -4,11 +4,11 @@ import math
 from typing import Any, NamedTuple
 
 from fluidq._errors import FluidqError, LimitError, NotApplicableError, UnstableError
+from fluidq._quantities import Quantity
 from fluidq.analytic import NotCoveredError, solve
-from fluidq.measures import MEASURES
+from fluidq.measures import measure_of
 from fluidq.models import Model
 from fluidq.plan._observed import USUAL_EVENTS, Observation, Sampling, caution, observe
-from fluidq.plan._quantities import Quantity
 from fluidq.simulate import tick
 
 # The ends of the names of a quantity's further columns.
@@ -152,7 +152,7 @@ class _Point:
         if observation.value != 0:
             return False
         model = self.model
-        is_past_top = MEASURES[quantity.measure].below_top and quantity.cut >= model.top
+        is_past_top = measure_of(quantity.measure).below_top and quantity.cut >= model.top
         # Without busy periods a plain buffer stays at one end for good, and there is nothing rare to miss.
         is_plain = model.top > 0 and not model.reacts and not quantity.is_from_start
         never_moves = is_plain and model.why_not("busy_period") is not None
@@ -168,7 +168,7 @@ def _is_long_enough(quantity: Quantity, observation: Observation) -> bool:
 
 def _interval(quantity: Quantity, observation: Observation) -> tuple[float, float]:
     low, high = observation.interval(signed=quantity.measure == "drift")
-    if not (quantity.is_chance or MEASURES[quantity.measure].type == "probability"):
+    if not (quantity.is_chance or measure_of(quantity.measure).type == "probability"):
         return low, high
     if observation.value == 1:
         low = 1 - _RULE_OF_THREE / observation.trials

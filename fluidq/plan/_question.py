@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 from fluidq import _limits
 from fluidq._errors import ModelError, UsageError, suggest
+from fluidq._quantities import Quantity
 from fluidq._search import Span
-from fluidq.measures import MEASURES
+from fluidq.measures import measure_of
 from fluidq.models import FluidModel, Model
-from fluidq.plan._quantities import Quantity
 from fluidq.plan._variants import START, STAYS_FULL, Variants
 
 LOSSES = ("loss_fraction", "p_full", "loss_rate")
@@ -80,7 +80,7 @@ class Question:
         return _is_quantile(self.vary, self.quantity)
 
     def quantity_at(self, value: float) -> Quantity:
-        return Quantity("level", value) if self.is_quantile else self.quantity
+        return Quantity("level", "sf", value) if self.is_quantile else self.quantity
 
     def changes_at(self, value: float) -> dict[str, float]:
         return {self.key: math.inf if self.is_quantile else value}
@@ -143,7 +143,7 @@ def _is_quantile(vary: str, quantity: Quantity) -> bool:
 def _check_target(vary: str, quantity: Quantity, target: float) -> None:
     if quantity.measure not in _SLOPES:
         raise UsageError(f"cannot size for {quantity.measure}; choose from {', '.join(_SLOPES)}")
-    measure = MEASURES[quantity.measure]
+    measure = measure_of(quantity.measure)
     limit = math.inf if measure.type == "number" else 1
     if not _SMALLEST_TARGET <= target < limit:
         raise UsageError(
@@ -201,7 +201,7 @@ def _sample(variants: Variants, key: str) -> Model:
 
 
 def _require_measure(sample: Model, quantity: Quantity) -> None:
-    needs = MEASURES[quantity.measure].needs
+    needs = measure_of(quantity.measure).needs
     if "top" in needs and sample.top == math.inf:
         raise UsageError("the buffer is infinite, so nothing is lost; give the model a buffer, or size for a tail")
     # What else a model may lack can change with the key, and is left to the solver.

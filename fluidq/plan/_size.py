@@ -15,10 +15,10 @@ import numpy as np
 
 from fluidq._arguments import Seed, checked_seed
 from fluidq._errors import UsageError, suggest
+from fluidq._quantities import Quantity
 from fluidq.files import open_text
 from fluidq.models import Model
 from fluidq.plan._observed import USUAL_EVENTS, Sampling
-from fluidq.plan._quantities import Quantity
 from fluidq.plan._question import pose
 from fluidq.plan._simulated import size_by_simulation
 from fluidq.plan._sizing import Sizing

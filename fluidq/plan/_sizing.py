@@ -6,11 +6,11 @@ from typing import Any, Literal
 
 from fluidq._errors import UsageError
 from fluidq._internal import internal
+from fluidq._quantities import Quantity
 from fluidq.analytic import solve
 from fluidq.compare import Result, validate
 from fluidq.compare.claims import Claim, ClaimTable
 from fluidq.models import Model
-from fluidq.plan._quantities import Quantity
 from fluidq.traces.replay import Replay
 
 CONFIDENCE = 0.95

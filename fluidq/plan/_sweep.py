@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 from fluidq import _limits
 from fluidq._arguments import Seed, checked_seed
 from fluidq._errors import ModelError, UnstableError, UsageError
+from fluidq._quantities import Quantity
 from fluidq.models import Source
 from fluidq.plan._point import ERROR, HIGH, LOW, SIMULATED, Request, Row, row_of
-from fluidq.plan._quantities import Quantity
 from fluidq.plan._variants import STAYS_FULL, Variants
 from fluidq.simulate import checked_events, each_result
 

@@ -13,7 +13,7 @@ import fluidq
 from fluidq._types import FilePath
 from fluidq.compare import Campaign, Result, label
 from fluidq.files import csv_text, write_atomically
-from fluidq.measures import MEASURES
+from fluidq.measures import measure_of
 from fluidq.models import Model
 from fluidq.plan import Quantity, Sizing
 from fluidq.report import _model_table, _sizing, _validation, words
@@ -72,7 +72,7 @@ def _environment() -> jinja2.Environment:
         "label": label,
         "address": quote,
     }
-    environment.globals |= {"MEASURES": MEASURES, "ROWS": _CHECKS, "name_of": _name_of, "quantity": Quantity.named}
+    environment.globals |= {"measure_of": measure_of, "ROWS": _CHECKS, "name_of": _name_of, "quantity": Quantity.named}
     return environment
 
 

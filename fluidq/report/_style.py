@@ -5,7 +5,7 @@ from typing import Literal
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from fluidq.measures import MEASURES
+from fluidq.measures import measure_of
 from fluidq.models import Model
 
 BLUE = "#0072B2"
@@ -37,7 +37,7 @@ def _some_minor(value: float, _: int) -> str:
 
 def axis_label(measure: str) -> str:
     """Return a measure's name and unit."""
-    unit = MEASURES[measure].unit
+    unit = measure_of(measure).unit
     return f"{measure} ({unit})" if unit else measure
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from matplotlib.axes import Axes
 
 from fluidq._errors import UsageError
-from fluidq.measures import MEASURES
+from fluidq.measures import measure_of
 from fluidq.plan import ERROR, SIMULATED, Quantity
 from fluidq.report._style import BLUE, GREEN, ORANGE, PINK, RED, SKY, axis_label, log_axis
 
@@ -73,7 +73,7 @@ def _label_of(quantity: Quantity) -> str:
     if quantity.is_chance:
         return f"P({quantity})"
     label = axis_label(quantity.measure)
-    return f"mean {label}" if MEASURES[quantity.measure].is_distribution else label
+    return f"mean {label}" if measure_of(quantity.measure).is_distribution else label
 
 
 def _short(value: Any) -> str:

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from fluidq._types import Array
 from fluidq.compare import Check, Result
-from fluidq.measures import MEASURES
+from fluidq.measures import measure_of
 from fluidq.report._style import BLUE, GREEN, ORANGE, RED, SKY, axis_label, log_axis, mark_thresholds
 from fluidq.report.words import is_of_users_claims
 
@@ -38,7 +38,7 @@ def tail_checks(result: Result, measure: str) -> list[Check]:
 
 def is_passage(measure: str) -> bool:
     """Whether a measure is the time until something happens, which is shown as the chance that it has."""
-    declared = MEASURES[measure]
+    declared = measure_of(measure)
     return declared.over == "paths" and declared.unit == "time" and declared.is_distribution
 
 
@@ -54,7 +54,7 @@ def draw_tail(result: Result, measure: str, ax: Axes) -> None:
         claimed = _shown(measure, _column(checks, "exact"))
         ax.plot(_column(checks, "point"), claimed, ls="none", marker="s", ms=7, mfc="none", c=ORANGE, label="claimed")
     _draw_simulated(measure, checks, ax, with_band=not _has_steps(result, measure, checks))
-    if MEASURES[measure].below_top:
+    if measure_of(measure).below_top:
         mark_thresholds(result.model, ax, levels_on="x")
     if is_passage(measure):
         ax.set(ylabel=f"P({measure} \u2264 x)")
@@ -87,7 +87,7 @@ def _shown(measure: str, tail: Array) -> Array:
 
 def _draw_solved(result: Result, measure: str, checks: list[Check], ax: Axes) -> None:
     points = _column(checks, "point")
-    thresholds = np.array(result.model.thresholds if MEASURES[measure].below_top else ())
+    thresholds = np.array(result.model.thresholds if measure_of(measure).below_top else ())
     thresholds = thresholds[(thresholds > 0) & (thresholds <= points[-1])]
     even = np.linspace(0, points[-1], _CURVE_POINTS)
     if result.model.is_count(measure):

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fluidq._errors import NotApplicableError, suggest
+from fluidq._errors import NotApplicableError
 from fluidq._internal import internal
+from fluidq._parts import HasMeasures
 from fluidq._types import Array
-from fluidq.measures import MEASURES
+from fluidq.measures import measure_of
 from fluidq.simulate import horizon
 from fluidq.simulate._draws import UNIT, stream
 from fluidq.simulate._engines import path_of
@@ -40,7 +41,7 @@ class _Sharpened(NamedTuple):
     martingales: list[Series]
 
 
-class Run:
+class Run(HasMeasures):
     """The estimates of a simulation, each an attribute under its measure's name. `events` includes the warm-up.
 
     Where control variates sharpen an estimate, it is the sharper one.
@@ -58,15 +59,13 @@ class Run:
         self._path = long_units[0].path if long_units else None
         self._path_sums = [done[unit].sums for unit in work.path_units]
 
-    def __getattr__(self, name: str) -> Any:
-        if name not in MEASURES:
-            raise AttributeError(f"a run has no '{name}'; {suggest(name, MEASURES)}")
-        if self.model.never_loses(name) and (self.has_long_run or MEASURES[name].over == "paths"):
+    def _measure(self, name: str) -> Any:
+        if self.model.never_loses(name) and (self.has_long_run or measure_of(name).over == "paths"):
             return 0.0
         if reason := self.why_not(name):
             raise NotApplicableError(f"{name} is not applicable: {reason}")
         rows = self._rows(name)
-        return Counted(rows) if MEASURES[name].is_distribution else rows[0].estimate
+        return Counted(rows) if measure_of(name).is_distribution else rows[0].estimate
 
     @cached_property
     def path(self) -> SamplePath:
@@ -95,7 +94,7 @@ class Run:
 
     def _rows(self, name: str) -> list[Row]:
         """The best estimate of a number, or of a distribution's mean and tails."""
-        if MEASURES[name].over == "paths":
+        if measure_of(name).over == "paths":
             return _rows_from_start(self.from_start(name))
         sharper = {_key(series): series for series in self.controlled(name)}
         rows = [row_of(sharper.get(_key(series), series)) for series in self.series(name)]
@@ -110,7 +109,9 @@ class Run:
         """Say why the run has no such measure, or return None if it has."""
         if reason := self.model.why_not(name):
             return reason
-        if MEASURES[name].over == "paths":
+        if name not in ROW and (measure_of(name).over != "paths" or measure_of(name).type == "matrix"):
+            return "the simulator does not estimate it"
+        if measure_of(name).over == "paths":
             return "the run has no paths from the start" if self._work.paths is None else self._work.paths.why_not(name)
         if self.runaway_drift is not None:
             return "the buffer is infinite and the simulated drift is positive, so there is no steady state"
@@ -172,7 +173,7 @@ class Run:
     @internal
     def points(self, name: str) -> Array:
         """Return the points at which a distribution's tail was counted."""
-        if MEASURES[name].over == "paths":
+        if measure_of(name).over == "paths":
             return self.from_start(name).points
         return self.plan.points_of(name)
 
@@ -187,7 +188,7 @@ class Run:
         points = self.plan.points_of(name)
         sums = self._sums[:, ROW[name]]
         weights = sums[:, WEIGHT]
-        yield Series(name, MEASURES[name].statistic, math.nan, sums[:, TOTAL], weights)
+        yield Series(name, measure_of(name).statistic, math.nan, sums[:, TOTAL], weights)
         for column, point in enumerate(points.tolist(), start=BEYOND):
             yield Series(name, "sf", point, sums[:, column], weights)
 
@@ -253,11 +254,11 @@ def _blank(row: Row) -> Row:
 def _rows_from_start(found: horizon.FromStart) -> list[Row]:
     name = found.measure
     estimate, error = found.mean, found.standard_error
-    if MEASURES[name].type == "probability":
+    if measure_of(name).type == "probability":
         estimate = found.hits / found.paths
         error = math.hypot(_binomial_error(estimate, found.paths), found.cut / found.paths)  # those are undecided
-    rows = [Row(name, MEASURES[name].statistic, math.nan, estimate, error, "paths")]
-    if not MEASURES[name].is_distribution:
+    rows = [Row(name, measure_of(name).statistic, math.nan, estimate, error, "paths")]
+    if not measure_of(name).is_distribution:
         return rows
     for point, beyond in zip(found.points.tolist(), found.beyond.tolist(), strict=True):
         share = beyond / found.paths

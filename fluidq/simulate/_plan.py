@@ -12,7 +12,7 @@ import numpy as np
 
 from fluidq import _limits
 from fluidq._types import Array
-from fluidq.measures import MEASURES
+from fluidq.measures import measure_of
 from fluidq.models import FluidModel, Model
 from fluidq.simulate._draws import PILOT, stream
 from fluidq.simulate._engines import path_of
@@ -181,7 +181,7 @@ def _survey(pilot: Pilot) -> Survey:
     points = {}
     for name, reading in path.readings().items():
         if name != "regime" and not model.why_not(name):
-            top = model.top if MEASURES[name].below_top else math.inf
+            top = model.top if measure_of(name).below_top else math.inf
             points[name] = spread(reading, top, whole=model.is_count(name))
     if model.reacts and home > 0:  # the top may hold the pilot, and hide a well below it
         points["level"] = np.union1d(points["level"], down_from_the_top(points["level"], model.top))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from fluidq._arguments import Seed, checked_seed
 from fluidq._errors import UnstableError
 from fluidq._types import Array, FilePath
-from fluidq.measures import MEASURES
+from fluidq.measures import measure_of
 from fluidq.models import Model, Source, load
 from fluidq.simulate import horizon
 from fluidq.simulate._engines import checked_events
@@ -65,7 +65,7 @@ def run_for(
 ) -> Run:
     """Like `run`, but do only what the plain estimates of these measures need, and give each part all the events."""
     chosen = checked_points(points)
-    kinds = {MEASURES[name].over for name in measures}
+    kinds = {measure_of(name).over for name in measures}
     long_run = paths = None
     if kinds - {"paths"} and model.has_steady_state:
         long_run = plan_of(model, "compiled", seed, events, chosen, for_sizing=True)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import fluidq
+from fluidq._quantities import Quantity
 from fluidq.plan import _solved
-from fluidq.plan._quantities import Quantity
 from tests.helpers import KINDS, example, two_states
 
 LINK = two_states(rates=None, input_rates=[0, 2], output_rates=1, buffer=2)

@@ -14,7 +14,7 @@ from fluidq.analytic.network._extremes import Extreme
 from fluidq.analytic.network._passage import Passage, p_full_first
 from fluidq.analytic.network._steady import FLOOR, Level, RegimeCount, Steady
 from fluidq.analytic.network.graph import Buffer, Layout, Source, Stop, seconds_for
-from fluidq.measures import MEASURES
+from fluidq.measures import measure_of
 
 _SLOW_SEARCH = 20.0  # seconds; a longer search for ripples is not made only to learn how long a value would take
 _WITH_OWN_NETWORK = ("busy_period", "loss_periods", "loss_volume", "loss_time")
@@ -138,7 +138,7 @@ class FromStart(_OfBuffer):
 
     def seconds_for(self, measure: str) -> float:
         course = self._course
-        if "horizon" not in MEASURES[measure].needs:
+        if "horizon" not in measure_of(measure).needs:
             return course.seconds  # a passage needs one network before it can give anything
         search = course.seconds * course.ripples.terms_to_seek(self._horizon)
         return search if search > _SLOW_SEARCH else course.seconds_at(self._horizon)
@@ -198,7 +198,7 @@ class Combined(Answers):
         return answers
 
     def _part_for(self, measure: str) -> Answers | None:
-        return self._paths if MEASURES[measure].over == "paths" else self._long_run
+        return self._paths if measure_of(measure).over == "paths" else self._long_run
 
     @property
     def states(self) -> Sequence[str]:
@@ -211,7 +211,7 @@ class Combined(Answers):
         return part is not None and part.covers(measure)
 
     def why_not(self, measure: str) -> str | None:
-        if MEASURES[measure].over == "paths" or self.covers(measure):
+        if measure_of(measure).over == "paths" or self.covers(measure):
             return None
         if self._long_run is None:
             return "the buffer is infinite and the drift is not negative, so there is no steady state"

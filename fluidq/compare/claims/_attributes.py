@@ -9,7 +9,7 @@ import numpy as np
 from fluidq._errors import UsageError
 from fluidq._types import Array
 from fluidq.compare.claims._base import ROUNDING, Claim, Claims
-from fluidq.measures import MEASURES
+from fluidq.measures import MEASURES, measure_of
 
 _CDF_ROUNDING = 1e-14  # what a cdf near 1 can be off by, and with it the tail 1 - cdf
 
@@ -26,20 +26,20 @@ class Attributes(Claims):
         if not self.measures:
             raise UsageError(f"the solution has none of the measures as attributes: {', '.join(MEASURES)}")
         for name, value in self._found.items():
-            if not MEASURES[name].is_distribution:
+            if not measure_of(name).is_distribution:
                 _number(name, value)
             elif np.isscalar(value) or not any(callable(getattr(value, call, None)) for call in ("sf", "cdf", "mean")):
                 raise UsageError(f"the solution's {name} is a distribution, so it needs a method sf or cdf")
 
     def summary(self, measure: str) -> list[Claim]:
         given = self._found[measure]
-        if MEASURES[measure].is_distribution:
+        if measure_of(measure).is_distribution:
             mean = getattr(given, "mean", None)
             if mean is None:
                 return []
             given = mean() if callable(mean) else mean
         value = _number(measure, given)
-        return [Claim(measure, MEASURES[measure].statistic, math.nan, value, ROUNDING * abs(value))]
+        return [Claim(measure, measure_of(measure).statistic, math.nan, value, ROUNDING * abs(value))]
 
     def tails(self, measure: str, points: Array) -> list[Claim]:
         distribution = self._found[measure]

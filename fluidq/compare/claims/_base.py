@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from fluidq._types import Array
-from fluidq.measures import MEASURES
+from fluidq.measures import measure_of
 
 ROUNDING = 1e-12  # the relative error of a number that is given as exact
 UNDERFLOW = 1e-290  # smaller numbers, or the probabilities that they are multiples of, have lost digits
@@ -32,7 +32,7 @@ def no_claim(measure: str, statistic: str, reason: str) -> Claim:
 
 def is_passage_time(measure: str) -> bool:
     """Whether a measure is the time until something that may never happen."""
-    declared = MEASURES[measure]
+    declared = measure_of(measure)
     return declared.over == "paths" and declared.is_distribution and declared.unit == "time"
 
 

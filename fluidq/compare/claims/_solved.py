@@ -9,7 +9,7 @@ from fluidq._types import Array
 from fluidq.analytic import Solution
 from fluidq.analytic.distributions import Estimate
 from fluidq.compare.claims._base import Claim, Claims, no_claim
-from fluidq.measures import MEASURES
+from fluidq.measures import MEASURES, measure_of
 
 _TOO_SLOW = "too slow to solve"
 _OVERRUN = 3  # one point of a tail may take so many times the allowed seconds, so that a slow one is still tested
@@ -30,7 +30,7 @@ class Solved(Claims):
         self.measures = tuple(name for name in MEASURES if name in given or solution.model.never_loses(name))
 
     def summary(self, measure: str) -> list[Claim]:
-        statistic = MEASURES[measure].statistic
+        statistic = measure_of(measure).statistic
         try:
             if self._is_slow(measure):
                 return [no_claim(measure, statistic, _TOO_SLOW)]

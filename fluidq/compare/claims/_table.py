@@ -14,7 +14,7 @@ from fluidq._errors import ModelError, suggest
 from fluidq._types import Array
 from fluidq.compare.claims._base import ROUNDING, Claim, Claims, is_passage_time
 from fluidq.files import Table
-from fluidq.measures import MEASURES
+from fluidq.measures import MEASURES, measure_of
 
 _COLUMNS = ("measure", "point", "value", "tolerance")
 _CALLS = ("sf", "cdf", "mean")
@@ -101,7 +101,7 @@ def _claim(row: _Row) -> Claim:
         raise ModelError(f"unknown measure '{measure:.40}'; {suggest(measure, MEASURES)}")
     error = _error_of(row)
     has_point = not math.isnan(row.point)
-    if not MEASURES[measure].is_distribution:
+    if not measure_of(measure).is_distribution:
         if call or has_point:
             raise ModelError(f"{measure} is one number; give its name alone, and leave the point blank")
         return Claim(measure, "value", math.nan, row.value, error)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from fluidq.compare._check import Check
 from fluidq.compare.claims import UNDERFLOW, Claim
 from fluidq.compare.statistics import Hypothesis, Outcome
-from fluidq.measures import MEASURES
+from fluidq.measures import measure_of
 
 _ROUNDING = 1e-9  # a claim may pass a bound by so much
 
@@ -37,15 +37,15 @@ PROBABILITY = Bounds(0.0, 1.0)
 
 def is_probability(claim: Claim) -> bool:
     """Whether a claim is on a tail, or on a number that is a probability."""
-    return claim.statistic == "sf" or MEASURES[claim.measure].type == "probability"
+    return claim.statistic == "sf" or measure_of(claim.measure).type == "probability"
 
 
 def bounds_of(measure: str, statistic: str, top: float) -> Bounds:
     """Return the bounds of a statistic, in a buffer of this size."""
-    if statistic == "sf" or MEASURES[measure].type == "probability":
+    if statistic == "sf" or measure_of(measure).type == "probability":
         return PROBABILITY
     least = {"drift": -math.inf, "peak_count": 1.0}.get(measure, 0.0)
-    return Bounds(least, top if MEASURES[measure].below_top else math.inf)
+    return Bounds(least, top if measure_of(measure).below_top else math.inf)
 
 
 def opened(claim: Claim, estimate: float, standard_error: float, sampling: str) -> Check:

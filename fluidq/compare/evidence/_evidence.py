@@ -11,7 +11,7 @@ from fluidq.compare.evidence._importance import Importance
 from fluidq.compare.evidence._paths import Paths
 from fluidq.compare.evidence._steady import Steady
 from fluidq.compare.guards import Shortfall
-from fluidq.measures import MEASURES
+from fluidq.measures import MEASURES, measure_of
 from fluidq.simulate import Run
 
 
@@ -49,7 +49,7 @@ class Evidence:
 
     def samplings(self, claim: Claim) -> list[str]:
         """Return the ways in which the run itself can test a claim."""
-        if MEASURES[claim.measure].over == "paths":
+        if measure_of(claim.measure).over == "paths":
             return ["paths"]
         return ["plain", "controlled"] if self._steady.has_controls(claim) else ["plain"]
 

@@ -21,7 +21,7 @@ from fluidq.compare.evidence._conclusion import (
 )
 from fluidq.compare.guards import has_heavy_tail
 from fluidq.compare.statistics import Count, Standard, binomial_test, ratio_test
-from fluidq.measures import MEASURES
+from fluidq.measures import measure_of
 from fluidq.simulate import MERGED, Run, Series
 from fluidq.simulate.horizon import FromStart
 
@@ -73,10 +73,10 @@ class Paths:
         """Return by how much two paths can differ in a measure up to the horizon."""
         model = self._run.model
         assert model.horizon is not None
-        if MEASURES[measure].unit == "time":
+        if measure_of(measure).unit == "time":
             return model.horizon
         farthest = outline_of(model).fastest * model.horizon
-        return min(2 * farthest, model.top) if MEASURES[measure].below_top else farthest
+        return min(2 * farthest, model.top) if measure_of(measure).below_top else farthest
 
     def _unseen_error(self, measure: str, series: Series) -> float:
         """Return the part of a mean passage time's standard error that the solved variance has and the sample lacks.

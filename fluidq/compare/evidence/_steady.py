@@ -21,7 +21,7 @@ from fluidq.compare.evidence._conclusion import (
 )
 from fluidq.compare.guards import Guards, Shortfall, unusable
 from fluidq.compare.statistics import Hypothesis, Outcome, Standard, cluster_test, is_filled, lump_of, ratio_test
-from fluidq.measures import MEASURES
+from fluidq.measures import measure_of
 from fluidq.simulate import Run, Series
 
 TOO_SHORT = "the run is too short"
@@ -51,7 +51,7 @@ class Steady:
         if refuted := refuted_outright(check, bounds):
             return refuted
         guards = self._guards
-        over = MEASURES[claim.measure].over
+        over = measure_of(claim.measure).over
         counts_periods = claim.statistic == "sf" and over == "periods"
         if guards is None or not guards.sees_enough or not (guards.forgets or counts_periods):
             return check._replace(note=TOO_SHORT)
@@ -114,13 +114,13 @@ class Steady:
         share = lump_of(whole)
         # All the drops of one high excursion wait long, though the run may have seen only drops that a stall held up.
         # Needed in "a delay tail with two causes".
-        if self._guards and claim.statistic == "sf" and MEASURES[claim.measure].over == "drops":
+        if self._guards and claim.statistic == "sf" and measure_of(claim.measure).over == "drops":
             share = max(share, self._guards.excursion)
         return size * share
 
     def _sizes_of_a_piece(self, whole: Series) -> Iterator[float]:
         """Yield values that one rare piece of a series may have."""
-        measure = MEASURES[whole.measure]
+        measure = measure_of(whole.measure)
         yield abs(whole.estimate)
         # A count passes a point by 1 or more. Needed in "a rare stay in a rare regime".
         least_excess = 1 if measure.type == "count" else 0

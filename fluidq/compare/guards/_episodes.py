@@ -6,7 +6,7 @@ import numpy as np
 
 from fluidq._types import Array
 from fluidq.analytic.outline import Outline
-from fluidq.measures import MEASURES
+from fluidq.measures import measure_of
 from fluidq.simulate import Series
 
 
@@ -34,13 +34,13 @@ class Episodes(NamedTuple):
         return float(self.number @ (total + abs(series.estimate) * weight) / series.weights.sum())
 
     def _weight(self, series: Series, offered: float) -> Array:
-        measure = MEASURES[series.measure]
+        measure = measure_of(series.measure)
         if "input" in measure.needs:
             return np.asarray(self.volume + self.time * offered)
         return self.events if measure.over == "periods" else self.time
 
     def _total(self, series: Series, weight: Array, outline: Outline) -> Array:
-        measure = MEASURES[series.measure]
+        measure = measure_of(series.measure)
         if series.measure == "regime" and series.statistic == "mean":
             return weight * (outline.regimes - 1)
         if series.measure == "switch_rate":
@@ -55,5 +55,5 @@ class Episodes(NamedTuple):
 
 def is_area(series: Series) -> bool:
     """Whether a series sums a height over time or over volume, so that an episode adds the square of its size."""
-    measure = MEASURES[series.measure]
+    measure = measure_of(series.measure)
     return series.statistic == "mean" and measure.over != "periods" and measure.type != "count"

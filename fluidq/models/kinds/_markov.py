@@ -12,6 +12,7 @@ from fluidq._errors import ModelError, suggest
 from fluidq._internal import internal
 from fluidq._types import Array
 from fluidq.models._buffer import Regime, Setting
+from fluidq.models._features import Feature
 from fluidq.models._fields import Generator, Matrix, Rates, SparseGenerator, require_non_negative, require_shape
 from fluidq.models._fluid import NO_INPUT, ModelWithRegimes, lacks_of_driver
 from fluidq.models._rates import checked_generator, checked_jumps, net_rates, require_one_class
@@ -152,8 +153,12 @@ class MarkovFluid(ModelWithRegimes):
         return not self.is_sparse
 
     @property
-    def reacts(self) -> bool:
-        return self.regimes is not None or any(getattr(self, key) is not None for key in _END_RULES)
+    def features(self) -> frozenset[Feature]:
+        has = {
+            Feature.END_RULES: any(getattr(self, key) is not None for key in _END_RULES),
+            Feature.EMPTY_GENERATOR: self.empty_generator is not None,
+        }
+        return super().features | {feature for feature, is_there in has.items() if is_there}
 
     @property
     def has_flat_states(self) -> bool:

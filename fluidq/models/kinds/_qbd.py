@@ -90,5 +90,5 @@ class FiniteQBD(Model):
         return True
 
     def _lacks(self) -> dict[str, str]:
-        needs = ("busy periods", "output", "start", "horizon", "regimes")
+        needs = ("fluid", "demand", "no top", "busy periods", "output", "start", "horizon", "regimes")
         return dict.fromkeys(needs, "it is a measure of fluid models, and this is a qbd")

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidq._errors import FluidqError
+from fluidq._quantities import Quantity
 from fluidq._search import Reading, Span, find_edge
 from fluidq._types import Array
 from fluidq.analytic import solve
-from fluidq.plan._quantities import Quantity
 from fluidq.plan._question import LOSSES
 from fluidq.plan._sizing import Evidence, Sizing
 

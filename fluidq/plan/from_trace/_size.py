@@ -9,10 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from fluidq._errors import FluidqError, UnstableError, UsageError
+from fluidq._quantities import Quantity
 from fluidq._search import ACCURACY, Reading, Span, find_edge
 from fluidq.analytic import solve
 from fluidq.models import Model
-from fluidq.plan._quantities import Quantity
 from fluidq.plan._question import LOSSES, Question, pose
 from fluidq.plan._sizing import Evidence, Played, Sizing
 from fluidq.plan._solved import size_by_solving

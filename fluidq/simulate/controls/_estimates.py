@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fluidq._types import Array
-from fluidq.measures import MEASURES
+from fluidq.measures import measure_of
 from fluidq.simulate._series import MERGED, Series
 from fluidq.simulate.controls._coverage import Coverage
 from fluidq.simulate.controls._design import AREA, REWARDS, Design
@@ -88,7 +88,7 @@ class Estimates:
         return bool(np.mean(np.abs(sums) > rounding) >= share)
 
     def _ratio(self, fitted: Fitted, name: str, point: float, numerator: Sum, denominator: Sum) -> Series:
-        statistic = MEASURES[name].statistic if math.isnan(point) else "sf"
+        statistic = measure_of(name).statistic if math.isnan(point) else "sf"
         totals = _summed(fitted.totals, numerator)
         weights = _summed(fitted.totals, denominator)
         series = Series(name, statistic, point, totals, weights, sampling="controlled")

@@ -11,7 +11,7 @@ import numpy as np
 
 from fluidq._errors import LimitError
 from fluidq._types import Array
-from fluidq.measures import MEASURES
+from fluidq.measures import measure_of
 from fluidq.models import Model
 from fluidq.simulate._draws import PATH_PILOT, stream
 from fluidq.simulate._points import spread
@@ -63,7 +63,7 @@ def plan_paths(
         for measure in QUESTIONS[question]:
             if model.why_not(measure) or measure == "p_full_first":
                 continue
-            if not MEASURES[measure].is_distribution:
+            if not measure_of(measure).is_distribution:
                 chosen[measure] = np.zeros(1)  # so that it shows if a mean rests on a few paths
             elif points is None:
                 chosen[measure] = pilot.points(measure, sample, sets[question].cutoff)

@@ -38,7 +38,7 @@ class ShortSighted(Distribution):
 
 
 def distributions_of(solution):
-    return [getattr(solution, name) for name in solution.measures if fluidq.measures.MEASURES[name].is_distribution]
+    return [getattr(solution, name) for name in solution.measures if fluidq.measures.measure_of(name).is_distribution]
 
 
 def test_the_median_is_the_middle_quantile():

@@ -60,7 +60,7 @@ def mountains(draw):
 def assert_within_estimates(model, skip=("busy_period",)):
     exact, ours = fluidq.solve(model, method="doubling"), fluidq.solve(model, method="transform")
     for name in set(ours.measures) - set(skip):
-        if fluidq.measures.MEASURES[name].is_distribution:
+        if fluidq.measures.measure_of(name).is_distribution:
             law = getattr(exact, name)
             x = np.minimum(law.isf([0.7, 1e-2, 1e-9]), 0.999 * law.top)
             rows = [(law.sf(x), getattr(ours, name).sf(x), ours.error(name, x), exact.error(name, x))]

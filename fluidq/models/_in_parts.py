@@ -1,0 +1,65 @@
+"""What the kinds share that have several buffers."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar
+
+from fluidq._errors import ModelError
+from fluidq.measures import measure_of, part_of
+from fluidq.models._base import Model, folded
+
+
+class ModelInParts(Model):
+    """A kind whose measures belong to its parts, and go by paths such as "buffers.2.level".
+
+    A kind gives `parts`, `top_of`, `_lacks_of`, and in `_measures` those of the whole ("") and of each group of parts.
+    """
+
+    _measures: ClassVar[Mapping[str, tuple[str, ...]]]
+
+    if not TYPE_CHECKING:
+        start: ClassVar[None] = None
+        horizon: ClassVar[None] = None
+
+    def _check(self) -> None:
+        for group, names in self.parts.items():
+            given = [folded(name) for name in names if name is not None]
+            if twice := next((name for name in given if given.count(name) > 1), None):
+                raise ModelError(f"{group}: two have the name '{twice:.40}'; give each its own")
+
+    def _lacks(self) -> dict[str, str]:
+        return self._lacks_of("")
+
+    def _lacks_of(self, part: str) -> dict[str, str]:
+        """Map each thing that a measure may need, and the part has not, to the reason."""
+        raise NotImplementedError
+
+    @cached_property
+    def vocabulary(self) -> tuple[str, ...]:
+        paths = list(self._measures.get("", ()))
+        for group, names in self.parts.items():
+            paths += [f"{group}.{index}.{name}" for index in range(len(names)) for name in self._measures[group]]
+        return tuple(paths)
+
+    @cached_property
+    def _paths(self) -> frozenset[str]:
+        return frozenset(self.vocabulary)
+
+    def _unmet(self, measure: str) -> dict[str, str]:
+        declared = measure_of(measure)
+        if measure not in self._paths:
+            return {"part": self._where_to_find(declared.name)}
+        lacks = self._lacks_of(part_of(measure))
+        return {need: lacks[need] for need in ("steady state", *declared.needs) if need in lacks}
+
+    def _where_to_find(self, name: str) -> str:
+        for group, names in self._measures.items():
+            if name in names:
+                return f"ask for it as {group}.0.{name}" if group else f"it is of the whole {self.kind}: ask for {name}"
+        return f"the kind '{self.kind}' has no such measure"
+
+    @property
+    def top(self) -> float:
+        """The whole has no level. See `top_of`."""
+        return math.inf
