@@ -34,6 +34,7 @@ class Regime(Record):
     input_rates: Rates | None = None
     output_rates: Rates | None = None
     generator: Generator | None = None
+    variances: Rates | None = None
     capacity: Positive | None = None
 
     def _check(self) -> None:
@@ -47,8 +48,8 @@ class Regime(Record):
 class Setting(NamedTuple):
     """One regime with all that it inherits. Regime 0 has an `above` of -inf.
 
-    A `markov` model fills `generator`, `net` and, if it has them, the input and output `flows`. Sources and servers
-    fill `capacity`.
+    A `markov` model fills `generator`, `net`, `variances` and, if it has them, the input and output `flows`. None of
+    them counts the jumps. Sources and servers fill `capacity`.
     """
 
     above: float = -math.inf
@@ -57,6 +58,7 @@ class Setting(NamedTuple):
     generator: Array = np.zeros((0, 0))
     net: Array = np.zeros(0)
     flows: tuple[Array, Array] | None = None
+    variances: Array = np.zeros(0)
 
     def has_begun_at(self, level: float) -> bool:
         """Whether a path that has risen to `level` has begun this regime."""

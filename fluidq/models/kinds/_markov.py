@@ -1,5 +1,6 @@
 """The `markov` kind: a fluid queue driven by a finite Markov chain."""
 
+import itertools
 import math
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any
@@ -7,10 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator
 
-from fluidq._chains import block, closed_classes, law_of, recurrent_states, stationary
+from fluidq._chains import block, closed_classes, law_of, recurrent_states, stationary, with_diagonal
 from fluidq._errors import ModelError, suggest
 from fluidq._internal import internal
 from fluidq._types import Array
+from fluidq.measures import MEASURES
 from fluidq.models._buffer import Regime, Setting
 from fluidq.models._features import Feature
 from fluidq.models._fields import Generator, Matrix, Rates, SparseGenerator, require_non_negative, require_shape
@@ -18,6 +20,7 @@ from fluidq.models._fluid import NO_INPUT, ModelWithRegimes, lacks_of_driver
 from fluidq.models._rates import checked_generator, checked_jumps, net_rates, require_one_class
 from fluidq.models._record import frozen
 from fluidq.models._sparse import dense, is_sparse
+from fluidq.models.kinds._markov_jumps import Jump, JumpStream, stream_of
 from fluidq.models.kinds._markov_keys import prepared
 
 if TYPE_CHECKING:
@@ -37,6 +40,9 @@ class MarkovFluid(ModelWithRegimes):
     Give `rates` (net), or `input_rates` and `output_rates` (each a scalar or one a state). `empty_generator` drives
     the states of rate <= 0 while the buffer is empty, and `full_generator` those of rate >= 0 while it is full. On
     reaching an end, the state jumps by its row of `on_empty` or `on_full`.
+
+    With `variances` the level is a Markov-modulated Brownian motion, reflected at both ends. With `jumps` it also moves
+    at once, by amounts of any law.
     """
 
     kind: str = "markov"
@@ -49,15 +55,18 @@ class MarkovFluid(ModelWithRegimes):
     full_generator: Generator | None = None
     on_empty: Matrix | None = None
     on_full: Matrix | None = None
+    variances: Rates | None = None
+    jumps: tuple[Jump, ...] | None = None
 
     _has_named_states = True
-    _regime_keys = ("rates", "input_rates", "output_rates", "generator")
+    _regime_keys = ("rates", "input_rates", "output_rates", "generator", "variances")
 
     @classmethod
     def _prepared(cls, keys: dict[str, Any]) -> dict[str, Any]:
         return prepared(keys)
 
     def _check_driver(self) -> None:
+        self._settle("jumps", self.jumps or None)
         self._check_matrices()
         if self.states is not None and not len(set(self.states)) == len(self.states) == self.size:
             raise ModelError(f"states: needs {self.size} different names, {_ONE_A_STATE}")
@@ -67,16 +76,18 @@ class MarkovFluid(ModelWithRegimes):
         self._check_rates(self, place="")
         if self.regimes is not None:
             self._settle("regimes", tuple(self._checked_regime(index) for index in range(len(self.regimes))))
-        if not self.reacts:
+        self._check_noise()
+        if self._is_plain:
             self._check_long_run()
         elif self._drains():
-            _ = self._reacting_long_run
+            _ = self._long_run
         if self.start is not None:
             self._check_start_state(self.start.level)
 
     def _check_matrices(self) -> None:
-        if self.reacts or self.start is not None or self.empty_generator is not None:
-            advice = "only a model without a start, regimes or rules at the ends may have more"
+        extras = (self.start, self.empty_generator, self.jumps, self.variances)
+        if self.reacts or any(extra is not None for extra in extras):
+            advice = "only a model without a start, regimes, rules at the ends, jumps or variances may have more"
             self._settle("generator", dense(self.generator, advice))
         self._settle("generator", checked_generator("generator", self.generator))
         for key in ("empty_generator", *_END_RULES):
@@ -88,11 +99,21 @@ class MarkovFluid(ModelWithRegimes):
     def _check_rates(self, keys: "MarkovFluid | Regime", place: str) -> None:
         if keys.rates is not None:
             require_shape(f"{place}rates", keys.rates, (self.size,), _ONE_A_STATE)
-        for key, flow in (("input_rates", keys.input_rates), ("output_rates", keys.output_rates)):
-            if flow is not None:
-                require_non_negative(place + key, flow)
-                if len(flow) > 1:
-                    require_shape(place + key, flow, (self.size,), f"{_ONE_A_STATE} (or one number for all)")
+        for key in ("input_rates", "output_rates", "variances"):
+            if (values := getattr(keys, key)) is not None:
+                require_non_negative(place + key, values)
+                if len(values) > 1:
+                    require_shape(place + key, values, (self.size,), f"{_ONE_A_STATE} (or one number for all)")
+
+    def _check_noise(self) -> None:
+        if self.has_noise and self.buffer == 0:
+            raise ModelError("buffer: is 0, so noise would lose an infinite volume; raise it, or remove 'variances'")
+        for key, matrix, height in (("on_empty", self.on_empty, 0.0), ("on_full", self.on_full, self.buffer)):
+            if matrix is not None and (moved := self.noisy_at(height) & (matrix.diagonal() < 1)).any():
+                raise ModelError(
+                    f"{key}: moves the state '{self.state_names[moved.argmax()]}', which is noisy at that end and so "
+                    "arrives there infinitely often; put a 1 on the diagonal of its row, or set its variance to 0"
+                )
 
     def _checked_regime(self, index: int) -> Regime:
         assert self.regimes is not None
@@ -122,7 +143,7 @@ class MarkovFluid(ModelWithRegimes):
             require_one_class(key, [[names[state] for state in each] for each in classes])
 
     def _check_start_state(self, level: float) -> None:
-        if self.start_state is None and len(closed_classes(self.settings[self.first_regime(level)].generator)) > 1:
+        if self.start_state is None and len(closed_classes(self.driver_generator(self.first_regime(level)))) > 1:
             raise ModelError(
                 "start: the generator in force at that level has several closed classes, and so no one steady state "
                 "to start from; add 'state' to the start"
@@ -132,11 +153,66 @@ class MarkovFluid(ModelWithRegimes):
         if self.buffer < math.inf or not self.drift_is_known:
             return
         highest = self.settings[-1]
-        for closed in closed_classes(highest.generator) if self.regimes else self._classes:
-            rates = highest.net[closed]
-            if rates.max() > 0:
-                shares = stationary(block(highest.generator, closed, closed)) if self.regimes else self.shares[closed]
-                self._require_top_regime_drains(float(shares @ rates), float(shares @ np.abs(rates)))
+        generator = self.driver_generator(-1)
+        up, down = self.jump_flows
+        for closed in self._classes if self._is_plain else closed_classes(generator):
+            if self._may_move(highest, sign=1)[closed].any():
+                shares = self.shares[closed] if self._is_plain else stationary(block(generator, closed, closed))
+                drift = shares @ (highest.net + up - down)[closed]
+                turnover = shares @ (np.abs(highest.net) + up + down)[closed]
+                self._require_top_regime_drains(float(drift), float(turnover) or 1.0)  # noise alone has none
+
+    def _may_move(self, setting: Setting, sign: int) -> Array:
+        """A mask of the states in which the level can rise or, with a `sign` of -1, fall."""
+        up, down = self.jump_flows
+        return np.asarray((sign * setting.net > 0) | (setting.variances > 0) | ((up if sign > 0 else down) > 0))
+
+    @cached_property
+    @internal
+    def jump_streams(self) -> tuple[JumpStream, ...]:
+        """The entries of `jumps` that ever occur, each with its rates as a matrix."""
+        streams = [stream_of(jump, self.size, f"jumps[{index}]") for index, jump in enumerate(self.jumps or ())]
+        return tuple(stream for stream in streams if stream.rates.any())
+
+    @cached_property
+    @internal
+    def jump_flows(self) -> tuple[Array, Array]:
+        """The mean volume per unit time that jumps offer in each state, and that which they demand."""
+        up, down = (
+            sum((stream.flow for stream in self.jump_streams if stream.sign == sign), np.zeros(self.size))
+            for sign in (1, -1)
+        )
+        return up, down
+
+    @internal
+    def driver_generator(self, regime: int = 0) -> Array:
+        """Return the generator of the driver in a regime, with the moves that jumps make on top of its own."""
+        own = self.settings[regime].generator
+        if not self.jump_streams:
+            return own
+        return with_diagonal(sum((stream.rates for stream in self.jump_streams), own))
+
+    @property
+    @internal
+    def has_noise(self) -> bool:
+        """Whether some state has a variance, in some regime."""
+        return any(setting.variances.any() for setting in self.settings)
+
+    @internal
+    def noisy_at(self, height: float) -> Array:
+        """Return a mask of the states that are noisy in some regime that touches a height."""
+        noisy = np.zeros(self.size, dtype=bool)
+        ceilings = [*(setting.above for setting in self.settings[1:]), self.buffer]
+        for setting, ceiling in zip(self.settings, ceilings, strict=True):
+            floor = max(setting.above, 0.0) if setting.until is None else setting.until
+            if floor <= height <= ceiling and floor < ceiling and height < math.inf:
+                noisy |= setting.variances > 0
+        return noisy
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether the generators and the net rates tell the long run, with no graph of the levels."""
+        return not (self.reacts or self.jump_streams or self.has_noise)
 
     @property
     @internal
@@ -183,7 +259,8 @@ class MarkovFluid(ModelWithRegimes):
 
     @cached_property
     def settings(self) -> tuple[Setting, ...]:
-        settings = [self._with_rates(Setting(generator=self.generator), self, place="")]
+        first = Setting(generator=self.generator, variances=np.zeros(self.size))
+        settings = [self._with_rates(first, self, place="")]
         for index, regime in enumerate(self.regimes or ()):
             setting = settings[-1]._replace(above=regime.above, until=regime.until)
             if regime.generator is not None:
@@ -192,6 +269,8 @@ class MarkovFluid(ModelWithRegimes):
         return tuple(settings)
 
     def _with_rates(self, inherited: Setting, keys: "MarkovFluid | Regime", place: str) -> Setting:
+        if keys.variances is not None:
+            inherited = inherited._replace(variances=keys.variances * np.ones(self.size))
         if keys.rates is not None:
             return inherited._replace(net=keys.rates, flows=None)
         if keys.input_rates is None and keys.output_rates is None:
@@ -220,41 +299,41 @@ class MarkovFluid(ModelWithRegimes):
 
     @cached_property
     def _classes(self) -> list[Array]:
-        return closed_classes(self.generator)
+        return closed_classes(self.driver_generator())
 
     @cached_property
     @internal
     def shares(self) -> Array:
-        """The stationary law of the model's own dense generator."""
-        shares: Array = frozen(law_of(self.generator, self._classes[0]))
+        """The stationary law of the dense driver in regime 0."""
+        shares: Array = frozen(law_of(self.driver_generator(), self._classes[0]))
         return shares
 
     @cached_property
-    def _reacting_long_run(self) -> "LongRun":
-        from fluidq.models.kinds._markov_long_run import EndRules, LevelGraph, LongRun
+    def _long_run(self) -> "LongRun":
+        from fluidq.models.kinds._markov_long_run import EndRules, LongRun, long_run
 
         if self._always_comes_back():
             states = np.arange(self.size)
             return LongRun(above_floor=states, at_floor=states, by_regime=[states] * len(self.settings))
         floor = EndRules(generator=self.empty_generator, jumps=self.on_empty)
         ceiling = EndRules(generator=self.full_generator, jumps=self.on_full)
-        return LevelGraph(self.settings, self.buffer, floor, ceiling).long_run(self.state_names)
+        return long_run(self.settings, self.jump_streams, self.buffer, (floor, ceiling), self.state_names)
 
     def _always_comes_back(self) -> bool:
         """A quick test for the usual case: all states reach each other, and the level can leave 0 and always fall."""
         generators = [setting.generator for setting in self.settings] + [self.empty_generator, self.full_generator]
         distinct = {id(each): each for each in generators if each is not None}.values()
         connected = all(len(closed_classes(each)[0]) == self.size for each in distinct)
-        falls = all(setting.net.min() < 0 for setting in self.settings)
-        rises = np.all([setting.net > 0 for setting in self.settings if setting.above <= 0], axis=0).any()
+        falls = all(self._may_move(setting, sign=-1).any() for setting in self.settings)
+        rises = np.all([self._may_move(each, sign=1) for each in self.settings if each.above <= 0], axis=0).any()
         return connected and falls and bool(rises) and self.on_empty is None
 
     @cached_property
     @internal
     def long_run_classes(self) -> list[tuple[Array, Array]]:
         """The closed classes of level and state together: the states met above level 0, and those met at it."""
-        if self.reacts:
-            return [(self._reacting_long_run.above_floor, self._reacting_long_run.at_floor)]
+        if not self._is_plain:
+            return [(self._long_run.above_floor, self._long_run.at_floor)]
         net = self.net
         closed = self._classes[0]
         nobody = closed[:0]
@@ -271,17 +350,17 @@ class MarkovFluid(ModelWithRegimes):
     @internal
     def recurrent(self) -> Array:
         """The states that occur in the long run; all of them, if a reacting level grows without bound."""
-        if self.reacts and not self._drains():
+        if not (self._is_plain or self._drains()):
             return np.arange(self.size)
-        if not self.reacts and self.empty_generator is None:
+        if self._is_plain and self.empty_generator is None:
             return self._classes[0].copy()
         return np.union1d(*self.long_run_classes[0])
 
     def _driver_lacks(self) -> dict[str, str]:
-        if self.reacts:
-            rises = len(self._reacting_long_run.above_floor) > 0
-            falls = len(self._reacting_long_run.at_floor) > 0
-            by_regime = self._reacting_long_run.by_regime
+        if not self._is_plain:
+            rises = len(self._long_run.above_floor) > 0
+            falls = len(self._long_run.at_floor) > 0
+            by_regime = self._long_run.by_regime
         else:
             recurrent = self.recurrent
             net = self.net[recurrent]
@@ -292,8 +371,36 @@ class MarkovFluid(ModelWithRegimes):
         if len(flows) < len(self.settings):
             return lacks_of_driver(rises=rises, falls=falls, no_flows=NO_INPUT)
         inflow, outflow = np.hstack([np.array(each)[:, states] for each, states in zip(flows, by_regime, strict=True)])
-        lacks = lacks_of_driver(rises=rises, falls=falls, no_flows=None if inflow.any() else "no fluid is ever offered")
-        leaving = np.minimum(inflow, outflow) if self.buffer == 0 else outflow
+        up, down = (flow[np.concatenate(by_regime)] for flow in self.jump_flows)
+        is_offered = (inflow + up).any()
+        lacks = lacks_of_driver(rises=rises, falls=falls, no_flows=None if is_offered else "no fluid is ever offered")
+        leaving = np.minimum(inflow, outflow) if self.buffer == 0 else outflow + down
         if not leaving.any():
             lacks["output"] = "no fluid ever leaves the buffer"
         return lacks
+
+    def _unmet(self, measure: str) -> dict[str, str]:
+        unmet = super()._unmet(measure)
+        if self.has_noise and (reason := self._blurred_by_noise(measure)):
+            return unmet | {"no noise": f"it has no meaning with these 'variances': {reason}"}
+        return unmet
+
+    def _blurred_by_noise(self, measure: str) -> str | None:
+        """Say why a Brownian path, which crosses every level that it touches infinitely often, has no such measure."""
+        if "busy periods" in MEASURES[measure].needs and self.noisy_at(0.0).any():
+            return "a noisy level touches 0 infinitely often, so there are no busy periods"
+        if measure in ("valley", "peak_count"):
+            return "a noisy level has infinitely many peaks and valleys"
+        if measure == "loss_periods" and self.noisy_at(self.buffer).any():
+            return "a noisy level touches the top infinitely often"
+        if measure == "delay":
+            return "noise is neither input nor output, so there are no drops to follow"
+        if measure == "switch_rate":
+            for below, above in itertools.pairwise(self.settings):
+                if above.until is None and above.above < self.buffer:
+                    # A state that is noisy on one side comes straight back, unless the other side carries it away.
+                    from_below = (below.variances > 0) & (above.above > 0) & (above.net < 0)
+                    from_above = (above.variances > 0) & ((below.variances > 0) | (below.net > 0) | (above.above == 0))
+                    if (from_below | from_above).any():
+                        return "a noisy level crosses a plain threshold infinitely often; give the regime an 'until'"
+        return None

@@ -13,16 +13,17 @@ from fluidq.models._numbers import is_narrow
 from fluidq.models._record import fold_keys
 
 _FLOWS = ("input_rates", "output_rates")
-_BY_STATE = ("generator", "rates", *_FLOWS, "empty_generator", "full_generator", "on_empty", "on_full")
+_BY_STATE = ("generator", "rates", *_FLOWS, "variances", "empty_generator", "full_generator", "on_empty", "on_full")
 
 
 def prepared(keys: dict[str, Any]) -> dict[str, Any]:
     """Return the keys in the order of `states`. Without that key, labels set the order and name the states."""
     keys = dict(keys)
     tables = {"": keys}
-    if isinstance(keys.get("regimes"), list | tuple):
-        keys["regimes"] = [fold_keys(each) if isinstance(each, Mapping) else each for each in keys["regimes"]]
-        tables |= {f"regimes[{index}].": each for index, each in enumerate(keys["regimes"]) if isinstance(each, dict)}
+    for name in ("regimes", "jumps"):
+        if isinstance(keys.get(name), list | tuple):
+            keys[name] = [fold_keys(each) if isinstance(each, Mapping) else each for each in keys[name]]
+            tables |= {f"{name}[{index}].": each for index, each in enumerate(keys[name]) if isinstance(each, dict)}
     found = {
         (prefix, name): read_key(prefix + name, table[name])
         for prefix, table in tables.items()

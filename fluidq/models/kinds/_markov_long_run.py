@@ -2,7 +2,8 @@
 
 Only the signs of the rates matter. The level is cut at 0, the top and each threshold. A place is one of those heights,
 or the gap above one, in a regime. A stay in a state may last any time, so it can take the level to either end of a gap.
-That gives a graph on (place, state), whose closed classes are those of the queue.
+That gives a graph on (place, state), whose closed classes are those of the queue. Jumps and noise enter it as further
+states that rise or fall.
 """
 
 import math
@@ -16,6 +17,7 @@ from fluidq._chains import closed_classes
 from fluidq._errors import ModelError
 from fluidq._types import Array
 from fluidq.models._buffer import Setting
+from fluidq.models.kinds._markov_jumps import JumpStream
 
 
 class EndRules(NamedTuple):
@@ -33,6 +35,42 @@ class LongRun(NamedTuple):
     by_regime: list[Array]
 
 
+def long_run(
+    settings: Sequence[Setting],
+    streams: Sequence[JumpStream],
+    top: float,
+    ends: tuple[EndRules, EndRules],
+    names: Sequence[str],
+) -> LongRun:
+    """Return what recurs, or refuse a queue whose long run depends on where it starts."""
+    size = len(names)
+    if not (streams or any(setting.variances.any() for setting in settings)):
+        return _LevelGraph(settings, top, *ends).long_run(names)
+    # After the states come their twins, which fall where a noisy state rises, and then a copy for each stream of jumps.
+    copies = 2 + len(streams)
+
+    def links(generator: Array) -> Array:
+        whole = np.zeros((copies * size, copies * size))
+        whole[:size] = np.hstack([generator, np.eye(size), *(stream.rates for stream in streams)])
+        whole[size:, :size] = np.tile(np.eye(size), (copies - 1, 1))
+        return whole
+
+    def signs(setting: Setting) -> Array:
+        rising, falling = (np.where(setting.variances > 0, sign, setting.net) for sign in (1, -1))
+        return np.concatenate([rising, falling, np.repeat([stream.sign for stream in streams], size)])
+
+    def rules(end: EndRules) -> EndRules:
+        return EndRules(
+            generator=None if end.generator is None else links(end.generator),
+            jumps=None if end.jumps is None else np.kron(np.eye(copies), end.jumps),
+        )
+
+    unfolded = [setting._replace(generator=links(setting.generator), net=signs(setting)) for setting in settings]
+    found = _LevelGraph(unfolded, top, rules(ends[0]), rules(ends[1])).long_run(list(names) * copies)
+    above_floor, at_floor, *by_regime = (np.unique(each % size) for each in (*found[:2], *found.by_regime))
+    return LongRun(above_floor, at_floor, by_regime)
+
+
 class _Place(NamedTuple):
     height: float
     regime: int
@@ -47,7 +85,7 @@ class _Link(NamedTuple):
     targets: Array
 
 
-class LevelGraph:
+class _LevelGraph:
     """The graph of a queue with these regimes, top and rules."""
 
     def __init__(self, settings: Sequence[Setting], top: float, floor: EndRules, ceiling: EndRules) -> None:
@@ -167,7 +205,7 @@ def _distinct(states: list[int]) -> Array:
 def _where(members: list[tuple[_Place, int]], names: Sequence[str]) -> str:
     heights = [place.height for place, _ in members]
     states = sorted({state for _, state in members})
-    shown = ", ".join(names[state] for state in states[:5])
+    shown = ", ".join(list(dict.fromkeys(names[state] for state in states))[:5])
     if min(heights) == max(heights):
         return f"at level {min(heights):g} (states {shown})"
     return f"between the levels {min(heights):g} and {max(heights):g} (states {shown})"
