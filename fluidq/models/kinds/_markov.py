@@ -1,6 +1,5 @@
 """The `markov` kind: a fluid queue driven by a finite Markov chain."""
 
-import itertools
 import math
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,7 +11,6 @@ from fluidq._chains import block, closed_classes, law_of, recurrent_states, stat
 from fluidq._errors import ModelError, suggest
 from fluidq._internal import internal
 from fluidq._types import Array
-from fluidq.measures import MEASURES
 from fluidq.models._buffer import Regime, Setting
 from fluidq.models._features import Feature
 from fluidq.models._fields import Generator, Matrix, Rates, SparseGenerator, require_non_negative, require_shape
@@ -22,6 +20,7 @@ from fluidq.models._record import frozen
 from fluidq.models._sparse import dense, is_sparse
 from fluidq.models.kinds._markov_jumps import Jump, JumpStream, stream_of
 from fluidq.models.kinds._markov_keys import prepared
+from fluidq.models.kinds._markov_noise import blurred_by_noise, check_noise
 
 if TYPE_CHECKING:
     from fluidq.models.kinds._markov_long_run import LongRun
@@ -76,7 +75,8 @@ class MarkovFluid(ModelWithRegimes):
         self._check_rates(self, place="")
         if self.regimes is not None:
             self._settle("regimes", tuple(self._checked_regime(index) for index in range(len(self.regimes))))
-        self._check_noise()
+        if self.has_noise:
+            check_noise(self.settings, self.buffer, self.on_empty, self.on_full, self.state_names)
         if self._is_plain:
             self._check_long_run()
         elif self._drains():
@@ -104,16 +104,6 @@ class MarkovFluid(ModelWithRegimes):
                 require_non_negative(place + key, values)
                 if len(values) > 1:
                     require_shape(place + key, values, (self.size,), f"{_ONE_A_STATE} (or one number for all)")
-
-    def _check_noise(self) -> None:
-        if self.has_noise and self.buffer == 0:
-            raise ModelError("buffer: is 0, so noise would lose an infinite volume; raise it, or remove 'variances'")
-        for key, matrix, height in (("on_empty", self.on_empty, 0.0), ("on_full", self.on_full, self.buffer)):
-            if matrix is not None and (moved := self.noisy_at(height) & (matrix.diagonal() < 1)).any():
-                raise ModelError(
-                    f"{key}: moves the state '{self.state_names[moved.argmax()]}', which is noisy at that end and so "
-                    "arrives there infinitely often; put a 1 on the diagonal of its row, or set its variance to 0"
-                )
 
     def _checked_regime(self, index: int) -> Regime:
         assert self.regimes is not None
@@ -196,18 +186,8 @@ class MarkovFluid(ModelWithRegimes):
     @internal
     def has_noise(self) -> bool:
         """Whether some state has a variance, in some regime."""
-        return any(setting.variances.any() for setting in self.settings)
-
-    @internal
-    def noisy_at(self, height: float) -> Array:
-        """Return a mask of the states that are noisy in some regime that touches a height."""
-        noisy = np.zeros(self.size, dtype=bool)
-        ceilings = [*(setting.above for setting in self.settings[1:]), self.buffer]
-        for setting, ceiling in zip(self.settings, ceilings, strict=True):
-            floor = max(setting.above, 0.0) if setting.until is None else setting.until
-            if floor <= height <= ceiling and floor < ceiling and height < math.inf:
-                noisy |= setting.variances > 0
-        return noisy
+        given = [self.variances, *(regime.variances for regime in self.regimes or ())]
+        return any(variances is not None and variances.any() for variances in given)
 
     @property
     def _is_plain(self) -> bool:
@@ -233,6 +213,8 @@ class MarkovFluid(ModelWithRegimes):
         has = {
             Feature.END_RULES: any(getattr(self, key) is not None for key in _END_RULES),
             Feature.EMPTY_GENERATOR: self.empty_generator is not None,
+            Feature.JUMPS: any(jump.rates.any() for jump in self.jumps or ()),
+            Feature.NOISE: self.has_noise,
         }
         return super().features | {feature for feature, is_there in has.items() if is_there}
 
@@ -377,30 +359,14 @@ class MarkovFluid(ModelWithRegimes):
         leaving = np.minimum(inflow, outflow) if self.buffer == 0 else outflow + down
         if not leaving.any():
             lacks["output"] = "no fluid ever leaves the buffer"
+        if not (outflow + down).any():
+            lacks["demand"] = "no fluid is ever demanded"
         return lacks
 
     def _unmet(self, measure: str) -> dict[str, str]:
         unmet = super()._unmet(measure)
-        if self.has_noise and (reason := self._blurred_by_noise(measure)):
+        if self.has_noise and (reason := blurred_by_noise(measure, self.settings, self.buffer)):
             return unmet | {"no noise": f"it has no meaning with these 'variances': {reason}"}
+        if self.jump_streams and measure == "delay":
+            return unmet | {"no jumps": "it is the wait of a drop of fluid, and is not defined with 'jumps'"}
         return unmet
-
-    def _blurred_by_noise(self, measure: str) -> str | None:
-        """Say why a Brownian path, which crosses every level that it touches infinitely often, has no such measure."""
-        if "busy periods" in MEASURES[measure].needs and self.noisy_at(0.0).any():
-            return "a noisy level touches 0 infinitely often, so there are no busy periods"
-        if measure in ("valley", "peak_count"):
-            return "a noisy level has infinitely many peaks and valleys"
-        if measure == "loss_periods" and self.noisy_at(self.buffer).any():
-            return "a noisy level touches the top infinitely often"
-        if measure == "delay":
-            return "noise is neither input nor output, so there are no drops to follow"
-        if measure == "switch_rate":
-            for below, above in itertools.pairwise(self.settings):
-                if above.until is None and above.above < self.buffer:
-                    # A state that is noisy on one side comes straight back, unless the other side carries it away.
-                    from_below = (below.variances > 0) & (above.above > 0) & (above.net < 0)
-                    from_above = (above.variances > 0) & ((below.variances > 0) | (below.net > 0) | (above.above == 0))
-                    if (from_below | from_above).any():
-                        return "a noisy level crosses a plain threshold infinitely often; give the regime an 'until'"
-        return None
