@@ -1,0 +1,215 @@
+"""Numbers with units, by Pint: what a person types becomes a bare number, and a bare number what a person would say.
+
+A bare number is in a record's own unit of volume, and in seconds. Pint takes half a second to start, so it is imported
+only when a unit is met.
+"""
+
+import math
+import re
+from collections.abc import Callable
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
+from functools import cache
+from typing import Any, Literal, NamedTuple
+
+from fluidq._errors import ModelError
+from fluidq.files import parse_number
+
+Rounding = Literal["nearest", "up", "down"]
+
+_WITH_A_UNIT = re.compile(r"\s*(?P<number>[-+]?[\d.][\d.,'\s]*(?:[eE][-+]?\d+)?)\s*(?P<unit>(?:[^\W\d]|[/%]).*?)\s*")
+# What people type, and what Pint must be given. To Pint, "Mb" is a megabarn.
+_SPELLINGS = (
+    (r"(?<=[a-z])([23])\b", r"**\1"),
+    (r"(?i)\b(?:kw|kwp)\b", "kW"),
+    (r"(?i)\bkwh\b", "kWh"),
+    (r"\b(?:Mwh|MWH|mwh)\b", "MWh"),
+    (r"\bK(?=B\b|b\b|bit|bps)", "k"),
+    (r"\b([kMGT]i?|)b\b", r"\1bit"),
+    (r"(?i)\b(?:bytes?|bits?|lit(?:re|er)s?|watts?|gallons?)\b", lambda word: word[0].lower()),
+    (r"^(?=/|per\b)", "1 "),
+)
+_DEFINITIONS = ("cfs = foot**3 / second", "cumec = meter**3 / second", "gpm = gallon / minute", "mgd = Mgallon / day")
+_LADDERS = (
+    ("Wh", "kWh", "MWh", "GWh", "TWh"),
+    ("W", "kW", "MW", "GW"),
+    ("L", "m3"),
+    ("B", "kB", "MB", "GB", "TB"),
+    ("bit", "kbit", "Mbit", "Gbit", "Tbit"),
+)
+_TIMES = {"s": 1.0, "min": 60.0, "h": 3600.0, "day": 86_400.0}
+_YEAR = 365.25 * _TIMES["day"]
+_DIGITS = 4  # a record is seldom measured to more
+_ROUNDINGS = {"nearest": ROUND_HALF_EVEN, "up": ROUND_CEILING, "down": ROUND_FLOOR}
+_OWN_RANGE = (1.0, 1e5)  # within this range an amount stays in the record's own multiple, such as kWh
+_IMPLAUSIBLE = 50.0  # times the mean; a rate per minute that is taken for one per second is off by 60
+
+
+class Shown(NamedTuple):
+    """A unit to print in: its `name`, and its `size` as a bare number."""
+
+    name: str
+    size: float = 1.0
+
+    def __call__(self, bare: float, rounding: Rounding = "nearest") -> str:
+        """Return a bare number in this unit, to four digits. A least size is rounded "up", so that it still serves."""
+        if not math.isfinite(bare):
+            return f"{bare:g}"
+        without_noise = f"{bare / self.size:.12g}"
+        number = float(Context(_DIGITS, _ROUNDINGS[rounding]).create_decimal(without_noise))
+        digits = f"{number:.0f}" if 1e3 <= abs(number) < 1e9 else f"{number:.{_DIGITS}g}"
+        return f"{digits} {self.name}".rstrip()
+
+
+class Units(NamedTuple):
+    """A record's unit of `volume`, such as "m3" or "kW s", or "" if it names none. It gave its rates `per` seconds."""
+
+    volume: str = ""
+    per: float = 1.0
+
+    def bare_volume(self, value: Any) -> Any:
+        """Return "500 kWh" as a number. What has no unit is returned as it is."""
+        return self._bare(value, self.volume, "a volume", self.for_volume)
+
+    def bare_rate(self, value: Any) -> Any:
+        """Return "36 m3/h" as a number per second. What has no unit is returned as it is."""
+        return self._bare(value, f"({self.volume or 1}) / s", "a rate", self.for_rate)
+
+    def _bare(self, value: Any, own: str, what: str, example: Callable[[float], Shown]) -> Any:
+        if (typed := split(value)) is None:
+            return value
+        number, unit = typed
+        if (size := factor(unit, own)) is not None:
+            return number * size
+        if not self.volume:
+            raise ModelError(f"'{value}' has a unit, but the record names none; give its unit too (unit, --unit)")
+        raise ModelError(f"'{value}' has the wrong dimension: {what} of this record is in {example(math.nan).name}")
+
+    def for_volume(self, typical: float) -> Shown:
+        """Return the unit in which a person would give volumes of about this size."""
+        if self.volume.endswith("W s"):  # what a power fills
+            return _on_its_ladder(Shown(self.volume.removesuffix(" s") + "h", _TIMES["h"]), typical)
+        return _on_its_ladder(Shown(self.volume), typical)
+
+    def for_rate(self, typical: float) -> Shown:
+        """Return the unit in which a person would give rates of about this size."""
+        if self.volume.endswith(" s"):
+            return _on_its_ladder(Shown(self.volume.removesuffix(" s")), typical)
+        if self.volume.endswith("Wh"):
+            return _on_its_ladder(Shown(self.volume.removesuffix("h"), 1 / _TIMES["h"]), typical)
+        if not self.volume:
+            return Shown("per s")
+        time = max((name for name, size in _TIMES.items() if size <= max(self.per, 1)), key=_TIMES.__getitem__)
+        volume = self.for_volume(typical * _TIMES[time]) if self.volume != "m3" else Shown(self.volume)
+        return Shown(f"{volume.name}/{time}", volume.size / _TIMES[time])
+
+    def show_volume(self, bare: float, rounding: Rounding = "nearest") -> str:
+        """Return a volume as a person would give it, such as "518.3 kWh"."""
+        return self.for_volume(bare)(bare, rounding)
+
+    def show_rate(self, bare: float, rounding: Rounding = "nearest") -> str:
+        """Return a rate as a person would give it, such as "36 m3/h"."""
+        return self.for_rate(bare)(bare, rounding)
+
+    def doubt_about_rate(self, key: str, bare: float, mean: float) -> str | None:
+        """Warn of a rate, typed without a unit, that is far above the record's `mean`. Say what was probably meant."""
+        if not 0 < _IMPLAUSIBLE * mean < bare < math.inf:
+            return None
+        plausible = [name for name, size in _TIMES.items() if bare / size < _IMPLAUSIBLE * mean]
+        if not plausible or self.volume.endswith(" s"):
+            return None
+        stated = [name for name in plausible if _TIMES[name] == self.per]
+        if not stated and self.volume and factor(self.volume, "bit"):  # a link may well be that much faster
+            return None
+        time = min(stated or plausible, key=lambda name: abs(math.log(bare / _TIMES[name] / mean)))
+        meant = f"{bare:g}{self.volume}/{time}"
+        return (
+            f"A bare {key} is per second, so {bare:g} is {float(f'{bare / mean:.2g}'):,.0f} times the record's mean "
+            f"rate of {self.show_rate(mean)}. If you meant {meant}, write that."
+        )
+
+
+def split(value: Any) -> tuple[float, str] | None:
+    """Return the number and the unit of a text such as "36m3/h", or of a Pint quantity; or None if it has no unit."""
+    if hasattr(value, "magnitude") and hasattr(value, "units"):
+        return float(value.magnitude), f"{value.units:D}"
+    found = _WITH_A_UNIT.fullmatch(value) if isinstance(value, str) and parse_number(value) is None else None
+    if found is None:
+        return None
+    number = parse_number(found["number"])
+    if number is None:
+        raise ModelError(f"the number in '{value:.40}' can be read in two ways, or in none; write it as in 1500 or 1.5")
+    return number, found["unit"]
+
+
+def bare_time(value: Any) -> Any:
+    """Return "12 h" in seconds. What has no unit is returned as it is."""
+    if (typed := split(value)) is None:
+        return value
+    if (size := factor(typed[1], "s")) is None:
+        raise ModelError(f"'{value}' has the wrong dimension: it must be a time, such as '12 h'")
+    return typed[0] * size
+
+
+def for_time(typical: float) -> Shown:
+    """Return the unit in which a person would give times of about this many seconds."""
+    if typical >= 2 * _YEAR:
+        return Shown("years", _YEAR)
+    name = max((name for name, size in _TIMES.items() if 2 * size <= typical), key=_TIMES.__getitem__, default="s")
+    return Shown(name.replace("day", "days"), _TIMES[name])
+
+
+def show_time(seconds: float) -> str:
+    """Return a length of time as a person would give it, such as "12 h"."""
+    return for_time(seconds)(seconds)
+
+
+@cache
+def factor(unit: str, other: str) -> float | None:
+    """Return how many of the `other` unit make one `unit`, or None if their dimensions differ."""
+    if unit == other:
+        return 1.0
+    (size, roots), (other_size, other_roots) = _in_root_units(unit), _in_root_units(other)
+    return float(f"{size / other_size:.15g}") if roots == other_roots else None
+
+
+def _in_root_units(unit: str) -> tuple[float, Any]:
+    """Root units, unlike dimensions, tell bits from pure numbers. A word that Pint lacks counts things: "packets"."""
+    registry = _registry()
+    text = unit
+    for typed, meant in _SPELLINGS:
+        text = re.sub(typed, meant, text)  # type: ignore[call-overload]
+    try:
+        for word in re.findall(r"[A-Za-z]+", text):
+            if word != "per" and word not in registry:
+                registry.define(f"{word.removesuffix('s')} = [{word.removesuffix('s')}]")
+        size, roots = registry.get_root_units(text)
+        return float(size), roots
+    except Exception:  # Pint's parser raises errors of many kinds
+        raise ModelError(f"cannot read the unit '{unit:.40}'; write it as in kWh, m3/h or L/day") from None
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    registry: Any = pint.UnitRegistry()
+    for definition in _DEFINITIONS:
+        registry.define(definition)
+    return registry
+
+
+def _on_its_ladder(own: Shown, typical: float) -> Shown:
+    """Keep a multiple that was chosen for the record while it serves. Else take the largest that gives 1 or more."""
+    amount = abs(typical) / own.size
+    if not (own.name and 0 < amount < math.inf):
+        return own
+    is_plain = own.name.lower().startswith(("w", "b", "octet"))
+    if _OWN_RANGE[0] <= amount < (1e3 if is_plain else _OWN_RANGE[1]):
+        return own
+    for ladder in _LADDERS:
+        sizes = {name: factor(name, own.name) or math.nan for name in ladder}
+        is_metric = any(math.log10(size) % 1 == 0 for size in sizes.values())
+        if is_metric:
+            name = max((name for name in ladder if sizes[name] <= amount), key=sizes.__getitem__, default=ladder[0])
+            return Shown(name, sizes[name] * own.size)
+    return own
