@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from fluidq import analytic, compare, examples, measures, models, plan, report, simulate
     from fluidq.analytic import solve
     from fluidq.compare import fuzz, validate
-    from fluidq.models import BlockChain, FiniteQBD, MarkovFluid, Mountain, OnOff, QueueFed, load
+    from fluidq.models import BlockChain, FiniteQBD, Line, MarkovFluid, Mountain, OnOff, Priority, QueueFed, load
     from fluidq.plan import fit, size, sweep
 
 __version__ = "0.2.0"
@@ -19,11 +19,13 @@ __all__ = [
     "FiniteQBD",
     "FluidqError",
     "LimitError",
+    "Line",
     "MarkovFluid",
     "ModelError",
     "Mountain",
     "NotApplicableError",
     "OnOff",
+    "Priority",
     "QueueFed",
     "SolverError",
     "analytic",
@@ -44,7 +46,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "models": ("BlockChain", "FiniteQBD", "MarkovFluid", "Mountain", "OnOff", "QueueFed", "load"),
+    "models": ("BlockChain", "FiniteQBD", "Line", "MarkovFluid", "Mountain", "OnOff", "Priority", "QueueFed", "load"),
     "analytic": ("solve",),
     "compare": ("fuzz", "validate"),
     "plan": ("fit", "size", "sweep"),

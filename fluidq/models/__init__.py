@@ -6,6 +6,17 @@ from fluidq.models._features import FEEDBACK as FEEDBACK, STRAIGHT_PATHS as STRA
 from fluidq.models._fluid import FluidModel as FluidModel, ServedModel as ServedModel
 from fluidq.models._load import Draft as Draft, Source as Source, load
 from fluidq.models._rates import ROUNDING as ROUNDING, net_rates as net_rates, require_drains as require_drains
-from fluidq.models.kinds import BlockChain, FiniteQBD, MarkovFluid, Mountain, OnOff, QueueFed
+from fluidq.models.kinds import BlockChain, FiniteQBD, Line, MarkovFluid, Mountain, OnOff, Priority, QueueFed
 
-__all__ = ["BlockChain", "FiniteQBD", "MarkovFluid", "Model", "Mountain", "OnOff", "QueueFed", "load"]
+__all__ = [
+    "BlockChain",
+    "FiniteQBD",
+    "Line",
+    "MarkovFluid",
+    "Model",
+    "Mountain",
+    "OnOff",
+    "Priority",
+    "QueueFed",
+    "load",
+]

@@ -54,6 +54,12 @@ class Model(Record):
         """Return a copy with some keys changed. A nested key is a path, such as "sources.0.on.mean"."""
         return type(self)(**with_changes(self.to_keys(), {**(changes or {}), **keys}))
 
+    @classmethod
+    @internal
+    def spelt_out(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        """Return the keys with their short forms written out, so that each number has a path by which to change it."""
+        return keys
+
     def save(self, path: FilePath) -> Path:
         """Write the model as JSON if the name ends in .json, else as TOML."""
         return self.save_with_comment(path, "")
@@ -208,7 +214,7 @@ def _with_rows_on_one_line(toml: str) -> str:
 def with_changes(keys: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Set keys, given as paths, in a table of keys that may be changed in place."""
     for path, value in changes.items():
-        steps = re.findall(r"[^.\[\]\s]+", path.lower()) or [path]
+        steps = re.findall(r"[^.\[\]]+", folded(path)) or [path]
         if steps[0] == "start" and keys.get("start") is None:
             keys["start"] = {}
         keys = _set(keys, steps, value, path)
@@ -228,9 +234,17 @@ def _set(node: Any, steps: list[str], value: Any, path: str) -> Any:
     if not isinstance(node, list | np.ndarray):
         raise ModelError(f"{path}: '{steps[0]}' goes past a single value")
     items = list(node)
-    position = _position(steps[0], len(items), path)
+    names = [_name_of(item) for item in items]
+    is_name = steps[0] in names and not steps[0].isdecimal()
+    position = names.index(steps[0]) if is_name else _position(steps[0], len(items), path)
     items[position] = _set(items[position], steps[1:], value, path)
     return items
+
+
+def _name_of(item: Any) -> str | None:
+    """The name by which a member of a list may go in a path, as a machine or a class does."""
+    name = item.get("name") if isinstance(item, dict) else getattr(item, "name", None)
+    return folded(name) if isinstance(name, str) else None
 
 
 def _set_in_table(table: dict[str, Any], steps: list[str], value: Any, path: str) -> dict[str, Any]:
@@ -239,6 +253,8 @@ def _set_in_table(table: dict[str, Any], steps: list[str], value: Any, path: str
         raise ModelError(f"{path}: there is no key '{key}'; {suggest(key, table)}")
     if table.get("dist") == "exponential" and key in ("mean", "rate"):
         table = {"dist": "exponential"}
+    if key in _DERIVED_DIAGONALS and len(rest) == 2 and rest[0] == rest[1]:
+        raise ModelError(f"{path}: the diagonal is derived from the rates of its row, so change one of those")
     table[key] = _set(table.get(key), rest, value, path)
     if key in _DERIVED_DIAGONALS and rest:
         matrix = table[key] if is_sparse(table[key]) else checked_array(table[key], _limits.STATES)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from fluidq._errors import ModelError
 from fluidq.measures import measure_of, part_of
@@ -21,6 +21,10 @@ class ModelInParts(Model):
     if not TYPE_CHECKING:
         start: ClassVar[None] = None
         horizon: ClassVar[None] = None
+
+    @classmethod
+    def spelt_out(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        return cls._prepared(keys)
 
     def _check(self) -> None:
         for group, names in self.parts.items():

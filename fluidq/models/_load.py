@@ -18,10 +18,11 @@ from fluidq.models._arrays import FOLDER
 from fluidq.models._base import Model, with_changes
 from fluidq.models._record import fold_keys
 from fluidq.models._sparse import is_sparse
-from fluidq.models.kinds import BlockChain, FiniteQBD, MarkovFluid, Mountain, OnOff, QueueFed
+from fluidq.models.kinds import BlockChain, FiniteQBD, Line, MarkovFluid, Mountain, OnOff, Priority, QueueFed
 
 KINDS: dict[str, type[Model]] = {
-    kind.model_fields["kind"].default: kind for kind in (MarkovFluid, OnOff, QueueFed, BlockChain, Mountain, FiniteQBD)
+    kind.model_fields["kind"].default: kind
+    for kind in (MarkovFluid, OnOff, QueueFed, BlockChain, Mountain, FiniteQBD, Line, Priority)
 }
 Source = Model | FilePath | Mapping[str, Any]
 # Strings and comments, which are passed over, and each `odd` character outside them.
@@ -55,7 +56,7 @@ class Draft:
         """Return the checked model, with some keys changed."""
         token = FOLDER.set(self.path.parent if self.path else Path())
         try:
-            keys = with_changes(_copy(self.keys, 0), changes) if changes else dict(self.keys)
+            keys = dict(self.keys)
             if "kind" not in keys:
                 near = get_close_matches("kind", keys, n=1)
                 hint = f"did you mean it by '{near[0]}'?" if near else f"add one of {', '.join(KINDS)}"
@@ -63,6 +64,8 @@ class Draft:
             kind = str(keys.pop("kind")).strip().lower().replace("-", "_")
             if kind not in KINDS:
                 raise ModelError(f"unknown kind '{kind:.40}'; {suggest(kind, KINDS)}")
+            if changes:
+                keys = with_changes(KINDS[kind].spelt_out(_copy(keys, 0)), changes)
             return KINDS[kind](**keys)
         except ModelError as error:
             if self.path is None:

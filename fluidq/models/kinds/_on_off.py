@@ -5,6 +5,7 @@ import math
 from pydantic import Field
 
 from fluidq import _limits
+from fluidq._internal import internal
 from fluidq.models._fields import Count, Positive
 from fluidq.models._fluid import ServedModel
 from fluidq.models._record import Record
@@ -35,7 +36,13 @@ class OnOff(ServedModel):
         _limits.enforce(sum(each.count for each in self.sources), _limits.SOURCES, "sources ('count')")
 
     def _require_drains(self) -> None:
-        self._require_served(mean_input=sum(each.count * each.peak_rate * each.activity for each in self.sources))
+        self._require_served(self.mean_input)
+
+    @property
+    @internal
+    def mean_input(self) -> float:
+        """The mean rate that all the sources offer."""
+        return sum(each.count * each.peak_rate * each.activity for each in self.sources)
 
     @property
     def _highest_input(self) -> float:
