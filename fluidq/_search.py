@@ -91,6 +91,8 @@ class _Search:
         measure = self.readings[value].value
         if measure <= 0:
             return -math.inf
+        if self.target == 0:  # there is nothing to interpolate on, so the search is by halves
+            return math.inf
         return math.log(measure) - math.log(self.target)
 
     def allowed(self, value: float) -> float:

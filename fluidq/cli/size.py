@@ -1,6 +1,5 @@
 """The command `size`."""
 
-import math
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -34,9 +33,11 @@ def size(
         typer.Option(metavar="MEASURE=VALUE", help="Such as loss_fraction=1e-9 or 'time_to_empty<3600=0.01'."),
     ],
     capacity: Annotated[
-        float | None, typer.Option(help="The output rate; for a trace, in its volume per second.")
+        str | None, typer.Option(metavar="RATE", help="The output rate, such as 36m3/h. A bare one is per second.")
     ] = None,
-    buffer: Annotated[float | None, typer.Option(help="The buffer, while another key is varied.")] = None,
+    buffer: Annotated[
+        str | None, typer.Option(metavar="VOLUME", help="The buffer, such as 500kWh, while another key is varied.")
+    ] = None,
     method: Annotated[
         str | None, typer.Option(metavar="NAME", help="'simulation', to simulate a model that could be solved.")
     ] = None,
@@ -74,7 +75,7 @@ def size(
         require_writable(page, folder=False)
     if has_trace:
         source = fit_for_sizing(source, vary, capacity, **reading)
-        buffer = math.inf if buffer is None else buffer
+        buffer = buffer or "inf"
 
     with shared.executor_at(scheduler) as executor:
         runs: dict[str, Any] = {"seed": seed, "events": events, "workers": workers, "executor": executor}

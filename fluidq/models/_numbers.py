@@ -10,6 +10,7 @@ import numpy as np
 from fluidq import _limits, files
 from fluidq._errors import ModelError
 from fluidq._types import Array
+from fluidq._units import split
 
 RANGE = f"fluidq's range of {_limits.SMALLEST:g} to {_limits.LARGEST:g}; change the units"
 _SLIPS = 2  # units in the last place by which a little arithmetic, such as 3 * 0.1, misses the decimal that was meant
@@ -53,6 +54,11 @@ def to_float(value: Any) -> float | None:
 def number(value: Any) -> float:
     """Return a number within fluidq's range, or an infinite one."""
     found = to_float(value)
+    if found is None and split(value) is not None:
+        raise ModelError(
+            f"must be a number, not {value!r:.40}; a unit can be converted only where a record names its own, so give "
+            "all the numbers of this model in one system of units"
+        )
     if found is None:
         shown = "" if isinstance(value, int) and not isinstance(value, bool) else f", not {value!r:.40}"
         raise ModelError(f"must be a number{shown}")

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from pydantic import ConfigDict, ValidationError
+from pydantic import ConfigDict, ValidationError, model_serializer
 
 from fluidq._errors import ModelError
 from fluidq._internal import internal
@@ -117,8 +117,18 @@ class Record(BaseModel):
         return self.model_copy()
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
-        """Return a checked copy with some keys changed. `copy.replace` calls this."""
+        """Return a checked copy with some keys changed."""
         return type(self)(**dict(self) | fold_keys(update or {}))
+
+    def __replace__(self, /, **changes: Any) -> Self:
+        """What `copy.replace` calls. pydantic has its own only from 2.10 on."""
+        return self.model_copy(update=changes)
+
+    @model_serializer
+    def _serialized(self, info: Any) -> dict[str, Any]:
+        """What `model_dump` and `model_dump_json` give: `to_dict`, from which the model can be built again."""
+        keys = self.to_dict()
+        return {key: keys[key] for key in keys if key in (info.include or keys) and key not in (info.exclude or ())}
 
     @internal
     def copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:

@@ -16,6 +16,7 @@ import numpy as np
 from fluidq._arguments import Seed, checked_seed
 from fluidq._errors import UsageError, suggest
 from fluidq._quantities import Quantity
+from fluidq._units import split
 from fluidq.files import open_text
 from fluidq.models import Model
 from fluidq.plan._observed import USUAL_EVENTS, Sampling
@@ -44,8 +45,8 @@ def size(
     measure: str,
     target: float,
     *,
-    capacity: float | None = None,
-    buffer: float | None = None,
+    capacity: float | str | None = None,
+    buffer: float | str | None = None,
     method: str | None = None,
     events: int | None = None,
     seed: "Seed | None" = None,
@@ -65,9 +66,9 @@ def size(
     """
     quantity = Quantity.named(measure)
     target = _real("the target", target)
-    capacity = None if capacity is None else _real("the capacity", capacity)
-    buffer = None if buffer is None else _real("the buffer", buffer)
-    if capacity is not None and not 0 < capacity < math.inf:
+    capacity = _amount("the capacity", capacity)
+    buffer = _amount("the buffer", buffer)
+    if isinstance(capacity, float) and not 0 < capacity < math.inf:
         raise UsageError(f"the capacity must be a positive number, not {capacity:g}")
     if method not in (None, "simulation"):
         raise UsageError(f"unknown method '{method}'; {suggest(method, ['simulation'])}")
@@ -113,11 +114,18 @@ def is_trace(source: Any) -> bool:
         return not _LIKE_A_MODEL.search(file.read(_HEAD))
 
 
-def fit_for_sizing(trace: Any, vary: str, capacity: float | None, **reading: Any) -> Fit:
+def fit_for_sizing(trace: Any, vary: str, capacity: float | str | None, **reading: Any) -> Fit:
     """Read a trace and fit it, with a buffer of 0, at which no load is an error. `size` must be given the real one."""
     if capacity is None and str(vary).strip().lower() == "buffer":
         raise UsageError("a trace has no output of its own; give the capacity (--capacity), in volume per second")
     return fit(trace, buffer=0.0, **reading)
+
+
+def _amount(name: str, value: Any) -> Any:
+    """Return a number as a float, and one with a unit as text: only the record knows what that comes to."""
+    if (typed := split(value)) is not None:
+        return value if isinstance(value, str) else f"{typed[0]!r} {typed[1]}"
+    return None if value is None else _real(name, value)
 
 
 def _real(name: str, value: Any) -> float:

@@ -52,7 +52,8 @@ class Sizing:
 
     If the measure rises with the key, `greatest` is true, and the value is the greatest that meets the target. `basis`
     says where it comes from. A "simulation" has a 95% confidence `interval`, and its `seed` and `events`. A "replay"
-    and an "extrapolation" have what the `trace` says besides, and their `model` is the fitted one.
+    and an "extrapolation" have what the `trace` says besides, and their `model` is the fitted one. Where the record
+    names a unit, `shown` is the value as a person would give it, rounded to the safe side.
     """
 
     value: float
@@ -69,6 +70,7 @@ class Sizing:
     trace: Evidence | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    shown: str = ""
 
     def validate(self, **options: Any) -> Result:
         """Test the achieved value by simulation. The options are those of `fluidq.validate`."""
@@ -92,7 +94,9 @@ class Sizing:
     @internal
     def headline(self) -> str:
         """The answer in one line."""
-        line = f"{self.vary} = {self.value:.12g} gives {self.measure} = {self.achieved:.7g} (target {self.target:g})"
+        value = self.shown or f"{self.value:.12g}"
+        achieved = f"{self.achieved:.{4 if self.shown else 7}g}"
+        line = f"{self.vary} = {value} gives {self.measure} = {achieved} (target {self.target:g})"
         labels = {"simulation": ", by simulation", "replay": ", by replay", "extrapolation": ", by extrapolation"}
         line += labels.get(self.basis, "")
         if self.greatest:

@@ -5,7 +5,8 @@ from fluidq._search import Reading
 from fluidq.analytic import NotCoveredError, solve
 from fluidq.analytic.distributions import Estimate
 from fluidq.plan._answer import answer, unreachable
-from fluidq.plan._question import LOSSES, Question
+from fluidq.plan._directions import LOSSES, SHORTFALLS
+from fluidq.plan._question import Question
 from fluidq.plan._sizing import Sizing
 
 _NOTABLE_ERROR = 1e-3  # a solver's error beyond this share of the target moves the answer visibly
@@ -54,7 +55,7 @@ class _Solver:
     def __init__(self, question: Question) -> None:
         self.question = question
         self.estimates: dict[float, Estimate] = {}
-        self.drift = 0.0
+        self.drift = 0.0  # if it drives the level to the end that the quantity is of
 
     def read(self, value: float) -> Reading:
         question = self.question
@@ -74,14 +75,17 @@ class _Solver:
                 raise  # other values were solved, so it is this one that is too large
             raise UnsolvedError(str(error)) from None
         self.estimates[value] = estimate
-        if question.vary == "buffer" and question.quantity.measure in LOSSES and value == max(self.estimates):
-            self.drift = solution.drift
+        if question.vary == "buffer" and value == max(self.estimates):
+            if question.quantity.measure in LOSSES:
+                self.drift = max(solution.drift, 0.0)
+            elif question.quantity.measure in SHORTFALLS:
+                self.drift = min(solution.drift, 0.0)
         return Reading(estimate.value + estimate.error, noise=estimate.error)
 
     @property
     def is_in_vain(self) -> bool:
-        """Whether no buffer has met the target, and overload explains it."""
-        return self.drift > 0 and min(each.value for each in self.estimates.values()) > self.question.target
+        """Whether no buffer has met the target, and the drift explains it."""
+        return self.drift != 0 and min(each.value for each in self.estimates.values()) > self.question.target
 
     def why_unreachable(self) -> FluidqError:
         question = self.question
@@ -96,13 +100,16 @@ class _Solver:
         if self.drift > 0:
             cause = f"The drift is {self.drift:.6g} > 0: in overload, the excess is lost whatever the buffer."
             return unreachable(question, best.value, cause)
+        if self.drift < 0:
+            cause = "The mean demand is above the mean supply, and no buffer makes up for that."
+            return unreachable(question, best.value, cause)
         return unreachable(question, best.value)
 
 
 def _quantile(question: Question) -> Sizing:
     model = question.measured_at(0.0)
     try:
-        level = solve(model).level
+        level = getattr(solve(model), question.quantity.measure)
     except (NotCoveredError, LimitError, NotApplicableError) as error:
         raise UnsolvedError(str(error)) from None
     value = _rounded_up(float(level.isf(question.target)))

@@ -22,15 +22,27 @@ class Variants:
         self._draft = Draft(source)
         self._fixed: dict[str, Any] = {}
         self.name = self._draft.keys.get("name")
+        self._kind = str(self._draft.keys.get("kind")).strip().lower()
+        self.is_recorded = self._kind == "recorded"
 
     def fix(self, key: str, value: Any) -> None:
         """Change a key in every variant."""
         self._fixed[self.real_key(key)] = value
 
+    def by_index(self, key: str) -> str:
+        """Return a key of a named part, such as "classes.voice.buffer", with the part's index."""
+        group, _, rest = key.partition(".")
+        member, _, rest = rest.partition(".")
+        parts = self._draft.keys.get(group)
+        for index, part in enumerate(parts if rest and isinstance(parts, list) else ()):
+            if isinstance(part, dict) and str(part.get("name")).lower().split() == member.split():
+                return f"{group}.{index}.{rest}"
+        return key
+
     def real_key(self, key: str) -> str:
         """A `markov` model with one output rate has that as its capacity, and a `qbd` its top level as its buffer."""
-        key = str(key).strip().lower()
-        kind = str(self._draft.keys.get("kind")).strip().lower()
+        key = self.by_index(str(key).strip().lower())
+        kind = self._kind
         if kind == "qbd" and key == "buffer":
             return "top_level"
         if kind == "markov" and key == "capacity":
