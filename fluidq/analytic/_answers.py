@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fluidq._types import Array
-from fluidq.analytic.distributions import Distribution, Estimate
+from fluidq.analytic.distributions import Distribution, Estimate, Values
 from fluidq.analytic.drivers import Chain
 
 
@@ -14,6 +14,7 @@ class Answers:
     """Subclasses define measures as cached properties: an Estimate for a number, else a Distribution."""
 
     work = 0.0  # rough count of the updates that are still to come, where they may take long
+    approximate = False  # if so, each error is the one that the method states, and not that of its arithmetic
 
     @property
     def states(self) -> Sequence[str]:
@@ -35,10 +36,18 @@ class Answers:
         """Return the rough time to find a number, or to set a law up, if that may be long. See `Distribution.cost`."""
         return 0.0
 
+    def defers(self, measure: str) -> bool:
+        """Whether the measure is so much slower than the rest that a summary leaves it out, until it is asked for."""
+        return False
+
     def get(self, measure: str) -> Estimate | Distribution:
         """Return a measure that the method covers."""
         result: Estimate | Distribution = getattr(self, measure)
         return result
+
+    def matrix(self, measure: str) -> Values:
+        """Return one of the MATRICES that the method covers, with the error of each entry."""
+        raise NotImplementedError
 
     def details(self) -> dict[str, Any]:
         """Facts about the computation so far, such as its size."""
@@ -60,8 +69,38 @@ class ChainAnswers(Answers):
         return {"states": len(self.chain.rates)}
 
     @property
+    def shares(self) -> Array:
+        """The share of time in each state."""
+        return self.chain.shares
+
+    @property
     def drift(self) -> Estimate:
         return mean_rate(self.chain.shares, self.chain.rates)
+
+    @property
+    def loss_fraction(self) -> Estimate:
+        return self._fraction("loss_rate", flow=0)
+
+    @property
+    def shortfall_fraction(self) -> Estimate:
+        return self._fraction("shortfall_rate", flow=1)
+
+    def _fraction(self, measure: str, flow: int) -> Estimate:
+        assert self.chain.flows is not None
+        return fraction(getattr(self, measure), mean_rate(self.shares, self.chain.flows[flow]))
+
+
+def fraction(part: Estimate, whole: Estimate) -> Estimate:
+    """Return the share that is spilt of what is offered, or unmet of what is demanded. Of nothing, it is 0."""
+    if whole.value == 0:
+        return Estimate(0.0, 0.0)
+    share = min(part.value / whole.value, 1.0)
+    return Estimate(share, (part.error + share * whole.error) / whole.value)
+
+
+def minus(number: Estimate) -> Estimate:
+    """Return the number with the other sign. Minus the drift is the shortfall of an infinite buffer."""
+    return Estimate(-number.value, number.error)
 
 
 def mean_rate(shares: Array, rates: Array, accuracy: float = 1e-13) -> Estimate:

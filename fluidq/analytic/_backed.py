@@ -6,7 +6,7 @@ from typing import Any
 
 from fluidq._errors import NotApplicableError
 from fluidq.analytic._answers import Answers
-from fluidq.analytic.distributions import Distribution, Estimate
+from fluidq.analytic.distributions import Distribution, Estimate, Values
 
 
 class Backed(Answers):
@@ -33,13 +33,18 @@ class Backed(Answers):
         return True
 
     def defers(self, measure: str) -> bool:
-        """Whether the measure needs the backup, and the user has not yet chosen to wait for that."""
-        return not (self._quick.covers(measure) or self._asked_of_backup)
+        return self._quick.defers(measure) if self._quick.covers(measure) else not self._asked_of_backup
 
     def get(self, measure: str) -> Estimate | Distribution:
+        return self._giver_of(measure).get(measure)
+
+    def matrix(self, measure: str) -> Values:
+        return self._giver_of(measure).matrix(measure)
+
+    def _giver_of(self, measure: str) -> Answers:
         if self._quick.covers(measure):
-            return self._quick.get(measure)
+            return self._quick
         self._asked_of_backup = True
         if reason := self.backup.why_not(measure):
             raise NotApplicableError(f"{measure} is not applicable: {reason}")
-        return self.backup.get(measure)
+        return self.backup

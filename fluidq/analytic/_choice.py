@@ -56,7 +56,7 @@ def started(request: Request) -> Started:
 
 def _first_that_covers(request: Request) -> Started:
     reasons = {}
-    for name in [request.method] if request.method else METHODS:
+    for name in [request.method] if request.method else _candidates(request.model):
         try:
             return Started(name, _answers(name, request))
         except NotCoveredError as error:
@@ -67,10 +67,16 @@ def _first_that_covers(request: Request) -> Started:
     raise NotCoveredError(f"no method covers this model: {'; '.join(reasons.values())}. {_OTHER_ROUTES}")
 
 
+def _candidates(model: Model) -> list[str]:
+    """The methods of the model's own kind, if it has any; else the general ones."""
+    own = [name for name, method in METHODS.items() if method.only_for in model.features]
+    return own or [name for name, method in METHODS.items() if method.only_for is None]
+
+
 def _is_for_projection(model: Model) -> bool:
     """Whether `doubling` would be slow or refused, on a model of the sort that `projection` takes."""
     try:
-        if not (is_large(model) and has_few_moves(model)):
+        if model.features or not (is_large(model) and has_few_moves(model)):
             return False
         METHODS["projection"].prepare(model)
     except NotCoveredError:

@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Callable, Mapping
+from importlib import import_module
 from typing import NamedTuple
 
 from fluidq import _limits
 from fluidq.analytic._answers import Answers
 from fluidq.analytic._qbd import Halving
 from fluidq.analytic._truncation import Truncated
+from fluidq.analytic._unbounded import WithUnbounded
 from fluidq.analytic.drivers import Chain, Cuts, NotCoveredError, expand, first_cut, levels_of, require_dense
 from fluidq.analytic.slabs import Doubling
-from fluidq.models import FiniteQBD, MarkovFluid, Model
+from fluidq.models import STRAIGHT_PATHS, Feature, FiniteQBD, FluidModel, Model
 
 Start = Callable[[float], Answers]
 
@@ -21,30 +23,50 @@ _UNIFORMIZATION_CUT = 1e-3  # its one cut leaves out this share of the tolerance
 class Method(NamedTuple):
     """`covering` raises NotCoveredError, or returns what starts the method at a tolerance, by default `tol`.
 
-    A `special` method takes no kind of driver that `doubling` does not, so why it fails is told only to one who asks.
+    A model with a feature that the method `accepts` not is refused by name. A method that is `only_for` a feature takes
+    the models that have it, and no others. A `special` method takes no kind of driver that `doubling` does not, so why
+    it fails is told only to one who asks.
     """
 
     covering: Callable[[Model], Start]
     tol: float
+    accepts: frozenset[Feature] = frozenset()
+    only_for: Feature | None = None
     special: bool = False
-    follows_level: bool = False  # whether it knows regimes, rules at the ends, and measures from a start
+    from_start: bool = False  # whether it has anything to give where there is no steady state
     own_states: Callable[[Model], int] = lambda _: 0  # that it solves, if it cuts an infinite driver in its own way
 
     def prepare(self, model: Model) -> Start:
         """Return what starts the method on the model, or raise NotCoveredError."""
-        if not self.follows_level:
-            _require(not model.reacts, "it does not cover regimes, or rules at the ends")
+        if self.only_for:
+            _require(self.only_for in model.features, f"it is for {self.only_for.value}")
+        if refusal := model.refusal(self.accepts | ({self.only_for} if self.only_for else set())):
+            raise NotCoveredError(refusal)
+        if not self.from_start:
             _require(model.has_steady_state, "it gives only stationary measures, and the model has no steady state")
         return self.covering(model)
+
+
+def _in_package(name: str) -> Callable[[Model], Start]:
+    """The `prepare` of a package, which is imported when it is first needed."""
+
+    def covering(model: Model) -> Start:
+        start: Start = import_module(f"fluidq.analytic.{name}").prepare(model)
+        return start
+
+    return covering
 
 
 def _doubling(model: Model) -> Start:
     if isinstance(model, FiniteQBD):
         return lambda _: Halving(model)
-    if model.start or model.reacts:
-        from fluidq.analytic import network
+    assert isinstance(model, FluidModel)
+    needs_network = model.start or model.features - {Feature.EMPTY_GENERATOR}
+    start = _in_package("network")(model) if needs_network else _slabs(model)
+    return lambda tol: WithUnbounded(model, start(tol))
 
-        return network.prepare(model)
+
+def _slabs(model: Model) -> Start:
     require_dense(levels_of(model))
 
     def start(tol: float) -> Answers:
@@ -56,8 +78,6 @@ def _doubling(model: Model) -> Start:
 
 def _projection(model: Model) -> Start:
     levels = levels_of(model)
-    has_empty_generator = isinstance(model, MarkovFluid) and model.empty_generator is not None
-    _require(not has_empty_generator, "it does not cover an 'empty_generator'")
     levels.require_listable(int(min(levels.least, levels.most)))
 
     def start(tol: float) -> Answers:
@@ -72,12 +92,6 @@ def _states_of_projection(model: Model) -> int:
     from fluidq.analytic.projection import sparse_driver
 
     return len(sparse_driver(levels_of(model)).rates)
-
-
-def _transform(model: Model) -> Start:
-    from fluidq.analytic import transform
-
-    return transform.prepare(model)
 
 
 def _nullspace(model: Model) -> Start:
@@ -112,13 +126,11 @@ def _uniformization(model: Model) -> Start:
 
 
 def _plain_driver(model: Model, *, needs_infinite_buffer: bool = False) -> Chain | Cuts:
-    """The driver, for the papers' methods, which know neither an `empty_generator` nor a level that stands still."""
+    """The driver, for the papers' methods, which do not know a level that stands still."""
     driver = expand(model)
     if needs_infinite_buffer:
         _require(model.top == math.inf, "it needs an infinite buffer")
-    chain = _shallowest(driver)
-    _require(chain.plain, "it does not cover an 'empty_generator'")
-    _require(chain.moves, "it needs a level that rises and falls")
+    _require(_shallowest(driver).moves, "it needs a level that rises and falls")
     return driver
 
 
@@ -133,8 +145,8 @@ def _require(condition: bool, reason: str) -> None:
 
 # The default for a model is the first that covers it, but that `projection` goes first on a large sparse driver.
 METHODS: Mapping[str, Method] = {
-    "doubling": Method(_doubling, tol=1e-9, follows_level=True),
-    "transform": Method(_transform, tol=1e-8),
+    "doubling": Method(_doubling, tol=1e-9, accepts=STRAIGHT_PATHS, from_start=True),
+    "transform": Method(_in_package("transform"), tol=1e-8),
     "projection": Method(_projection, tol=1e-7, special=True, own_states=_states_of_projection),
     "nullspace": Method(_nullspace, tol=1e-9, special=True),
     "series": Method(_series, tol=1e-10, special=True),

@@ -1,6 +1,7 @@
 """The finite QBD, by censoring by halves: a stretch of levels is two shorter ones joined, with nothing subtracted."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,8 +10,10 @@ import numpy as np
 from fluidq._chains import law_of, sojourns, stationary
 from fluidq._types import Array
 from fluidq.analytic._answers import Answers, mean_rate
-from fluidq.analytic.distributions import Distribution, Estimate, Joint, Tails, outside_too, shift_of
+from fluidq.analytic.distributions import Distribution, Estimate, Joint, Tails, Values, outside_too, shift_of
 from fluidq.models import FiniteQBD
+
+Lift = Callable[[int], Array]
 
 _ACCURACY = 1e-11
 _ACCURACY_PER_LEVEL = 1e-14  # what rounding the model's own rates does, near zero drift
@@ -119,28 +122,27 @@ class Halving(QBDAnswers):
             self.stretches[steps] = _joined(lower, upper, self.model.local)
         return self.stretches[steps]
 
-    def inside(self, weights: Array, by_level: bool = False) -> dict[int, _Inside]:
+    def inside(self, weights: Array, lift: Lift | None = None) -> dict[int, _Inside]:
         """Return the weighted time inside each stretch, with a column for each of `weights`.
 
-        With `by_level`, column k of the weights is to be multiplied by the k-th power of the level in the stretch.
+        Weights that change with the level are given at level 0, and `lift(n)` is the matrix that moves them up by n.
         """
-        columns = weights.shape[1]
         amounts = {1: _Inside(low=np.zeros(weights.shape), high=np.zeros(weights.shape))}
         for steps in sorted(self.stretches)[1:]:
             stretch = self.stretches[steps]
             lower_steps, upper_steps = _halves(steps)
             lower, upper = amounts[lower_steps], amounts[upper_steps]
-            lift = shift_of(lower_steps, columns - 1) if by_level else np.eye(columns)
-            per_middle = lower.high + (weights + upper.low) @ lift
+            to_middle = lift(lower_steps) if lift else np.eye(weights.shape[1])
+            per_middle = lower.high + (weights + upper.low) @ to_middle
             amounts[steps] = _Inside(
                 low=lower.low + stretch.low_middle @ per_middle,
-                high=upper.high @ lift + stretch.high_middle @ per_middle,
+                high=upper.high @ to_middle + stretch.high_middle @ per_middle,
             )
         return amounts
 
-    def between_ends(self, weights: Array, by_level: bool = False) -> Array:
+    def between_ends(self, weights: Array, lift: Lift | None = None) -> Array:
         """Return the weighted mass of all the levels but the two ends."""
-        whole = self.inside(weights, by_level)[self.top]
+        whole = self.inside(weights, lift)[self.top]
         return np.asarray(self.at_bottom @ whole.low + self.at_top @ whole.high)
 
     def _mean_of(self, by_phase: Array) -> float:
@@ -229,6 +231,12 @@ class _Level(Distribution, Joint):
     def _moment(self, order: int) -> Estimate:
         solved = self._solved
         powers_of_zero = np.eye(order + 1)[0]
-        inside = solved.between_ends(self._ones * powers_of_zero, by_level=True)[order]
+        inside = solved.between_ends(self._ones * powers_of_zero, lambda steps: shift_of(steps, order))[order]
         value = inside + solved.at_top.sum() * math.pow(solved.top, order)
         return Estimate(value, order * solved.accuracy * value)
+
+    def _laplace(self, s: Array) -> Values:
+        solved = self._solved
+        inside = solved.between_ends(self._ones * np.ones(len(s)), lambda steps: np.diag(np.exp(-s * steps)))
+        value = solved.at_bottom.sum() + inside + solved.at_top.sum() * np.exp(-s * solved.top)
+        return Values(value, solved.accuracy * value)

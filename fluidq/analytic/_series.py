@@ -13,9 +13,9 @@ from fluidq import _limits
 from fluidq._errors import SolverError
 from fluidq._jit import kernel
 from fluidq._types import Array
-from fluidq.analytic._answers import ChainAnswers
+from fluidq.analytic._answers import ChainAnswers, minus
 from fluidq.analytic.distributions import Distribution, Estimate
-from fluidq.analytic.distributions.poisson import PoissonMixture
+from fluidq.analytic.distributions.poisson import PoissonMixture, Terms
 from fluidq.analytic.drivers import Chain
 
 _DECAY_LENGTHS = 1e3  # past this many, even the slowest possible decay has run out of floating-point range
@@ -39,13 +39,11 @@ class Series(ChainAnswers):
         (from_falling,) = chain.unit.mirrored.peaks
         self._restarts = from_falling / self._rate
 
-        # The time per unit of distance, with that in zero-rate states. Each rise is matched by a fall.
-        times = chain.per_distance(np.ones((len(chain.rates), 1)))[:, 0]
-        self._falling_time = times[-1]
-        self._weights = times[:-1] + self._falling_time
+        # The time per unit of distance, with that in zero-rate states.
+        self._falling_time = chain.per_distance(np.ones((len(chain.rates), 1)))[-1, 0]
 
-        self._flows = (chain.shares * chain.rates)[chain.up]  # r_j (pi_j - b_j(n)), for the next n
-        self._known = np.zeros(0)
+        # The terms so far, for the weights last asked for; and r_j (pi_j - b_j(n)), for the next n.
+        self._weights = self._known = self._flows = np.zeros(0)
 
     @property
     def p_empty(self) -> Estimate:
@@ -53,12 +51,25 @@ class Series(ChainAnswers):
         drift = self.drift
         return Estimate(-drift.value * self._falling_time, drift.error * self._falling_time)
 
+    @property
+    def shortfall_rate(self) -> Estimate:
+        return minus(self.drift)
+
+    @property
+    def p_shortfall(self) -> Estimate:
+        falling_rate = self.chain.rates[self.chain.down].item()
+        return Estimate(self.drift.value / falling_rate, self.drift.error / -falling_rate)
+
     @cached_property
     def level(self) -> Distribution:
-        return PoissonMixture(self._rate, self._terms, absolute=0.0, relative=self.chain.accuracy)
+        return PoissonMixture(self.chain, self._rate, Terms(self._terms, absolute=0.0, relative=self.chain.accuracy))
 
-    def _terms(self, count: float) -> Array:
+    def _terms(self, weights: Array, count: float) -> Array:
         """At least `count` terms, or all that are not 0."""
+        weights = weights[:-1] + weights[-1]  # each rise is matched by a fall
+        if not np.array_equal(weights, self._weights):
+            self._weights, self._known = weights, np.zeros(0)
+            self._flows = (self.chain.shares * self.chain.rates)[self.chain.up]
         if len(self._known) >= count or not self._flows.any():
             return self._known
         count = min(count, _DECAY_LENGTHS * self._rate * self._longest_decay)

@@ -7,15 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fluidq._errors import LimitError, NotApplicableError, SolverError
+from fluidq._errors import LimitError, NotApplicableError, SolverError, UsageError
 from fluidq._internal import internal
 from fluidq._parts import HasMeasures
 from fluidq._quantities import Quantity
 from fluidq.analytic._answers import Answers
-from fluidq.analytic._backed import Backed
 from fluidq.analytic._choice import Request, started
-from fluidq.analytic.distributions import Distribution, Estimate, require_numbers
-from fluidq.measures import measure_of
+from fluidq.analytic.distributions import Distribution, Estimate, Values, functional_of, require_numbers
+from fluidq.measures import MATRICES, measure_of
 from fluidq.models import Source, load
 
 if TYPE_CHECKING:
@@ -25,7 +24,7 @@ _QUICK = 0.5  # seconds, by the distributions' own rough count
 
 
 class Solution(HasMeasures):
-    """The exact answers for a model. Each measure is an attribute, computed on first use.
+    """The answers for a model, exact unless it is `approximate`. Each measure is an attribute, computed on first use.
 
     A measure that the model has not, or that the method does not give, raises NotApplicableError with the reason.
     """
@@ -47,11 +46,13 @@ class Solution(HasMeasures):
         return Solution, (self._request, self.method)
 
     def _measure(self, path: str) -> Any:
+        if path in MATRICES:
+            return self.matrix(path).value
         answer = self.answer(path)
         return answer.value if isinstance(answer, Estimate) else answer
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self.measures]
+        return [*super().__dir__(), *self.measures, *(name for name in MATRICES if not self.why_not(name))]
 
     @property
     def measures(self) -> tuple[str, ...]:
@@ -69,13 +70,23 @@ class Solution(HasMeasures):
         with np.errstate(all="ignore"):
             return self._answers.details()
 
+    @property
+    def approximate(self) -> bool:
+        """Whether the method solves a simpler model in place of this one. `error` is then the error that it states."""
+        return self._answers.approximate
+
     def error(self, measure: str, at: ArrayLike | None = None) -> Any:
-        """Estimate the absolute error of a number, of a distribution's mean, or of its `sf` and `cdf` at points."""
+        """Estimate the absolute error of a number, of a distribution's mean, or of its `sf` and `cdf` at points.
+
+        Any other figure goes by its name, as in "level.laplace(2)", "level.ppf(0.99)" or "level.var".
+        """
+        if measure in MATRICES:
+            return self.matrix(measure).error
+        if at is None:
+            return self.estimate(Quantity.named(measure)).error
         answer = self.answer(self.model.path_of(measure))
         if isinstance(answer, Estimate):
             return answer.error
-        if at is None:
-            return answer.moment_estimate(1).error
         return answer.tails_at(at).error.copy()[()]
 
     def to_frame(self) -> "pd.DataFrame":
@@ -86,10 +97,13 @@ class Solution(HasMeasures):
         return pd.DataFrame(rows, columns=["measure", "statistic", "value", "error"]).set_index("measure")
 
     def __repr__(self) -> str:
-        return f"<Solution of {self.model.name or self.model.kind!r} by {self.method}: {', '.join(self.measures)}>"
+        names = dict.fromkeys(path.partition(".")[0] for path in self.measures)
+        title = "Approximate solution" if self.approximate else "Solution"
+        return f"<{title} of {self.model.name or self.model.kind!r} by {self.method}: {', '.join(names)}>"
 
     def _repr_html_(self) -> str:
-        return self.to_frame().to_html()
+        note = f"<p>Approximate, by {self.method}. The errors are those that it states.</p>" if self.approximate else ""
+        return note + self.to_frame().to_html()
 
     @property
     @internal
@@ -99,16 +113,27 @@ class Solution(HasMeasures):
 
     @internal
     def estimate(self, quantity: Quantity) -> Estimate:
-        """Return a quantity's value and its error."""
+        """Return any quantity's value and its error."""
         measure = self.model.path_of(quantity.measure)
-        answer = self._measure(measure)
-        if quantity.is_chance:
-            chance = answer.cdf(quantity.cut) if quantity.is_lower_side else answer.sf(quantity.cut)
-            return Estimate(float(chance), float(self.error(measure, quantity.cut)))
+        if measure in MATRICES:
+            value, error = self.matrix(measure)
+            if len(quantity.entry) != 2 or not all(0 <= i < n for i, n in zip(quantity.entry, value.shape, strict=True)):
+                raise UsageError(f"{measure} has the shape {value.shape}, and no entry {quantity.entry}")
+            return Estimate(float(value[quantity.entry]), float(error[quantity.entry]))
+        answer = self.answer(measure)
+        if isinstance(answer, Distribution):
+            return functional_of(answer, quantity)
         if quantity.functional != "mean":
-            raise NotApplicableError(f"{quantity} cannot be asked for by name")
-        value = answer.mean() if quantity.declared.is_distribution else answer
-        return Estimate(float(value), float(self.error(measure)))
+            raise UsageError(f"{measure} is a number, so it has no {quantity.functional}")
+        return answer
+
+    @internal
+    def matrix(self, name: str) -> Values:
+        """Return Psi, K or U, with the error of each entry."""
+        self._require(name)
+        with np.errstate(all="ignore"):
+            value, error = self._answers.matrix(name)
+        return Values(require_numbers(value).copy(), error.copy())
 
     @internal
     def summary(self, name: str) -> Estimate:
@@ -128,8 +153,8 @@ class Solution(HasMeasures):
 
     @internal
     def is_deferred(self, name: str) -> bool:
-        """Whether asking for a measure would first start a slow method, which stands behind this one."""
-        return isinstance(self._answers, Backed) and not self.why_not(name) and self._answers.defers(name)
+        """Whether a measure is far slower than the rest, as when a slow method that stands behind this one gives it."""
+        return name not in self._known and not self.why_not(name) and self._answers.defers(name)
 
     @internal
     def seconds_for(self, name: str) -> float:
@@ -142,7 +167,7 @@ class Solution(HasMeasures):
         if reason := self.model.why_not(name) or self._answers.why_not(name):
             return reason
         if not self._answers.covers(name):
-            return f"the method '{self.method}' does not give it"
+            return f"the method '{self.method}' does not give it; {_other_route(name)}"
         return None
 
     @internal
@@ -152,17 +177,27 @@ class Solution(HasMeasures):
             self._known[name] = self._computed(name)
         return self._known[name]
 
-    def _computed(self, name: str) -> Estimate | Distribution:
+    def _require(self, name: str) -> None:
         if reason := self.why_not(name):
-            if self.model.never_loses(name):
-                return Estimate(0.0, 0.0)
             raise NotApplicableError(f"{name} is not applicable: {reason}")
+
+    def _computed(self, name: str) -> Estimate | Distribution:
+        if self.model.never_loses(name):
+            return Estimate(0.0, 0.0)
+        self._require(name)
         with np.errstate(all="ignore"):
             answer = self._answers.get(name)
         if isinstance(answer, Estimate):
             return Estimate(float(require_numbers(answer.value)), float(answer.error))
         answer.origin = (Solution(self._request, self.method), name)  # not `self`: a cycle would keep its memory
         return answer
+
+
+def _other_route(measure: str) -> str:
+    """No path shows the measures of the tail's far end."""
+    if measure in MATRICES:
+        return "'doubling' does, for phase-type durations"
+    return "the default method does" if measure == "decay_rate" else "`simulate` does"
 
 
 def solve(model: Source, *, method: str | None = None, tol: float | None = None) -> Solution:

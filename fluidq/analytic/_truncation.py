@@ -15,7 +15,7 @@ from fluidq._errors import LimitError, NotApplicableError, SolverError
 from fluidq._internal import internal
 from fluidq._types import Array
 from fluidq.analytic._answers import Answers
-from fluidq.analytic.distributions import Distribution, Estimate, Inverted, Joint, Limit, Tails
+from fluidq.analytic.distributions import Distribution, Estimate, Inverted, Joint, Limit, Tails, Values
 from fluidq.analytic.drivers import Chain, Cuts, cuts_of, too_deep
 from fluidq.measures import measure_of
 
@@ -210,8 +210,14 @@ class _SettledLaw(Distribution):
         settled = self._truncated.settle(lambda answers: self._of(answers).moment_estimate(order), settling)
         return Estimate(float(settled.value), float(settled.error))
 
+    def _laplace(self, s: Array) -> Values:
+        settled = self._truncated.settle(lambda answers: self._of(answers).laplace_estimate(s), self._settling)
+        return Values(settled.value, settled.error)
+
 
 class _SettledLevel(_SettledLaw, Joint):
+    joint_keeps_digits = False  # the deepest states of a cut stand for all beyond
+
     def by_state(self, x: Array) -> tuple[Array, Array]:
         level = self._of(self._settle(np.nan_to_num(x.ravel())).answers)
         if not isinstance(level, Joint):
@@ -231,4 +237,4 @@ class _SettledFinalLevel(_SettledLaw):
         return tails
 
 
-_KINDS = {"level": _SettledLevel, "final_level": _SettledFinalLevel}
+_KINDS = {"level": _SettledLevel, "regime": _SettledLevel, "final_level": _SettledFinalLevel}

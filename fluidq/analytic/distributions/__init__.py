@@ -4,10 +4,11 @@ The modules `laws` and `poisson` are offered too. They import SciPy, which a sma
 """
 
 from fluidq.analytic.distributions._distribution import Constant, Distribution
+from fluidq.analytic.distributions._functionals import functional_of
 from fluidq.analytic.distributions._inversion import Inverted, InvertedCount, invert, smooth_filter
 from fluidq.analytic.distributions._levels import Joint, outside_too, shift_of
 from fluidq.analytic.distributions._phase_type import DiscretePhaseType, PhaseType
-from fluidq.analytic.distributions._values import Estimate, Limit, Tails, as_points, require_numbers
+from fluidq.analytic.distributions._values import Estimate, Limit, Tails, Values, as_points, require_numbers
 
 __all__ = [
     "Constant",
@@ -20,7 +21,9 @@ __all__ = [
     "Limit",
     "PhaseType",
     "Tails",
+    "Values",
     "as_points",
+    "functional_of",
     "invert",
     "outside_too",
     "require_numbers",

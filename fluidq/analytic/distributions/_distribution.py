@@ -10,15 +10,17 @@ from numpy.typing import ArrayLike
 from fluidq._errors import LimitError, NotApplicableError, SolverError, UsageError
 from fluidq._internal import internal
 from fluidq._types import Array
-from fluidq.analytic.distributions._moments import integrate_tail, widening_panels
+from fluidq.analytic.distributions._integrals import UNDERFLOW, laplace_from_cdf, moment_from_tail, widening_panels
 from fluidq.analytic.distributions._quantiles import quantile
 from fluidq.analytic.distributions._sampling import invert_tail, uniforms
-from fluidq.analytic.distributions._values import Estimate, Limit, Tails, as_points, require_numbers
+from fluidq.analytic.distributions._values import Estimate, Limit, Tails, Values, as_points, require_numbers
 
 _WORST = 1e-3  # the largest error of a probability that is handed to a user
 _NO_MASS = 1e-6  # where at most this lies further out, a tail that the method cannot reach is given as 0
 _WIDENING = 2.0  # between the places at which that is tried
+_TRANSFORMS_AT_A_TIME = 256  # values of s, which share the points of one integral
 _LARGEST_COUNT = 2.0**63  # draws of a count are integers, if they fit
+_SECONDS_OF_A_TRANSFORM = 20.0  # by `cost`: after so long, its panels are no longer halved
 
 
 class Distribution:
@@ -31,6 +33,7 @@ class Distribution:
     top = math.inf  # the end of the support
     whole = False  # whether the quantity is a count
     scale = 1.0  # a small size at which the tail starts to change
+    marks = np.zeros(1)  # the places of its atoms and kinks, beside which it may change as fast as that
     cost = 0.0  # rough seconds a point; a fixed formula, so that what is skipped as slow is the same everywhere
     mean_points = 0  # how many points the mean takes
     at_infinity = Limit(cdf=1.0, sf=0.0, error=0.0)
@@ -103,9 +106,11 @@ class Distribution:
 
     def moment(self, order: int) -> float:
         """Return E X^order."""
-        if not (order >= 0 and float(order).is_integer()):
-            raise UsageError(f"the order of a moment must be a whole number, 0 or more, not {order}")
-        return self.moment_estimate(int(order)).value if order else 1.0
+        return self.moment_estimate(whole_order(order)).value
+
+    def laplace(self, s: ArrayLike) -> Any:
+        """Return the Laplace-Stieltjes transform E exp(-s X), for s >= 0. A time that never comes adds 0."""
+        return self.laplace_estimate(s).value[()]
 
     def __repr__(self) -> str:
         return f"<fluidq distribution on [0, {self.top:g}]>"
@@ -127,10 +132,20 @@ class Distribution:
         return np.asarray(self.sf(x - 1) - self.sf(x))
 
     def _moment(self, order: int) -> Estimate:
-        return integrate_tail(self.tails_at, self._panels(order), order)
+        return moment_from_tail(self.tails_at, self._panels(order), order)
+
+    def _laplace(self, s: Array) -> Values:
+        """The transform at rising points in (0, inf)."""
+        if self.whole:
+            counts = np.arange(min(self.top, UNDERFLOW / s[0]) + 1)
+            value = np.exp(-np.outer(s, counts)) @ self.pmf(counts)
+            return Values(value, np.full(len(s), self.tails_at(counts).error.max()))
+        has_end = self.at_infinity.sf == 0
+        edges = np.minimum(self._panels(1), self.top) if has_end else np.array([0.0, self.scale, math.inf])
+        return laplace_from_cdf(self.tails_at, edges, s, _SECONDS_OF_A_TRANSFORM / self.cost if self.cost else math.inf)
 
     def _panels(self, order: int) -> Array:
-        return widening_panels(self.tails_at, self.scale, self.top, order)
+        return widening_panels(self.tails_at, self.scale, self.marks, self.top, order)
 
     # What the other packages use.
 
@@ -143,6 +158,8 @@ class Distribution:
     @internal
     def moment_estimate(self, order: int) -> Estimate:
         """Return E X^order with its error."""
+        if order == 0:
+            return Estimate(1.0, 0.0)
         if self.at_infinity.sf > 0:
             return Estimate(math.inf, 0.0)
         if order not in self._moments:
@@ -153,6 +170,23 @@ class Distribution:
                 value = most
             self._moments[order] = Estimate(float(require_numbers(value)), float(error))
         return self._moments[order]
+
+    @internal
+    def laplace_estimate(self, s: ArrayLike) -> Values:
+        """Return the transform with its error."""
+        points = as_points(s)
+        if np.any(points < 0):
+            raise UsageError(f"the transform E exp(-s X) takes s >= 0, not {points[points < 0].flat[0]:g}")
+        value, error = np.full(points.shape, np.nan), np.full(points.shape, np.nan)
+        value[points == 0], error[points == 0] = self.at_infinity.cdf, self.at_infinity.error
+        if np.any(points == math.inf):
+            value[points == math.inf], _, error[points == math.inf] = self.tails_at(0.0)
+        inside = (points > 0) & (points < math.inf)
+        if inside.any():
+            found = self._in_chunks(self._laplace, points[inside], _TRANSFORMS_AT_A_TIME)
+            value[inside], error[inside] = found.clip(0, 1)
+        _require_digits(points, error)
+        return Values(value, error)
 
     @internal
     def tails_at(self, x: ArrayLike) -> Tails:
@@ -188,14 +222,7 @@ class Distribution:
 
     def _vouched(self, x: ArrayLike) -> Tails:
         tails = self.tails_at(x)
-        doubtful = tails.error > _WORST
-        if doubtful.any():
-            place = as_points(x)[doubtful].flat[0]
-            error = tails.error[doubtful].flat[0]
-            raise SolverError(
-                f"at {place:g} the method's error may be {error:.1g}, "
-                f"which is past the {_WORST:g} that fluidq accepts; `simulate` still works"
-            )
+        _require_digits(x, tails.error)
         return tails
 
     def _tails_or_zero(self, x: Array) -> Tails:
@@ -246,14 +273,31 @@ class Distribution:
             result[inside] = np.maximum(self._in_chunks(self.density_inside, points[inside]), 0)
         return result[()]
 
-    def _in_chunks(self, function: Callable[[Array], Any], points: Array) -> Array:
+    def _in_chunks(self, function: Callable[[Array], Any], points: Array, chunk: int = 0) -> Array:
         """Call a function on the distinct points, in rising order and a chunk at a time."""
         is_rising = (points[1:] > points[:-1]).all()
         distinct, places = (points, slice(None)) if is_rising else np.unique(points, return_inverse=True)
+        chunk = chunk or self._chunk
         with np.errstate(all="ignore"):
-            parts = [function(distinct[start : start + self._chunk]) for start in range(0, len(distinct), self._chunk)]
+            parts = [function(distinct[start : start + chunk]) for start in range(0, len(distinct), chunk)]
         values = require_numbers(np.concatenate(parts, axis=-1))
         return np.asarray(values[..., places])
+
+
+def whole_order(order: float) -> int:
+    """Return the order of a moment as an integer."""
+    if not (order >= 0 and float(order).is_integer()):
+        raise UsageError(f"the order of a moment must be a whole number, 0 or more, not {order}")
+    return int(order)
+
+
+def _require_digits(points: ArrayLike, error: Array) -> None:
+    doubtful = error > _WORST
+    if doubtful.any():
+        raise SolverError(
+            f"at {as_points(points)[doubtful].flat[0]:g} the method's error may be {error[doubtful].flat[0]:.1g}, "
+            f"which is past the {_WORST:g} that fluidq accepts; `simulate` still works"
+        )
 
 
 class Constant(Distribution):
@@ -275,3 +319,6 @@ class Constant(Distribution):
 
     def _moment(self, order: int) -> Estimate:
         return Estimate(np.float64(self.top) ** order, 0.0)
+
+    def _laplace(self, s: Array) -> Values:
+        return Values(np.exp(-s * self.top), np.zeros(len(s)))

@@ -14,7 +14,7 @@ import numpy as np
 from fluidq._errors import SolverError
 from fluidq._types import Array
 from fluidq.analytic.distributions._distribution import Distribution
-from fluidq.analytic.distributions._values import Estimate, Tails
+from fluidq.analytic.distributions._values import Estimate, Tails, Values
 
 Transform = Callable[[Array], Array]
 
@@ -125,6 +125,11 @@ class Inverted(Distribution):
         """`invert` wants a function of size 1, which x times the density is."""
         mass = self._positive - self._masses.sum()
         return invert(lambda s: x * (mass - self._smooth(s)), x, self._most).value / x
+
+    def _laplace(self, s: Array) -> Values:
+        killed = self._killed(s.astype(complex)).real
+        accuracy = self._mean.error / self._mean.value if 0 < self._mean.value < math.inf else _MOMENT_FLOOR
+        return Values(1 - killed, accuracy * np.minimum(killed, 1 - killed) + _NOISE_SAFETY * _ROUNDING)
 
     def _moment(self, order: int) -> Estimate:
         """Read the moment off the transform on a circle round 0, shrunk until no singularity is inside.

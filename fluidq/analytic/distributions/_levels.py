@@ -12,6 +12,8 @@ from fluidq.analytic.distributions._values import as_points
 class Joint:
     """X, which is the level or its regime, is also known jointly with the state of the driver."""
 
+    joint_keeps_digits = True  # whether each entry has the relative error of the tail, and not just its absolute one
+
     def joint_cdf(self, x: ArrayLike) -> Array:
         """Return P(X <= x, state = j), with the states of `Solution.states` along the last axis."""
         below, _ = self._at_any_points(x)

@@ -5,13 +5,16 @@ import math
 import numpy as np
 
 from fluidq._chains import off_diagonal, row_sums, sojourns, with_diagonal
+from fluidq._internal import internal
 from fluidq._types import Array
 from fluidq.analytic._exponential import advance, evolve
 from fluidq.analytic.distributions._distribution import Distribution
-from fluidq.analytic.distributions._values import Estimate, Tails
+from fluidq.analytic.distributions._values import Estimate, Tails, Values
 
 _SECONDS = 1e-10  # for one point, per cubed number of phases
 _SLOWEST = 1e-300  # keeps the scale finite where every rate has underflowed
+_SQUARINGS = 60  # so many part two eigenvalues that differ in their last digit
+_SETTLED = 1e-13
 
 
 class PhaseType(Distribution):
@@ -41,6 +44,25 @@ class PhaseType(Distribution):
         """The rates between the phases, with minus the rate of leaving each on the diagonal."""
         return with_diagonal(self._off, self._exits)
 
+    @property
+    @internal
+    def decay_rate(self) -> Estimate:
+        """The rate at which the tail decays: 1 / the Perron root of N = (-T)^-1, by the power method with squaring.
+
+        The root lies between the least and the largest entry of (N v) / v, for any v > 0 (Collatz and Wielandt).
+        """
+        times = power = sojourns(self._off, self._exits)
+        for _ in range(_SQUARINGS):
+            power = power / power.max()
+            vector = row_sums(power)
+            counts = vector > _SLOWEST**0.5
+            ratios = (times @ vector)[counts] / vector[counts]
+            if np.ptp(ratios) <= _SETTLED * ratios.max():
+                break
+            power = power @ power
+        rate = 1 / ratios.max()
+        return Estimate(rate, self._accuracy * rate + 1 / ratios.min() - rate)
+
     def _after(self, times: Array) -> Array:
         """A row for each time: the chance of each phase, and last the chance of having left."""
         return evolve(self._alpha, self._off, self._exits, times)
@@ -58,6 +80,11 @@ class PhaseType(Distribution):
         for k in range(1, order + 1):
             row = k * row @ times
         return _moment_of(row.sum(), order, self._accuracy)
+
+    def _laplace(self, s: Array) -> Values:
+        """The atom, and alpha (s I - T)^-1 t."""
+        value = np.array([self._alpha @ sojourns(self._off, self._exits + each) @ self._exits for each in s])
+        return Values(self._atom + value, self._accuracy * (self._atom + value))
 
 
 class DiscretePhaseType(Distribution):
@@ -97,6 +124,13 @@ class DiscretePhaseType(Distribution):
                 lower += math.comb(k, j) * moments[j]
             moments.append(visits @ (1 + self._matrix @ lower))
         return _moment_of(float(self._alpha @ moments[order]), order, self._accuracy)
+
+    def _laplace(self, s: Array) -> Values:
+        """The atom, and z alpha (I - z P)^-1 p at z = exp(-s): each step is survived with the chance z."""
+        value = np.full(len(s), self._atom)
+        for index, (z, stopped) in enumerate(zip(np.exp(-s), -np.expm1(-s), strict=True)):
+            value[index] += z * self._alpha @ sojourns(z * self._matrix, z * self._exits + stopped) @ self._exits
+        return Values(value, self._accuracy * value)
 
 
 def _tails_of(rows: Array, atom: float, accuracy: float) -> Tails:

@@ -16,6 +16,13 @@ class Estimate(NamedTuple):
     error: float
 
 
+class Values(NamedTuple):
+    """Values of a function, and estimates of their absolute errors."""
+
+    value: Array
+    error: Array
+
+
 class Tails(NamedTuple):
     """P(X <= x), P(X > x) and an estimate of the absolute error of the latter."""
 

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from fluidq._types import Array
 from fluidq.analytic.distributions._distribution import Distribution
+from fluidq.analytic.distributions._levels import Joint, outside_too
 from fluidq.analytic.distributions._values import Estimate, Tails
+from fluidq.analytic.drivers import Chain
 
 # Poisson probabilities are below 1e-300 once they are this many standard deviations, and terms, from the mode.
 _DEVIATIONS = 38
@@ -27,27 +30,45 @@ def poisson_window(mean: float) -> tuple[int, Array]:
     return mode - len(below), weights / weights.sum()
 
 
-class PoissonMixture(Distribution):
-    """P(X > x) is the mean of c(N), for N Poisson with mean `rate` x.
+class Terms(NamedTuple):
+    """`of(weights, n)` returns c(0), c(1), ...: at least n of them, or all that are not zero.
 
-    `terms(n)` returns c(0), c(1), ...: at least n of them, or all that are not zero. Each has an `absolute` and a
-    `relative` error. Terms below the absolute error may be left out, and may then take `fading` more to fall by 1 / e.
+    `weights` is what each moving state counts for, per unit of distance. Each term has an `absolute` and a `relative`
+    error.
     """
 
-    def __init__(
-        self, rate: float, terms: Callable[[float], Array], absolute: float, relative: float, fading: float = 0.0
-    ) -> None:
+    of: Callable[[Array, float], Array]
+    absolute: float
+    relative: float
+
+
+class PoissonMixture(Distribution, Joint):
+    """The level of a chain, where P(level > x) is the mean of c(N), for N Poisson with mean `rate` x.
+
+    Terms below their absolute error may be left out, and may then take `fading` more to fall by 1 / e.
+    """
+
+    joint_keeps_digits = False
+
+    def __init__(self, chain: Chain, rate: float, terms: Terms, fading: float = 0.0) -> None:
         super().__init__()
+        self._chain = chain
         self._rate = rate
-        self._terms = terms
-        self._absolute = absolute
-        self._relative = relative
+        self._terms_of, self._absolute, self._relative = terms
+        self._times = chain.per_distance(np.ones((len(chain.rates), 1)))[:, 0]
         self._fading = fading
         self.scale = 1 / rate
 
-    def _terms_up_to(self, x: float) -> Array:
+    def _terms_up_to(self, x: float, weights: Array | None = None) -> Array:
         mean = x * self._rate
-        return self._terms(mean + _DEVIATIONS * math.sqrt(mean) + _TERMS + 2)
+        count = mean + _DEVIATIONS * math.sqrt(mean) + _TERMS + 2
+        return self._terms_of(self._times if weights is None else weights, count)
+
+    def by_state(self, x: Array) -> tuple[Array, Array]:
+        heights = np.nan_to_num(np.maximum(x.ravel(), 0), posinf=0.0)
+        by_state = self._chain.per_distance(np.eye(len(self._chain.rates)))
+        above = np.column_stack([self._mixed(heights, self._terms_up_to(heights.max(), each)) for each in by_state.T])
+        return outside_too(x, np.maximum(self._chain.shares - above, 0), above, self.top)
 
     def _mixed(self, x: Array, terms: Array) -> Array:
         means = x * self._rate
@@ -71,7 +92,7 @@ class PoissonMixture(Distribution):
         """E X^k is the sum of c(n) k (n + 1) ... (n + k - 1) / rate^k."""
         count = _FIRST_COUNT
         while True:
-            terms = self._terms(count)
+            terms = self._terms_of(self._times, count)
             rising_factorials = special.poch(np.arange(1, len(terms) + 1), order - 1)
             factors = order * rising_factorials / np.float64(self._rate) ** order
             value = terms @ factors

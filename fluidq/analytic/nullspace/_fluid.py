@@ -9,7 +9,7 @@ from scipy.linalg import block_diag, expm
 from fluidq._chains import sojourns, with_diagonal
 from fluidq._types import Array
 from fluidq.analytic._answers import ChainAnswers
-from fluidq.analytic.distributions import Distribution, Estimate, Tails
+from fluidq.analytic.distributions import Distribution, Estimate, Joint, Tails, outside_too
 from fluidq.analytic.drivers import Chain, UnitChain
 from fluidq.analytic.nullspace._algebra import first_passage, null_vector, rounding_over
 
@@ -32,11 +32,11 @@ class _Part(NamedTuple):
     weights: Array
 
     def across(self, distance: float) -> _Across:
-        """Return both from one exponential, of K with the weights as a further column."""
-        size = self.weights.max()
-        bordered = np.block([[self.k * distance, self.weights[:, None] / size], [np.zeros(len(self.k) + 1)]])
-        both = expm(bordered)
-        return _Across(crossings=both[:-1, :-1], mass=both[:-1, -1] * size * distance)
+        """Return both from one exponential, of K with the weights as further columns."""
+        count, size = len(self.k), self.weights.max()
+        upper_rows = np.column_stack([self.k * distance, self.weights / size])
+        both = expm(np.pad(upper_rows, ((0, upper_rows.shape[1] - count), (0, 0))))[:count]
+        return _Across(crossings=both[:, :count], mass=both[:, count:].reshape(self.weights.shape) * size * distance)
 
     def density(self, leaving: Array, distances: Array) -> Array:
         """Return the density at each distance."""
@@ -70,7 +70,7 @@ class FluidNullspace(ChainAnswers):
     def __init__(self, chain: Chain) -> None:
         super().__init__(chain)
         unit, ups = chain.unit, len(chain.up)
-        times = chain.per_distance(np.ones((len(chain.rates), 1)))[:, 0]
+        self.times = times = chain.per_distance(np.ones((len(chain.rates), 1)))[:, 0]
         self._rising_times, self._falling_times = np.split(times, [ups])
         self.lower = lower = _part(unit, going=self._rising_times, coming=self._falling_times)
         self.upper = upper = _part(unit.mirrored, going=self._falling_times, coming=self._rising_times)
@@ -98,6 +98,18 @@ class FluidNullspace(ChainAnswers):
         # The volume per unit time that each state would move, while it is held at its end.
         self._lost, self._not_drained = np.split(np.maximum(vector @ at_ends, 0), [ups])
 
+    def above(self, levels: Array, weights: Array) -> Array:
+        """Return the weighted time above each level. `weights` is per unit of distance, with a row a moving state."""
+        rising, falling = np.split(weights, [len(self.chain.up)])
+        lower = self.lower._replace(weights=rising + self.lower.returns @ falling)
+        upper = self.upper._replace(weights=falling + self.upper.returns @ rising)
+
+        def between(level: float, room: float) -> Array:
+            of_lower = self.from_floor @ lower.across(level).crossings @ lower.across(room).mass
+            return np.asarray(of_lower + self.from_top @ upper.across(room).mass)
+
+        return np.asarray([between(level, self.chain.buffer - level) for level in levels] + self._lost @ rising)
+
     @property
     def p_empty(self) -> Estimate:
         return Estimate(min(self._not_drained @ self._falling_times, 1.0), self.error)
@@ -111,19 +123,21 @@ class FluidNullspace(ChainAnswers):
         return Estimate(self._lost.sum(), self.error * self.chain.rates.max())
 
     @property
-    def loss_fraction(self) -> Estimate:
-        assert self.chain.flows is not None
-        inputs, _ = self.chain.flows
-        offered = self.chain.shares @ inputs
-        return Estimate(self.loss_rate.value / offered, self.loss_rate.error / offered)
+    def shortfall_rate(self) -> Estimate:
+        return Estimate(self._not_drained.sum(), self.error * -self.chain.rates.min())
+
+    @property
+    def p_shortfall(self) -> Estimate:
+        return Estimate(min(self._not_drained @ (1 / -self.chain.rates[self.chain.down]), 1.0), self.error)
 
     @cached_property
     def level(self) -> Distribution:
         return _Level(self)
 
 
-class _Level(Distribution):
+class _Level(Distribution, Joint):
     mean_points = 300
+    joint_keeps_digits = False
 
     def __init__(self, solved: FluidNullspace) -> None:
         super().__init__()
@@ -132,15 +146,14 @@ class _Level(Distribution):
         self.scale = 4 / solved.chain.unit.fastest
         self.cost = 2e-4 + solved.chain.unit.cost() / 4
 
-    def _tail(self, level: float) -> float:
-        solved, room = self._solved, self.top - level
-        crossing_level = solved.from_floor @ solved.lower.across(level).crossings
-        of_lower = crossing_level @ solved.lower.across(room).mass
-        of_upper = solved.from_top @ solved.upper.across(room).mass
-        return float(of_lower + of_upper + solved.p_full.value)
+    def by_state(self, x: Array) -> tuple[Array, Array]:
+        chain = self._solved.chain
+        weights = chain.per_distance(np.eye(len(chain.rates)))
+        above = self._solved.above(np.nan_to_num(np.clip(x.ravel(), 0, self.top)), weights).clip(0, chain.shares)
+        return outside_too(x, chain.shares - above, above, self.top)
 
     def _tails(self, x: Array) -> Tails:
-        sf = np.array([self._tail(level) for level in x])
+        sf = self._solved.above(x, self._solved.times[:, None])[:, 0]
         return Tails(cdf=1 - sf, sf=sf, error=np.full(len(x), self._solved.error))
 
     def density_inside(self, x: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from fluidq._chains import sojourns, with_diagonal
 from fluidq._types import Array
 from fluidq.analytic._qbd import QBDAnswers
-from fluidq.analytic.distributions import Distribution, Estimate, Tails, shift_of
+from fluidq.analytic.distributions import Distribution, Estimate, Joint, Tails, Values, outside_too, shift_of
 from fluidq.analytic.nullspace._algebra import first_passage, null_vector, rounding_over
 from fluidq.models import FiniteQBD
 
@@ -114,8 +114,9 @@ class QBDNullspace(QBDAnswers):
         return _Level(self)
 
 
-class _Level(Distribution):
+class _Level(Distribution, Joint):
     whole = True
+    joint_keeps_digits = False
 
     def __init__(self, solved: QBDNullspace) -> None:
         super().__init__()
@@ -123,15 +124,21 @@ class _Level(Distribution):
         self.top = solved.top
         self.cost = 2e-3 + 1e-8 * len(solved.r) ** 3
 
-    def _tail(self, level: int) -> float:
+    def _above(self, level: int) -> Array:
         solved = self._solved
         levels_above = solved.top - level
         from_bottom = solved.alpha @ _power(solved.r, level + 1) @ _sum_of_powers(solved.r, levels_above)
         from_top = solved.beta @ _sum_of_powers(solved.s, levels_above)
-        return float((from_bottom + from_top).sum())
+        return np.asarray(from_bottom + from_top)
+
+    def by_state(self, x: Array) -> tuple[Array, Array]:
+        shares = self._above(-1)
+        levels = np.nan_to_num(np.clip(x.ravel(), 0, self.top))
+        above = np.array([self._above(int(level)) for level in levels]).clip(0, shares)
+        return outside_too(x, shares - above, above, self.top)
 
     def _tails(self, x: Array) -> Tails:
-        sf = np.array([self._tail(int(level)) for level in x])
+        sf = np.array([self._above(int(level)).sum() for level in x])
         return Tails(cdf=1 - sf, sf=sf, error=np.full(len(x), self._solved.error))
 
     def density_inside(self, x: Array) -> Array:
@@ -145,3 +152,14 @@ class _Level(Distribution):
         binomial = shift_of(solved.top, order)[:, order] * (-1) ** np.arange(order + 1)
         value = r_sums[order] @ solved.alpha + binomial @ s_sums @ solved.beta
         return Estimate(max(value, 0.0), solved.error * math.pow(2 * solved.top, order))
+
+    def _laplace(self, s: Array) -> Values:
+        """The sum of z^n (alpha R^n + beta S^(m - n)) 1. That over S is a block of a power of [[S, 1], [0, z]]."""
+        solved = self._solved
+        count = solved.top + 1
+        values = []
+        for z in np.exp(-s):
+            bordered = np.block([[solved.s, np.ones((len(solved.s), 1))], [np.zeros(len(solved.s)), z]])
+            from_bottom = solved.alpha @ _sum_of_powers(z * solved.r, count).sum(1)
+            values.append(from_bottom + solved.beta @ _power(bordered, count)[:-1, -1])
+        return Values(np.array(values), np.full(len(s), solved.error))

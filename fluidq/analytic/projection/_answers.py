@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from fluidq import _limits
-from fluidq.analytic._answers import Answers, mean_rate
+from fluidq.analytic._answers import Answers, fraction, mean_rate, minus
+from fluidq.analytic._decay import decay_of_levels
 from fluidq.analytic.distributions import Constant, Distribution, Estimate
 from fluidq.analytic.drivers import Levels
 from fluidq.analytic.projection._driver import sparse_driver
@@ -58,6 +59,9 @@ class Projection(Answers):
             return self._capacity is not None
         return super().covers(measure)
 
+    def defers(self, measure: str) -> bool:
+        return measure == "decay_rate" and self._levels.most > 0
+
     def details(self) -> dict[str, Any]:
         details: dict[str, Any] = {"states": len(self._driver.rates)}
         if self._levels.most:
@@ -89,16 +93,38 @@ class Projection(Answers):
             rise = self._mean(np.maximum(self._driver.rates, 0))
             return rise if self._stays_full else Estimate(0.0, rise.value)
         if self._solved.equation.mirrored:  # what drifts in is lost, and so is what the idle output did not take
-            return _sum(self.drift, self._spilled)
-        return self._spilled
+            return _sum(self.drift, self._stopped)
+        return self._stopped
+
+    @property
+    def shortfall_rate(self) -> Estimate:
+        """The mirror of the loss: the two differ by the drift."""
+        if self._solved is None:
+            fall = self._mean(np.maximum(-self._driver.rates, 0))
+            return fall if self.p_empty.value else Estimate(0.0, fall.value)
+        return self._stopped if self._solved.equation.mirrored else _sum(minus(self.drift), self._stopped)
+
+    @property
+    def p_shortfall(self) -> Estimate:
+        if self._solved is None:
+            return self._mean((self._driver.rates < 0) * self.p_empty.value)
+        return self.p_empty
 
     @property
     def loss_fraction(self) -> Estimate:
         assert self._driver.flows is not None
-        offered = self._mean(self._driver.flows[0])
-        lost = self.loss_rate
-        fraction = min(lost.value / offered.value, 1.0)
-        return Estimate(fraction, (lost.error + fraction * offered.error) / offered.value)
+        return fraction(self.loss_rate, self._mean(self._driver.flows[0]))
+
+    @property
+    def shortfall_fraction(self) -> Estimate:
+        assert self._driver.flows is not None
+        return fraction(self.shortfall_rate, self._mean(self._driver.flows[1]))
+
+    @cached_property
+    def decay_rate(self) -> Estimate:
+        if self._solved is None or self._levels.most:
+            return decay_of_levels(self._levels)
+        return self._solved.decay_rate
 
     @cached_property
     def level(self) -> Distribution:
@@ -113,7 +139,7 @@ class Projection(Answers):
             return Constant(self.level.top / self._capacity)
         # The output takes all but what it idles away; and all that is offered is accepted, but for the loss.
         whole = Estimate(self._capacity, 0.0) if self._solved.equation.mirrored else self._mean(self._driver.flows[0])
-        accepted = _sum(whole, Estimate(-self._spilled.value, self._spilled.error))
+        accepted = _sum(whole, minus(self._stopped))
         return Delay(self.level, self._capacity, accepted)
 
     @cached_property
@@ -139,7 +165,7 @@ class Projection(Answers):
         return list(map(Estimate, *self._solved.read(Modes.at_top)))
 
     @property
-    def _spilled(self) -> Estimate:
+    def _stopped(self) -> Estimate:
         """The volume that the far end stops per unit time: the loss, or in overload the output that goes unused."""
         assert self._solved is not None
         towards = -self._driver.rates if self._solved.equation.mirrored else self._driver.rates

@@ -18,10 +18,6 @@ def prepare(model: Model) -> Callable[[float], Answers]:
     """Return what starts the method, which needs no tolerance; or raise NotCoveredError."""
     if not isinstance(model, Mountain | OnOff | QueueFed):
         raise NotCoveredError("it is for the kinds 'on_off', 'queue_fed' and 'mountain'")
-    if model.reacts:
-        raise NotCoveredError("it does not cover regimes")
-    if not model.has_steady_state:
-        raise NotCoveredError("it gives only stationary measures, and the model has no steady state")
 
     # These import SciPy, which a model that is refused above need not wait for.
     from fluidq.analytic.transform._answers import MountainAnswers, SourceAnswers

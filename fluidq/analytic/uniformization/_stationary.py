@@ -1,7 +1,7 @@
 """The stationary level: the rows of the recursion settle, and the last one is the terms of a Poisson mixture."""
 
 import math
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,9 @@ from fluidq import _limits
 from fluidq._chains import off_diagonal, sojourns
 from fluidq._errors import UsageError
 from fluidq._types import Array
-from fluidq.analytic._answers import ChainAnswers
-from fluidq.analytic.distributions import Distribution, Estimate
-from fluidq.analytic.distributions.poisson import PoissonMixture
+from fluidq.analytic._answers import ChainAnswers, minus
+from fluidq.analytic.distributions import Distribution, Estimate, Joint
+from fluidq.analytic.distributions.poisson import PoissonMixture, Terms
 from fluidq.analytic.drivers import Chain
 from fluidq.analytic.uniformization._triangle import UPDATES, Triangle
 
@@ -34,7 +34,8 @@ class Uniformization(ChainAnswers):
         self._triangle = triangle = Triangle(chain, negligible=0.0)
         self._rising = triangle.xi[: triangle.ups].sum()
         times = chain.per_distance(np.ones((len(chain.rates), 1)))[:, 0]
-        self._weights = times / (triangle.xi @ times)
+        self._time_per_distance = triangle.xi @ times
+        self._weights = times / self._time_per_distance
 
         # The paper's rule for stopping, with epsilon (1 - load) / 2 in place of epsilon.
         load = self._rising / triangle.xi[triangle.ups :].sum()
@@ -89,13 +90,18 @@ class Uniformization(ChainAnswers):
             triangle.advance(steps)
             spent += steps * (triangle.width + _OVERHEAD) * triangle.moves.nnz
             _limits.enforce(spent, 2 * _limits.SERIES_WORK, UPDATES, _ADVICE)
-        terms = partial(_all_of, self._weights @ triangle.row)
-        return PoissonMixture(triangle.rate, terms, absolute=self._tol, relative=0.0, fading=self._mean_climbs.max())
+        tail = Terms(lambda weights, _: weights @ triangle.row / self._time_per_distance, self._tol, relative=0.0)
+        return PoissonMixture(self.chain, triangle.rate, tail, fading=self._mean_climbs.max())
 
     @property
     def p_empty(self) -> Estimate:
         return Estimate(self.level.cdf(0), self._tol)
 
+    @property
+    def shortfall_rate(self) -> Estimate:
+        return minus(self.drift)
 
-def _all_of(terms: Array, _: float) -> Array:
-    return terms
+    @property
+    def p_shortfall(self) -> Estimate:
+        assert isinstance(self.level, Joint)
+        return Estimate(self.level.joint_cdf(0.0)[self.chain.down].sum(), self._tol)
