@@ -1,17 +1,15 @@
 """`fit`: a measured trace as a `markov` model, held against a replay of the trace itself."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from numbers import Real
-from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fluidq import _limits
 from fluidq._arguments import whole
-from fluidq._errors import FluidqError, UsageError
+from fluidq._errors import UsageError
 from fluidq._internal import internal
 from fluidq._types import Array
 from fluidq.analytic import solve
@@ -21,8 +19,8 @@ from fluidq.traces._warnings import buffer_warnings
 from fluidq.traces.replay import Replay
 
 if TYPE_CHECKING:
+    from fluidq.records import Options
     from fluidq.traces._bins import Bins
-    from fluidq.traces.reading import Options
 
 _LOAD = 0.8  # of a model for which no capacity is given
 _COMPARED = ("loss_fraction", "p_full", "level")
@@ -88,7 +86,7 @@ def fit(
     may lie in a list of them. What is not given is read from the trace, if the data bear it out; else the error names
     the option that settles it.
     """
-    from fluidq.traces.reading import Options  # the reader brings pandas, which sizing a model does not need
+    from fluidq.records import Options  # the reader brings pandas, which sizing a model does not need
 
     for name, number in (("capacity", capacity), ("bin width", bin_width), ("packet size", packet_size)):
         if number is not None and not (
@@ -136,23 +134,12 @@ def fit(
 
 
 def _read(trace: Any, options: "Options", notes: list[str]) -> tuple[str, "Bins"]:
+    from fluidq.records import read_record
     from fluidq.traces._bins import binned
-    from fluidq.traces.reading import read_rows
 
-    try:
-        rows = read_rows(trace, options, notes)
-        return rows.origin, binned(rows, options, notes)
-    except FluidqError as error:
-        if isinstance(trace, str | PathLike):
-            raise
-        raise type(error)(_as_keywords(str(error))) from None
-
-
-def _as_keywords(message: str) -> str:
-    """Spell the options in a message as Python does, for a trace that cannot have come from the command line."""
-    message = re.sub(r"--values (\w+)", r'values="\1"', message)
-    message = re.sub(r" --bin-width ([\d.e+]*\d)", r", bin_width=\1", message)
-    return re.sub(r"--([a-z]+)-([a-z]+)", r"\1_\2", message)
+    record = read_record(trace, options)
+    notes += record.notes
+    return record.origin, binned(record, options.bin_width)
 
 
 def _model(

@@ -1,6 +1,7 @@
 """Times and rates in the units that a person would use, so that a misreading shows at a glance."""
 
-from fluidq.traces.reading import DAY, HOUR
+from fluidq._errors import UsageError
+from fluidq.records.reading import DAY, HOUR
 
 # Each unit is used from the given number of seconds on.
 _TIME_UNITS = (
@@ -13,6 +14,9 @@ _TIME_UNITS = (
     ("us", 1e-6, 1e-6),
 )
 _DATA_UNITS = {"b": "B", "byte": "B", "bytes": "B", "octets": "B", "bit": "bit", "bits": "bit"}
+# A target counts as shown if it allows this share of one row: of its time, or of its mean volume. Anything finer is
+# decided by how the rate varies within the worst row, which was not measured, and by bursts that were not recorded.
+FINEST_SHARE_OF_A_ROW = 0.1
 _PREFIXES = (("T", 1e12), ("G", 1e9), ("M", 1e6), ("k", 1e3))
 
 
@@ -24,6 +28,17 @@ def duration(seconds: float) -> str:
         if seconds >= least:
             return f"{seconds / size:.4g} {name}"
     return f"{seconds:.4g} s"
+
+
+def require_shown(target: float, rows: int, seconds: float, what: str) -> None:
+    """Refuse a share that is finer than a record can show. A target of 0 asks only about the record itself."""
+    finest = FINEST_SHARE_OF_A_ROW / rows
+    if 0 < target < finest:
+        needed = duration(float(f"{seconds * finest / target:.2g}"))
+        raise UsageError(
+            f"the record is too short to show {what} = {target:g}: its {duration(seconds)} show nothing below "
+            f"{finest:.2g}, and that target needs about {needed}. A target of 0 gives what this record itself needs"
+        )
 
 
 def amount(number: float, unit: str) -> str:

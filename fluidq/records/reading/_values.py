@@ -10,9 +10,9 @@ from fluidq import _limits
 from fluidq._errors import ModelError
 from fluidq._types import Array
 from fluidq.files import Column, Lines, kind_of, split_quantity
-from fluidq.traces.reading._sources import Source
-from fluidq.traces.reading._stamps import as_text
-from fluidq.traces.reading._units import multiple_of
+from fluidq.records.reading._sources import Source
+from fluidq.records.reading._stamps import as_text
+from fluidq.records.reading._units import multiple_of
 
 _MISSING = re.compile(
     r"\s*(-?nan|nat|<na>|-+|\?+|\*+|\.|u|m|nil|n\.a\.?|no ?(data|value)|missing|undefined|unknown|offline|\\n)\s*",
@@ -35,7 +35,8 @@ def says_missing(cell: str) -> bool:
 class ValueReader:
     """Collects the chunks of the column of values, and brings them to one unit."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, signed: bool) -> None:
+        self._signed = signed
         self._source = source
         self._parts: list[Array] = []
         self._first_line_of: dict[str, int] = {}  # for each unit
@@ -49,7 +50,7 @@ class ValueReader:
             units = in_cells if any(in_cells) else units
         values = self._source.numbers.convert(cells, lines).astype(float)
         values[np.isin(values, _NEGATIVE_MARKS)] = np.nan
-        wrong = (values < 0) | (values > _limits.LARGEST)
+        wrong = ((values < 0) & (not self._signed)) | (values > _limits.LARGEST)
         if wrong.any():
             raise ModelError(f"{self._source.place(lines[int(wrong.argmax())])}: the value is negative or too large")
         if np.any(values >= _EXACT_IN_A_FLOAT) and units is None:
@@ -77,7 +78,7 @@ class ValueReader:
             values /= multiple_of(unit).factor
         if set(self._first_line_of) - {unit}:
             notes.append(f"The values were converted to {unit or 'plain numbers'}.")
-        return _without_positive_marks(values, notes), unit
+        return values, unit
 
     def _common_unit(self) -> str:
         """Bytes or bits for data, whatever their prefix; for anything else the smallest unit that occurs."""

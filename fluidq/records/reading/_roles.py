@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from fluidq._errors import UsageError, suggest
 from fluidq.files import Chunk
-from fluidq.traces.reading._headings import PARTS, vocabulary
-from fluidq.traces.reading._profiles import Profile
-from fluidq.traces.reading._sources import Options, Source
-from fluidq.traces.reading._time_columns import Parts, end_columns, find_time_columns, given_time_columns
-from fluidq.traces.reading._units import is_known_unit
+from fluidq.records.reading._headings import PARTS, vocabulary
+from fluidq.records.reading._profiles import Profile
+from fluidq.records.reading._sources import Options, Source
+from fluidq.records.reading._time_columns import Parts, end_columns, find_time_columns, given_time_columns
+from fluidq.records.reading._units import is_known_unit
 
 _PROFILED_ROWS = 2000  # enough for a meter that reports each minute to pass midnight
 _MOST_LISTED = 8  # columns in a message

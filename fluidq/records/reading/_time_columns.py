@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 
 from fluidq._errors import UsageError
-from fluidq.traces.reading._calendar import DAY, HOUR, MINUTE, is_whole_within
-from fluidq.traces.reading._headings import TIME, time_unit_in
-from fluidq.traces.reading._number_times import are_dates
-from fluidq.traces.reading._profiles import Profile
-from fluidq.traces.reading._sources import Options, Source
+from fluidq.records.reading._calendar import DAY, HOUR, MINUTE, is_whole_within
+from fluidq.records.reading._headings import TIME, time_unit_in
+from fluidq.records.reading._number_times import are_dates
+from fluidq.records.reading._profiles import Profile
+from fluidq.records.reading._sources import Options, Source
 
 Parts = dict[str, Profile]  # "date", "clock" and "half" (AM or PM), or the keys of _headings.PARTS
 

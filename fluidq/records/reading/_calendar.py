@@ -24,16 +24,21 @@ _CLEAR_MARGIN = 0.1  # of unevenness; months, which differ in length, have 0.02
 class Timeline(NamedTuple):
     """Each row's time in `seconds` after some zero, which lies `epoch` seconds after 1970 if the times are dates.
 
-    Times are `local` if they may follow a clock that changes in spring and autumn.
+    Times are `local` if they may follow a clock that changes in spring and autumn. If they name their zone, it is
+    `utc_offset` seconds ahead of UTC in the first row.
     """
 
     seconds: Array
     epoch: float | None = None
     local: bool = False
+    utc_offset: float = 0.0
+    is_unit_assumed: bool = False
 
     def dates(self, seconds: Array | float) -> Array:
         """Return times as the calendar has them."""
-        return np.asarray(np.round((self.epoch or 0) + seconds)).astype(np.int64).astype("datetime64[s]")
+        return (
+            np.asarray(np.round((self.epoch or 0) + self.utc_offset + seconds)).astype(np.int64).astype("datetime64[s]")
+        )
 
     def when(self, seconds: float) -> str:
         """Return one time, for a message."""
@@ -50,7 +55,7 @@ def day_numbers(year: Array | int, month: Array | int, day: Array | int) -> Arra
     valid = is_whole_within(year, _FIRST_YEAR, _LAST_YEAR) & is_whole_within(month, 1, 12) & is_whole_within(day, 1, 31)
     months = np.where(valid, 12 * (year - 1970) + month - 1, 0).astype(np.int64).astype("datetime64[M]")
     first = months.astype("datetime64[D]").astype(float)
-    first_of_next = (months + 1).astype("datetime64[D]").astype(float)
+    first_of_next = (months + np.timedelta64(1, "M")).astype("datetime64[D]").astype(float)
     days = first + day - 1
     return np.where(valid & (days < first_of_next), days, np.nan)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from fluidq._errors import ModelError
 from fluidq._types import Array
-from fluidq.traces.reading._calendar import ANY_YEAR, DAY, day_numbers, evenest, go_round, unevenness
+from fluidq.records.reading._calendar import ANY_YEAR, DAY, day_numbers, evenest, go_round, unevenness
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch, without accents. Any start of a name stands for it.
 _MONTH_NAMES = (

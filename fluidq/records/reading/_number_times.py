@@ -7,7 +7,7 @@ import numpy as np
 
 from fluidq._errors import ModelError, UsageError
 from fluidq._types import Array
-from fluidq.traces.reading._calendar import (
+from fluidq.records.reading._calendar import (
     DAY,
     HOUR,
     JITTER,
@@ -21,7 +21,7 @@ from fluidq.traces.reading._calendar import (
     is_whole_within,
     unevenness,
 )
-from fluidq.traces.reading._headings import DATE, Heading, time_unit_in, words_of
+from fluidq.records.reading._headings import DATE, Heading, time_unit_in, words_of
 
 _DIGITS = {"Y": 4, "y": 2, "m": 2, "d": 2, "j": 3, "H": 2, "M": 2, "S": 2}
 # So few numbers are dates of these forms that a column of them is no accident.

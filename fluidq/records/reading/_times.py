@@ -7,7 +7,7 @@ import numpy as np
 from fluidq._errors import UsageError
 from fluidq._types import Array
 from fluidq.files import Chunk, Column
-from fluidq.traces.reading._calendar import (
+from fluidq.records.reading._calendar import (
     ANY_YEAR,
     DAY,
     HOUR,
@@ -17,12 +17,12 @@ from fluidq.traces.reading._calendar import (
     day_numbers,
     go_round,
 )
-from fluidq.traces.reading._dates import choose_days, month_number
-from fluidq.traces.reading._headings import time_unit_in
-from fluidq.traces.reading._number_times import seconds_into_the_day, timeline_of
-from fluidq.traces.reading._sources import Options, Source
-from fluidq.traces.reading._stamps import StampReader, Stamps, as_text, by_format, has_year
-from fluidq.traces.reading._time_columns import Parts
+from fluidq.records.reading._dates import choose_days, month_number
+from fluidq.records.reading._headings import time_unit_in
+from fluidq.records.reading._number_times import seconds_into_the_day, timeline_of
+from fluidq.records.reading._sources import Options, Source
+from fluidq.records.reading._stamps import StampReader, Stamps, as_text, by_format, has_year
+from fluidq.records.reading._time_columns import Parts
 
 _HALVES = {"am": 0, "a.m.": 0, "pm": 1, "p.m.": 1}
 _WRITTEN_ONCE = ("date", "year", "month", "day")  # beside a clock, these may be left blank until they change

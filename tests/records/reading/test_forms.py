@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 import fluidq
-from fluidq.traces._bins import binned
-from fluidq.traces.reading import Options, read_rows
+from fluidq.records import Options, read_record
 from tests.helpers import assert_close
 
 ROWS = 450  # more than the rows that show a table's layout
@@ -17,9 +16,8 @@ TOTALS = np.cumsum(VOLUMES)
 
 
 def read(trace, **options):
-    notes = []
-    bins = binned(read_rows(trace, Options(**options), notes), Options(**options), notes)
-    return bins.rates, bins.width, " ".join(notes)
+    record = read_record(trace, Options(**options))
+    return record.rates, record.lengths, " ".join(record.notes)
 
 
 def times(seconds=60, start="2024-05-31 19:00"):
@@ -385,6 +383,6 @@ def test_marks_for_no_value(saved, mark):
 def test_a_capture_of_packets(saved):
     arrivals = np.cumsum(np.random.default_rng(2).exponential(0.01, ROWS))
     rows = [f'"{i}","{t:.6f}","10.0.0.{i % 3}","TCP","{60 + i % 5}","a, b"' for i, t in enumerate(arrivals, 1)]
-    rates, width, notes = read(saved("\n".join(['"No.","Time","Source","Protocol","Length","Info"', *rows])))
-    assert_close(rates.sum() * width, 62 * ROWS)
-    assert "Each row is one packet" in notes
+    record = read_record(saved("\n".join(['"No.","Time","Source","Protocol","Length","Info"', *rows])), Options())
+    assert_close(record.volumes.sum(), 62 * ROWS)
+    assert "Each row is one packet (assumed)." in record.notes

@@ -10,15 +10,15 @@ from fluidq import _limits
 from fluidq._errors import ModelError, UsageError, suggest
 from fluidq._types import Array
 from fluidq.files import Chunk, Column, kind_of, parse_number, split_quantity
-from fluidq.traces.reading._calendar import DAY, UNITS, Timeline
-from fluidq.traces.reading._headings import TIME, vocabulary, words_of
-from fluidq.traces.reading._profiles import Profile
-from fluidq.traces.reading._roles import Roles, assign_roles
-from fluidq.traces.reading._sources import Options, Source, open_source
-from fluidq.traces.reading._stamps import as_text
-from fluidq.traces.reading._times import TimeReader
-from fluidq.traces.reading._units import Meaning, meaning_of
-from fluidq.traces.reading._values import ValueReader, says_missing
+from fluidq.records.reading._calendar import DAY, UNITS, Timeline
+from fluidq.records.reading._headings import TIME, vocabulary, words_of
+from fluidq.records.reading._profiles import Profile
+from fluidq.records.reading._roles import Roles, assign_roles
+from fluidq.records.reading._sources import Options, Source, open_source
+from fluidq.records.reading._stamps import as_text
+from fluidq.records.reading._times import TimeReader
+from fluidq.records.reading._units import Meaning, meaning_of
+from fluidq.records.reading._values import ValueReader, says_missing
 
 _KINDS = ("rates", "volumes", "counter", "packets")
 _SUMMARIES = vocabulary(
@@ -42,9 +42,17 @@ class Rows(NamedTuple):
     lengths: Array | None
     meaning: Meaning
     marks_the_end: bool
+    lines: Array
+    heading: str = ""
+    row_word: str = "row"
+    where: str = "--where"
+
+    def place(self, row: int) -> str:
+        """Name a row, for a message."""
+        return f"{self.row_word} {self.lines[row]}"
 
 
-def read_rows(trace: Any, options: Options, notes: list[str]) -> Rows:
+def read_rows(trace: Any, options: Options, notes: list[str], signed: bool = False) -> Rows:
     """Read a file, a DataFrame, a Series or an array, and note all that was assumed."""
     if options.time_unit is not None and options.time_unit not in UNITS:
         raise UsageError(f"unknown time unit '{options.time_unit}'; choose from {', '.join(UNITS)}")
@@ -58,7 +66,7 @@ def read_rows(trace: Any, options: Options, notes: list[str]) -> Rows:
     _learn_the_decimal_mark(source, roles)
     times = TimeReader(source, roles.time, options, head)
     ends = TimeReader(source, roles.end, options, head) if roles.end else None
-    value_reader = ValueReader(source)
+    value_reader = ValueReader(source, signed)
     untimed = _Untimed(source, roles)
     masks = []
     rows = 0
@@ -91,8 +99,10 @@ def read_rows(trace: Any, options: Options, notes: list[str]) -> Rows:
         timeline=timeline,
         values=None if values is None else _without_a_timed_total(values, notes),
         lengths=None if ends is None else _lengths(timeline, ends.finish(kept, []), roles),
-        meaning=meaning_of(heading, unit or source.unit, source.titles),
+        meaning=meaning_of(heading, options.unit or unit or source.unit, source.titles),
         marks_the_end=any(column.names_the_end for column in roles.time.values()),
+        heading=heading,
+        lines=np.flatnonzero(kept) + 1,
     )
 
 

@@ -19,8 +19,8 @@ import pandas as pd
 from fluidq._errors import UsageError
 from fluidq._types import Array
 from fluidq.files import Column
-from fluidq.traces.reading._calendar import ANY_YEAR, DAY, HOUR, MINUTE
-from fluidq.traces.reading._dates import Date, parse_date
+from fluidq.records.reading._calendar import ANY_YEAR, DAY, HOUR, MINUTE
+from fluidq.records.reading._dates import Date, parse_date
 
 _DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}"
 # Rarer forms are rewritten as common ones, if a column's first cell has the form.

@@ -11,12 +11,12 @@ import numpy as np
 from fluidq import _limits
 from fluidq._types import Array
 from fluidq.files import Column, kind_of, parse_number, split_quantity
-from fluidq.traces.reading._calendar import is_whole_within
-from fluidq.traces.reading._dates import month_number
-from fluidq.traces.reading._headings import AMOUNT, END, PARTS, ROW_NUMBER, Heading, names_a_time, vocabulary
-from fluidq.traces.reading._number_times import are_dates, unit_since_1970
-from fluidq.traces.reading._stamps import StampReader, as_text, by_format
-from fluidq.traces.reading._values import says_missing
+from fluidq.records.reading._calendar import is_whole_within
+from fluidq.records.reading._dates import month_number
+from fluidq.records.reading._headings import AMOUNT, END, PARTS, ROW_NUMBER, Heading, names_a_time, vocabulary
+from fluidq.records.reading._number_times import are_dates, unit_since_1970
+from fluidq.records.reading._stamps import StampReader, as_text, by_format
+from fluidq.records.reading._values import says_missing
 
 _BARE_CLOCK = re.compile(
     r"\s*((1899-12-3[01]|1900-01-01) (?!00:00:00$))?"  # the day that a spreadsheet gives to a time of day

@@ -4,7 +4,10 @@ import numpy as np
 
 from fluidq._errors import ModelError
 from fluidq._types import Array
-from fluidq.traces._spacing import NEARLY_ALL
+from fluidq.records._notes import Notes
+from fluidq.records._order import taken
+from fluidq.records._spacing import NEARLY_ALL
+from fluidq.records.reading import Rows
 
 _FEWEST_RISES = 8  # independent values rise so often in a row once in 9! = 362,880 times
 _RARE_FALLS = 0.05  # of all changes
@@ -31,7 +34,7 @@ def looks_like_a_counter(values: Array) -> bool:
     starts_again = np.mean(values[falls + 1] < values[falls] / 2) >= 1 - _RARE_FALLS
     # The largest of n readings that are spread evenly lies about 1/n below the top.
     below_the_top = 1 - values.max() / 2**32
-    fills_32_bits = 0 < below_the_top < min(_TIMES_AS_FAR / len(values), 1 - NEARLY_ALL)
+    fills_32_bits = 0 < below_the_top < min(_TIMES_AS_FAR / len(values), 1 - NEARLY_ALL) and np.median(values) > 2**30
     return bool(fills_32_bits or (starts_again and rises >= _RISES_BETWEEN_RESETS * len(falls)))
 
 
@@ -40,20 +43,23 @@ def never_falls(values: Array) -> bool:
     return bool(np.all(np.diff(values) >= 0))
 
 
-def volumes_between(origin: str, times: Array, readings: Array, notes: list[str]) -> tuple[Array, Array]:
-    """Return the length of each step between readings at distinct times, and its volume, or NaN if that is unknown."""
-    true = ~_glitches(readings)
+def volumes_between(rows: Rows, notes: Notes) -> tuple[Rows, Array]:
+    """Return the true readings, and the volume of each step between them, or NaN if that is unknown."""
+    assert rows.values is not None
+    rows = taken(rows, slice(_false_start(rows, rows.values, notes), None))
+    assert rows.values is not None
+    true = ~_glitches(rows.values)
     if not true.all():
         notes.append(f"{np.count_nonzero(~true):,} readings leave the count and come back to it, and were left out.")
-        times = times[true]
-        readings = readings[true]
-    lengths = np.diff(times)
+    readings = rows.values[true]
+    rows = taken(rows, true)
+    lengths = np.diff(rows.timeline.seconds)
     volumes = np.diff(readings).astype(float)
     if np.spacing(readings.max()) > _LOST_DIGITS * np.abs(volumes).mean() > 0:
         notes.append("The counter is so large that its differences have lost digits.")
     falls = np.flatnonzero(volumes < 0)
     if not len(falls):
-        return lengths, volumes
+        return rows, volumes
     most = _PLAUSIBLE * np.max(volumes / lengths) * lengths[falls]
     before = readings[falls]
     after = readings[falls + 1]
@@ -69,8 +75,8 @@ def volumes_between(origin: str, times: Array, readings: Array, notes: list[str]
     unexplained = np.count_nonzero(~is_wrap & ~is_reset)
     if unexplained > max(_MOST_UNEXPLAINED * len(volumes), 1):
         raise ModelError(
-            f"{origin}: the values fall {unexplained:,} times without a wrap or a reset, so they are no running total; "
-            "if each is the volume of one interval, give --values volumes"
+            f"{rows.origin}: the values fall {unexplained:,} times without a wrap or a reset, so they are no "
+            "running total; if each is the volume of one interval, give --values volumes"
         )
     if is_wrap.any():
         notes.append(f"Wraps of the counter: {is_wrap.sum():,}, at {int(size):,}.")
@@ -78,7 +84,23 @@ def volumes_between(origin: str, times: Array, readings: Array, notes: list[str]
         notes.append(f"Resets of the counter: {is_reset.sum():,}. After each it counts from 0.")
     if unexplained:
         notes.append(f"Other falls of the counter: {unexplained:,}. Their intervals count as not measured.")
-    return lengths, volumes
+    return rows, volumes
+
+
+def _false_start(rows: Rows, readings: Array, notes: Notes) -> int:
+    """The number of zeros that a logger wrote before its first poll came back."""
+    first = int(np.argmax(readings > 0))
+    if first == 0 or len(readings) - first <= _FEWEST_RISES:
+        return 0
+    times, later = rows.timeline.seconds[first:], readings[first:]
+    true = ~_glitches(later)
+    fastest = np.max(np.diff(later[true]) / np.diff(times[true]), initial=0)
+    if not 0 < _GLITCH * fastest * (times[0] - rows.timeline.seconds[first - 1]) < later[0]:
+        return 0
+    if not notes.guess(f"the counter's 0 in {rows.place(first - 1)} is a failed poll", "if it is true", largest=np.inf):
+        return 0
+    notes.append(f"The counter leaps from 0 to {float(later[0]):.10g} in {rows.place(first)}. The 0 was left out.")
+    return first
 
 
 def _size_of_the_register(readings: Array) -> np.longdouble:

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from os import PathLike
@@ -14,7 +14,7 @@ import pandas as pd
 
 from fluidq._errors import ModelError, UsageError
 from fluidq.files import Chunk, Column, NumberReader, Table
-from fluidq.traces.reading._headings import Heading, headings_of, titles_of, unit_in_preamble
+from fluidq.records.reading._headings import Heading, headings_of, titles_of, unit_in_preamble
 
 _DECIMAL_HINT = "give the decimal mark (--decimal)"
 _CHUNK_ROWS = 100_000
@@ -36,6 +36,11 @@ class Options(NamedTuple):
     date_format: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    gaps: str | None = None
+    negatives: str | None = None
+    where: Mapping[str | int, Any] | None = None
+    unit: str | None = None
+    largest: float | None = None
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,22 @@ Otherwise the reader refuses, and names the option that settles the matter.
     _rows       the pass over all rows, which sets totals and remarks aside
 """
 
-from fluidq.traces.reading._calendar import DAY, HOUR, JITTER, Timeline
-from fluidq.traces.reading._rows import Rows, read_rows
-from fluidq.traces.reading._sources import Options
-from fluidq.traces.reading._units import Meaning
+from fluidq.records.reading._calendar import DAY, HOUR, JITTER, MINUTE, UNITS, YEAR, Timeline, day_numbers
+from fluidq.records.reading._rows import Rows, read_rows
+from fluidq.records.reading._sources import Options
+from fluidq.records.reading._units import Meaning
 
-__all__ = ["DAY", "HOUR", "JITTER", "Meaning", "Options", "Rows", "Timeline", "read_rows"]
+__all__ = [
+    "DAY",
+    "HOUR",
+    "JITTER",
+    "MINUTE",
+    "UNITS",
+    "YEAR",
+    "Meaning",
+    "Options",
+    "Rows",
+    "Timeline",
+    "day_numbers",
+    "read_rows",
+]

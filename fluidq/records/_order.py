@@ -4,8 +4,8 @@ import numpy as np
 
 from fluidq._errors import ModelError
 from fluidq._types import Array
-from fluidq.traces._spacing import GAP, is_near, median_step
-from fluidq.traces.reading import DAY, HOUR, JITTER, Rows
+from fluidq.records._spacing import GAP, is_near, median_step
+from fluidq.records.reading import DAY, HOUR, JITTER, Rows, day_numbers
 
 _CHANGE_MONTHS = (3, 4, 9, 10, 11)  # in either hemisphere
 _LATEST_CHANGE = 4 * HOUR  # clocks change in the small hours
@@ -13,11 +13,14 @@ _BETWEEN_AUTUMNS = 300 * DAY
 _SUNDAY = 3  # days after 1 January 1970
 _LONG_PAUSE = 0.999  # the quantile of the steps between packets that is still no surprise
 _PUNCTUAL = 0.1  # of an interval, for a step to be one hour too long and not a gap of about that
+_ANOTHER_YEAR = 300 * DAY  # a step that long between two months of a typical year is a change of the year
+_COMMON_YEAR, _LEAP_YEAR = 2001, 2000
 _STRAY_ROWS = 10  # so many rows out of place do not yet make a second series
 
 
 def in_order(rows: Rows, may_overlap: bool, notes: list[str]) -> Rows:
     """Return the rows by time. Stretches that cover the same time are refused, unless they `may_overlap`."""
+    rows = _in_one_year(rows, notes)
     steps = np.diff(rows.timeline.seconds)
     if np.count_nonzero(steps < 0) > 2 * np.count_nonzero(steps > 0):
         notes.append("The newest row comes first, so the rows were reversed.")
@@ -38,11 +41,33 @@ def taken(rows: Rows, which: Array | slice) -> Rows:
     return _at(rows, rows.timeline.seconds[which])._replace(
         values=None if rows.values is None else rows.values[which],
         lengths=None if rows.lengths is None else rows.lengths[which],
+        lines=rows.lines[which],
     )
 
 
 def _at(rows: Rows, seconds: Array) -> Rows:
     return rows._replace(timeline=rows.timeline._replace(seconds=seconds))
+
+
+def _in_one_year(rows: Rows, notes: list[str]) -> Rows:
+    """A typical year takes each month from another year. Its rows are in order by the month and the day alone."""
+    timeline = rows.timeline
+    steps = np.diff(timeline.seconds)
+    leaps = np.count_nonzero(np.abs(steps) > _ANOTHER_YEAR)
+    if timeline.epoch is None or len(steps) < 11 or not 0 < leaps <= 12:
+        return rows
+    zero = timeline.epoch + timeline.utc_offset
+    days, clock = np.divmod(zero + timeline.seconds, DAY)
+    months = days.astype("datetime64[D]").astype("datetime64[M]")
+    day, month = days - months.astype("datetime64[D]").astype(float), months.astype(int) % 12 + 1
+    if leaps == 1 and (month[0] != 1 or steps.min() > 0):  # more likely a gap, or two downloads in the wrong order
+        return rows
+    for year, length in ((_COMMON_YEAR, 365 * DAY), (_LEAP_YEAR, 366 * DAY)):
+        seconds = np.unwrap((day_numbers(year, month, 1) + day) * DAY + clock, period=length)
+        if np.all(np.diff(seconds) > 0) and np.ptp(seconds) <= length:
+            notes.append(f"The months come from different years, as in a typical year. They are shown in {year}.")
+            return _at(rows, seconds - zero)
+    return rows
 
 
 def _with_midnight_on_the_next_day(rows: Rows) -> Rows:
@@ -118,13 +143,16 @@ def _sorted(rows: Rows, may_overlap: bool, notes: list[str]) -> Rows:
         changes &= (np.diff(ordered.values) != 0) | (np.diff(ordered.timeline.seconds) != 0)
         is_copy = (np.diff(stretch) != 0) & ~changes
         changes[1:] &= ~is_copy[:-1]
+        if np.count_nonzero(is_copy) > max(_STRAY_ROWS, np.count_nonzero(changes)):
+            notes.append(f"{np.count_nonzero(is_copy):,} rows are copies of others, and were left out.")
+            ordered = taken(ordered, np.append(True, ~is_copy))
     if not may_overlap and np.count_nonzero(changes) > _STRAY_ROWS + 4 * backwards:
         row = int(is_back.argmax())
         before, after = map(rows.timeline.when, times[row : row + 2])
         raise ModelError(
             f"{rows.origin}: time goes back from {before} to {after}, and covers the same stretch again. Keep the rows "
-            "of one meter and one run of its clock; or give the time columns in full (--time-column); or add the rows "
-            "up with --values packets"
+            f"of one meter ({rows.where}) and one run of its clock; or give the time columns in full (--time-column); "
+            "or add the rows up with --values packets"
         )
     notes.append(f"Time runs backwards at {backwards:,} rows, so the rows were sorted.")
     return ordered

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from fluidq._types import Array
-from fluidq.traces.reading import JITTER
+from fluidq.records.reading import JITTER
 
 GAP = 1.5  # a step of more intervals than this is nearer to two than to one
 EQUAL = 1e-3  # steps that differ by a smaller share are the same, but for rounding

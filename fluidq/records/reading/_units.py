@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from fluidq.traces.reading._headings import TIME_UNITS, vocabulary, words_of
+from fluidq.records.reading._headings import TIME_UNITS, vocabulary, words_of
 
 _SECONDS = {word: seconds for seconds, words in TIME_UNITS.items() for word in words}
 _TIME_WORD = "|".join(sorted(_SECONDS, key=len, reverse=True))

@@ -4,10 +4,11 @@ import numpy as np
 
 from fluidq._errors import UsageError
 from fluidq._types import Array
-from fluidq.traces._counters import looks_like_a_counter, never_falls
-from fluidq.traces._human import duration
-from fluidq.traces._spacing import GAP, Spacing
-from fluidq.traces.reading import JITTER, Rows
+from fluidq.records._counters import looks_like_a_counter, never_falls
+from fluidq.records._human import duration
+from fluidq.records._notes import Notes
+from fluidq.records._spacing import EQUAL, GAP, Spacing
+from fluidq.records.reading import Options, Rows
 
 _KINDS = {
     "rates": "Each value is a rate per {per}",
@@ -22,14 +23,22 @@ _FEWEST_BATCHES = 20  # fewer distinct times are more likely the work of roundin
 _METERS_GRID = 60.0  # seconds; times that are all multiples of less may be those of packets, rounded
 
 
-def kind_of_values(rows: Rows, spacing: Spacing, given: str | None, notes: list[str]) -> str:
+def kind_of_values(rows: Rows, spacing: Spacing, options: Options, notes: Notes) -> str:
     """Return the kind of values in rows that are in order."""
-    if rows.values is None:
-        if given not in (None, "packets"):
-            raise UsageError(f"{rows.origin}: has only times, so it cannot hold {given}")
-        kind = "packets"
+    given = options.values
+    if rows.values is not None:
+        kind = given or _shown(rows, rows.values, spacing, options.gaps, notes)
+    elif given not in (None, "packets"):
+        raise UsageError(f"{rows.origin}: has only times, so it cannot hold {given}; give --values packets")
     else:
-        kind = given or _shown(rows, rows.values, spacing)
+        kind = "packets"
+        steps = np.diff(rows.timeline.seconds)
+        ticks = len(steps) >= _FEWEST_BATCHES and np.allclose(steps, spacing.interval, rtol=EQUAL, atol=0)
+        if ticks and not (given or options.packet_size):  # more likely a meter, whose values were lost
+            raise UsageError(
+                f"{rows.origin}: has evenly spaced times, and no values; if each row is one packet, give --values "
+                "packets"
+            )
     per = duration(rows.meaning.per).removeprefix("1 ") if rows.meaning.per != 1 else "second"
     said = _KINDS[kind].format(per=per)
     if given:
@@ -41,7 +50,7 @@ def kind_of_values(rows: Rows, spacing: Spacing, given: str | None, notes: list[
     return kind
 
 
-def _shown(rows: Rows, values: Array, spacing: Spacing) -> str:
+def _shown(rows: Rows, values: Array, spacing: Spacing, gaps: str | None, notes: Notes) -> str:
     meaning = rows.meaning
     if meaning.kind == "rates":
         return "rates"
@@ -61,24 +70,33 @@ def _shown(rows: Rows, values: Array, spacing: Spacing) -> str:
             f"{rows.origin}: '{meaning.basis:.40}' may be a rate or a volume; give --values rates (per second) or "
             "--values volumes (of each interval)"
         )
-    if rows.lengths is not None and spacing.kind != "regular" and _follow_each_other(rows, rows.lengths):
+    steps = np.diff(rows.timeline.seconds)
+    if meaning.kind == "sizes" and rows.lengths is None and gaps is None:
+        if spacing.kind != "regular" or not steps.all() or has_many_gaps(steps, spacing):
+            return "packets"
+        notes.guess("each size is the volume of one interval", "with --values packets", values="packets")
         return "volumes"
-    steps = np.diff(rows.timeline.seconds)
-    if meaning.kind == "sizes":
-        return (
-            "volumes" if spacing.kind == "regular" and steps.all() and not _has_many_gaps(steps, spacing) else "packets"
-        )
-    _require_no_doubt_about_gaps(rows, values, steps, spacing)
-    return "packets" if spacing.kind == "scattered" or _come_in_batches(steps) else "volumes"
+    if rows.lengths is None and gaps is None:
+        _require_no_doubt_about_gaps(rows, values, steps, spacing)
+    is_a_meter = rows.lengths is not None or gaps == "hold" or (gaps is not None and grid_of(steps))
+    if not is_a_meter and (spacing.kind == "scattered" or _come_in_batches(steps)):
+        kind, others = "packets", ["volumes"]
+    else:
+        kind, others = "volumes", []
+    assumed = f"each value is {'a packet, which arrives at once' if kind == 'packets' else 'the volume of an interval'}"
+    for other in others + ["rates"] * (meaning.kind is None):
+        notes.guess(assumed, f"with --values {other}", values=other)
+    return kind
 
 
-def _follow_each_other(rows: Rows, lengths: Array) -> bool:
-    """Whether most rows end where the next one starts."""
-    steps = np.diff(rows.timeline.seconds)
-    return bool(np.mean(np.abs(lengths[:-1] - steps) <= JITTER * steps) > 1 - MANY_GAPS)
+def grid_of(steps: Array) -> float | None:
+    """The shortest step, if all others are multiples of it."""
+    shortest = float(steps[steps > 0].min())
+    return shortest if np.allclose(steps / shortest, np.round(steps / shortest), rtol=0, atol=EQUAL) else None
 
 
-def _has_many_gaps(steps: Array, spacing: Spacing) -> bool:
+def has_many_gaps(steps: Array, spacing: Spacing) -> bool:
+    """Whether rows are missing too often for it to be the meter's fault."""
     return bool(np.count_nonzero(steps > GAP * spacing.interval) > max(MANY_GAPS * len(steps), 2))
 
 
@@ -96,13 +114,14 @@ def _require_no_doubt_about_gaps(rows: Rows, values: Array, steps: Array, spacin
         return
     if spacing.kind == "regular":
         interval = spacing.interval
-        is_doubtful = _has_many_gaps(steps, spacing) and bool(values.all())
+        is_doubtful = has_many_gaps(steps, spacing) and bool(values.all())
     else:
         interval = float(steps.min())
         is_on_a_grid = interval >= _METERS_GRID and np.all(steps % interval == 0)
         is_doubtful = bool(is_on_a_grid and np.mean(steps == interval) > MANY_GAPS)
     if is_doubtful:
         raise UsageError(
-            f"{rows.origin}: many intervals of {duration(interval)} have no value; give --values packets --bin-width "
-            f"{interval:g} if nothing came in them, and else --values volumes"
+            f"{rows.origin}: many intervals of {duration(interval)} have no value; give --gaps zero if nothing came "
+            "in them, --gaps skip if they were not measured, or, if each row came at once, --values packets "
+            f"--bin-width {interval:g}"
         )

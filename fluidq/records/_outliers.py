@@ -1,0 +1,63 @@
+"""Values that lie far above all others: a logger's mark for "no value", a fault, or a true burst."""
+
+import numpy as np
+
+from fluidq._errors import ModelError
+from fluidq._types import Array
+from fluidq.records._notes import Notes
+from fluidq.records.reading import Rows
+
+_MARKS = (99.99, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 2**16 - 1, 9.96921e36)
+_REGISTERS = np.array([2.0**31, 2.0**32, 2.0**63, 2.0**64])  # a small negative number, read without its sign
+_NEAR_THE_TOP = 1e-5  # of a register, as a share of it
+# How many times all other values one must be: to be a mark if it looks like one, to raise a doubt, and to be refused.
+_MARK, _DOUBTFUL, _ABSURD = 5, 10, 1000
+_FEWEST_LEVELS = 3  # of the other values; a source that is on or off may be on at any rate
+_FEWEST_OTHERS = 20  # fewer show nothing of what is usual
+_FEW, _FEW_SHARE = 3, 0.002  # more high values than this number, and than this share of the rows, are bursts
+
+
+def without_outliers(rows: Rows, values: Array, largest: float | None, notes: Notes) -> Array:
+    """Return the values, one for each row, with NaN for those above `largest`, or for marks if that is not given."""
+    sizes = np.abs(values)
+    if largest is None:
+        largest = _largest_true(rows, sizes, notes)
+    is_false = sizes > largest
+    if not is_false.any():
+        return values
+    first = int(is_false.argmax())
+    notes.append(
+        f"Left out: {is_false.sum():,} values above {largest:.10g}, the first {float(values[first]):.10g} in "
+        f"{rows.place(first)}."
+    )
+    return np.where(is_false, np.nan, values)
+
+
+def _largest_true(rows: Rows, sizes: Array, notes: Notes) -> float:
+    positive = sizes[sizes > 0].astype(float, copy=False)
+    top = positive.max(initial=0)
+    is_mark = top in _MARKS or bool(np.any((top <= _REGISTERS) & (top > (1 - _NEAR_THE_TOP) * _REGISTERS)))
+    if is_mark:
+        usual, ratio = positive[positive < (1 - _NEAR_THE_TOP) * top].max(initial=0), _MARK
+    elif len(positive) > _FEWEST_OTHERS:
+        count = max(_FEW, int(_FEW_SHARE * len(positive))) + 1
+        highest = np.sort(np.partition(positive, -count)[-count:])
+        below = int(np.argmax(highest[1:] / highest[:-1]))
+        usual, top, ratio = highest[below], highest[below + 1], _DOUBTFUL
+    else:
+        return np.inf
+    if top < ratio * usual or len(np.unique(positive[positive <= usual])) < _FEWEST_LEVELS:
+        return np.inf
+    row = int(np.argmax(sizes > usual))
+    what = f"{float(sizes[row]):.10g} in {rows.place(row)}"
+    if is_mark:
+        notes.guess(f"the value {what} marks a missing one", "with --largest inf", largest=np.inf)
+        return float(usual)
+    bound = float(f"{2 * usual:.1g}")
+    if top >= _ABSURD * usual:
+        raise ModelError(
+            f"{rows.origin}: the value {what} is {sizes[row] / usual:,.0f} times the largest ordinary one; give "
+            f"--largest {bound:g} to count it as missing, or --largest inf if it is true"
+        )
+    notes.guess(f"the value {what}, far above the rest, is true", f"with --largest {bound:g}", largest=bound)
+    return np.inf
