@@ -68,6 +68,9 @@ class ChainAnswers(Answers):
     def details(self) -> dict[str, Any]:
         return {"states": len(self.chain.rates)}
 
+    def covers(self, measure: str) -> bool:
+        return super().covers(measure.replace("_fraction", "_rate"))
+
     @property
     def shares(self) -> Array:
         """The share of time in each state."""

@@ -6,7 +6,7 @@ The modules `laws` and `poisson` are offered too. They import SciPy, which a sma
 from fluidq.analytic.distributions._distribution import Constant, Distribution
 from fluidq.analytic.distributions._functionals import functional_of
 from fluidq.analytic.distributions._inversion import Inverted, InvertedCount, invert, smooth_filter
-from fluidq.analytic.distributions._levels import Joint, outside_too, shift_of
+from fluidq.analytic.distributions._levels import Joint, StillLevel, outside_too, shift_of
 from fluidq.analytic.distributions._phase_type import DiscretePhaseType, PhaseType
 from fluidq.analytic.distributions._values import Estimate, Limit, Tails, Values, as_points, require_numbers
 
@@ -20,6 +20,7 @@ __all__ = [
     "Joint",
     "Limit",
     "PhaseType",
+    "StillLevel",
     "Tails",
     "Values",
     "as_points",

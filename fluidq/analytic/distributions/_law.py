@@ -35,6 +35,10 @@ class Law:
         """Return 1 - E exp(-s Z), for Re s > 0."""
         raise NotImplementedError
 
+    def growth(self, theta: float) -> float:
+        """Return E exp(theta Z) - 1, for any real theta. It is infinite where the tail is too heavy."""
+        return float(-self.killed(np.array([-theta + 0j]))[0].real) if theta < self.decay else math.inf
+
     def excess_on_grid(self, step: float, count: int) -> Array:
         """Return `excess` at the first `count` multiples of `step`."""
         return self.excess(step * np.arange(count))

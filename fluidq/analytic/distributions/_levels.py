@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fluidq._types import Array
+from fluidq.analytic.distributions._distribution import Constant
 from fluidq.analytic.distributions._values import as_points
 
 
@@ -57,3 +58,14 @@ def shift_of(distance: float, order: int) -> Array:
     binomials = np.array([[math.comb(j, i) for j in range(order + 1)] for i in range(order + 1)], dtype=float)
     exponents = np.maximum(k - k[:, None], 0)
     return np.asarray(binomials * np.float64(distance) ** exponents)
+
+
+class StillLevel(Constant, Joint):
+    """The level of a queue that does not move, whose driver has the stationary law `shares`."""
+
+    def __init__(self, level: float, shares: Array) -> None:
+        super().__init__(level)
+        self._shares = shares
+
+    def by_state(self, x: Array) -> tuple[Array, Array]:
+        return np.multiply.outer(self.cdf(x), self._shares), np.multiply.outer(self.sf(x), self._shares)

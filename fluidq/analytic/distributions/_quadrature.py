@@ -45,6 +45,7 @@ class Weibull(_ByQuadrature):
     """Z = size E^(1 / shape), with E exponential."""
 
     _LARGEST_LOG = 5  # of E
+    _FURTHEST_LOG, _FINE_STEP = 12, 0.005  # for `growth`
 
     def __init__(self, shape: float, mean: float) -> None:
         self._shape = shape
@@ -60,6 +61,15 @@ class Weibull(_ByQuadrature):
         power = (x / self._size) ** self._shape
         surely_above = power < _UNSEEN_POWER  # it may have underflowed
         return np.where(surely_above, self.mean - x, self.mean * special.gammaincc(1 / self._shape, power))
+
+    def growth(self, theta: float) -> float:
+        """A shape above 1 makes the tail light. The integrand's peak then moves out, and narrows."""
+        if theta < 0 or self._shape < 1:
+            return super().growth(theta)
+        log_e = np.arange(_SMALLEST_LOG, self._FURTHEST_LOG, self._FINE_STEP)
+        exponents = theta * self._size * np.exp(log_e / self._shape)
+        terms = np.exp(exponents + log_e - np.exp(log_e)) * -np.expm1(-exponents)
+        return float(self._FINE_STEP * terms.sum())
 
     def _rule(self, angle: float) -> tuple[Array, Array]:
         grid = np.arange(_SMALLEST_LOG, self._LARGEST_LOG, _STEP * min(1, 2 * self._shape))

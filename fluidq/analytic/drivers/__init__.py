@@ -3,7 +3,7 @@
 `levels_of` lists a driver's states and moves, which suits any size. `expand` makes dense chains of that list.
 """
 
-from fluidq.analytic.drivers._chain import Chain
+from fluidq.analytic.drivers._chain import Chain, WhileEmpty
 from fluidq.analytic.drivers._cuts import Cuts, cuts_of, first_cut, too_deep
 from fluidq.analytic.drivers._expand import expand, has_few_moves, is_large, require_dense
 from fluidq.analytic.drivers._kinds import levels_of
@@ -19,6 +19,7 @@ __all__ = [
     "NotCoveredError",
     "Phases",
     "UnitChain",
+    "WhileEmpty",
     "cuts_of",
     "deep_end",
     "expand",

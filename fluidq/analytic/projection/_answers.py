@@ -10,7 +10,7 @@ import numpy as np
 from fluidq import _limits
 from fluidq.analytic._answers import Answers, fraction, mean_rate, minus
 from fluidq.analytic._decay import decay_of_levels
-from fluidq.analytic.distributions import Constant, Distribution, Estimate
+from fluidq.analytic.distributions import Constant, Distribution, Estimate, StillLevel
 from fluidq.analytic.drivers import Levels
 from fluidq.analytic.projection._driver import sparse_driver
 from fluidq.analytic.projection._level import Delay, Level
@@ -108,7 +108,11 @@ class Projection(Answers):
     def p_shortfall(self) -> Estimate:
         if self._solved is None:
             return self._mean((self._driver.rates < 0) * self.p_empty.value)
-        return self.p_empty
+        above_floor, at_far_end = map(Estimate, *self._solved.read(Modes.pressing))
+        if self._solved.equation.mirrored:
+            return at_far_end
+        falling = self._mean(self._driver.rates < 0)
+        return Estimate(falling.value * (1 - above_floor.value), falling.value * above_floor.error + falling.error)
 
     @property
     def loss_fraction(self) -> Estimate:
@@ -129,7 +133,7 @@ class Projection(Answers):
     @cached_property
     def level(self) -> Distribution:
         if self._solved is None:
-            return Constant(self._top if self._stays_full else 0.0)
+            return StillLevel(self._top if self._stays_full else 0.0, self._driver.shares)
         return Level(self._solved, len(self._driver.rates))
 
     @cached_property

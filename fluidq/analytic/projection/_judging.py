@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidq._types import Array
+from fluidq.analytic.distributions import Estimate
 from fluidq.analytic.projection._modes import Modes, Places, above_floor, under_top
 
 _SAFETY = 5  # the error, in units of the largest difference from a rival
@@ -59,6 +60,12 @@ class Judged:
         differences = np.max([np.abs(reader(rival) - values) for rival in self._rivals], axis=0)
         errors = _SAFETY * np.maximum(differences, self._from_probes(np.abs(values)))
         return np.clip(values, 0, 1), errors + self._floor
+
+    @property
+    def decay(self) -> Estimate:
+        """The rate at which the slowest mode of the floor fades."""
+        difference = max(abs(rival.decay - self.modes.decay) for rival in self._rivals)
+        return Estimate(self.modes.decay, _SAFETY * difference)
 
     def relative_error(self, *, least_tail: float, least_rest: float) -> float:
         """Return the worst error of a probe p, relative to p or to 1 - p, where those are not below the given sizes."""

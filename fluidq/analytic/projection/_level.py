@@ -6,7 +6,7 @@ import numpy as np
 
 from fluidq._errors import NotApplicableError
 from fluidq._types import Array
-from fluidq.analytic.distributions import Distribution, Estimate, Joint, Tails
+from fluidq.analytic.distributions import Distribution, Estimate, Joint, Tails, Values
 from fluidq.analytic.projection._modes import Places, above_floor, under_top
 from fluidq.analytic.projection._solved import Solved
 
@@ -49,6 +49,7 @@ class Level(_Distance, Joint):
     """The level at a random time. Its law jointly with the state converges slowly, so that comes from `exact_level`."""
 
     exact_level: Callable[[], object] | None = None
+    joint_keeps_digits = False
 
     def __init__(self, solved: Solved, states: int) -> None:
         super().__init__(solved, from_top=solved.equation.mirrored)
@@ -97,3 +98,8 @@ class Delay(Distribution):
         value, error = self._level.moment_estimate(order)
         unit = self._factor / np.float64(self._capacity) ** order
         return Estimate(unit * value, unit * (error + self._relative_error * value))
+
+    def _laplace(self, s: Array) -> Values:
+        value, error = self._level.laplace_estimate(s / self._capacity)
+        rest = self._factor * (1 - value)
+        return Values(1 - rest, self._factor * error + self._relative_error * rest)

@@ -87,6 +87,7 @@ class Modes:
         d = d_by_c @ self._c
         self._d = d[:-1]
         self._a_at_top = d[-1]
+        self._u_at_floor = by_c_at_floor @ self._c + by_d_at_floor @ d
         self._u_at_top = by_c_at_top @ self._c + by_d_at_top @ d
 
     @property
@@ -121,6 +122,13 @@ class Modes:
         mass = self._masses[rising] @ self._u_at_top[rising]
         lost = flows @ self._u_at_top[rising] / (flows @ self._roots[rising])
         return np.array([mass, lost])
+
+    def pressing(self) -> Array:
+        """Return P(level > 0 | a falling state), and the mass at the top in the rising states."""
+        rising, falling = self._rates > 0, self._rates < 0
+        roots = self._roots
+        above_floor = roots[falling] @ self._u_at_floor[falling] / (roots[falling] @ roots[falling])
+        return np.array([above_floor, roots[rising] @ self._u_at_top[rising]])
 
     def transformed(self, poles: Array, *, from_top: bool) -> tuple[Array, Array]:
         """Return the Laplace transforms, in x, of v and of u' for the modes of one end, with a column for each pole.

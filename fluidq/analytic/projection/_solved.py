@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fluidq._types import Array
+from fluidq.analytic.distributions import Estimate
 from fluidq.analytic.projection._driver import Driver
 from fluidq.analytic.projection._equation import Equation
 from fluidq.analytic.projection._modes import Modes
@@ -26,6 +27,12 @@ class Solved:
         magnification = min(turnover / max(abs(driver.drift), _TINY), top * self.equation.fastest)
         self._of_shares = driver.accuracy
         self._of_decay = 2 * driver.accuracy * magnification
+
+    @property
+    def decay_rate(self) -> Estimate:
+        """That of the tail, if the buffer is infinite."""
+        value, error = self.converged.judged.decay
+        return Estimate(value, error + value * (_LEAST_ERROR + self._of_decay))
 
     def read(self, reader: Callable[[Modes], Array]) -> tuple[Array, Array]:
         """Return the probabilities that `reader` takes from the solution, and their errors."""

@@ -1,23 +1,24 @@
 """The measures that the method gives, for a single source and for a mountain."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fluidq._types import Array
-from fluidq.analytic._answers import Answers
-from fluidq.analytic.distributions import Constant, Distribution, Estimate
+from fluidq.analytic._answers import Answers, fraction, minus
+from fluidq.analytic.distributions import Constant, Distribution, Estimate, StillLevel
 from fluidq.analytic.transform._busy import BusyPeriod
 from fluidq.analytic.transform._idle import Idle, busy_starts, memoryless_idle
 from fluidq.analytic.transform._level import Delay, Level
-from fluidq.analytic.transform._models import Source, is_memoryless, walk_of_mountain
+from fluidq.analytic.transform._models import Source, decay_of_mountain, is_memoryless, walk_of_mountain
 from fluidq.analytic.transform._peak import Peak
 from fluidq.analytic.transform._shape import Shape
 from fluidq.analytic.transform._tail import vouched
 from fluidq.analytic.transform.walk import Effort, Steady, Walk
-from fluidq.models import FluidModel, Mountain
+from fluidq.models import ROUNDING, FluidModel, Mountain
 
 _EFFORT = Effort(tolerance=1e-6, cells=150)  # the matrices then take a second at most
 _ROUNDING = 1e-14  # of the turnover, in a number that has a closed form
@@ -26,12 +27,15 @@ _ROUNDING = 1e-14  # of the turnover, in a number that has a closed form
 class _WalkAnswers(Answers):
     """What every walk gives. If the level cannot move, as the buffer is 0 or nothing lifts it, none is solved.
 
-    `rising_flow` is the mean of the net rate's positive part, which is what a buffer of 0 loses.
+    `rising_flow` is the mean of the net rate's positive part, which is what a buffer of 0 loses. `shares` are those of
+    the time in each of the `states`, and `falling` is their sum over those of negative rate.
     """
 
     work = 2e8
 
-    def __init__(self, model: FluidModel, drift: Estimate, rising_flow: float) -> None:
+    def __init__(self, model: FluidModel, drift: Estimate, rising_flow: float, shares: Array, falling: float) -> None:
+        self._shares = shares
+        self._falling = falling
         self._top = model.top
         self._moves = model.why_not("peak") is None
         self._rising_flow = rising_flow
@@ -79,8 +83,23 @@ class _WalkAnswers(Answers):
         return self._number(self._steady.loss_rate, unit=max(self._walk.rises.speed, self._walk.middle_slope))
 
     @cached_property
+    def shortfall_rate(self) -> Estimate:
+        if self._top == math.inf:
+            return minus(self.drift)
+        if not self._moves:
+            return Estimate(self._rising_flow - self.drift.value, self.drift.error)
+        return self._number(self._steady.shortfall_rate, unit=max(self._walk.falls.speed, -self._walk.middle_slope))
+
+    @cached_property
+    def p_shortfall(self) -> Estimate:
+        if not self._moves:
+            return Estimate(self._falling, _ROUNDING)
+        is_middle_flat = self._walk.middle_slope == 0 and not self._walk.alternates
+        return self._number(self._steady.empty_in_falls) if is_middle_flat else self.p_empty
+
+    @cached_property
     def level(self) -> Distribution:
-        return Level(self._steady, self._mean_level) if self._moves else Constant(0.0)
+        return Level(self._steady, self._mean_level) if self._moves else StillLevel(0.0, self._shares)
 
     @property
     def _mean_level(self) -> Estimate | None:
@@ -94,8 +113,14 @@ class SourceAnswers(_WalkAnswers):
     def __init__(self, model: FluidModel, source: Source) -> None:
         rising_flow = source.activity * source.rise_speed if source.rises else 0.0
         drift = Estimate(source.mean_input - source.capacity, _ROUNDING * (source.mean_input + source.capacity))
-        super().__init__(model, drift, rising_flow)
+        shares = np.array([1 - source.activity, source.activity])
+        falls_when_on = source.rise_speed < -ROUNDING * source.peak_rate
+        super().__init__(model, drift, rising_flow, shares, falling=1.0 if falls_when_on else shares[0])
         self._source = source
+
+    @property
+    def states(self) -> Sequence[str]:
+        return self._source.states
 
     @property
     def _walk(self) -> Walk:
@@ -109,8 +134,15 @@ class SourceAnswers(_WalkAnswers):
 
     @property
     def loss_fraction(self) -> Estimate:
-        offered = self._source.mean_input
-        return Estimate(self.loss_rate.value / offered, self.loss_rate.error / offered)
+        return fraction(self.loss_rate, Estimate(self._source.mean_input, 0.0))
+
+    @property
+    def shortfall_fraction(self) -> Estimate:
+        return fraction(self.shortfall_rate, Estimate(self._source.capacity, 0.0))
+
+    @property
+    def decay_rate(self) -> Estimate:
+        return self._source.decay_rate
 
     @cached_property
     def delay(self) -> Distribution:
@@ -148,9 +180,18 @@ class MountainAnswers(_WalkAnswers):
         times = np.array(
             [model.middle_to_low * model.low.expectation, 1, model.middle_to_high * model.high.expectation]
         )
-        flows = times / times.sum() * model.slopes
+        shares = times / times.sum()
+        flows = shares * model.slopes
         drift = Estimate(flows.sum(), _ROUNDING * np.abs(flows).sum())
-        super().__init__(model, drift, rising_flow=flows[flows > 0].sum())
+        super().__init__(model, drift, flows[flows > 0].sum(), shares, falling=shares[model.slopes < 0].sum())
+
+    @property
+    def states(self) -> Sequence[str]:
+        return ("low", "middle", "high")
+
+    @property
+    def decay_rate(self) -> Estimate:
+        return decay_of_mountain(self._model)
 
     def covers(self, measure: str) -> bool:
         return super().covers(measure) and (measure != "busy_period" or self._top == math.inf)

@@ -9,7 +9,7 @@ from scipy import special
 
 from fluidq._errors import SolverError
 from fluidq._types import Array
-from fluidq.analytic.distributions import Estimate, invert
+from fluidq.analytic.distributions import Estimate, Values, invert
 from fluidq.analytic.transform._busy_lattice import TERMS as LATTICE_TERMS, Lattices
 from fluidq.analytic.transform._shape import Shape
 from fluidq.analytic.transform._tail import ByTail
@@ -85,6 +85,12 @@ class BusyPeriod(ByTail):
             value, error = self._lattices.tail(x, without_atoms=self._period > 0)
         return Estimate(value - atoms_passed, error)
 
+    def _laplace(self, s: Array) -> Values:
+        if self._exact:
+            return Values(1 - self._killed(s.astype(complex), with_atoms=True).real, np.full(len(s), _FLOOR))
+        killed, error = np.array([self._lattices.killed(each) for each in s]).T
+        return Values(1 - killed, error + _FLOOR)
+
     def _clump_at(self, x: float) -> float:
         """Bound the mass of a clump that is too near x for the inversion to tell on which side it lies."""
         shape = self._shape
@@ -105,11 +111,11 @@ class BusyPeriod(ByTail):
         logs = special.xlogy(highs - 1, shape.to_high * in_middle) - (shape.to_high + shape.to_low) * in_middle
         return np.asarray(np.exp(logs - special.gammaln(highs + 1)))
 
-    def _killed(self, s: Array) -> Array:
-        """1 - E exp(-s busy period), without the atoms, for exponential low periods."""
+    def _killed(self, s: Array, *, with_atoms: bool = False) -> Array:
+        """1 - E exp(-s busy period), for exponential low periods."""
         transform = _Memoryless(self._shape, s)
         killed = transform.if_middle_falls() if self._shape.c < 0 else transform.otherwise()
-        if self._period:
+        if self._period and not with_atoms:
             count = int(min(_DECAYED / s.real.min() / self._period, _MOST_ATOMS)) + 1
             killed += np.polynomial.polynomial.polyval(np.exp(-s * self._period), np.append(0, self._atoms(count)))
         return killed

@@ -5,6 +5,7 @@ The middle slope becomes single steps at the rate |c| / step. Results on ever fi
 """
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
 
@@ -23,6 +24,7 @@ _STEPS_IN_SCALE, _STEPS_IN_REACH = 4, 64  # on the coarsest lattice, at least
 TERMS, _TARGET = 192, 1e-6  # of each inversion
 _NARROWEST = 1 / 32  # of its mean: finer detail of a law is not resolved
 _LARGEST_DENOMINATOR = 1000
+_FADED = 8.0  # over s: a lattice then holds 2.25 times the paths of that time, past which exp(-s t) is 2e-8
 _NO_IDEA = Estimate(0.5, 0.5)
 
 
@@ -58,6 +60,16 @@ class Lattices:
 
     def tail(self, time: float, *, without_atoms: bool) -> Estimate:
         """Return P(busy period > time); `without_atoms`, as if those with no low period never ended."""
+        return self._limit(time, lambda transform: invert(transform, time, TERMS, _TARGET), without_atoms=without_atoms)
+
+    def killed(self, s: float) -> Estimate:
+        """Return 1 - E exp(-s busy period)."""
+        return self._limit(_FADED / s, lambda transform: Estimate(s * transform(np.array([s + 0j])).real.item(), 0.0))
+
+    def _limit(
+        self, time: float, read: Callable[[Callable[[Array], Array]], Estimate], *, without_atoms: bool = False
+    ) -> Estimate:
+        """Read the tail's transform on ever finer lattices, which hold the paths up to a time, and extrapolate."""
         shape = self._shape
         reach = time * max(shape.a, shape.b, abs(shape.c))
         wanted = min(self.scale / _STEPS_IN_SCALE, self.cell, reach / _STEPS_IN_REACH)
@@ -67,10 +79,7 @@ class Lattices:
             return _NO_IDEA
         size = fft.next_fast_len(math.ceil(_SPAN * reach / step))
         factors = [2**k for k in range(_MOST_LATTICES) if k < _FEWEST_LATTICES or size * 2**k <= _LARGEST // 8]
-        results = [
-            invert(partial(self._transform, step / factor, size * factor, without_atoms), time, TERMS, _TARGET)
-            for factor in factors
-        ]
+        results = [read(partial(self._transform, step / factor, size * factor, without_atoms)) for factor in factors]
         limit = _extrapolate([each.value for each in results])
         # Extrapolation magnifies the errors of the finest results.
         return Estimate(limit.value, limit.error + 4 * max(each.error for each in results[-2:]))

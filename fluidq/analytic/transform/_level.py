@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fluidq._types import Array
-from fluidq.analytic.distributions import Estimate, Tails
+from fluidq.analytic.distributions import Estimate, Joint, Tails, outside_too
 from fluidq.analytic.transform._tail import ByTail, without_noise
 from fluidq.analytic.transform.walk import Steady
 
@@ -91,11 +91,25 @@ class _OfLevel(ByTail):
         return Estimate(value.item() / size, error.item() / size)
 
 
-class Level(_OfLevel):
-    """The level at a random time."""
+class Level(_OfLevel, Joint):
+    """The level at a random time. Its states are the falls, the middle state if there is one, and the rises."""
+
+    joint_keeps_digits = False
 
     def __init__(self, steady: Steady, mean: Estimate | None = None) -> None:
         super().__init__(steady, unit=1.0, mean=mean)
+
+    def by_state(self, x: Array) -> tuple[Array, Array]:
+        steady, walk = self._steady, self._steady.walk
+        points = np.nan_to_num(np.clip(x.ravel(), 0, np.nextafter(self.top, 0)))
+        near = np.minimum(points, self._reach)
+        parts = np.column_stack([steady.falling_above(near)[0], steady.middle_above(near)[0], steady.rising_above(near)[0]])
+        parts = np.maximum(parts, 0)
+        totals = parts.sum(1, keepdims=True)
+        above = np.divide(parts, totals, out=np.zeros(parts.shape), where=totals > 0) * self.sf(points)[:, None]
+        below = np.maximum([walk.falls.share, walk.middle_share, walk.rises.share] - above, 0)
+        states = [0, 2] if walk.alternates else [0, 1, 2]
+        return outside_too(x, below[:, states], above[:, states], self.top)
 
     def _above(self, x: Array) -> Array:
         steady = self._steady

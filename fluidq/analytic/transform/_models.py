@@ -2,6 +2,8 @@
 
 from functools import cached_property
 
+from fluidq.analytic._decay import lundberg_root
+from fluidq.analytic.distributions import Estimate
 from fluidq.analytic.distributions.laws import Atoms, law_of
 from fluidq.analytic.drivers import NotCoveredError, phases_of
 from fluidq.analytic.transform.server import busy_period_of
@@ -26,6 +28,11 @@ def _jump(duration: durations.Law, speed: float) -> Jump:
     return jump_of(law_of(duration)).scaled(speed, _positive(duration))
 
 
+def _growth(duration: durations.Law, theta: float) -> float:
+    """E exp(theta duration) - 1."""
+    return _positive(duration) * law_of(duration).growth(theta)
+
+
 class Source:
     """One source that is on, at `peak_rate`, for the share `activity` of the time, and a link of some `capacity`."""
 
@@ -33,6 +40,7 @@ class Source:
     capacity: float
     activity: float
     memoryless_off: bool
+    states: tuple[str, str]  # while it is off, and on
 
     @property
     def mean_input(self) -> float:
@@ -61,12 +69,19 @@ class Source:
         """The second moment of an on period."""
         raise NotImplementedError
 
+    @property
+    def decay_rate(self) -> Estimate:
+        """The largest theta with E exp(theta (rise - fall)) <= 1. It is 0 if the rises have a heavy tail."""
+        raise NotImplementedError
+
     def _jumps(self) -> tuple[Jump, Jump]:
         raise NotImplementedError
 
 
 class OneSource(Source):
     """An `on_off` model with a single source."""
+
+    states = ("off", "on")
 
     def __init__(self, model: OnOff) -> None:
         if sum(each.count for each in model.sources) > 1:
@@ -92,6 +107,15 @@ class OneSource(Source):
     def on_square(self) -> float:
         return law_of(self._source.on).square * _positive(self._source.on)
 
+    @property
+    def decay_rate(self) -> Estimate:
+        def is_below(theta: float, slack: float) -> bool:
+            rise = _growth(self._source.on, theta * self.rise_speed) * (1 + slack)
+            fall = _growth(self._source.off, -theta * self.capacity)
+            return rise * (1 + fall) + fall < 0
+
+        return lundberg_root(is_below, guess=1 / (self.rise_speed * self._source.on.expectation))
+
     def _jumps(self) -> tuple[Jump, Jump]:
         return _jump(self._source.on, self.rise_speed), _jump(self._source.off, self.capacity)
 
@@ -100,6 +124,7 @@ class OneServer(Source):
     """A `queue_fed` model with a single server, which is on for a busy period and off until the next arrival."""
 
     memoryless_off = True
+    states = ("idle", "busy")
 
     def __init__(self, model: QueueFed) -> None:
         if model.servers > 1 or model.places is not None:
@@ -113,6 +138,28 @@ class OneServer(Source):
     @property
     def on_square(self) -> float:
         return law_of(self._service).square / (1 - self.activity) ** 3
+
+    @property
+    def decay_rate(self) -> Estimate:
+        """By Kendall's equation, E exp(u busy period) = E exp(w service) at u = w - rate (E exp(w service) - 1).
+
+        So u / `rise_speed` is the decay rate at the w of Lundberg's equation, or at the w with the largest u (the branch
+        point of the busy period's transform) if that comes first.
+        """
+        from scipy.optimize import minimize_scalar
+
+        def arrivals(w: float) -> float:
+            return self._arrival_rate * _growth(self._service, w)
+
+        def is_below(w: float, slack: float) -> bool:
+            return arrivals(w) * (1 + slack) < w * self.capacity / self.peak_rate
+
+        root, error = lundberg_root(is_below, guess=1 / self._service.expectation)
+        if root == 0:
+            return Estimate(0.0, 0.0)
+        best = minimize_scalar(lambda x: arrivals(x * root) / root - x, bounds=(0, 1), options={"xatol": 1e-10})
+        rate = max(-best.fun * root / self.rise_speed, root / self.peak_rate)
+        return Estimate(rate, rate * error / root)
 
     def _jumps(self) -> tuple[Jump, Jump]:
         rate = self._arrival_rate * _positive(self._service)  # a customer who needs no service leaves no trace
@@ -135,3 +182,15 @@ def walk_of_mountain(model: Mountain) -> Walk:
         middle_share=in_middle,
         middle_slope=middle_slope,
     )
+
+
+def decay_of_mountain(model: Mountain) -> Estimate:
+    """Return the root of Lundberg's equation, for the level as it is seen in the middle state."""
+    low_slope, middle_slope, high_slope = model.slopes.tolist()
+
+    def is_below(theta: float, slack: float) -> bool:
+        rises = model.middle_to_high * _growth(model.high, theta * high_slope) * (1 + slack)
+        falls = model.middle_to_low * _growth(model.low, theta * low_slope)
+        return rises + falls + theta * middle_slope < 0
+
+    return lundberg_root(is_below, guess=1 / (high_slope * model.high.expectation))

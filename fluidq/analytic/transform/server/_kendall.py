@@ -35,7 +35,7 @@ def decay_of(service: Law, rate: float) -> Decay:
         return NO_DECAY
 
     def growth(theta: float) -> float:
-        return float(1 - service.killed(np.array([-theta + 0j]))[0].real)
+        return 1 + service.growth(theta)
 
     highest = min(_INSIDE * service.decay, np.log(_LARGEST_GROWTH) / service.mean)
     while not growth(highest) < _LARGEST_GROWTH:

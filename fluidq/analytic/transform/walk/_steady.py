@@ -149,6 +149,11 @@ class Steady:
         """The volume that the top turns away per unit time."""
         return self.walk.rises.speed * self.full_in_rises + self.walk.middle_slope * self.full_in_middle
 
+    @property
+    def shortfall_rate(self) -> Array:
+        """The volume by which the level would fall below 0, per unit time."""
+        return self.walk.falls.speed * self.empty_in_falls - self.walk.middle_slope * self.empty_in_middle
+
     @cached_property
     def escaped(self) -> Array:
         """The share of time beyond the cut of an infinite buffer."""
