@@ -66,6 +66,33 @@ class Units(NamedTuple):
     volume: str = ""
     per: float = 1.0
 
+    @classmethod
+    def of_rate(cls, unit: str) -> "Units":
+        """Return the units of a record whose rates are in a unit such as "m3/h" or "kW"."""
+        volume, slash, time = re.sub(r"\bper\b", "/", re.sub(r"bps$", "bit/s", unit)).rpartition("/")
+        per = (_TIMES.get(time.strip()) or factor(time, "s")) if slash else None
+        if per is not None:
+            return cls(volume.strip(), per)
+        if not unit.endswith("W") and any(factor(unit, amount) for amount in ("m", "L", "Wh", "bit", "kg")):
+            raise ModelError(f"unit: '{unit}' is a volume, and these are rates; give one such as {unit}/day")
+        return cls(f"{unit} s")
+
+    @property
+    def of_the_rates(self) -> str:
+        """The inverse of `of_rate`."""
+        return self.volume.removesuffix(" s") if self.volume.endswith(" s") else f"{self.volume}/{self._time}"
+
+    @property
+    def _time(self) -> str:
+        return max((name for name, size in _TIMES.items() if size <= max(self.per, 1)), key=_TIMES.__getitem__)
+
+    def times(self, unit: str) -> tuple["Units", float]:
+        """Return the units of the record times a scale, such as rain times an area, and the factor into them."""
+        for volume in ("L", "kW s", "B", "kg"):
+            if size := factor(f"({self.volume or 1}) * ({unit})", volume):
+                return self._replace(volume=volume), size
+        raise ModelError(f"scale: has the wrong dimension: {self.volume or 'a number'} times {unit} is no volume")
+
     def bare_volume(self, value: Any) -> Any:
         """Return "500 kWh" as a number. What has no unit is returned as it is."""
         return self._bare(value, self.volume, "a volume", self.for_volume)
@@ -98,7 +125,7 @@ class Units(NamedTuple):
             return _on_its_ladder(Shown(self.volume.removesuffix("h"), 1 / _TIMES["h"]), typical)
         if not self.volume:
             return Shown("per s")
-        time = max((name for name, size in _TIMES.items() if size <= max(self.per, 1)), key=_TIMES.__getitem__)
+        time = self._time
         volume = self.for_volume(typical * _TIMES[time]) if self.volume != "m3" else Shown(self.volume)
         return Shown(f"{volume.name}/{time}", volume.size / _TIMES[time])
 

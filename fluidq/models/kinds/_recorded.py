@@ -1,0 +1,256 @@
+"""The `recorded` kind: a store between a supply and a demand that were measured."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from pydantic import PlainValidator
+
+from fluidq._errors import ModelError
+from fluidq._internal import internal
+from fluidq._types import Array
+from fluidq._units import Units, factor, show_time
+from fluidq.measures import measure_of
+from fluidq.models._buffer import Setting
+from fluidq.models._features import Feature
+from fluidq.models._fields import Size
+from fluidq.models._fluid import ModelWithRegimes
+from fluidq.models._numbers import non_negative
+from fluidq.models.kinds._recorded_flows import Flow, read_terms, rows_as_keys, terms_of
+from fluidq.models.kinds._recorded_keys import DatedStart, Efficiencies, PumpRegime, converted, without_units
+from fluidq.models.kinds._recorded_timeline import DAY, Column, Timeline, column_of, timeline_of, units_of
+
+if TYPE_CHECKING:
+    from fluidq.records import Doubt
+
+# With a pump, the level may never come back exactly. Then the record is played so often, and the later half counts.
+MOST_PASSES = 40
+SAME_LEVEL = 1e-9  # of the volume that moves through the store in one pass
+
+_SIDES = ("supply", "demand")
+_NOT_OF_A_RECORD = ("delay", "decay_rate", "valley", "peak_count", "loss_periods", "loss_volume", "loss_time")
+_SMALL_STORE = 0.05  # of what the mean demand takes in one row: a bare 500 for 500 kWh is 3600 times too small
+
+Terms = Annotated[Any, PlainValidator(lambda terms: terms)]  # checked in `_prepared`, which needs them for the units
+
+
+class Recorded(ModelWithRegimes):
+    """A store of size `buffer` between a `supply` and a `demand`, each a sum of constants, columns and profiles.
+
+    The supply serves the demand first. Of a surplus the store takes at most `max_charge`, and gains that times the
+    first `efficiency`; the rest is spilt, as loss. Of a deficit it delivers at most `max_discharge`, and loses that
+    over the second; the rest is unmet, as shortfall. With a `start` the record is played once. Without, it repeats
+    until the level does, from full.
+    """
+
+    kind: str = "recorded"
+    supply: Terms = None
+    demand: Terms = None
+    efficiency: Efficiencies = (1.0, 1.0)
+    max_charge: Size = math.inf
+    max_discharge: Size = math.inf
+    start: DatedStart | None = None
+    regimes: tuple[PumpRegime, ...] | None = None
+
+    _regime_keys = ("demand",)
+
+    @classmethod
+    def _prepared(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        if all(side not in keys for side in _SIDES):
+            raise ModelError("the key 'supply' is missing; add it, and a 'demand' unless the supply is signed")
+        signed = _is_signed(keys)
+        keys |= {side: read_terms(side, keys[side], signed=signed) for side in _SIDES if side in keys}
+        units = units_of(_columns(keys))
+        for side in set(_SIDES) & set(keys):
+            terms = tuple(_bare(side, term, units) for term in terms_of(keys[side]))
+            keys[side] = terms if isinstance(keys[side], tuple) else terms[0]
+        return without_units(keys, units)
+
+    def _check(self) -> None:
+        if self.start is not None:
+            self._settle("start", self.start.within(self.buffer))
+        super()._check()
+
+    def _check_driver(self) -> None:
+        if self.timeline.calendar.dates is None and self.start is not None and self.start.at is not None:
+            raise ModelError("start.at: is a time of day, and the record has no dates")
+        if self.start is not None and not len(self.path_starts):
+            length = show_time(self.timeline.duration)
+            raise ModelError(f"the record, of {length}, holds no path from 'start.at' to the 'horizon'; shorten that")
+
+    @cached_property
+    def _columns(self) -> list[Column]:
+        return _columns(dict(self))
+
+    @cached_property
+    @internal
+    def timeline(self) -> Timeline:
+        """The supply and the demand, step by step."""
+        sides = {side: terms_of(getattr(self, side)) for side in _SIDES}
+        constants = {side: math.fsum(term for term in sides[side] if isinstance(term, float)) for side in _SIDES}
+        return timeline_of(self._columns, constants, units_of(self._columns))
+
+    @cached_property
+    @internal
+    def units(self) -> Units:
+        """The units in which to show numbers. A depth of rain times a bare scale is no longer a depth."""
+        return Units() if self._is_a_scaled_depth else units_of(self._columns)
+
+    @property
+    def _is_a_scaled_depth(self) -> bool:
+        scaled = [column.units.volume for column in self._columns if column.flow.scale != 1]
+        return any(unit and not unit.endswith(" s") and factor(unit, "m") for unit in scaled)
+
+    @cached_property
+    @internal
+    def path_starts(self) -> Array:
+        """The seconds of replay at which the paths from the start begin: one a day, given `start.at` or a `horizon`."""
+        timeline, at = self.timeline, self.start and self.start.seconds_into_the_day
+        if at is None and self.horizon is None:
+            return np.zeros(1)
+        first = timeline.starts[0]
+        days = np.arange(math.ceil((timeline.end - first) / DAY) + 1)
+        if timeline.calendar.dates is None:
+            times = first + DAY * days
+        else:
+            date = timeline.calendar.dates(first)
+            date = date if at is None else date.astype("datetime64[D]") + np.timedelta64(at, "s")
+            times = timeline.calendar.seconds(date + days.astype("timedelta64[D]"), near=first)
+        steps = np.searchsorted(timeline.starts, times, side="right") - 1
+        into = times - timeline.starts[steps]
+        played = (timeline.played[steps] + into)[(steps >= 0) & (into < timeline.lengths[steps])]
+        return np.asarray(played[played + (self.horizon or 0) <= timeline.duration * (1 + 1e-12)])
+
+    @property
+    def features(self) -> frozenset[Feature]:
+        return super().features | {Feature.RECORD}
+
+    @cached_property
+    def settings(self) -> tuple[Setting, ...]:
+        """A regime's `capacity` is its constant demand, or NaN where the record's holds."""
+        settings = [Setting()]
+        for regime in self.regimes or ():
+            demand = settings[-1].capacity if regime.demand is None else regime.demand
+            settings.append(Setting(above=regime.above, until=regime.until, capacity=demand))
+        return tuple(settings)
+
+    def _driver_lacks(self) -> dict[str, str]:
+        return {}
+
+    def _lacks(self) -> dict[str, str]:
+        lacks = super()._lacks()
+        if self.max_charge < math.inf:  # what comes too fast is spilt, whatever the room
+            lacks.pop("top", None)
+        return lacks
+
+    def _unmet(self, measure: str) -> dict[str, str]:
+        if measure in _NOT_OF_A_RECORD or measure_of(measure).type == "matrix":
+            return {"chance": "it is not a measure of the kind 'recorded'"}
+        return super()._unmet(measure)
+
+    @property
+    def vocabulary(self) -> tuple[str, ...]:
+        return tuple(name for name in super().vocabulary if name not in _NOT_OF_A_RECORD)
+
+    def show(self, measure: str, value: float) -> str:
+        shows = {"volume": self.units.show_volume, "volume / time": self.units.show_rate} if self.units.volume else {}
+        show = (shows | {"time": show_time}).get(measure_of(measure).unit)
+        return show(value) if show and math.isfinite(value) else ""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        timeline, show = self.timeline, self.units.show_rate
+        when = timeline.calendar.when
+        notes = [
+            f"{column.place} ({column.flow.label}): {' '.join(column.record.notes)}"
+            for column in self._columns
+            if column.record is not None and column.record.notes
+        ]
+        notes.append(
+            f"The record has {timeline.row_count:,} rows, from {when(timeline.starts[0])} to {when(timeline.end)}. The "
+            f"mean supply is {show(timeline.mean(timeline.supply))}, and the mean demand "
+            f"{show(timeline.mean(timeline.demand))}."
+        )
+        if self._is_a_scaled_depth:
+            notes.append(
+                f"Volumes are in {units_of(self._columns).volume} times the scale; mm times m2 are litres. To have "
+                'them named, give the scale a unit, such as "120 m2".'
+            )
+        return tuple(notes)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        timeline = self.timeline
+        doubts = [self._doubt_about_the_buffer()]
+        if isinstance(self.demand, float):
+            doubts.append(self.units.doubt_about_rate("demand", self.demand, timeline.mean(timeline.supply)))
+        if isinstance(self.supply, float):
+            doubts.append(self.units.doubt_about_rate("supply", self.supply, timeline.mean(timeline.demand)))
+        for index, regime in enumerate(self.regimes or ()):
+            peak = float(timeline.supply.max())
+            if regime.demand is not None and self.units.doubt_about_rate("demand", regime.demand, peak):
+                mean = timeline.mean(timeline.supply)
+                doubts.append(self.units.doubt_about_rate(f"regimes.{index}.demand", regime.demand, mean))
+        missing = timeline.end - timeline.starts[0] - timeline.duration
+        if missing > timeline.lengths.min() / 2:
+            doubts.append(
+                f"For {show_time(missing)} some column was not measured. That time is left out, and the rows on either "
+                'side are joined. If a gap means that nothing flowed, or that nothing changed, give gaps = "zero" or '
+                '"hold" (--gaps).'
+            )
+        return tuple(filter(None, doubts))
+
+    def _doubt_about_the_buffer(self) -> str | None:
+        """A bare buffer is in kW s, where a person thinks in kWh."""
+        timeline, volume = self.timeline, self.units.volume
+        if not volume.endswith("W s"):
+            return None
+        if not 0 < self.buffer < _SMALL_STORE * timeline.mean(timeline.demand) * timeline.lengths.min():
+            return None
+        return (
+            f"A bare buffer is in {volume}, so {self.buffer:g} is only {self.units.show_volume(self.buffer)}. If you "
+            f"meant {self.buffer:g}{volume.removesuffix(' s')}h, write that."
+        )
+
+    @internal
+    def other_readings(self) -> Iterator[tuple["Doubt", "Recorded"]]:
+        """Yield each second reading that a file allows, with the model that it gives."""
+        for column in self._columns:
+            for doubt in column.record.doubts if column.record is not None else ():
+                kept = {key: getattr(column.flow, key) for key in ("scale", "scale_unit", "negatives")}
+                with suppress(ModelError):  # read so, the file may no longer match the other columns
+                    yield doubt, self.replace({column.place: rows_as_keys(doubt.other) | kept})
+
+    def _keys_to_save(self, folder: Path) -> dict[str, Any]:
+        """A file goes by its path from the saved model, so that the two can be moved together."""
+        keys = self.to_dict()
+        for side in set(_SIDES) & set(keys):
+            for term in keys[side] if isinstance(keys[side], list) else [keys[side]]:
+                if isinstance(term, dict) and "file" in term:
+                    with suppress(ValueError):  # it is on another drive
+                        term["file"] = Path(os.path.relpath(term["file"], folder.resolve())).as_posix()
+        return keys
+
+
+def _is_signed(keys: dict[str, Any]) -> bool:
+    """With nothing on the other side, a column is a net flow."""
+    given = [keys.get(side) for side in _SIDES]
+    return any(each is None for each in given) or any(isinstance(each, int | float) and each == 0 for each in given)
+
+
+def _columns(keys: dict[str, Any]) -> list[Column]:
+    return [
+        column_of(f"{side}.{index}" if isinstance(keys[side], tuple) else side, term, signed=_is_signed(keys))
+        for side in _SIDES
+        for index, term in enumerate(terms_of(keys.get(side)))
+        if isinstance(term, Flow)
+    ]
+
+
+def _bare(side: str, term: Any, units: Units) -> Any:
+    return converted(side, lambda text: non_negative(units.bare_rate(text)), term) if isinstance(term, str) else term

@@ -1,0 +1,240 @@
+"""The terms of a supply and a demand, laid on one axis of time and in one unit."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fluidq import _limits
+from fluidq._errors import FluidqError, ModelError
+from fluidq._types import Array
+from fluidq._units import Units, factor, show_time
+from fluidq.models.kinds._recorded_flows import Flow
+
+HOUR = 3600.0
+DAY = 86_400.0
+_PLAIN_YEAR = np.datetime64("2001-01-01", "s")  # the calendar of a model that has only profiles and constants
+_SAME_TIME = 1e-3  # of the shortest row: two times that are closer are one
+
+
+class Calendar(NamedTuple):
+    """Turns the seconds of a timeline into the wall clock's `dates`, or has None if the record has none."""
+
+    dates: Callable[[Any], Array] | None
+
+    def when(self, seconds: float) -> str:
+        """Return one time, for a message."""
+        if self.dates is None:
+            return f"{show_time(seconds)} after the start"
+        return str(self.dates(seconds).astype("datetime64[m]")).replace("T", " ").removesuffix(" 00:00")
+
+    def seconds(self, dates: Array, near: float) -> Array:
+        """The inverse of `dates`. The second step follows a clock that has changed since the time `near`."""
+        assert self.dates is not None
+        guess = near + (dates - self.dates(near)) / np.timedelta64(1, "s")
+        return np.asarray(guess + (dates - self.dates(guess)) / np.timedelta64(1, "s"))
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Steps in each of which the `supply` and the `demand` are constant rates, per second.
+
+    A step is a row of the record, or a part of one in which a profile does not change: `rows` holds its row's number.
+    What was not measured has no step, so a step need not end where the next one `starts`.
+    """
+
+    starts: Array
+    lengths: Array
+    rows: Array
+    supply: Array
+    demand: Array
+    calendar: Calendar
+
+    @cached_property
+    def played(self) -> Array:
+        """The seconds of replay before each step, and then those of all."""
+        return np.append(0.0, np.cumsum(self.lengths))
+
+    @cached_property
+    def duration(self) -> float:
+        """The seconds that were measured."""
+        return float(self.played[-1])
+
+    @cached_property
+    def row_count(self) -> int:
+        return int(np.count_nonzero(np.diff(self.rows))) + 1
+
+    @property
+    def end(self) -> float:
+        return float(self.starts[-1] + self.lengths[-1])
+
+    def part(self, steps: slice) -> "Timeline":
+        """Return some of the steps."""
+        arrays = ("starts", "lengths", "rows", "supply", "demand")
+        return replace(self, **{name: getattr(self, name)[steps] for name in arrays})
+
+    def mean(self, rates: Array) -> float:
+        """Return the average over time of a rate in each step."""
+        return float(rates @ self.lengths) / self.duration
+
+
+class Column(NamedTuple):
+    """One Flow as rates per second, in its own `units` and before its scale. A profile has no `starts` or `lengths`."""
+
+    place: str
+    flow: Flow
+    rates: Array
+    units: Units
+    starts: Array = np.zeros(0)
+    lengths: Array = np.zeros(0)
+    epoch: float | None = None
+    calendar: Calendar = Calendar(None)
+    record: Any = None
+
+    @property
+    def span(self) -> str:
+        first, last = (self.calendar.when(each) for each in (self.starts[0], self.starts[-1] + self.lengths[-1]))
+        return f"{self.place} ({self.flow.label}) runs from {first} to {last}"
+
+
+def column_of(place: str, flow: Flow, *, signed: bool) -> Column:
+    """Read one term. Unless it is `signed`, a negative rate is refused."""
+    try:
+        column = _from_file(place, flow, signed) if flow.file else _from_keys(place, flow, signed)
+        if flow.scale_unit is None:
+            return column
+        units, size = column.units.times(flow.scale_unit)
+        return column._replace(units=units, rates=column.rates * size)
+    except FluidqError as error:
+        hint = '. If a negative value is a flow the other way, give negatives = "signed"'
+        raise ModelError(f"{place}: {error}{hint if 'negative' in str(error) else ''}") from None
+
+
+def _from_file(place: str, flow: Flow, signed: bool) -> Column:
+    record = flow.read(signed=signed)
+    calendar = Calendar(None if record.epoch is None else record.dates)
+    per = record.per if record.kind == "rates" else float(record.lengths[0])
+    units = Units(record.unit, per)
+    return Column(place, flow, record.rates, units, record.starts, record.lengths, record.epoch, calendar, record)
+
+
+def _from_keys(place: str, flow: Flow, signed: bool) -> Column:
+    given = next(rates for rates in (flow.rates, flow.monthly, flow.hourly) if rates is not None)
+    if flow.negatives == "zero":
+        given = np.maximum(given, 0)
+    elif given.min() < 0 and not (signed or flow.negatives):
+        raise ModelError(f"rate {np.argmax(given < 0) + 1} is negative ({given[given < 0][0]:g})")
+    units = Units.of_rate(flow.unit) if flow.unit else Units()
+    column = Column(place, flow, given / units.per, units)
+    if flow.lengths is None:
+        return column
+    lengths = np.broadcast_to(flow.lengths, len(given)).copy()
+    starts = np.append(0.0, np.cumsum(lengths[:-1])) if flow.times is None else flow.times
+    calendar = Calendar(None) if flow.epoch is None else _even_calendar(flow.epoch)
+    return column._replace(starts=starts, lengths=lengths, epoch=flow.epoch, calendar=calendar)
+
+
+def _even_calendar(epoch: float) -> Calendar:
+    return Calendar(lambda seconds: np.asarray(np.round(epoch + seconds)).astype(np.int64).astype("datetime64[s]"))
+
+
+def units_of(columns: Sequence[Column]) -> Units:
+    """Return the record's units: those of its first column, or else of its first profile that names one."""
+    named = sorted((column for column in columns if column.units.volume), key=lambda column: not len(column.lengths))
+    unnamed = [column for column in columns if len(column.lengths) and not column.units.volume]
+    if named and unnamed:
+        raise ModelError(
+            f"{unnamed[0].place}: ({unnamed[0].flow.label}) names no unit, and {named[0].place} is in "
+            f"{named[0].units.of_the_rates}; give its unit too (unit, --unit)"
+        )
+    return named[0].units if named else Units()
+
+
+def timeline_of(columns: Sequence[Column], constants: Mapping[str, float], units: Units) -> Timeline:
+    """Add the terms of each side. A negative supply is a demand, and a negative demand a supply."""
+    measured = [column for column in columns if len(column.lengths)]
+    if measured:
+        starts, lengths = _common_rows(measured)
+        calendar = measured[0].calendar
+    else:
+        starts, lengths = DAY * np.arange(365.0), np.full(365, DAY)
+        calendar = _even_calendar(float(_PLAIN_YEAR.astype(float)))
+    rows = np.arange(len(starts))
+    if profiles := [column for column in columns if not len(column.lengths)]:
+        starts, lengths, rows = _cut_for(profiles, starts, lengths, calendar)
+    sides = {side: np.full(len(starts), constant) for side, constant in constants.items()}
+    for column in columns:
+        shift = (column.epoch or 0) - (measured[0].epoch or 0) if measured else 0.0
+        rates = _rates_in(column, starts + lengths / 2, shift, calendar) * (column.flow.scale * _size(column, units))
+        own, other = ("supply", "demand") if column.place.startswith("supply") else ("demand", "supply")
+        sides[own] += np.maximum(rates, 0)
+        sides[other] -= np.minimum(rates, 0)
+    return Timeline(np.array(starts), np.array(lengths), rows, sides["supply"], sides["demand"], calendar)
+
+
+def _size(column: Column, units: Units) -> float:
+    """The column's unit of volume, in the record's."""
+    size = factor(column.units.volume or units.volume, units.volume)
+    if size is None:
+        raise ModelError(
+            f"{column.place}: has the wrong dimension: it is in {column.units.of_the_rates}, and the record in "
+            f'{units.of_the_rates}. A scale may have a unit, such as scale = "120 m2" for rain on a roof'
+        )
+    return size
+
+
+def _common_rows(columns: Sequence[Column]) -> tuple[Array, Array]:
+    """Return the starts and lengths, on the first column's clock, of the stretches in which no column changes."""
+    first = columns[0]
+    slack = _SAME_TIME * min(float(column.lengths.min()) for column in columns)
+    spans = []
+    for column in columns:
+        starts = column.starts + ((column.epoch or 0) - (first.epoch or 0))
+        spans.append((starts, starts + column.lengths))
+        apart = max(abs(starts[0] - spans[0][0][0]), abs(spans[-1][1][-1] - spans[0][1][-1]))
+        if apart > slack or (column.epoch is None) != (first.epoch is None):
+            raise ModelError(
+                f"the records do not cover the same time: {first.span}, and {column.span}; cut them to one span"
+            )
+    if all(np.array_equal(each, spans[0]) for each in spans[1:]):
+        return first.starts, first.lengths
+    edges = np.unique(np.concatenate([edge for span in spans for edge in span]))
+    edges = edges[np.append(True, np.diff(edges) > slack)]
+    middles = (edges[:-1] + edges[1:]) / 2
+    is_measured = np.all([middles < ends[np.searchsorted(starts, middles) - 1] for starts, ends in spans], axis=0)
+    if not is_measured.any():
+        raise ModelError("at no time were all the columns measured; say what a gap stands for (gaps, --gaps)")
+    return edges[:-1][is_measured], np.diff(edges)[is_measured]
+
+
+def _cut_for(profiles: Sequence[Column], starts: Array, lengths: Array, calendar: Calendar) -> tuple[Array, ...]:
+    """Cut the rows where a profile changes. Return the starts, the lengths and the rows of the parts."""
+    if calendar.dates is None:
+        raise ModelError(f"{profiles[0].place}: a profile goes by the calendar, and the record has no dates")
+    ends = starts + lengths
+    unit = "h" if any(profile.flow.hourly is not None for profile in profiles) else "M"
+    first, last = calendar.dates(np.array([starts[0], ends[-1]])).astype(f"datetime64[{unit}]").astype(np.int64)
+    _limits.enforce(last - first, _limits.TRACE_ROWS, "steps of a profile")
+    changes = np.arange(first + 1, last + 1).astype(f"datetime64[{unit}]")
+    cuts = np.unique(calendar.seconds(changes, near=starts[0]))
+    row_of_cut = np.searchsorted(starts, cuts) - 1
+    slack = _SAME_TIME * min(lengths.min(), HOUR)
+    is_inside = (cuts > starts[row_of_cut] + slack) & (cuts < ends[row_of_cut] - slack)
+    cuts, row_of_cut = cuts[is_inside], row_of_cut[is_inside]
+    part_starts = np.insert(starts, row_of_cut + 1, cuts)
+    part_ends = np.insert(ends, row_of_cut, cuts)
+    return part_starts, part_ends - part_starts, np.insert(np.arange(len(starts)), row_of_cut + 1, row_of_cut)
+
+
+def _rates_in(column: Column, middles: Array, shift: float, calendar: Calendar) -> Array:
+    """Return a column's rate in each step. Its own clock is `shift` seconds behind the timeline's."""
+    if len(column.lengths) == len(middles) and np.array_equal(column.starts + shift + column.lengths / 2, middles):
+        return column.rates
+    if len(column.lengths):
+        return np.asarray(column.rates[np.searchsorted(column.starts + shift, middles) - 1])
+    assert calendar.dates is not None
+    unit = "M" if column.flow.hourly is None else "h"
+    since_1970 = calendar.dates(middles).astype(f"datetime64[{unit}]").astype(np.int64)
+    return np.asarray(column.rates[since_1970 % len(column.rates)])
