@@ -2,7 +2,6 @@
 
 import math
 import os
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from pydantic import PlainValidator
 
-from fluidq._errors import ModelError
+from fluidq._errors import FluidqError, ModelError
 from fluidq._internal import internal
 from fluidq._types import Array
 from fluidq._units import Units, factor, show_time
@@ -218,13 +217,15 @@ class Recorded(ModelWithRegimes):
         )
 
     @internal
-    def other_readings(self) -> Iterator[tuple["Doubt", "Recorded"]]:
-        """Yield each second reading that a file allows, with the model that it gives."""
+    def other_readings(self) -> list[tuple["Doubt", "Recorded"]]:
+        """Return each second reading that a file allows, with the model that it gives."""
+        others = []
         for column in self._columns:
             for doubt in column.record.doubts if column.record is not None else ():
                 kept = {key: getattr(column.flow, key) for key in ("scale", "scale_unit", "negatives")}
-                with suppress(ModelError):  # read so, the file may no longer match the other columns
-                    yield doubt, self.replace({column.place: rows_as_keys(doubt.other) | kept})
+                with suppress(FluidqError):  # read so, the file may no longer match the other columns
+                    others.append((doubt, self.replace({column.place: rows_as_keys(doubt.other) | kept})))
+        return others
 
     def _keys_to_save(self, folder: Path) -> dict[str, Any]:
         """A file goes by its path from the saved model, so that the two can be moved together."""

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import numpy as np
 from pydantic import PlainValidator
 
+from fluidq import _limits
 from fluidq._errors import FluidqError, ModelError
 from fluidq._units import Units, bare_time, factor, split
 from fluidq.files import check_file
-from fluidq import _limits
 from fluidq.models._arrays import FOLDER
 from fluidq.models._fields import NonNegative, Vector, require_shape
 from fluidq.models._numbers import non_negative
@@ -59,6 +59,7 @@ class Flow(Record):
     sheet: str | None = None
     bin_width: NonNegative | None = None
     packet_size: NonNegative | None = None
+    largest: float | None = None
     gaps: str | None = None
     negatives: Literal["zero", "signed"] | None = None
     where: dict[str, Any] | None = None
