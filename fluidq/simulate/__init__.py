@@ -3,17 +3,11 @@
 from fluidq.simulate._draws import UNIT as UNIT, stream as stream
 from fluidq.simulate._engines import checked_events as checked_events, sample_path
 from fluidq.simulate._estimates import Run
-from fluidq.simulate._path import SamplePath, capacity_of as capacity_of
+from fluidq.simulate._path import SamplePath
 from fluidq.simulate._plan import batches_in as batches_in
 from fluidq.simulate._run import run, run_for as run_for, stored_levels as stored_levels
 from fluidq.simulate._series import MERGED as MERGED, Series as Series
-from fluidq.simulate._sojourns import (
-    ROW as ROW,
-    TOTAL as TOTAL,
-    WEIGHT as WEIGHT,
-    Sojourns as Sojourns,
-    new_sums as new_sums,
-)
+from fluidq.simulate._simulator import Origin as Origin
 from fluidq.simulate._workers import each_result as each_result, tick as tick
 from fluidq.simulate.rare import rare_events
 

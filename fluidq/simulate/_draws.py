@@ -9,7 +9,7 @@ from fluidq._types import Array
 from fluidq.models import durations as laws
 
 # What a stream is for. The numbers are part of what a seed means, and so never change.
-UNIT, PILOT, RARE = range(3)
+UNIT, PILOT, RARE, CONTROLS, REPEAT, REPLICATION, RETURNS = range(7)
 PATHS, PATH_PILOT = 10, 11
 
 _DRAWN_AT_ONCE = 512

@@ -1,24 +1,32 @@
-"""The two engines behind one face: a path of so many events, or the sums of so many batches."""
+"""The simulator of one buffer whose paths are straight, by either engine."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from fluidq import _limits
 from fluidq._arguments import Seed, checked_seed, whole
 from fluidq._errors import UsageError, suggest
+from fluidq._quantities import Quantity
 from fluidq._types import Array
-from fluidq.models import Model, Source, load
-from fluidq.simulate import horizon
+from fluidq.models import FEEDBACK, FluidModel, MarkovFluid, Source, load
+from fluidq.simulate import compiled, horizon, reference
+from fluidq.simulate._counted import Counted
 from fluidq.simulate._draws import UNIT, stream
 from fluidq.simulate._path import SamplePath, capacity_of
-from fluidq.simulate._sojourns import new_sums
+from fluidq.simulate._simulator import EMPTY, FULL, Origin, Simulator, Tick, simulator_of
+from fluidq.simulate._sojourns import ROW, Aim, Jumps
+from fluidq.simulate._workers import tick as tick_of_worker
 from fluidq.simulate.compiled import BLOCK, Recorder, driver
 from fluidq.simulate.controls import Watcher
-from fluidq.simulate.reference import World, play
 
 DEFAULT_EVENTS = {"compiled": 10**8, "simpy": 10**6}
-Tick = Callable[[int], None]
+_THINNED = 2**13  # events of a batch, on which quantities are observed that nobody asked for
+_PATHS_AT_ONCE = 2**14
+_NUMBERS_AT_ONCE = 2**18  # in the starts of those paths
+_MOST_SETTLING = 10**5  # events before a path that is only to be looked at: a second of SimPy
 
 
 def sample_path(model: Source, *, seed: "Seed | None" = None, events: int = 1000, engine: str = "simpy") -> SamplePath:
@@ -29,7 +37,7 @@ def sample_path(model: Source, *, seed: "Seed | None" = None, events: int = 1000
     rng = stream(checked_seed(seed), UNIT, 0)
     if model.start is not None:
         return horizon.path_from_start(model, engine, rng, events)
-    return path_of(model, engine, rng, events, 0.0)
+    return simulator_of(model, engine).path(rng, events, EMPTY)
 
 
 def checked_events(events: float | None, engine: str) -> int:
@@ -41,35 +49,94 @@ def checked_events(events: float | None, engine: str) -> int:
     return count
 
 
-def path_of(
-    model: Model, engine: str, rng: np.random.Generator, events: int, level: float, tick: Tick = lambda _: None
-) -> SamplePath:
-    """Return a path from `level`."""
-    if engine == "simpy":
-        return SamplePath(model, play(model, World(rng, events, tick), level), level)
-    more = driver(model, rng, level)
-    return SamplePath(model, more(events), level)
+class FluidSimulator(Simulator):
+    """A driver gives sojourns, a buffer follows them, and the measures are read off the pieces that result."""
+
+    @cached_property
+    def rows(self) -> tuple[str, ...]:
+        return tuple(ROW)
+
+    def home(self, rng: np.random.Generator, events: int) -> Origin:
+        """The top in overload, and else 0."""
+        return FULL if self.model.top < math.inf and _is_overloaded(self.path(rng, events, EMPTY)) else EMPTY
+
+    def can_count(self, quantity: Quantity) -> bool:
+        return not quantity.entry or (isinstance(self.model, MarkovFluid) and quantity.measure in ("level", "regime"))
+
+    def path(self, rng: np.random.Generator, events: int, origin: Origin) -> SamplePath:
+        level = origin.level_in(self.model.top)
+        if self.engine == "simpy":
+            block = reference.play(self.model, reference.World(rng, events, tick_of_worker), level)
+        else:
+            block = driver(self.model, rng, level)(events)
+        return SamplePath(self.model, block, level)
+
+    def sums(
+        self,
+        rng: np.random.Generator,
+        sizes: Array,
+        origin: Origin,
+        counted: Counted,
+        tick: Tick,
+        watcher: Watcher | None = None,
+    ) -> Array:
+        """The compiled engine works in constant memory, and shows the counted batches to a `watcher` of controls."""
+        if self.engine == "simpy":
+            return self.path(rng, int(sizes.sum()), origin).batch_sums(sizes, counted)
+        level = origin.level_in(self.model.top)
+        more = driver(self.model, rng, level)
+        recorder = Recorder(self.model.top, level, counted.points, capacity_of(self.model))
+        observed = list(dict.fromkeys(quantity.measure for quantity in counted.quantities))
+        sums = counted.zeros(len(sizes))
+        for batch, size in enumerate(sizes.tolist()):
+            for done in range(0, size, BLOCK):
+                count = min(BLOCK, size - done)
+                block = more(count)
+                if watcher is not None and batch > 0:
+                    watcher.show(block, recorder.level, batch=batch - 1, done=done)
+                recorder.record(block, sums[batch])
+                if batch > 0 and (done == 0 or not counted.thinned):
+                    for name in observed:
+                        reading = recorder.reading(name, block, _THINNED if counted.thinned else count)
+                        counted.add_quantities(sums[batch], name, reading)
+                tick(count)
+        return sums
+
+    def outcomes(self, rng: np.random.Generator, aim: Aim, paths: int, tick: Tick) -> Iterator[Array]:
+        starter = horizon.starter_of(self.model)
+        player = self._player(rng, tick)
+        at_once = int(np.clip(_NUMBERS_AT_ONCE // starter.size, 1, _PATHS_AT_ONCE))
+        for done in range(0, paths, at_once):
+            player.begin(starter.draw(rng, min(at_once, paths - done)), aim)
+            yield player.outcomes()
+
+    def path_from_start(self, rng: np.random.Generator, aim: Aim, events: int) -> SamplePath:
+        starter = horizon.starter_of(self.model)
+        start = starter.draw(rng, 1)
+        if starter.settling > _MOST_SETTLING:
+            start = start._replace(settle=start.settle * _MOST_SETTLING / starter.settling)
+        player = self._player(rng, tick_of_worker)
+        player.begin(start, aim)
+        return SamplePath(self.model, player.pieces(events), aim.level)
+
+    @property
+    def start_cost(self) -> float:
+        starter = horizon.starter_of(self.model)
+        return starter.size + starter.settling
+
+    def _player(self, rng: np.random.Generator, tick: Tick) -> compiled.Player | reference.Player:
+        assert isinstance(self.model, FluidModel)
+        if self.engine == "simpy":
+            return reference.Player(self.model, reference.World(rng, 0, tick))
+        return compiled.Player(self.model, rng, tick)
 
 
-def compiled_sums(
-    model: Model,
-    rng: np.random.Generator,
-    sizes: Array,
-    level: float,
-    points: Array,
-    tick: Tick,
-    watcher: Watcher | None = None,
-) -> Array:
-    """Return the sums of successive batches of `sizes` events, in constant memory. The first is the warm-up."""
-    more = driver(model, rng, level)
-    recorder = Recorder(model.top, level, points, capacity_of(model))
-    sums = new_sums(len(sizes), points)
-    for batch, size in enumerate(sizes.tolist()):
-        for done in range(0, size, BLOCK):
-            count = min(BLOCK, size - done)
-            block = more(count)
-            if watcher is not None and batch > 0:
-                watcher.show(block, recorder.level, batch=batch - 1, done=done)
-            recorder.record(block, sums[batch])
-            tick(count)
-    return sums
+def _is_overloaded(pilot: SamplePath) -> bool:
+    block = pilot.sojourns
+    volume = block.free_step.sum() if isinstance(block, Jumps) else (block.net * block.duration).sum()
+    if volume <= 0 or FEEDBACK.isdisjoint(pilot.model.features):
+        return bool(volume > 0)
+    # A level that its rules hold off the floor has gained a little volume, though it may never go near the top.
+    levels = pilot.segments.end
+    is_still_rising = levels[-1] > levels[: len(levels) // 2].max(initial=0)
+    return bool(is_still_rising or levels.max() == pilot.model.top)

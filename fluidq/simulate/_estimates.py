@@ -11,23 +11,25 @@ import numpy as np
 from fluidq._errors import NotApplicableError
 from fluidq._internal import internal
 from fluidq._parts import HasMeasures
+from fluidq._quantities import Quantity
 from fluidq._types import Array
-from fluidq.measures import measure_of
+from fluidq.measures import measure_of, part_of
 from fluidq.simulate import horizon
-from fluidq.simulate._draws import UNIT, stream
-from fluidq.simulate._engines import path_of
+from fluidq.simulate._draws import REPEAT, REPLICATION, UNIT, stream
+from fluidq.simulate._functionals import SimulatedDistribution, dispersion, moments_of, why_uncountable
 from fluidq.simulate._path import SamplePath, capacity_of
 from fluidq.simulate._plan import Doubt, Plan
-from fluidq.simulate._series import Counted, Row, Series, row_of, table_of
-from fluidq.simulate._sojourns import BEYOND, ROW, TOTAL, WEIGHT
+from fluidq.simulate._returns import FirstReturns, usual_entries, why_no_psi
+from fluidq.simulate._series import Row, Series, row_of, table_of
+from fluidq.simulate._simulator import Origin, Simulator, simulator_of
+from fluidq.simulate._sojourns import BEYOND, TOTAL, WEIGHT
 from fluidq.simulate.controls import Estimates, design_of
-from fluidq.simulate.work import Finished, Work, carry_out
+from fluidq.simulate.work import Finished, Work, carry_out, run_unit
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _KEPT = 100_000  # events, in the path that a compiled run shows
-_REPEAT = 4  # the purpose of the streams that give a repeated run its seed
 _SEEDS = 2**63
 _SURELY = 8  # standard errors, by which the drift must be positive for a run to call its model unstable
 # Of the plain standard error. A smaller gain may be the luck of the choice, and is not worth a second figure.
@@ -64,8 +66,10 @@ class Run(HasMeasures):
             return 0.0
         if reason := self.why_not(name):
             raise NotApplicableError(f"{name} is not applicable: {reason}")
+        if name == "psi":
+            return self._first_returns.matrix()
         rows = self._rows(name)
-        return Counted(rows) if measure_of(name).is_distribution else rows[0].estimate
+        return SimulatedDistribution(rows, self.series_of) if measure_of(name).is_distribution else rows[0].estimate
 
     @cached_property
     def path(self) -> SamplePath:
@@ -77,14 +81,17 @@ class Run(HasMeasures):
         rng = stream(self.seed, UNIT, 0)
         if self.model.start is not None:
             return horizon.path_from_start(self.model, self.engine, rng, min(events, _KEPT))
-        return self._path or path_of(self.model, self.engine, rng, events, self.plan.level)
+        return self._path or self._simulator.path(rng, events, self.origin)
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return each number, mean and tail with its standard error, which holds if the run is long enough.
+        """Return each number, mean, tail and quantity asked for, with a standard error that holds in a long run.
 
         `sampling` is "plain", "controlled" where control variates gave a sharper estimate, or "paths" from a start.
         """
-        return table_of(row for name in self.model.vocabulary if not self.why_not(name) for row in self._rows(name))
+        rows = [row for name in self.model.vocabulary if not self.why_not(name) for row in self._rows(name)]
+        unasked = self.plan.counted.quantities if self._work.long_run and self.plan.counted.thinned else ()
+        asked = [each for each in self._counted if each not in unasked and not each.entry]
+        return table_of(rows + [self._with_fair_error(row_of(self.series_of(each))) for each in asked])
 
     def __repr__(self) -> str:
         return f"<Run of {self.model.name or self.model.kind!r}: {self.events:,} events, seed {self.seed}>"
@@ -95,27 +102,49 @@ class Run(HasMeasures):
     def _rows(self, name: str) -> list[Row]:
         """The best estimate of a number, or of a distribution's mean and tails."""
         if measure_of(name).over == "paths":
-            return _rows_from_start(self.from_start(name))
+            return list(map(self._with_fair_error, _rows_from_start(self.from_start(name))))
         sharper = {_key(series): series for series in self.controlled(name)}
-        rows = [row_of(sharper.get(_key(series), series)) for series in self.series(name)]
-        if self.recalls_its_start(name):
-            rows = [_blank(row) if row.sampling == "plain" else row for row in rows]
-        if self.doubt is not None:
-            return [row._replace(standard_error=math.nan) for row in rows]
-        return rows
+        return [self._with_fair_error(row_of(sharper.get(_key(series), series))) for series in self.series(name)]
+
+    def _with_fair_error(self, row: Row) -> Row:
+        if self.is_exact:
+            return row._replace(standard_error=0.0)
+        if row.sampling == "plain" and self.recalls_its_start(row.measure):
+            return row._replace(estimate=math.nan, standard_error=math.nan)
+        return row._replace(standard_error=math.nan) if self.doubt and row.sampling != "paths" else row
 
     @internal
     def why_not(self, name: str) -> str | None:
         """Say why the run has no such measure, or return None if it has."""
-        if reason := self.model.why_not(name):
+        if reason := self.model.why_not(name) or self._simulator.why_not(name):
             return reason
-        if name not in ROW and (measure_of(name).over != "paths" or measure_of(name).type == "matrix"):
+        if name == "psi":
+            return why_no_psi(self.model)
+        if name not in self._simulator.rows and (measure_of(name).over != "paths" or measure_of(name).type == "matrix"):
             return "the simulator does not estimate it"
         if measure_of(name).over == "paths":
             return "the run has no paths from the start" if self._work.paths is None else self._work.paths.why_not(name)
         if self.runaway_drift is not None:
             return "the buffer is infinite and the simulated drift is positive, so there is no steady state"
-        return None if self.has_long_run else "the run has only paths from the start"
+        if not self.has_long_run:
+            return "the run has only paths from the start"
+        return "the checkpoint is of a release that did not count it" if name in self.plan.uncounted else None
+
+    @property
+    def _simulator(self) -> Simulator:
+        return simulator_of(self.model, self.engine)
+
+    @property
+    @internal
+    def is_exact(self) -> bool:
+        """Whether the run replays a record, so that its figures have no random error."""
+        return self._simulator.is_exact
+
+    @property
+    @internal
+    def can_repeat(self) -> bool:
+        """Whether more paths like the run's can be drawn."""
+        return not self.is_exact
 
     @property
     @internal
@@ -153,16 +182,17 @@ class Run(HasMeasures):
         Only the delay under a varying output does. That fluid should be gone well within a warm-up, which is at least
         as long as a batch.
         """
-        if name != "delay" or capacity_of(self.model) is not None:
+        if measure_of(name).over != "drops" or not (part_of(name) or capacity_of(self.model) is None):
             return False
-        leaves_in_a_batch = self.whole("delay").weights.mean()
-        return bool(self.plan.level > leaves_in_a_batch / 2)
+        leaves_in_a_batch = self.whole(name).weights.mean()
+        return bool(self.plan.level_of(name) > leaves_in_a_batch / 2)
 
     @property
     @internal
     def time(self) -> float:
         """The simulated time that the batches cover."""
-        return float(self.whole("p_empty").weights.sum())
+        over_time = max(self.plan.counted.rows, key=lambda name: name.endswith("p_empty"))  # or else the first
+        return float(self.whole(over_time).weights.sum())
 
     @property
     @internal
@@ -175,7 +205,7 @@ class Run(HasMeasures):
         """Return the points at which a distribution's tail was counted."""
         if measure_of(name).over == "paths":
             return self.from_start(name).points
-        return self.plan.points_of(name)
+        return self.plan.counted.points_of(name)
 
     @internal
     def whole(self, name: str) -> Series:
@@ -185,12 +215,79 @@ class Run(HasMeasures):
     @internal
     def series(self, name: str) -> Iterator[Series]:
         """Yield the `whole` series of a measure of the long run, and then the plain series of its tails."""
-        points = self.plan.points_of(name)
-        sums = self._sums[:, ROW[name]]
+        points = self.plan.counted.points_of(name)
+        sums = self._sums[:, self.plan.counted.rows.index(name)]
         weights = sums[:, WEIGHT]
         yield Series(name, measure_of(name).statistic, math.nan, sums[:, TOTAL], weights)
         for column, point in enumerate(points.tolist(), start=BEYOND):
             yield Series(name, "sf", point, sums[:, column], weights)
+
+    @property
+    @internal
+    def quantities(self) -> tuple[Quantity, ...]:
+        """What the run estimates besides means and tails: moments, transforms, joint tails and some entries of Psi."""
+        is_usual = self.can_repeat and self.has_long_run and bool(self.plan.counted.quantities)
+        return (*self._counted, *(usual_entries(self.model) if is_usual else ()))
+
+    @property
+    def _counted(self) -> list[Quantity]:
+        return [each for each in self._work.quantities if not self.why_not(each.measure)]
+
+    @internal
+    def series_of(self, quantity: Quantity) -> Series:
+        """Return the plain series of any quantity that the run estimates, or raise NotApplicableError."""
+        name = quantity.measure
+        if reason := self.why_not(name):
+            raise NotApplicableError(f"{name} is not applicable: {reason}")
+        if name == "psi":
+            return self._first_returns.series(quantity)
+        if quantity.functional in ("var", "std"):
+            return dispersion(quantity, *map(self.series_of, moments_of(quantity)))
+        if quantity in self._work.quantities:
+            if self._work.paths is not None and quantity.is_from_start:
+                return horizon.series_from_start(self._work.paths, self._path_sums, quantity)
+            sums = self._sums[:, self.plan.counted.row_of(quantity)]
+            return Series.of(quantity, sums[:, TOTAL], sums[:, WEIGHT])
+        if quantity.functional == "mean" or quantity.is_chance:
+            return self._mean_or_chance(quantity)
+        reason = why_uncountable(self._simulator, quantity) or f'give `run` quantities=["{quantity}"]'
+        raise NotApplicableError(f"{quantity.label} was not estimated: {reason}")
+
+    def _mean_or_chance(self, quantity: Quantity) -> Series:
+        if self._work.paths is not None and quantity.is_from_start:
+            whole, *tails = horizon.series_of_measure(self._work.paths, self._path_sums, quantity.measure)
+        else:
+            whole, *tails = self.series(quantity.measure)
+        if not quantity.is_chance:
+            return whole
+        tail = next((each for each in tails if each.point == quantity.cut), None)
+        if tail is None:
+            raise NotApplicableError(f'{quantity.label} was not estimated: give `run` quantities=["{quantity}"]')
+        totals = tail.weights - tail.totals if quantity.is_lower_side else tail.totals
+        return Series.of(quantity, totals, tail.weights)._replace(sampling=tail.sampling)
+
+    @cached_property
+    def _first_returns(self) -> FirstReturns:
+        return FirstReturns(self._simulator, self.seed, self.events)
+
+    @property
+    @internal
+    def origin(self) -> Origin:
+        """Where the paths of the long run started."""
+        return self.plan.origin
+
+    @property
+    @internal
+    def origins(self) -> tuple[Origin, ...]:
+        """The overdispersed starts of the model: empty, full if there is a top, and within each regime."""
+        return self._simulator.origins
+
+    @internal
+    def replication(self, origin: Origin, events: int, index: int) -> "Run":
+        """Play one path from an origin, in this thread, in 64 batches with no warm-up. Each `index` has a stream."""
+        seed = int(stream(self.seed, REPLICATION, index).integers(_SEEDS))
+        work = Work(self.model, self.engine, seed, events, self.plan.replication(origin, seed, events), paths=None)
+        return Run(work, {0: run_unit(work, 0, keep_path=False)})
 
     @internal
     def controlled(self, name: str) -> list[Series]:
@@ -208,7 +305,7 @@ class Run(HasMeasures):
             return _Sharpened(series={}, martingales=[])
         estimates = Estimates(design_of(self.model, self.plan.controls), self._tallies)
         series = {}
-        for name in ROW:
+        for name in self.plan.counted.rows:
             if not self.why_not(name):
                 bars = {_key(plain): _SHARPER * plain.standard_error for plain in self.series(name)}
                 offered = estimates.series(name)
@@ -233,7 +330,7 @@ class Run(HasMeasures):
         executor: Executor | None = None,
     ) -> "Run":
         """Do the same work again, or one part of it, on fresh streams that the seed and the `attempt` decide."""
-        seed = int(stream(self.seed, _REPEAT, attempt).integers(_SEEDS))
+        seed = int(stream(self.seed, REPEAT, attempt).integers(_SEEDS))
         work = self._work._replace(seed=seed, long_run=None, paths=None)
         if long_run and self._work.long_run is not None:
             work = work._replace(long_run=self._work.long_run._replace(seed=seed))
@@ -245,10 +342,6 @@ class Run(HasMeasures):
 def _key(series: Series) -> float | None:
     """What tells apart the series of one measure."""
     return None if math.isnan(series.point) else series.point
-
-
-def _blank(row: Row) -> Row:
-    return row._replace(estimate=math.nan, standard_error=math.nan)
 
 
 def _rows_from_start(found: horizon.FromStart) -> list[Row]:

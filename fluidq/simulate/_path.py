@@ -10,6 +10,7 @@ from fluidq._errors import NotApplicableError
 from fluidq._internal import internal
 from fluidq._types import Array
 from fluidq.models import FluidModel, MarkovFluid, Model, Mountain
+from fluidq.simulate._counted import Counted, Reading
 from fluidq.simulate._sojourns import Block, Pieces
 from fluidq.simulate.reference import readings as read
 
@@ -123,11 +124,11 @@ class SamplePath:
         return np.append(0, np.cumsum(self.segments.duration))
 
     @internal
-    def readings(self) -> dict[str, read.Reading]:
+    def readings(self) -> dict[str, Reading]:
         """Return the observations of each distribution."""
         return read.distributions(self.segments, self.sojourns, capacity_of(self.model))
 
     @internal
-    def batch_sums(self, sizes: Array, points: Array) -> Array:
+    def batch_sums(self, sizes: Array, counted: Counted) -> Array:
         """Return the sums of successive batches that hold `sizes` events."""
-        return read.sums_of(read.numbers(self.segments, self.sojourns), self.readings(), sizes, points)
+        return read.batch_sums(read.numbers(self.segments, self.sojourns), self.readings(), sizes, counted)

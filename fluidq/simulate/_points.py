@@ -10,7 +10,8 @@ from fluidq import _limits
 from fluidq._errors import UsageError, suggest
 from fluidq._types import Array
 from fluidq.measures import MEASURES
-from fluidq.simulate.reference.readings import Reading
+from fluidq.models import Model
+from fluidq.simulate._counted import Reading
 
 _TAILS = np.array([0.85, 0.6, 0.35, 0.15, 0.05, 0.01])
 _FURTHER = np.array([1.5, 3.0, 4.5, 6.0])  # steps beyond the last quantile, each about a factor of 5 in the tail
@@ -19,16 +20,17 @@ _GOLDEN = 0.618  # its multiples, modulo 1, cover the unit interval evenly
 _DIGITS = 12  # the most that a point is given
 
 
-def checked_points(points: Mapping[str, ArrayLike] | None) -> dict[str, Array] | None:
+def checked_points(model: Model, points: Mapping[str, ArrayLike] | None) -> dict[str, Array] | None:
     """Return a user's points for each distribution, sorted."""
     if points is None:
         return None
-    return {name: _checked(name, at) for name, at in points.items()}
+    checked = {name: _checked(name, at) for name, at in points.items()}
+    return {model.path_of(name): at for name, at in checked.items()}
 
 
 def _checked(name: str, at: ArrayLike) -> Array:
     known = [each for each, measure in MEASURES.items() if measure.is_distribution]
-    if name not in known:
+    if str(name).rpartition(".")[2] not in known:
         raise UsageError(f"points: '{name}' is not a distribution; {suggest(name, known)}")
     if np.ma.is_masked(at):
         at = np.ma.compressed(at)

@@ -1,7 +1,7 @@
 """`run`: from its arguments to the work, and from the finished work to a Run."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from concurrent.futures import Executor
 
 import numpy as np
@@ -9,15 +9,17 @@ from numpy.typing import ArrayLike
 
 from fluidq._arguments import Seed, checked_seed
 from fluidq._errors import UnstableError
+from fluidq._quantities import Quantity
 from fluidq._types import Array, FilePath
 from fluidq.measures import measure_of
 from fluidq.models import Model, Source, load
 from fluidq.simulate import horizon
 from fluidq.simulate._engines import checked_events
 from fluidq.simulate._estimates import Run
-from fluidq.simulate._plan import plan_of, table_of_points
+from fluidq.simulate._functionals import Asked, asked_of
+from fluidq.simulate._plan import counted_at, plan_of
 from fluidq.simulate._points import checked_points
-from fluidq.simulate._series import Series as Series, frame_of as frame_of
+from fluidq.simulate._simulator import simulator_of
 from fluidq.simulate.work import Checkpoint, Work, carry_out
 
 Points = Mapping[str, ArrayLike]
@@ -33,23 +35,26 @@ def run(
     points: Points | None = None,
     executor: Executor | None = None,
     checkpoint: FilePath | None = None,
+    quantities: Iterable[Quantity | str] | None = None,
 ) -> Run:
     """Simulate a model. The result depends on the seed, and not on `workers`, `executor` or on being resumed.
 
     `events` defaults to 1e8, or to 1e6 for the engine "simpy". The paths from a start get half as many on top, or all
     of them if there is no steady state. `points` maps distributions to where their tails are counted; by default a
     pilot run chooses. With `checkpoint`, finished units are kept in that file and not redone.
+    `quantities` are estimated besides, such as "level>5", "level.moment(3)", "delay.var" or "busy_period.laplace(0.5)".
     """
     model = load(model)
     events = checked_events(events, engine)
-    chosen = checked_points(points)
+    chosen = checked_points(model, points)
+    asked = asked_of(simulator_of(model, engine), quantities or ())
     store = None if checkpoint is None else Checkpoint(checkpoint, model)
     if store is None or store.work is None:
-        work = _work_of(model, engine, checked_seed(seed), events, chosen)
+        work = _work_of(model, engine, checked_seed(seed), events, chosen, asked)
     else:
         work = store.work
         given = {"seed": None if seed is None else checked_seed(seed), "events": events, "engine": engine}
-        _require_same(store, work, given, chosen)
+        _require_same(store, work, given, chosen, asked)
     return _finished(work, workers, executor, store)
 
 
@@ -62,15 +67,17 @@ def run_for(
     points: Points | None,
     workers: int | None = None,
     executor: Executor | None = None,
+    quantities: Iterable[Quantity] = (),
 ) -> Run:
     """Like `run`, but do only what the plain estimates of these measures need, and give each part all the events."""
-    chosen = checked_points(points)
+    chosen = checked_points(model, points)
+    asked = asked_of(simulator_of(model, "compiled"), quantities)
     kinds = {measure_of(name).over for name in measures}
     long_run = paths = None
     if kinds - {"paths"} and model.has_steady_state:
-        long_run = plan_of(model, "compiled", seed, events, chosen, for_sizing=True)
+        long_run = plan_of(model, "compiled", seed, events, chosen, asked, for_sizing=True)
     if "paths" in kinds and model.start is not None:
-        paths = horizon.plan_paths(model, "compiled", seed, events, chosen, measures=measures)
+        paths = horizon.plan_paths(model, "compiled", seed, events, chosen, measures, asked)
     work = Work(model=model, engine="compiled", seed=seed, events=events, long_run=long_run, paths=paths)
     return _finished(work, workers, executor, None)
 
@@ -78,39 +85,48 @@ def run_for(
 def stored_levels(checkpoint: FilePath | None, model: Model) -> Array | None:
     """Return the points at which a checkpoint counts the level's tail, or None if it holds no long run yet."""
     work = None if checkpoint is None else Checkpoint(checkpoint, model).work
-    if work is None or work.long_run is None:
+    if work is None or work.long_run is None or "level" not in work.long_run.counted.rows:
         return None
-    return work.long_run.points_of("level")
+    return work.long_run.counted.points_of("level")
 
 
-def _work_of(model: Model, engine: str, seed: int, events: int, points: Mapping[str, Array] | None) -> Work:
-    long_run = plan_of(model, engine, seed, events, points) if model.has_steady_state else None
-    paths = _paths_of(model, engine, seed, events, points)
+def _work_of(
+    model: Model, engine: str, seed: int, events: int, points: Mapping[str, Array] | None, asked: Asked
+) -> Work:
+    long_run = plan_of(model, engine, seed, events, points, asked) if model.has_steady_state else None
+    paths = _paths_of(model, engine, seed, events, points, asked)
     return Work(model=model, engine=engine, seed=seed, events=events, long_run=long_run, paths=paths)
 
 
 def _paths_of(
-    model: Model, engine: str, seed: int, events: int, points: Mapping[str, Array] | None
+    model: Model, engine: str, seed: int, events: int, points: Mapping[str, Array] | None, asked: Asked
 ) -> horizon.PathPlan | None:
     if model.start is None:
         return None
     granted = math.ceil(events / 2) if model.has_steady_state else events
-    return horizon.plan_paths(model, engine, seed, granted, points)
+    return horizon.plan_paths(model, engine, seed, granted, points, asked=asked)
 
 
 def _require_same(
-    store: Checkpoint, work: Work, given: Mapping[str, object], points: Mapping[str, Array] | None
+    store: Checkpoint, work: Work, given: Mapping[str, object], points: Mapping[str, Array] | None, asked: Asked
 ) -> None:
     """Refuse a checkpoint whose work is not what the arguments ask for."""
     for key, value in given.items():
         if value is not None and value != getattr(work, key):
             raise store.refusal(f"is the checkpoint of a run with {key} {getattr(work, key)}, not {value}")
+    missing = [str(each) for each in asked.quantities if each not in work.quantities]
+    missing += [
+        f"{name}>{x:g}" for name, at in asked.points.items() for x in np.setdiff1d(at, work.points_of(name, at))
+    ]
+    if missing:
+        raise store.refusal(f"is the checkpoint of a run that does not count {missing[0]}")
     if points is None:
         return
-    is_same = work.long_run is None or np.array_equal(table_of_points(work.model, points), work.long_run.points)
-    paths = _paths_of(work.model, work.engine, work.seed, work.events, points)
-    if paths is not None and work.paths is not None:
-        is_same = is_same and paths.to_dict() == work.paths.to_dict()
+    plan = work.long_run
+    is_same = plan is None or np.array_equal(counted_at(plan.simulator, points, asked).points, plan.counted.points)
+    if work.paths is not None:
+        paths = _paths_of(work.model, work.engine, work.seed, work.events, points, asked)
+        is_same = is_same and paths is not None and paths.to_dict() == work.paths.to_dict()
     if not is_same:
         raise store.refusal("is the checkpoint of a run that counts tails at other points")
 

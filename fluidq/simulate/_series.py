@@ -1,13 +1,12 @@
 """A statistic's sums in successive batches, from which come its estimate and its standard error."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from fluidq._errors import UsageError
+from fluidq._quantities import Quantity
 from fluidq._types import Array
 
 if TYPE_CHECKING:
@@ -17,7 +16,7 @@ MERGED = 8  # short batches in a long one
 
 
 class Series(NamedTuple):
-    """One statistic's `totals` and `weights` in successive short batches. `point` is NaN unless it is a tail.
+    """One statistic's `totals` and `weights` in successive short batches. `point` is NaN if it has no argument.
 
     `floor` is a further standard error, for what the spread of the batches cannot show.
     """
@@ -29,6 +28,18 @@ class Series(NamedTuple):
     weights: Array
     floor: float = 0.0
     sampling: str = "plain"
+    entry: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, quantity: Quantity, totals: Array, weights: Array) -> "Series":
+        """The plain series of a quantity."""
+        return cls(quantity.measure, quantity.statistic, quantity.point, totals, weights, entry=quantity.entry)
+
+    @property
+    def quantity(self) -> Quantity:
+        """What the series estimates."""
+        functional = "mean" if self.statistic == "value" else self.statistic
+        return Quantity(self.measure, functional, None if math.isnan(self.point) else self.point, self.entry)
 
     @property
     def estimate(self) -> float:
@@ -84,28 +95,3 @@ def table_of(rows: Iterable[Row]) -> "pd.DataFrame":
 def frame_of(series: Iterable[Series]) -> "pd.DataFrame":
     """Return a row for each of some series that were all sampled alike."""
     return table_of(map(row_of, series)).drop(columns="sampling")
-
-
-class Counted:
-    """A simulated distribution: its mean, and its tails at the `points` where they were counted."""
-
-    def __init__(self, rows: Sequence[Row]) -> None:
-        mean, *tails = rows
-        self._mean = mean.estimate
-        self._tails = {tail.point: tail.estimate for tail in tails}
-        self.points = np.array(list(self._tails))
-
-    def mean(self) -> float:
-        """Return the estimate of E X."""
-        return self._mean
-
-    def sf(self, x: ArrayLike) -> Any:
-        """Return the estimate of P(X > x)."""
-        try:
-            return np.vectorize(self._tails.__getitem__, otypes=[float])(x)[()]
-        except KeyError as error:
-            raise UsageError(f"the tail was not counted at {error.args[0]}; give `run` the `points`") from None
-
-    def cdf(self, x: ArrayLike) -> Any:
-        """Return the estimate of P(X <= x)."""
-        return 1 - self.sf(x)

@@ -14,6 +14,7 @@ _ROWS = (
     *("drift", "p_empty", "p_full", "loss_rate", "loss_fraction", "level", "delay", "busy_period", "idle_period"),
     *("peak", "valley", "peak_count", "loss_periods", "loss_volume", "loss_time"),
     *("regime", "switch_rate"),
+    *("shortfall_rate", "shortfall_fraction", "p_shortfall"),
 )
 ROW = {name: index for index, name in enumerate(_ROWS)}
 WEIGHT, TOTAL, BEYOND = 0, 1, 2
@@ -63,14 +64,6 @@ class Jumps(NamedTuple):
 
 
 Block = Sojourns | Pieces | Jumps
-
-
-def new_sums(batches: int, points: Array) -> Array:
-    """Return zeros for each batch and measure: a WEIGHT, a TOTAL, and from BEYOND on the weight above each point.
-
-    `points` has a row for each measure, padded with inf. An estimate is any column over the weight.
-    """
-    return np.zeros((batches, len(ROW), BEYOND + points.shape[1]))
 
 
 class Aim(NamedTuple):

@@ -4,11 +4,12 @@ from hypothesis import assume, given
 
 import fluidq
 from fluidq.compare import strategies
+from fluidq.models import Feature
 from fluidq.models.durations import read_duration
 from fluidq.simulate import SamplePath, run, sample_path
 from fluidq.simulate._path import capacity_of
 from fluidq.simulate._plan import plan_of
-from fluidq.simulate._sojourns import ROW, Sojourns, new_sums
+from fluidq.simulate._sojourns import ROW, Sojourns
 from fluidq.simulate.compiled._recorder import Recorder
 from tests.helpers import DURATIONS, KINDS, assert_close, example, exponential, two_states
 
@@ -16,10 +17,11 @@ from tests.helpers import DURATIONS, KINDS, assert_close, example, exponential, 
 def assert_both_engines_read_alike(model, engine):
     plan, sizes = plan_of(model, "compiled", 0, 3000, None), np.array([1000, 1, 1999])
     path = sample_path(model, seed=1, events=3000, engine=engine)
-    recorder, sums = Recorder(model.top, 0.0, plan.points, capacity_of(model)), new_sums(3, plan.points)
+    counted = plan.counted._replace(quantities=())
+    recorder, sums = Recorder(model.top, 0.0, counted.points, capacity_of(model)), counted.zeros(3)
     for batch, end, size in zip(sums, sizes.cumsum(), sizes, strict=True):
         recorder.record(type(path.sojourns)(*(each[end - size : end].copy() for each in path.sojourns)), batch)
-    wanted = path.batch_sums(sizes, plan.points).sum(0)
+    wanted = path.batch_sums(sizes, counted).sum(0)
     for name, row in ROW.items():
         if not model.why_not(name):
             scale = (
@@ -39,7 +41,7 @@ def test_given_the_same_sojourns_both_engines_report_the_same(kind, engine):
 @given(strategies.models(["on_off", "mountain", "qbd"]))
 def test_they_do_so_for_random_models(model):
     """Paths that react, or have a start, are played piece by piece, and tested in compiled/test_stepwise.py."""
-    assume(not model.reacts)
+    assume(model.features <= {Feature.EMPTY_GENERATOR})
     assert_both_engines_read_alike(model.replace(start=None, horizon=None) if model.start else model, "compiled")
 
 

@@ -6,13 +6,16 @@ from fluidq._jit import kernel, summing_kernel
 from fluidq._types import Array
 from fluidq.simulate._sojourns import ROW, TOTAL, Jumps
 from fluidq.simulate.compiled._course import Course
-from fluidq.simulate.compiled._tallies import add, add_atom, add_spreads
+from fluidq.simulate.compiled.tallies import add, add_atom, add_spreads
 
 _DRIFT = ROW["drift"]
 _EMPTY = ROW["p_empty"]
 _FULL = ROW["p_full"]
 _LOSS_RATE = ROW["loss_rate"]
 _LOSS_FRACTION = ROW["loss_fraction"]
+_SHORTFALL_RATE = ROW["shortfall_rate"]
+_SHORTFALL_FRACTION = ROW["shortfall_fraction"]
+_SHORT = ROW["p_shortfall"]
 _LEVEL = ROW["level"]
 _DELAY = ROW["delay"]
 _REGIME = ROW["regime"]
@@ -21,24 +24,30 @@ _SWITCH_RATE = ROW["switch_rate"]
 
 @summing_kernel
 def record_averages(
-    duration: Array, net: Array, inflow: Array, top: float, course: Course, points: Array, sums: Array
+    duration: Array, net: Array, inflow: Array, outflow: Array, top: float, course: Course, points: Array, sums: Array
 ) -> None:
-    """Add the drift, the shares of time at the two ends, the losses and the level."""
+    """Add the drift, the shares of time at the two ends, the losses, the shortfalls and the level."""
     levels, rooms, moving = course
-    time = volume = offered = empty = full = lost = 0.0
+    time = volume = offered = demanded = empty = full = short = lost = unmet = 0.0
     for i in range(len(duration)):
         held = duration[i] - moving[i]
         time += duration[i]
         volume += net[i] * duration[i]
         offered += inflow[i] * duration[i]
+        demanded += outflow[i] * duration[i]
         empty += held * (levels[i + 1] == 0)
         full += held * (rooms[i + 1] == 0)
+        short += held * (net[i] < 0)
         lost += held * max(net[i], 0.0)
+        unmet += held * max(-net[i], 0.0)
     add(sums[_DRIFT], time, volume)
     add(sums[_EMPTY], time, empty)
     add(sums[_FULL], time, full)
     add(sums[_LOSS_RATE], time, lost)
     add(sums[_LOSS_FRACTION], offered, lost)
+    add(sums[_SHORTFALL_RATE], time, unmet)
+    add(sums[_SHORTFALL_FRACTION], demanded, unmet)
+    add(sums[_SHORT], time, short)
     add(sums[_LEVEL], empty, 0.0)
     add_spreads(sums[_LEVEL], points[_LEVEL], moving, levels[:-1], levels[1:])
     if top > 0:

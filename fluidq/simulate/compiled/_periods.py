@@ -8,7 +8,10 @@ from fluidq._jit import kernel, summing_kernel
 from fluidq._types import Array
 from fluidq.simulate._sojourns import ROW
 from fluidq.simulate.compiled._course import Course
-from fluidq.simulate.compiled._tallies import add_values
+from fluidq.simulate.compiled.tallies import add_values
+
+Jumped = tuple[Array, Array]  # for a level that also jumps: each piece's jump, and what of that is lost
+Columns = tuple[int, int]  # from the first to before the second
 
 _LENGTH = ROW["busy_period"]
 _IDLE = ROW["idle_period"]
@@ -41,15 +44,26 @@ class Periods:
         self._so_far["heading"] = 1.0
         self._so_far["idle_is_whole"] = level > 0
         self._values = np.empty((len(ROW), most_sojourns + _STAGGER))
+        self._idle = self._busy = 0, 0
 
-    def record(self, duration: Array, net: Array, course: Course, points: Array, sums: Array) -> None:
+    def record(
+        self, duration: Array, net: Array, course: Course, points: Array, sums: Array, jumps: Jumped | None = None
+    ) -> None:
         """Add the periods that end in a block."""
-        ended = _list_periods(duration, net, course, self._so_far, self._values)
-        _add_periods(course.levels, ended, self._so_far, self._values, points, sums)
+        ended = _list_periods(duration, net, jumps, course, self._so_far, self._values)
+        self._idle, self._busy = _add_periods(course.levels, ended, self._so_far, self._values, points, sums)
+
+    def values(self, name: str) -> Array:
+        """Return a measure of each whole period that ended in the last block."""
+        return self._values[ROW[name], slice(*(self._idle if name == "idle_period" else self._busy))]
 
 
 @summing_kernel
-def _add_periods(levels: Array, busy_ended: int, so_far: Any, values: Array, points: Array, sums: Array) -> None:
+def _add_periods(
+    levels: Array, busy_ended: int, so_far: Any, values: Array, points: Array, sums: Array
+) -> tuple[Columns, Columns]:
+    """Add the whole periods among `values`, and return the columns of the idle ones and of the busy ones."""
+    first_busy = 0
     first_idle = int(levels[0] > 0)  # if the block began busy, the idle period in column 0 has been counted
     idle_ended = busy_ended + int(levels[-1] > 0)
     if idle_ended > first_idle:
@@ -63,10 +77,11 @@ def _add_periods(levels: Array, busy_ended: int, so_far: Any, values: Array, poi
         so_far.busy_is_whole = True
         for row in _OF_BUSY:
             add_values(sums[row], points[row], values[row, first_busy:busy_ended])
+    return (first_idle, idle_ended), (first_busy, busy_ended)
 
 
 @kernel
-def _list_periods(duration: Array, net: Array, course: Course, so_far: Any, values: Array) -> int:
+def _list_periods(duration: Array, net: Array, jumps: Jumped | None, course: Course, so_far: Any, values: Array) -> int:
     """Write each busy period that ends into a column of `values`, with the idle period before it. Return their number.
 
     The next column gets the idle period after the last of them, as far as it has come. A level that leaves 0 as soon
@@ -90,6 +105,9 @@ def _list_periods(duration: Array, net: Array, course: Course, so_far: Any, valu
     for i in range(len(duration)):
         before = levels[i]
         step = net[i] * duration[i]
+        if jumps is not None:  # decided when the kernel is compiled
+            step += jumps[0][i]
+            lost += jumps[1][i]
         turns_down = min(heading, -step, before) > 0
         turns_up = min(-heading, step, before) > 0
         heading = heading if step == 0 else step

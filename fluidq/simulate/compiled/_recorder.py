@@ -3,6 +3,7 @@
 import numpy as np
 
 from fluidq._types import Array
+from fluidq.simulate._counted import Reading
 from fluidq.simulate._sojourns import ROW, Block, Jumps, Pieces, Sojourns
 from fluidq.simulate.compiled._averages import record_averages, record_delay, record_jumps, record_regimes
 from fluidq.simulate.compiled._course import Course, adopt, follow
@@ -37,7 +38,7 @@ class Recorder:
             record_jumps(block, self.top, points, sums)
             return
         course = self._follow(block)
-        record_averages(block.duration, block.net, block.inflow, self.top, course, points, sums)
+        record_averages(block.duration, block.net, block.inflow, block.outflow, self.top, course, points, sums)
         self._periods.record(block.duration, block.net, course, points, sums)
         if isinstance(block, Pieces):
             record_regimes(block.duration, block.regime, block.switches, points, sums)
@@ -46,6 +47,41 @@ class Recorder:
             self._waits.record(block.duration, block.inflow, block.outflow, course, points[delay], sums[delay])
         elif self._capacity > 0:
             record_delay(block.duration, block.inflow, self.top, float(self._capacity), course, points, sums)
+
+    def reading(self, name: str, block: Block, events: int) -> Reading:
+        """Return observations of a distribution in the block recorded last, from its first `events` or more."""
+        count = min(events, len(block.duration))
+        event, duration, state = np.arange(count), block.duration[:count], block.state[:count]
+        if isinstance(block, Jumps) or (name == "regime" and isinstance(block, Pieces)):
+            values = getattr(block, name)[:count].astype(float)
+            return Reading(event, duration, values, values, state)
+        if name not in ("level", "delay"):
+            return Reading.of_values(self._periods.values(name))
+        if name == "delay" and self._capacity is None:
+            return self._waited(block)
+
+        # Each sojourn is two observations: the level moves, and is then held at an end.
+        before, after = self._course.levels[:count], self._course.levels[1 : count + 1]
+        moving = self._course.moving[:count]
+        held = np.flatnonzero(moving < duration)
+        event = np.append(event, held)
+        time = np.append(moving, duration[held] - moving[held])
+        low = np.append(np.minimum(before, after), after[held])
+        high = np.append(np.maximum(before, after), after[held])
+        if name == "level":
+            return Reading(event, time, low, high, state[event])
+        assert self._capacity
+        accepted = np.append(block.inflow[:count], np.minimum(block.inflow[held], self._capacity))
+        return Reading(event, time * accepted, low / self._capacity, high / self._capacity)
+
+    def _waited(self, block: Sojourns | Pieces) -> Reading:
+        """The waits of the fluid that left in the last block, with all that passed an empty buffer as one."""
+        count = len(block.duration)
+        time_empty = (block.duration - self._course.moving[:count]) * (self._course.levels[1 : count + 1] == 0)
+        passed = time_empty @ np.minimum(block.inflow, block.outflow)
+        volumes, *ages = self._waits.overlaps
+        low, high = np.append(np.minimum(*ages), 0), np.append(np.maximum(*ages), 0)
+        return Reading(np.arange(len(low)), np.append(volumes, passed), low, high)
 
     def _follow(self, block: Sojourns | Pieces) -> Course:
         count = len(block.duration)

@@ -14,7 +14,7 @@ from fluidq import _limits
 from fluidq._jit import inline_kernel, kernel, summing_kernel
 from fluidq._types import Array
 from fluidq.simulate.compiled._course import Course
-from fluidq.simulate.compiled._tallies import STEEP, add, add_spreads
+from fluidq.simulate.compiled.tallies import STEEP, add, add_spreads
 
 Overlaps = tuple[Array, Array, Array]  # the volume of each, and the ages of its first and its last drop
 
@@ -55,12 +55,13 @@ class Waits:
         self._queue["volume"] = level
         self._front = np.zeros(1, _FRONT)[0]
         self._front["tail"] = 1
+        self.overlaps: Overlaps = (np.zeros(0),) * 3  # those of the last block
 
     def record(self, duration: Array, inflow: Array, outflow: Array, course: Course, points: Array, row: Array) -> None:
         """Add the waits of the fluid that leaves in a block."""
         self._make_room(2 * len(duration) + 2)
-        overlaps = _pass_through(duration, inflow, outflow, course, self._queue, self._front)
-        _add_waits(duration, inflow, outflow, course, overlaps, points, row)
+        self.overlaps = _pass_through(duration, inflow, outflow, course, self._queue, self._front)
+        _add_waits(duration, inflow, outflow, course, self.overlaps, points, row)
 
     def _make_room(self, lots: int) -> None:
         head = int(self._front["head"])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidq._types import Array
-from fluidq.models import FiniteQBD, Model
+from fluidq.models import Feature, FiniteQBD, Model
 from fluidq.simulate.controls._basis import SMOOTH
 from fluidq.simulate.controls._driver import driver_of
 
@@ -35,8 +35,12 @@ class Layout(NamedTuple):
 
 
 def may_have_controls(model: Model, events: int) -> bool:
-    """Whether the run is long enough, and the driver a Markov chain that is small enough and ignores thresholds."""
-    return events >= _FEWEST_EVENTS and not model.reacts and driver_of(model, events) is not None
+    """Whether the run is long enough, and the driver a Markov chain that is small enough and has no feedback."""
+    return (
+        events >= _FEWEST_EVENTS
+        and not model.refusal({Feature.EMPTY_GENERATOR})
+        and driver_of(model, events) is not None
+    )
 
 
 def layout_of(model: Model, events: int, *, home: float, farthest: float, wanted: Array, usual: Array) -> Layout | None:

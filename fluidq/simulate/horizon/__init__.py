@@ -4,18 +4,25 @@
 gathers the units' sums. Each path draws its driver's start afresh (`_steady`).
 """
 
-from fluidq.simulate.horizon._paths import Outline, path_from_start, paths_to_horizon
+from fluidq.simulate.horizon._paths import Outline, outcomes, path_from_start, paths_to_horizon
 from fluidq.simulate.horizon._pilot import plan_paths
-from fluidq.simulate.horizon._plan import PathPlan
-from fluidq.simulate.horizon._sums import FromStart, from_start, run_unit
+from fluidq.simulate.horizon._plan import PathPlan, aim_of
+from fluidq.simulate.horizon._steady import starter_of, time_shares
+from fluidq.simulate.horizon._sums import FromStart, from_start, run_unit, series_from_start, series_of_measure
 
 __all__ = [
     "FromStart",
     "Outline",
     "PathPlan",
+    "aim_of",
     "from_start",
+    "outcomes",
     "path_from_start",
     "paths_to_horizon",
     "plan_paths",
     "run_unit",
+    "series_from_start",
+    "series_of_measure",
+    "starter_of",
+    "time_shares",
 ]

@@ -13,14 +13,15 @@ from fluidq._errors import LimitError
 from fluidq._types import Array
 from fluidq.measures import measure_of
 from fluidq.models import Model
+from fluidq.simulate._counted import Reading
 from fluidq.simulate._draws import PATH_PILOT, stream
+from fluidq.simulate._functionals import NOTHING, Asked
 from fluidq.simulate._points import spread
+from fluidq.simulate._simulator import simulator_of
 from fluidq.simulate._sojourns import Aim
-from fluidq.simulate.horizon._paths import outcomes, with_start
+from fluidq.simulate.horizon._paths import outcomes, start_level
 from fluidq.simulate.horizon._plan import BATCHES, HORIZON, QUESTION_OF, QUESTIONS, PathPlan, PathSet, aim_of
-from fluidq.simulate.horizon._steady import starter_of
 from fluidq.simulate.horizon._sums import is_cut, values_of
-from fluidq.simulate.reference.readings import Reading
 
 _FEWEST_PATHS = 16  # a question whose events do not pay for so many has none; fewer than BATCHES are a multiple of it
 _PROBES = 4  # paths that show whether they do
@@ -46,15 +47,16 @@ def plan_paths(
     events: int,
     points: Mapping[str, Array] | None,
     measures: Collection[str] | None = None,
+    asked: Asked = NOTHING,
 ) -> PathPlan:
     """Share `events` equally among the questions of `measures`, or of all. `points`, if given, replace the pilot's."""
-    asked = [name for name in QUESTION_OF if (measures is None or name in measures) and not model.why_not(name)]
-    questions = list(dict.fromkeys(QUESTION_OF[name] for name in asked))
+    names = [name for name in QUESTION_OF if (measures is None or name in measures) and not model.why_not(name)]
+    questions = list(dict.fromkeys(QUESTION_OF[name] for name in names))
     sets = {}
     chosen = {}
     for question in questions:
         pilot = _Pilot(model, engine, question, events / len(questions))
-        latest_point = np.max((points or {}).get(question, ()), initial=0.0)
+        latest_point = asked.with_points(question, (points or {}).get(question, ())).max(initial=0.0)
         try:
             sets[question], sample = pilot.path_set(latest_point)
         except LimitError as error:
@@ -66,27 +68,31 @@ def plan_paths(
             if not measure_of(measure).is_distribution:
                 chosen[measure] = np.zeros(1)  # so that it shows if a mean rests on a few paths
             elif points is None:
-                chosen[measure] = pilot.points(measure, sample, sets[question].cutoff)
-            elif measure in points:
-                chosen[measure] = points[measure]
+                chosen[measure] = asked.with_points(measure, pilot.points(measure, sample, sets[question].cutoff))
+            elif measure in points or measure in asked.points:
+                chosen[measure] = asked.with_points(measure, points.get(measure, ()))
     doublings = math.log2(max(events / _UNIT_EVENTS, 1)) // 2
-    units = min(2 ** int(doublings), BATCHES)
-    return PathPlan(model, engine, seed, events, units, sets, chosen)
+    units = 1 if simulator_of(model, engine).is_exact else min(2 ** int(doublings), BATCHES)
+    counted = tuple(each for each in asked.quantities if each.measure in names)
+    return PathPlan(model, engine, seed, events, units, sets, chosen, counted)
 
 
 class _Pilot:
     """The pilot of one question, which may spend `events` in the run."""
 
     def __init__(self, model: Model, engine: str, question: str, events: float) -> None:
-        self._model, self._level = with_start(model)
+        self._model = model
+        self._level = start_level(model)
         self._engine = engine
         self._question = question
         self._events = events
 
     def path_set(self, latest_point: float) -> tuple[PathSet, Array]:
         """Return the question's paths, and the outcomes of some like them. Raise LimitError if they cost too much."""
-        starter = starter_of(self._model)
-        start_cost = starter.size + starter.settling
+        simulator = simulator_of(self._model, self._engine)
+        if simulator.is_exact:
+            return self._recorded(simulator.recorded_paths)
+        start_cost = simulator.start_cost
         affordable = self._events / _FEWEST_PATHS
         if start_cost > affordable:
             raise LimitError(f"the driver's start takes about {start_cost:.2g} events for each path; give more events")
@@ -109,6 +115,13 @@ class _Pilot:
         paths -= paths % (BATCHES if paths >= BATCHES else _FEWEST_PATHS)
         return PathSet(paths=paths, cutoff=float(cutoff)), sample
 
+    def _recorded(self, paths: int) -> tuple[PathSet, Array]:
+        """A record has the paths that it has, and a passage is awaited for as long as the record lasts."""
+        cutoff = (self._question == HORIZON and self._model.horizon) or math.inf
+        if not paths:
+            raise LimitError("the record holds none")
+        return PathSet(paths=paths, cutoff=cutoff), self._play(aim_of(self._question, self._level, cutoff), paths)
+
     def points(self, measure: str, sample: Array, cutoff: float) -> Array:
         """Return the points of a distribution."""
         values = values_of(measure, sample)
@@ -118,8 +131,7 @@ class _Pilot:
             cut = is_cut(self._question, sample)
             values = values[~cut]
             end = cutoff if cut.any() else math.inf
-        reading = Reading(event=np.arange(len(values)), weight=np.ones(len(values)), low=values, high=values)
-        points = spread(reading, end, whole=False)
+        points = spread(Reading.of_values(values), end, whole=False)
         return points if self._question == HORIZON else points[points < cutoff]
 
     def _passage_cutoff(self) -> float:

@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fluidq._quantities import Quantity
 from fluidq._types import Array
 from fluidq.models import Model
+from fluidq.simulate._counted import quantities_from
 from fluidq.simulate._sojourns import BEYOND, Aim
 
 HORIZON = "horizon"
@@ -59,12 +61,13 @@ class PathPlan(NamedTuple):
     units: int
     sets: dict[str, PathSet]
     points: dict[str, Array]
+    quantities: tuple[Quantity, ...] = ()  # moments and transforms, whose rows follow those of the measures
 
     @property
     def unit_shape(self) -> tuple[int, int, int]:
         """The shape of a unit's sums: batches, measures and columns."""
         most_points = max(map(len, self.points.values()), default=0)
-        return BATCHES // self.units, len(ROW), BEYOND + most_points + 1
+        return BATCHES // self.units, len(ROW) + len(self.quantities), BEYOND + most_points + 1
 
     def bounds(self, question: str, unit: int) -> Array:
         """Return where each of a unit's batches begins among its paths, and their number."""
@@ -86,6 +89,7 @@ class PathPlan(NamedTuple):
             "units": self.units,
             "sets": {question: each._asdict() for question, each in self.sets.items()},
             "points": {measure: points.tolist() for measure, points in self.points.items()},
+            "quantities": [list(each) for each in self.quantities],
         }
 
     @classmethod
@@ -94,4 +98,5 @@ class PathPlan(NamedTuple):
         sets = {question: PathSet(**each) for question, each in keys["sets"].items()}
         points = {measure: np.array(each, dtype=float) for measure, each in keys["points"].items()}
         plain = {key: keys[key] for key in ("engine", "seed", "events", "units")}
-        return cls(model, sets=sets, points=points, **plain)
+        quantities = quantities_from(keys.get("quantities", ()))
+        return cls(model, sets=sets, points=points, quantities=quantities, **plain)

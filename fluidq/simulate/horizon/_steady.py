@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 
 from fluidq import _limits
 from fluidq._types import Array
-from fluidq.models import BlockChain, FluidModel, MarkovFluid, Mountain, OnOff, QueueFed
+from fluidq.models import BlockChain, MarkovFluid, Model, Mountain, OnOff, QueueFed
 from fluidq.simulate._draws import leftover, pick
 from fluidq.simulate._starts import EXACT_VISITS, HIGH, LOW, Starts, jump_rates, steady_sources, visits
 from fluidq.simulate.horizon._queues import settling_time, steady_queues
@@ -30,13 +30,13 @@ class Starter(NamedTuple):
 
 
 @lru_cache(maxsize=2)
-def starter_of(model: FluidModel) -> Starter:
+def starter_of(model: Model) -> Starter:
     """Return the way to start the paths of a model that has a start."""
     return _starter(model)
 
 
 @singledispatch
-def _starter(model: FluidModel) -> Starter:
+def _starter(model: Model) -> Starter:
     raise NotImplementedError(model.kind)
 
 
@@ -46,7 +46,7 @@ def _markov(model: MarkovFluid) -> Starter:
     if (state := model.start_state) is not None:
         return Starter(lambda _, paths: Starts(state=np.full(paths, state)))
     setting = model.settings[model.first_regime(model.start.level)]
-    shares = _time_shares(jump_rates(setting.generator), origin=0)
+    shares = time_shares(jump_rates(setting.generator), origin=0)
     return Starter(lambda rng, paths: Starts(state=pick(shares, rng.random(paths))))
 
 
@@ -83,7 +83,7 @@ def _block_chain(model: BlockChain) -> Starter:
     highest = max(model.depth, _FIRST_CUT)
     while True:
         rates, first_rows = _cut(model, highest)
-        shares = _time_shares(jump_rates(rates), origin=first_rows[height] + phase)
+        shares = time_shares(jump_rates(rates), origin=first_rows[height] + phase)
         if shares[first_rows[highest // 2] :].sum() <= _UPPER_HALF:
             break
         highest *= 2
@@ -116,7 +116,7 @@ def _cut(model: BlockChain, highest: int) -> tuple[Any, Array]:
     return sparse.csr_array((np.concatenate(rates), places), shape=(first_rows[-1],) * 2), first_rows
 
 
-def _time_shares(rates: Any, origin: int) -> Array:
+def time_shares(rates: Any, origin: int) -> Array:
     """Return each state's share of time in the long run: its share of the jumps, times its mean stay."""
     is_small = rates.shape[0] <= EXACT_VISITS and not sparse.issparse(rates)
     jumps = visits(rates) if is_small else _visits_until_stopped(rates, origin)

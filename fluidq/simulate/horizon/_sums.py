@@ -1,15 +1,19 @@
 """From the outcomes of paths to the sums of a unit, and from those to a measure's counts."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from fluidq._quantities import Quantity
 from fluidq._types import Array
+from fluidq.simulate._counted import Reading
 from fluidq.simulate._draws import PATHS, stream
+from fluidq.simulate._series import Series
+from fluidq.simulate._simulator import Tick
 from fluidq.simulate._sojourns import BEYOND, SNAP, TOTAL, WEIGHT
-from fluidq.simulate.horizon._paths import Tick, outcomes, with_start
+from fluidq.simulate.horizon._paths import outcomes, start_level
 from fluidq.simulate.horizon._plan import CUT, HORIZON, QUESTION_OF, QUESTIONS, ROW, PathPlan, aim_of
 
 _FIELD_OF = {
@@ -76,7 +80,7 @@ def is_cut(question: str, found: Array) -> Array:
 
 def run_unit(plan: PathPlan, unit: int, tick: Tick) -> Array:
     """Play one unit's share of each question's paths, and return its sums."""
-    model, level = with_start(plan.model)
+    model, level = plan.model, start_level(plan.model)
     sums = np.zeros(plan.unit_shape)
     for number, question in enumerate(QUESTIONS):
         if question not in plan.sets or not plan.sets[question].paths:
@@ -108,13 +112,45 @@ def _add(sums: Array, plan: PathPlan, question: str, found: Array, bounds: Array
         for index, point in enumerate(plan.points.get(measure, ())):
             is_beyond = values > point * (1 + SNAP)  # an atom at the point is not, whichever way its sum was rounded
             row[batches, BEYOND + index] += by_batch(is_beyond | cut)
+    for index, quantity in enumerate(plan.quantities, start=len(ROW)):
+        if quantity.measure in QUESTIONS[question]:
+            totals = Reading.of_values(values_of(quantity.measure, found)).totals(quantity)
+            sums[:, index, WEIGHT] += sizes
+            sums[batches, index, TOTAL] += by_batch(np.where(cut, 0, totals))
+            sums[batches, index, CUT] += by_batch(np.where(cut, totals, 0))
+
+
+def series_of_measure(plan: PathPlan, units: Sequence[Array], measure: str) -> Iterator[Series]:
+    """Yield the series of a measure's mean, which is NaN if any path was cut off, and then those of its tails."""
+    row = _gathered(units, ROW[measure])
+    totals = row[:, TOTAL] * (math.nan if row[:, CUT].any() else 1)
+    yield Series.of(Quantity(measure), totals, row[:, WEIGHT])._replace(sampling="paths")
+    for column, point in enumerate(plan.points.get(measure, ()), start=BEYOND):
+        yield Series(measure, "sf", float(point), row[:, column], row[:, WEIGHT], sampling="paths")
+
+
+def _gathered(units: Sequence[Array], row: int) -> Array:
+    """Return one row of the sums of each batch that has paths, in the order of the units."""
+    batches = np.concatenate([sums[:, row] for sums in units])
+    return np.asarray(batches[batches[:, WEIGHT] > 0])
+
+
+def series_from_start(plan: PathPlan, units: Sequence[Array], quantity: Quantity) -> Series:
+    """Gather one of the plan's quantities, in independent batches.
+
+    A path that was cut off adds 0 to a transform, where it might have added up to exp(-s cutoff): that is the `floor`.
+    It leaves a moment unknown.
+    """
+    row = _gathered(units, len(ROW) + plan.quantities.index(quantity))
+    undecided = float(row[:, CUT].sum() / row[:, WEIGHT].sum())
+    totals = row[:, TOTAL] * (math.nan if undecided and quantity.functional == "moment" else 1)
+    return Series.of(quantity, totals, row[:, WEIGHT])._replace(floor=undecided, sampling="paths")
 
 
 def from_start(plan: PathPlan, units: Sequence[Array], measure: str) -> FromStart:
     """Gather a measure from the sums of all units, in their order."""
     question = QUESTION_OF[measure]
-    row = np.concatenate([sums[:, ROW[measure]] for sums in units])
-    row = row[row[:, WEIGHT] > 0]
+    row = _gathered(units, ROW[measure])
     points = plan.points.get(measure, np.zeros(0))
     return FromStart(
         measure=measure,

@@ -4,7 +4,9 @@ Processes drive the buffer (`_processes`), a buffer that reacts to its level is 
 each measure is read off the path (`readings`).
 """
 
+from fluidq.simulate.reference._buffer import Buffer, Flow, Piece
+from fluidq.simulate.reference._chains import ways_by_state
 from fluidq.simulate.reference._play import Player, play
-from fluidq.simulate.reference._world import World
+from fluidq.simulate.reference._world import Process, Ways, World
 
-__all__ = ["Player", "World", "play"]
+__all__ = ["Buffer", "Flow", "Piece", "Player", "Process", "Ways", "World", "play", "ways_by_state"]

@@ -51,6 +51,10 @@ class Buffer:
         """What more it could hold."""
         return self._way_to(self._top)
 
+    def way(self, *, rises: bool) -> float:
+        """Return the distance to the end of the regime or of the buffer, in one direction."""
+        return abs(self._way_to(self._next_mark(rises=rises)))
+
     def settle(self, flow_in: Callable[[int], Flow]) -> Flow:
         """Return the flow in force, given the driver's flow in each regime.
 

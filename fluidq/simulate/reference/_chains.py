@@ -15,7 +15,7 @@ from fluidq.simulate.reference._buffer import Buffer, Flow, Piece
 from fluidq.simulate.reference._world import Process, Ways, World
 
 
-def _ways_by_state(matrix: Any) -> Callable[[int], Ways]:
+def ways_by_state(matrix: Any) -> Callable[[int], Ways]:
     """Return a function that gives the ways out of a state under a generator, or under a matrix of probabilities."""
     rates = cache(lambda: sparse.csr_array(jump_rates(matrix)))
 
@@ -31,8 +31,8 @@ def _ways_by_state(matrix: Any) -> Callable[[int], Ways]:
 def markov_sojourns(model: MarkovFluid, world: World, level: float) -> Sojourns:
     """Return a long run of a model that does not react to its level, but for an `empty_generator`."""
     net = model.net.tolist()
-    ways = _ways_by_state(model.generator)
-    ways_if_empty = None if model.empty_generator is None else _ways_by_state(model.empty_generator)
+    ways = ways_by_state(model.generator)
+    ways_if_empty = None if model.empty_generator is None else ways_by_state(model.empty_generator)
 
     def chain(state: int, level: float) -> Process:
         while True:
@@ -60,9 +60,9 @@ class ReactingChain:
     def __init__(self, model: MarkovFluid, world: World) -> None:
         self._settings = model.settings
         self._world = world
-        self._in_regime = [_ways_by_state(setting.generator) for setting in model.settings]
+        self._in_regime = [ways_by_state(setting.generator) for setting in model.settings]
         self._if_empty, self._if_full, self._on_empty, self._on_full = (
-            None if matrix is None else _ways_by_state(matrix)
+            None if matrix is None else ways_by_state(matrix)
             for matrix in (model.empty_generator, model.full_generator, model.on_empty, model.on_full)
         )
 

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from fluidq._types import Array
-from fluidq.models import FiniteQBD, FluidModel, MarkovFluid, Model, ServedModel, net_rates
+from fluidq.models import FEEDBACK, FiniteQBD, FluidModel, MarkovFluid, Model, ServedModel, net_rates
 from fluidq.simulate._sojourns import OUTCOME, SNAP, Aim, Block, Pieces, Sojourns
 from fluidq.simulate._starts import Starts, typical_start
 from fluidq.simulate.reference._buffer import Buffer, Flow, Piece
@@ -23,7 +23,7 @@ def play(model: Model, world: World, level: float) -> Block:
     if isinstance(model, FiniteQBD):
         return qbd_jumps(model, world, level)
     assert isinstance(model, FluidModel)
-    if model.reacts:
+    if model.features & FEEDBACK:
         player = Player(model, world)
         player.begin(typical_start(model, world.rng), Aim(level))
         return player.pieces(world.events)

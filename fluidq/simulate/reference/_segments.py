@@ -11,7 +11,7 @@ from fluidq.simulate._sojourns import SNAP, Block, Jumps, Pieces, Sojourns
 class Segments(NamedTuple):
     """The straight pieces of a path, from the level `start` to `end`. `event` numbers the sojourn of each.
 
-    `empty` and `full` mark those that wait at an end, and `fills` those that arrive at the top. The last three fields
+    `empty` and `full` mark those that wait at an end, and `fills` those that arrive at the top. The last five fields
     are volumes.
     """
 
@@ -26,6 +26,8 @@ class Segments(NamedTuple):
     offered: Array
     lost: Array
     served: Array
+    demanded: Array
+    unmet: Array
 
 
 def segments_of(block: Block, level: float, top: float) -> Segments:
@@ -94,6 +96,8 @@ def _split(block: Sojourns | Pieces, levels: Array, rooms: Array, moving: Array)
         offered=inflow * duration,
         lost=np.where(is_held, np.maximum(net, 0), 0) * duration,
         served=np.where(is_held, np.minimum(inflow, outflow), outflow) * duration,
+        demanded=outflow * duration,
+        unmet=np.where(is_held, np.maximum(-net, 0), 0) * duration,
     )
 
 
@@ -115,4 +119,6 @@ def _steps(block: Jumps, top: float) -> Segments:
         offered=offered,
         lost=np.where(is_full, offered, 0.0),
         served=zeros,
+        demanded=zeros,
+        unmet=zeros,
     )

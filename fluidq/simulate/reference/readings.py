@@ -1,29 +1,16 @@
 """Every stationary measure read off a path by its definition, in plain NumPy."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from fluidq._types import Array
-from fluidq.simulate._sojourns import BEYOND, ROW, TOTAL, WEIGHT, Block, Jumps, Pieces, new_sums
+from fluidq.simulate._counted import Counted, Reading as Reading
+from fluidq.simulate._sojourns import BEYOND, TOTAL, WEIGHT, Block, Jumps, Pieces
 from fluidq.simulate.reference._segments import Segments as Segments, segments_of as segments_of
 
 _LEAST_WAIT = 1e-300  # fluid that queued has waited, though rounding may say otherwise
-
-
-class Reading(NamedTuple):
-    """Observations of one measure: each has a `weight`, spread evenly over the values from `low` to `high`."""
-
-    event: Array
-    weight: Array
-    low: Array
-    high: Array
-
-    def beyond(self, point: float) -> Array:
-        """Return each observation's weight above a point."""
-        with np.errstate(all="ignore"):
-            share = np.clip((self.high - point) / (self.high - self.low), 0, 1)
-        return np.asarray(self.weight * np.where(self.high > point, share, 0))
 
 
 class Ratio(NamedTuple):
@@ -117,14 +104,10 @@ def loss_periods(path: Segments) -> LossPeriods:
     return LossPeriods(first, duration, volume=_over(np.add, path.lost, first, after))
 
 
-def _counted(event: Array, values: Array) -> Reading:
-    return Reading(event, weight=np.ones(len(event)), low=values, high=values)
-
-
 def _idle_periods(path: Segments) -> Reading:
     leaving, arriving = spans(path)
     arrived, left = _pairs(arriving, leaving)
-    return _counted(path.event[left], _over(np.add, path.duration, arrived + 1, left))
+    return Reading.of_values(_over(np.add, path.duration, arrived + 1, left), path.event[left])
 
 
 def _accepted(path: Segments) -> Array:
@@ -175,8 +158,8 @@ def distributions(path: Segments, block: Block, capacity: float | None) -> dict[
     low = np.minimum(path.start, path.end)
     high = np.maximum(path.start, path.end)
     periods = busy_periods(path)
-    readings = {name: _counted(path.event[periods.last], values) for name, values in periods.measures.items()}
-    readings["level"] = Reading(path.event, path.duration, low, high)
+    readings = {name: Reading.of_values(values, path.event[periods.last]) for name, values in periods.measures.items()}
+    readings["level"] = Reading(path.event, path.duration, low, high, block.state[path.event])
     readings["idle_period"] = _idle_periods(path)
     if capacity is None:
         readings["delay"] = delays(path)
@@ -184,7 +167,7 @@ def distributions(path: Segments, block: Block, capacity: float | None) -> dict[
         readings["delay"] = Reading(path.event, _accepted(path), low / capacity, high / capacity)
     if isinstance(block, Pieces):
         regime = block.regime[path.event].astype(float)
-        readings["regime"] = Reading(path.event, path.duration, regime, regime)
+        readings["regime"] = Reading(path.event, path.duration, regime, regime, block.state[path.event])
     return readings
 
 
@@ -198,6 +181,9 @@ def numbers(path: Segments, block: Block) -> dict[str, Ratio]:
         "p_full": Ratio(event, time, np.where(path.full, time, 0)),
         "loss_rate": Ratio(event, time, path.lost),
         "loss_fraction": Ratio(event, path.offered, path.lost),
+        "shortfall_rate": Ratio(event, time, path.unmet),
+        "shortfall_fraction": Ratio(event, path.demanded, path.unmet),
+        "p_shortfall": Ratio(event, time, np.where(path.unmet > 0, time, 0)),
     }
     if isinstance(block, Jumps):
         ratios["drift"] = Ratio(event, block.free_duration, block.free_step)
@@ -206,22 +192,23 @@ def numbers(path: Segments, block: Block) -> dict[str, Ratio]:
     return ratios
 
 
-def sums_of(ratios: dict[str, Ratio], readings: dict[str, Reading], sizes: Array, points: Array) -> Array:
+def batch_sums(ratios: Mapping[str, Ratio], readings: Mapping[str, Reading], sizes: Array, counted: Counted) -> Array:
     """Return the sums of successive batches that hold `sizes` events."""
-    sums = new_sums(len(sizes), points)
+    sums = counted.zeros(len(sizes))
     batch_of = np.repeat(np.arange(len(sizes)), sizes)
 
-    def by_batch(event: Array, values: Array) -> Array:
-        return np.bincount(batch_of[event], values, minlength=len(sizes))
+    def fill(row: int, event: Array, columns: Mapping[int, Array]) -> None:
+        for column, values in columns.items():
+            sums[:, row, column] = np.bincount(batch_of[event], values, minlength=len(sizes))
 
-    for name, ratio in ratios.items():
-        sums[:, ROW[name], WEIGHT] = by_batch(ratio.event, ratio.weight)
-        sums[:, ROW[name], TOTAL] = by_batch(ratio.event, ratio.total)
-    for name, reading in readings.items():
-        row = sums[:, ROW[name]]
-        row[:, WEIGHT] = by_batch(reading.event, reading.weight)
-        row[:, TOTAL] = by_batch(reading.event, reading.weight * (reading.low + reading.high) / 2)
-        for index, point in enumerate(points[ROW[name]]):
-            if point < np.inf:
-                row[:, BEYOND + index] = by_batch(reading.event, reading.beyond(point))
+    for row, name in enumerate(counted.rows):
+        if ratio := ratios.get(name):
+            fill(row, ratio.event, {WEIGHT: ratio.weight, TOTAL: ratio.total})
+        if reading := readings.get(name):
+            fill(row, reading.event, {WEIGHT: reading.weight, TOTAL: reading.weight * (reading.low + reading.high) / 2})
+            for column, point in enumerate(counted.points_of(name), start=BEYOND):
+                fill(row, reading.event, {column: reading.beyond(point)})
+    for quantity in counted.quantities:
+        reading = readings[quantity.measure]
+        fill(counted.row_of(quantity), reading.event, {WEIGHT: reading.weight, TOTAL: reading.totals(quantity)})
     return sums

@@ -2,6 +2,6 @@
 
 from fluidq.simulate.work._checkpoint import Checkpoint
 from fluidq.simulate.work._progress import carry_out
-from fluidq.simulate.work._units import Finished, Work
+from fluidq.simulate.work._units import Finished, Work, run_unit
 
-__all__ = ["Checkpoint", "Finished", "Work", "carry_out"]
+__all__ = ["Checkpoint", "Finished", "Work", "carry_out", "run_unit"]

@@ -1,6 +1,7 @@
 """The checkpoint of a run: a NumPy .npz archive, read without pickle, of its plan and of its finished units' sums.
 
 Version 1 holds a long run of 15 measures. Version 2 adds more measures, controls, restarts, and paths from a start.
+Version 3 names the origin, adds shortfall, moments and transforms, and lets each simulator list its own measures.
 """
 
 import io
@@ -21,13 +22,14 @@ from fluidq._types import Array, FilePath
 from fluidq.files import write_atomically
 from fluidq.models import Model
 from fluidq.simulate import horizon
+from fluidq.simulate._counted import Counted, quantities_from
 from fluidq.simulate._phases import Restarts
 from fluidq.simulate._plan import Plan
-from fluidq.simulate._sojourns import ROW, new_sums
+from fluidq.simulate._simulator import EMPTY, FULL, simulator_of
 from fluidq.simulate.controls import Layout, Tallies, design_of, may_have_controls, shapes_of
 from fluidq.simulate.work._units import Finished, Work
 
-_FORMAT, _VERSION = "fluidq checkpoint", 2
+_FORMAT, _VERSION = "fluidq checkpoint", 3
 _PAUSE = 0.5  # seconds between two writes
 _DAMAGE = (
     OSError,
@@ -75,8 +77,9 @@ class Checkpoint:
                 raise self.refusal(f"has format version {header['version']}, which needs a newer fluidq")
             if not model.has_fingerprint(header["model"]):
                 raise self.refusal("is the checkpoint of another model")
+            header = _migrated(header)
             work = _work_from(model, header, stored)
-            self.done = {unit: _unit_from(work, unit, stored) for unit in header["done"]}
+            self.done = {unit: _unit_from(work, unit, header, stored) for unit in header["done"]}
         self.work = _with_fitting_controls(work, self.done)
 
     @contextmanager
@@ -117,7 +120,7 @@ class Checkpoint:
         header = _header_of(work) | {"done": sorted(done)}
         arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
         if work.long_run is not None:
-            arrays["points"] = work.long_run.points
+            arrays["points"] = work.long_run.counted.points
         for unit, finished in done.items():
             arrays[f"unit{unit}"] = finished.sums
             if finished.tallies is not None:
@@ -132,13 +135,16 @@ def _header_of(work: Work) -> dict[str, Any]:
         "format": _FORMAT,
         "version": _VERSION,
         "model": work.model.fingerprint(),
-        "measures": list(ROW),
         "engine": work.engine,
         "seed": work.seed,
         "events": work.events,
     }
     if (plan := work.long_run) is not None:
-        header["level"] = plan.level
+        header["origin"] = plan.origin.name
+        header["measures"] = plan.counted.rows
+        header["uncounted"] = plan.uncounted
+        header["quantities"] = plan.counted.quantities
+        header["thinned"] = plan.counted.thinned
         if plan.restarts is not None:
             header["restarts"] = plan.restarts._asdict()
         if plan.controls is not None:
@@ -149,13 +155,19 @@ def _header_of(work: Work) -> dict[str, Any]:
 
 
 def _work_from(model: Model, header: Mapping[str, Any], stored: Mapping[str, Array]) -> Work:
-    if header["measures"] != list(ROW)[: len(header["measures"])]:
-        raise ValueError("other measures")
     shared = {"model": model, "engine": header["engine"], "seed": header["seed"], "events": header["events"]}
     long_run = None
-    if "level" in header:
-        points = _with_all_rows(stored["points"], np.inf)
-        long_run = Plan(level=header["level"], points=points, **shared)
+    if "origin" in header:
+        simulator = simulator_of(model, header["engine"])
+        origin = {each.name: each for each in (EMPTY, FULL, *simulator.origins)}[header["origin"]]
+        rows = simulator.rows
+        known = len(header["measures"])
+        if tuple(header["measures"]) != rows[:known]:
+            raise ValueError("other measures")
+        points = _with_rows(stored["points"], known, len(rows), np.inf)
+        counted = Counted(rows, points, quantities_from(header["quantities"]), header["thinned"])
+        uncounted = (*header["uncounted"], *rows[known:])
+        long_run = Plan(origin=origin, counted=counted, uncounted=uncounted, **shared)
         if "restarts" in header:
             long_run = long_run._replace(restarts=Restarts(**header["restarts"]))
         if "controls" in header:
@@ -165,22 +177,28 @@ def _work_from(model: Model, header: Mapping[str, Any], stored: Mapping[str, Arr
     return Work(long_run=long_run, paths=paths, **shared)
 
 
-def _with_all_rows(table: Array, filler: float) -> Array:
-    """Add rows, on the last axis but one, for the measures that came after the file."""
-    widths = [(0, 0)] * table.ndim
-    widths[-2] = (0, len(ROW) - table.shape[-2])
-    return np.pad(table, widths, constant_values=filler)
+def _migrated(header: dict[str, Any]) -> dict[str, Any]:
+    """Return the header of an earlier version as version 3 would have it."""
+    if header["version"] >= 3 or "level" not in header:
+        return header
+    origin = FULL if header["level"] else EMPTY
+    return header | {"origin": origin.name, "uncounted": [], "quantities": [], "thinned": False}
 
 
-def _unit_from(work: Work, unit: int, stored: Mapping[str, Array]) -> Finished:
+def _with_rows(table: Array, known: int, rows: int, filler: float) -> Array:
+    """Put rows after the `known` ones, on the last axis but one, for the measures that came after the file."""
+    return np.insert(table, [known] * (rows - known), filler, axis=-2)
+
+
+def _unit_from(work: Work, unit: int, header: Mapping[str, Any], stored: Mapping[str, Array]) -> Finished:
     sums = stored[f"unit{unit}"]
     if work.paths is not None and unit in work.path_units and sums.shape == work.paths.unit_shape:
         return Finished(sums)
     if work.long_run is None or unit not in work.long_units:
         raise ValueError("no such unit")
     plan = work.long_run
-    sums = _with_all_rows(sums, 0.0)
-    if sums.shape != new_sums(len(plan.sizes(unit)) - 1, plan.points).shape:
+    sums = _with_rows(sums, len(header["measures"]), len(plan.counted.rows), 0.0)
+    if sums.shape != plan.counted.zeros(len(plan.sizes(unit)) - 1).shape:
         raise ValueError("another shape")
     if plan.controls is None:
         return Finished(sums)

@@ -4,19 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fluidq._quantities import Quantity
 from fluidq._types import Array
-from fluidq.models import Model
+from fluidq.models import STRAIGHT_PATHS, Model
 from fluidq.simulate import horizon
-from fluidq.simulate._draws import UNIT, stream
-from fluidq.simulate._engines import compiled_sums, path_of
+from fluidq.simulate._draws import CONTROLS, UNIT, stream
+from fluidq.simulate._engines import FluidSimulator
 from fluidq.simulate._path import SamplePath
 from fluidq.simulate._phases import Restarts
 from fluidq.simulate._plan import Plan
-from fluidq.simulate._sojourns import new_sums
 from fluidq.simulate._workers import tick
 from fluidq.simulate.controls import Tallies, Watcher, design_of
-
-_CONTROLS = 3  # the purpose of the streams on which a watcher walks alone
 
 
 class Work(NamedTuple):
@@ -40,6 +38,18 @@ class Work(NamedTuple):
     def path_units(self) -> range:
         first = len(self.long_units)
         return range(first, first + (0 if self.paths is None else self.paths.units))
+
+    @property
+    def quantities(self) -> tuple[Quantity, ...]:
+        """The moments, transforms and joint laws that are counted."""
+        in_long_run = () if self.long_run is None else self.long_run.counted.quantities
+        return in_long_run + (() if self.paths is None else self.paths.quantities)
+
+    def points_of(self, name: str, otherwise: Array) -> Array:
+        """Return the points at which a distribution's tail is counted, or `otherwise` if the run is without it."""
+        if self.long_run is not None and name in self.long_run.counted.rows:
+            return self.long_run.counted.points_of(name)
+        return otherwise if self.paths is None else self.paths.points.get(name, otherwise)
 
     def events_of(self, unit: int) -> float:
         """Return about the events of a unit."""
@@ -69,27 +79,22 @@ def _of_long_run(plan: Plan, unit: int, keep_path: bool) -> Finished:
     sizes = plan.sizes(unit)
     if plan.restarts is not None:
         return Finished(_restarted(plan, plan.restarts, rng, sizes))
-    if plan.controls is None:
-        finished = _one_path(plan, rng, sizes)
-        return finished if keep_path else finished._replace(path=None)
-    watcher = Watcher(design_of(plan.model, plan.controls), sizes, plan.units, stream(plan.seed, _CONTROLS, unit))
-    sums = compiled_sums(plan.model, rng, sizes, plan.level, plan.points, tick, watcher)
-    return Finished(sums[1:], tallies=watcher.tallies())
-
-
-def _one_path(plan: Plan, rng: np.random.Generator, sizes: Array) -> Finished:
-    """The sums of the batches that follow the warm-up."""
-    if plan.engine == "compiled":
-        return Finished(compiled_sums(plan.model, rng, sizes, plan.level, plan.points, tick)[1:])
-    path = path_of(plan.model, plan.engine, rng, int(sizes.sum()), plan.level, tick)
-    return Finished(path.batch_sums(sizes, plan.points)[1:], path=path)
+    simulator = plan.simulator
+    if isinstance(simulator, FluidSimulator) and plan.controls is not None:
+        watcher = Watcher(design_of(plan.model, plan.controls), sizes, plan.units, stream(plan.seed, CONTROLS, unit))
+        sums = simulator.sums(rng, sizes, plan.origin, plan.counted, tick, watcher)
+        return Finished(sums[1:], tallies=watcher.tallies())
+    if keep_path and plan.engine == "simpy" and not plan.model.refusal(STRAIGHT_PATHS):
+        path = simulator.path(rng, int(sizes.sum()), plan.origin)
+        return Finished(path.batch_sums(sizes, plan.counted)[1:], path=path)
+    return Finished(simulator.sums(rng, sizes, plan.origin, plan.counted, tick)[1:])
 
 
 def _restarted(plan: Plan, restarts: Restarts, rng: np.random.Generator, sizes: Array) -> Array:
     """The sums of batches that are each made of fresh paths. The unit's warm-up is shared among them."""
     batches = len(sizes) - 1
-    sums = new_sums(batches, plan.points)
+    sums = plan.counted.zeros(batches)
     for batch in sums:
         for short_sizes in restarts.sizes(int(sizes.sum()) // batches, rng):
-            batch += _one_path(plan, rng, short_sizes).sums[0]
+            batch += plan.simulator.sums(rng, short_sizes, plan.origin, plan.counted, tick)[1]
     return sums

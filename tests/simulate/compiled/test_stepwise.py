@@ -8,9 +8,10 @@ from hypothesis import assume, given, strategies as st
 
 import fluidq
 from fluidq.simulate import SamplePath, _draws, compiled, reference
+from fluidq.simulate._counted import Counted
 from fluidq.simulate._draws import draw, stream
 from fluidq.simulate._path import capacity_of
-from fluidq.simulate._sojourns import OUTCOME, ROW, Aim, Pieces, new_sums
+from fluidq.simulate._sojourns import OUTCOME, ROW, Aim, Pieces
 from fluidq.simulate.compiled import walks
 from fluidq.simulate.compiled.stepwise import _player
 from fluidq.simulate.horizon._steady import starter_of
@@ -69,10 +70,11 @@ def assert_same_long_run(model):
         assert_close(getattr(fast, name), getattr(plain, name), 1e-8, 1e-9)
 
     recorder = compiled.Recorder(model.top, level, POINTS, capacity_of(model))
-    sums = new_sums(1, POINTS)
+    counted = Counted(tuple(ROW), POINTS)
+    sums = counted.zeros(1)
     for part in (slice(200), slice(200, 201), slice(201, None)):
         recorder.record(Pieces(*(column[part] for column in fast)), sums[0])
-    wanted = SamplePath(model, plain, level).batch_sums(np.array([PIECES]), POINTS)
+    wanted = SamplePath(model, plain, level).batch_sums(np.array([PIECES]), counted)
     for name, row in ROW.items():
         if not model.why_not(name):
             assert_close(sums[0, row], wanted[0, row], 1e-7, 1e-8)

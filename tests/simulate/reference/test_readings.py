@@ -8,7 +8,8 @@ from scipy import sparse
 import fluidq
 from fluidq.models import net_rates
 from fluidq.simulate import SamplePath, run, sample_path
-from fluidq.simulate._sojourns import ROW, TOTAL, WEIGHT, Sojourns, new_sums
+from fluidq.simulate._counted import Counted
+from fluidq.simulate._sojourns import ROW, TOTAL, WEIGHT, Sojourns
 from fluidq.simulate.compiled import Recorder
 from fluidq.simulate.reference import readings
 from tests.helpers import KINDS, assert_close, exponential, two_states
@@ -40,7 +41,7 @@ def test_nor_is_it_counted(level, first_rate, lengths):
     block = Sojourns(durations, np.zeros(5, int), rates, *np.zeros((2, 5)))
     assert SamplePath(two_states(), block, level).busy_periods().busy_period.tolist() == lengths
     points = np.full((len(ROW), 1), np.inf)
-    sums = new_sums(1, points)[0]
+    sums = Counted(tuple(ROW), points).zeros(1)[0]
     Recorder(np.inf, level, points, 0.0).record(block, sums)
     assert sums[ROW["busy_period"], [WEIGHT, TOTAL]].tolist() == [len(lengths), sum(lengths)]
 

@@ -3,6 +3,7 @@
 `_buffer` moves the level, whatever drives it. `_chains` and `_clocks` have a loop for each kind of driver.
 """
 
+from fluidq.simulate.compiled.stepwise._buffer import PLAIN, TOP, Flow, Stage, begin_next_path, move, press, stage_of
 from fluidq.simulate.compiled.stepwise._player import Player
 
-__all__ = ["Player"]
+__all__ = ["PLAIN", "TOP", "Flow", "Player", "Stage", "begin_next_path", "move", "press", "stage_of"]

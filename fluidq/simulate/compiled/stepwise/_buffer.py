@@ -7,10 +7,10 @@ import numpy as np
 from fluidq._jit import kernel
 from fluidq._types import Array
 from fluidq.models import ROUNDING, FluidModel
-from fluidq.simulate._sojourns import SNAP, Pieces
+from fluidq.simulate._sojourns import OUTCOME, SNAP, Aim, Pieces
 
 # What lies at the high end of a band: the top, a plain threshold, or the start of a regime with `until`.
-_TOP, _PLAIN, _LATCH = range(3)
+TOP, PLAIN, LATCH = range(3)
 
 # The levels through which a regime lasts. With hysteresis, bands overlap.
 _BAND = np.dtype(
@@ -53,6 +53,10 @@ class Stage(NamedTuple):
     outcomes: Array
     log: Array
 
+    def is_finished(self) -> bool:
+        """Whether the last path is over."""
+        return bool(self.walker["is_over"] and self.walker["path"] + 1 == len(self.outcomes))
+
 
 class Flow(NamedTuple):
     """The rates of one state in one regime."""
@@ -75,11 +79,20 @@ def bands_of(model: FluidModel) -> Array:
         band["capacity"] = setting.capacity
         if regime + 1 == len(settings):
             band["high"] = model.top
-            band["ceiling"] = _TOP
+            band["ceiling"] = TOP
         else:
             band["high"] = settings[regime + 1].above
-            band["ceiling"] = _PLAIN if settings[regime + 1].until is None else _LATCH
+            band["ceiling"] = PLAIN if settings[regime + 1].until is None else LATCH
     return bands
+
+
+def stage_of(model: FluidModel, aim: Aim, paths: int, log: Array) -> Stage:
+    """Line up so many paths."""
+    walker = np.zeros(1, WALKER)[0]
+    walker["path"] = -1
+    walker["is_over"] = True
+    outcomes = np.zeros(paths, OUTCOME)
+    return Stage(bands_of(model), float(model.top), model.first_regime(aim.level), aim, walker, outcomes, log)
 
 
 @kernel
@@ -103,7 +116,7 @@ def begin_next_path(walker: Any, outcomes: Array, aim: Any, top: float, regime: 
 def is_pressing(walker: Any, band: Any, rate: float) -> bool:
     """Whether the level is at a plain threshold, and would rise at the `rate` of the regime below it."""
     is_there = walker.anchor == band.high and walker.offset == 0
-    return bool(is_there and band.ceiling == _PLAIN and rate > 0 and walker.left > 0)
+    return bool(is_there and band.ceiling == PLAIN and rate > 0 and walker.left > 0)
 
 
 @kernel
@@ -147,7 +160,7 @@ def move(walker: Any, band: Any, top: float, flow: Flow, time: float, piece: Any
         walker.offset = 0.0
         if not rises:
             walker.regime = band.falls_to
-        elif band.ceiling == _LATCH:
+        elif band.ceiling == LATCH:
             walker.regime += 1
             piece.switches += 1
     elif not is_held:

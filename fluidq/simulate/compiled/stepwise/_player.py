@@ -10,12 +10,12 @@ from fluidq._types import Array
 from fluidq.models import BlockChain, FluidModel, MarkovFluid, Mountain, OnOff, QueueFed
 from fluidq.models.durations import Exponential, Law
 from fluidq.simulate._draws import draw
-from fluidq.simulate._sojourns import OUTCOME, Aim, Pieces
+from fluidq.simulate._sojourns import Aim, Pieces
 from fluidq.simulate._starts import Starts, source_classes
 from fluidq.simulate.compiled._calendar import calendar
 from fluidq.simulate.compiled._drivers import block_tables
 from fluidq.simulate.compiled.stepwise import _chains, _clocks
-from fluidq.simulate.compiled.stepwise._buffer import PIECE, WALKER, Stage, bands_of
+from fluidq.simulate.compiled.stepwise._buffer import PIECE, Stage, stage_of
 
 Loop = Callable[[Stage, Starts], int]
 _TURNS = 2**14  # of a loop at a time: few enough for its log to stay in the processor's cache, and for a prompt Ctrl-C
@@ -29,31 +29,19 @@ class Player:
     ) -> None:
         self._tick = tick
         self._model = model
-        self._bands = bands_of(model)
         self._loop = _loop_of(model, rng)
         self._log = np.empty(_TURNS, PIECE)
 
     def begin(self, starts: Starts, aim: Aim) -> None:
         """Line up a path for each start."""
-        walker = np.zeros(1, WALKER)[0]
-        walker["path"] = -1
-        walker["is_over"] = True
         self._starts = starts
-        self._stage = Stage(
-            bands=self._bands,
-            top=float(self._model.top),
-            first_regime=self._model.first_regime(aim.level),
-            aim=aim,
-            walker=walker,
-            outcomes=np.zeros(len(starts.state), OUTCOME),
-            log=self._log,
-        )
+        self._stage = stage_of(self._model, aim, len(starts.state), self._log)
 
     def pieces(self, count: int) -> Pieces:
         """Return the next `count` pieces, or fewer if the paths are over."""
         columns = Pieces(*(np.empty(count, PIECE[name]) for name in Pieces._fields))
         done = 0
-        while done < count and not self._is_finished():
+        while done < count and not self._stage.is_finished():
             logged = self._loop(self._stage._replace(log=self._log[: count - done]), self._starts)
             for name, column in columns._asdict().items():
                 column[done : done + logged] = self._log[name][:logged]
@@ -62,13 +50,9 @@ class Player:
 
     def outcomes(self) -> Array:
         """Play all the paths to their ends, and return an OUTCOME for each."""
-        while not self._is_finished():
+        while not self._stage.is_finished():
             self._tick(self._loop(self._stage, self._starts))
         return self._stage.outcomes
-
-    def _is_finished(self) -> bool:
-        walker = self._stage.walker
-        return bool(walker["is_over"] and walker["path"] + 1 == len(self._stage.outcomes))
 
 
 class _Clocks:
