@@ -73,7 +73,7 @@ def visits(rates: Any) -> Array:
 def first_state(model: MarkovFluid) -> int:
     """Return the recurrent state that is entered most often."""
     recurrent = model.recurrent
-    shares = visits(jump_rates(model.generator))
+    shares = visits(jump_rates(model.driver_generator()))
     return int(recurrent[shares[recurrent].argmax()])
 
 

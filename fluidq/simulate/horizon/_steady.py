@@ -45,8 +45,8 @@ def _markov(model: MarkovFluid) -> Starter:
     assert model.start is not None
     if (state := model.start_state) is not None:
         return Starter(lambda _, paths: Starts(state=np.full(paths, state)))
-    setting = model.settings[model.first_regime(model.start.level)]
-    shares = time_shares(jump_rates(setting.generator), origin=0)
+    generator = model.driver_generator(model.first_regime(model.start.level))
+    shares = time_shares(jump_rates(generator), origin=0)
     return Starter(lambda rng, paths: Starts(state=pick(shares, rng.random(paths))))
 
 
