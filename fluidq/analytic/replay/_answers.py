@@ -9,7 +9,7 @@ import numpy as np
 
 from fluidq._types import Array
 from fluidq.analytic._answers import Answers
-from fluidq.analytic.distributions import Distribution, Estimate
+from fluidq.analytic.distributions import Distribution, Estimate, Tails
 from fluidq.analytic.replay._kernel import Totals
 from fluidq.analytic.replay._mixture import ACCURACY, Mixture
 from fluidq.analytic.replay._store import Passes, Path, Store
@@ -149,7 +149,7 @@ class Replay(Answers):
 
     @property
     def final_level(self) -> Distribution:
-        return Mixture(self._to_the_horizon.level)
+        return _FinalLevel(self.store, self._to_the_horizon.level)
 
     @property
     def highest_level(self) -> Distribution:
@@ -166,6 +166,17 @@ class Replay(Answers):
     @property
     def total_empty_time(self) -> Estimate:
         return _mean(self._to_the_horizon.time_empty)
+
+
+class _FinalLevel(Mixture):
+    def __init__(self, store: Store, levels: Array) -> None:
+        super().__init__(levels)
+        self._store = store
+
+    def tails_over_time(self, times: Array, levels: Array) -> Tails:
+        """Return the tails at other times than the horizon: a row a time, and a column a level."""
+        rows = [Mixture(np.asarray(self._store.from_each_day(time).level)).tails_at(levels) for time in times]
+        return Tails(*np.stack(rows, axis=1))
 
 
 def _mean(outcomes: Any) -> Estimate:
