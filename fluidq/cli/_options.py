@@ -73,7 +73,9 @@ def located(name: str) -> Path:
 
 def stem(name: str) -> str:
     """Return the start of the names of a model's output files."""
-    return re.sub(r"[^\w.+-]+", "-", Path(name).stem).strip(".")[:80] or "model"
+    return (
+        re.sub(r"[^\w.+-]+", "-", Path(re.sub(r"(?i)\.(gz|bz2|xz|zst|zip)$", "", name)).stem).strip(".")[:80] or "model"
+    )
 
 
 def numbers(text: str, what: str) -> list[float]:
@@ -86,8 +88,20 @@ def numbers(text: str, what: str) -> list[float]:
 
 def command_line(*words: str, **options: Any) -> str:
     """Return the command that repeats a run."""
-    flags = [part for key, value in options.items() if value is not None for part in (f"--{key}", str(value))]
-    return shlex.join(["fluidq", *words, *flags])
+    arguments = ["fluidq", *words]
+    for key, value in options.items():
+        if isinstance(value, dict):
+            value = [f"{name}={each}" for name, each in value.items()]
+        for each in value if isinstance(value, list) else [] if value is None else [value]:
+            arguments += [f"--{key}", str(each)]
+    return " ".join(map(_quoted_for_cmd if sys.platform == "win32" else shlex.quote, arguments))
+
+
+def _quoted_for_cmd(word: str) -> str:
+    """cmd.exe keeps single quotes, and reads <, >, & and | as its own unless they stand in double ones."""
+    if re.fullmatch(r"[\w@+=:./\\-]+", word):
+        return word
+    return '"' + re.sub(r'(\\*)("|$)', lambda found: 2 * found[1] + 2 * found[2], word) + '"'
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """The command `fit`, and the options with which any command reads a trace."""
 
 import inspect
-import math
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
@@ -27,7 +26,7 @@ def _option(kind: type, metavar: str, text: str) -> Any:
 _READING = {
     "states": _option(int, "N", "The most states in the fitted model; by default 24."),
     "values": _option(str, "KIND", "'rates', 'volumes', 'counter' or 'packets'."),
-    "bin_width": _option(float, "SECONDS", "The width of a bin."),
+    "bin_width": _option(float, "SECONDS", "Replay bins of this width, and not the rows."),
     "time_unit": _option(str, "UNIT", "ns, us, ms, s, min, h or d."),
     "packet_size": _option(float, "SIZE", "The size of each packet, for bare times."),
     "time_column": _option(str, "COLUMN", "A name, or a number from 1; or several, as in Date,Time."),
@@ -35,6 +34,11 @@ _READING = {
     "date_format": _option(str, "FORMAT", "Such as '%d/%m/%Y %H:%M'."),
     "decimal": _option(str, "MARK", "'.' or ','."),
     "sheet": _option(str, "NAME", "The sheet of a workbook."),
+    "gaps": _option(str, "WHAT", "Gaps and blanks are 'skip' (not measured), 'hold' (the last value) or 'zero'."),
+    "negatives": _option(str, "WHAT", "'zero' counts negative values as 0."),
+    "where": _option(list[str], "COLUMN=CELL", "Keep only these rows; may be repeated."),
+    "unit": _option(str, "UNIT", "The unit of the values, such as kW or m3/h."),
+    "largest": _option(float, "VALUE", "Larger values count as missing; inf keeps them all."),
 }
 
 
@@ -47,7 +51,9 @@ def reads_a_trace(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def with_options(**arguments: Any) -> None:
         options = {name: arguments.pop(name) for name in _READING}
-        given = {name: value for name, value in options.items() if value is not None}
+        given = {name: value for name, value in options.items() if value not in (None, [], ())}
+        if "where" in given:
+            given["where"] = _conditions(given["where"])
         command(reading=given, **arguments)
 
     keyword = inspect.Parameter.KEYWORD_ONLY
@@ -62,6 +68,16 @@ def reads_a_trace(command: Callable[..., None]) -> Callable[..., None]:
     return with_options
 
 
+def _conditions(texts: list[str]) -> dict[str, str]:
+    conditions = {}
+    for text in texts:
+        column, equals, cell = text.partition("=")
+        if not (equals and column) or column in conditions:
+            raise UsageError(f"--where takes COLUMN=CELL, once for a column, as in element=PRCP; not '{text}'")
+        conditions[column] = cell
+    return conditions
+
+
 @reads_a_trace
 def fit(
     trace: Annotated[Path, typer.Argument(help="A table of times, and of values if it has them.")],
@@ -69,8 +85,10 @@ def fit(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The model file; by default TRACE-fitted.toml here.")
     ] = None,
-    capacity: Annotated[float | None, typer.Option(help="Output in volume per second; also replays the trace.")] = None,
-    buffer: Annotated[float, typer.Option(help="The buffer, in the trace's unit of volume.")] = math.inf,
+    capacity: Annotated[
+        str | None, typer.Option(metavar="RATE", help="Such as 36m3/h, or volume per second; also replays the trace.")
+    ] = None,
+    buffer: Annotated[str, typer.Option(metavar="VOLUME", help="Such as 500kWh, or in the trace's own unit.")] = "inf",
     reading: dict[str, Any],
     as_json: shared.Json = False,
 ) -> None:
@@ -95,10 +113,9 @@ def fit(
         complain(f"warning: {warning}")
 
 
-def _sizing_command(trace: Path, capacity: float | None, reading: dict[str, Any]) -> str:
+def _sizing_command(trace: Path, capacity: str | None, reading: dict[str, Any]) -> str:
     flags = {name.replace("_", "-"): value for name, value in reading.items()}
-    shown_capacity = "C" if capacity is None else f"{capacity:.12g}"
-    return shared.command_line("size", str(trace), **flags, capacity=shown_capacity, target="loss_fraction=1e-3")
+    return shared.command_line("size", str(trace), **flags, capacity=capacity or "C", target="loss_fraction=1e-3")
 
 
 def _save(fitted: "Fit", file: Path, sizing_command: str) -> None:
@@ -107,7 +124,7 @@ def _save(fitted: "Fit", file: Path, sizing_command: str) -> None:
     if file.suffix.lower() == ".json":
         model = model.replace(name=f"{model.name} (the trace itself can be sized: fluidq size TRACE)")
     comment = [
-        f"Fitted to {fitted.record.origin} by fluidq {fluidq.__version__}. Rates are per second.",
+        f"Fitted to {fitted.record.measured.origin} by fluidq {fluidq.__version__}. Rates are per second.",
         *fitted.notes,
         *fitted.warnings,
         "",

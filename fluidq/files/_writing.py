@@ -7,8 +7,12 @@ import json
 import math
 import os
 import secrets
+import stat
+import sys
 import tempfile
+import time
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -18,6 +22,8 @@ from fluidq._types import FilePath
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_PAUSES = (0.01, 0.03, 0.1, 0.3, 1.0, 2.0)  # seconds between tries to rename; a scanner lets go well within their sum
 
 
 def write_atomically(path: FilePath, content: str | bytes) -> Path:
@@ -33,15 +39,28 @@ def write_atomically(path: FilePath, content: str | bytes) -> Path:
         draft = real.with_name(f".{secrets.token_hex(6)}.part")
         try:
             with draft.open("wb") as file:
+                if real.exists():  # before the content, which the old mode may hide from others
+                    with suppress(OSError):  # some file systems have no modes
+                        draft.chmod(stat.S_IMODE(real.stat().st_mode))
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(real)
+            _rename(draft, real)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise FluidqError(f"cannot write {target}: {error.strerror or error}") from error
     return target
+
+
+def _rename(draft: Path, target: Path) -> None:
+    """Windows refuses while a virus scanner or an indexer has either file open."""
+    for pause in _PAUSES if sys.platform == "win32" else ():
+        with suppress(PermissionError):
+            draft.replace(target)
+            return
+        time.sleep(pause)
+    draft.replace(target)
 
 
 def require_writable(path: FilePath, *, folder: bool | None = None) -> None:

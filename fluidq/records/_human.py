@@ -16,28 +16,38 @@ _TIME_UNITS = (
 _DATA_UNITS = {"b": "B", "byte": "B", "bytes": "B", "octets": "B", "bit": "bit", "bits": "bit"}
 # A target counts as shown if it allows this share of one row: of its time, or of its mean volume. Anything finer is
 # decided by how the rate varies within the worst row, which was not measured, and by bursts that were not recorded.
-FINEST_SHARE_OF_A_ROW = 0.1
+_FINEST_SHARE_OF_A_ROW = 0.1
+_ALWAYS_SHOWN = 1e-3  # the usual target, for which even a short record is taken as it stands
 _PREFIXES = (("T", 1e12), ("G", 1e9), ("M", 1e6), ("k", 1e3))
 
 
-def duration(seconds: float) -> str:
+def duration(seconds: float, digits: int = 4) -> str:
     """Return a length of time, such as "10 h"."""
     if seconds == DAY:
         return "1 day"
     for name, size, least in _TIME_UNITS:
         if seconds >= least:
-            return f"{seconds / size:.4g} {name}"
+            return f"{float(f'{seconds / size:.{digits}g}'):,.12g} {name}"
     return f"{seconds:.4g} s"
+
+
+def finest_share(rows: int) -> float:
+    """Return the least target above 0 that so many rows can show."""
+    return min(_FINEST_SHARE_OF_A_ROW / rows, _ALWAYS_SHOWN)
+
+
+def length_to_show(share: float, rows: int, seconds: float) -> str:
+    """Return how long a record like this one must be to show a share."""
+    return duration(seconds / rows * _FINEST_SHARE_OF_A_ROW / share, digits=2)
 
 
 def require_shown(target: float, rows: int, seconds: float, what: str) -> None:
     """Refuse a share that is finer than a record can show. A target of 0 asks only about the record itself."""
-    finest = FINEST_SHARE_OF_A_ROW / rows
-    if 0 < target < finest:
-        needed = duration(float(f"{seconds * finest / target:.2g}"))
+    if 0 < target < finest_share(rows):
         raise UsageError(
             f"the record is too short to show {what} = {target:g}: its {duration(seconds)} show nothing below "
-            f"{finest:.2g}, and that target needs about {needed}. A target of 0 gives what this record itself needs"
+            f"{finest_share(rows):.2g}, and that target needs about {length_to_show(target, rows, seconds)}. A target "
+            "of 0 gives what this record itself needs"
         )
 
 

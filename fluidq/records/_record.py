@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Real
@@ -53,7 +54,7 @@ class Doubt:
 
     def warning(self, here: str, there: str) -> str:
         """Return the warning that gives the sizes under both readings."""
-        return f"The answer hangs on a guess: {self.assumed}. That gives {here}; {self.alternative}, it is {there}."
+        return f"The answer hangs on a guess: {self.assumed}. That gives {here}; {self.alternative}, {there}."
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +106,16 @@ class Record:
     def when(self, seconds: float) -> str:
         """Return one time, for a message."""
         return self._timeline.when(seconds)
+
+    def warnings(self, size: "Callable[[Record], float]", shown: Callable[[float], str]) -> list[str]:
+        """Return a warning, with both sizes, for each doubt that moves the `size` of this record."""
+        found = []
+        here = size(self) if self.doubts else 0.0
+        for doubt in self.doubts:
+            with suppress(FluidqError):  # the data do not allow the other reading after all
+                if doubt.matters(here, there := size(doubt.other)):
+                    found.append(doubt.warning(shown(here), shown(there)))
+        return found
 
     @property
     def _timeline(self) -> Timeline:

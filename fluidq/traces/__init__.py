@@ -1,5 +1,6 @@
-"""A measured record -> rates, their replay through a buffer, and a fitted model."""
+"""A measured record -> its replay through a buffer, and a fitted Markov-modulated model."""
 
-from fluidq.traces._fit import Fit, Record, fit
+from fluidq.traces._fit import Fit, fit
+from fluidq.traces._scale import Scale
 
-__all__ = ["Fit", "Record", "fit"]
+__all__ = ["Fit", "Scale", "fit"]

@@ -1,24 +1,26 @@
-"""A trace played through a buffer that starts empty, at a constant rate within each bin.
+"""A trace played, row by row, through a buffer that starts empty.
 
-Within a bin the level moves in a straight line until it meets an end of the buffer, and is held there for the rest of
-the bin. So every measure is a sum over the bins, with no time step.
+A packet arrives at once, and what does not fit is lost. Within any other row the level moves in a straight line until
+it meets an end of the buffer, and is held there for the rest of the row. So every measure is a sum over the rows, with
+no time step.
 """
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from fluidq._jit import kernel
-from fluidq._search import Reading, Span, find_edge
+from fluidq._search import ACCURACY, Reading, Span, find_edge
 from fluidq._types import Array
+from fluidq.traces._bins import binned
 
-# A target counts as shown if it allows this share of one bin: of its time, or of its mean volume. Anything finer is
-# decided by how the rate varies within the worst bin, which was not measured, and by bursts that were not recorded.
-_FINEST_SHARE_OF_A_BIN = 0.1
+if TYPE_CHECKING:
+    from fluidq.records import Record
 
 _LOST, _FULL, _AREA, _TIME_ABOVE, _VOLUME_ABOVE = range(5)
+_ROUNDING = 1e-12  # an input within this share of the capacity is the capacity
 
 
 class Overflows(NamedTuple):
@@ -29,74 +31,96 @@ class Overflows(NamedTuple):
     time: float
 
 
-class _Sums(NamedTuple):
-    total: float
-    lost: float
-    periods: int
-    largest: float
-    largest_bin: int
-
-
-@dataclass(frozen=True, eq=False)
 class Replay:
-    """The input `rates` of successive bins, each `width` long.
+    """In row i, `packets[i]` arrives at once, and then `rates[i]` flows in for `lengths[i]` seconds.
 
     The measures are `loss_fraction`, `loss_rate`, `p_full` and `level` (its mean), and with a `point` the tails of
     `level` and `delay`.
     """
 
-    rates: Array
-    width: float
+    def __init__(self, rates: Array, lengths: Array | float, packets: Array | None = None) -> None:
+        self.rates = np.ascontiguousarray(rates, float)
+        self.lengths = np.full(len(rates), float(lengths)) if isinstance(lengths, float | int) else lengths
+        self.packets = np.zeros(len(rates)) if packets is None else np.ascontiguousarray(packets, float)
+        self._swings: tuple[float, Array] | None = None  # for the last capacity
 
-    @property
+    @classmethod
+    def of(cls, record: "Record", bin_width: float | None = None) -> "Replay":
+        """Return the replay of a record's own rows, or of bins if a width is given."""
+        if bin_width is not None:
+            return cls(*binned(record, bin_width))
+        if record.kind == "packets":
+            return cls(record.rates, np.diff(record.starts, append=record.starts[-1]), record.volumes)
+        is_packet = record.lengths == 0
+        return cls(record.rates, record.lengths, record.volumes * is_packet if is_packet.any() else None)
+
+    @cached_property
     def duration(self) -> float:
-        return len(self.rates) * self.width
+        return float(self.lengths.sum())
+
+    @cached_property
+    def volume(self) -> float:
+        return float(self.rates @ self.lengths + self.packets.sum())
 
     @property
     def mean_rate(self) -> float:
-        return float(self.rates.mean())
+        return self.volume / self.duration
+
+    @property
+    def mean_row(self) -> float:
+        """The volume of an average row: the scale at which searches for a buffer begin."""
+        return self.volume / len(self.rates)
 
     def parts(self, count: int) -> list["Replay"]:
-        """Cut the trace into equal stretches, each to be played from empty."""
-        return [Replay(rates, self.width) for rates in np.array_split(self.rates, count)]
-
-    def rarest(self, measure: str) -> float:
-        """Return the smallest target that the trace can show."""
-        share = _FINEST_SHARE_OF_A_BIN / len(self.rates)
-        return share * self.mean_rate if measure == "loss_rate" else share
+        """Cut the trace, between rows, into stretches of about equal time; or return none if one would be empty."""
+        middles = np.cumsum(self.lengths) - self.lengths / 2
+        cuts = np.searchsorted(middles, self.duration * np.arange(1, count) / count)
+        columns = (np.split(each, cuts) for each in (self.rates, self.lengths, self.packets))
+        parts = [Replay(*part) for part in zip(*columns, strict=True)]
+        return parts if all(part.duration > 0 for part in parts) else []
 
     def measure(self, name: str, capacity: float, buffer: float, point: float = math.nan) -> float:
         """Return a measure over the whole trace."""
-        sums = self._sums(name, capacity, buffer, point)
-        if sums.total == 0:
-            return 0.0
-        if name == "loss_fraction":
-            return sums.total / (self.mean_rate * self.duration)
-        if name == "delay":
-            accepted = self.mean_rate * self.duration - sums.lost
-            return sums.total / accepted
-        return sums.total / self.duration
+        if name in ("loss_fraction", "loss_rate"):
+            total = lost = _lost(self._swings_at(capacity), float(buffer))
+        else:
+            total, lost, *_ = self._play(name, capacity, buffer, point)
+        whole = {"loss_fraction": self.volume, "delay": self.volume - lost}.get(name, self.duration)
+        return total / whole if total else 0.0
 
     def overflows(self, name: str, capacity: float, buffer: float, point: float = math.nan) -> Overflows:
         """Say what a measure rests on. Two overflows are separate if the buffer runs empty between them."""
-        sums = self._sums(name, capacity, buffer, point)
-        share = sums.largest / sums.total if sums.total > 0 else 0.0
-        return Overflows(number=sums.periods, largest=share, time=sums.largest_bin * self.width)
+        total, _, periods, largest, row = self._play(name, capacity, buffer, point)
+        return Overflows(periods, largest / total if total > 0 else 0.0, float(self.lengths[:row].sum()))
 
     def levels(self, capacity: float, buffer: float) -> Array:
-        """Return the level at the end of each bin."""
-        return _levels(self.rates, self.width, float(capacity), float(buffer))
+        """Return the level at the end of each row."""
+        return _levels(self.rates, self.lengths, self.packets, float(capacity), float(buffer))
 
-    def least_buffer(self, capacity: float, loss_fraction: float) -> float:
-        """Return the least buffer that loses at most this share of the volume, to a relative 1e-6."""
+    def peak(self, capacity: float) -> float:
+        """Return the highest level in an infinite buffer: Rippl's sequent peak, and a token bucket's depth."""
+        return _peak(self._swings_at(capacity))
+
+    def least_buffer(self, capacity: float, target: float, name: str = "loss_fraction", noise: float = 0.0) -> float:
+        """Return the least buffer at which a loss is at most `target`: to a relative 1e-6, or to within its `noise`."""
 
         def read(buffer: float) -> Reading:
-            return Reading(self.measure("loss_fraction", capacity, buffer))
+            return Reading(self.measure(name, capacity, buffer), noise)
 
-        edge = find_edge(read, loss_fraction, Span(start=capacity * self.width))
-        return math.inf if edge.meets is None else edge.meets
+        if read(0.0).value <= target:
+            return 0.0
+        peak = self.peak(capacity)
+        if target == 0 and read(peak).value == 0:
+            return peak
+        enough = peak * (1 + ACCURACY)
+        return find_edge(read, target, Span(high=enough, start=peak / 2)).meets or enough
 
-    def _sums(self, name: str, capacity: float, buffer: float, point: float) -> _Sums:
+    def _swings_at(self, capacity: float) -> Array:
+        if self._swings is None or self._swings[0] != capacity:
+            self._swings = (capacity, _swings(self.rates, self.lengths, self.packets, float(capacity)))
+        return self._swings[1]
+
+    def _play(self, name: str, capacity: float, buffer: float, point: float) -> tuple[float, float, int, float, int]:
         if name in ("loss_fraction", "loss_rate"):
             counted, height = _LOST, 0.0
         elif name == "p_full":
@@ -107,57 +131,96 @@ class Replay:
             counted, height = _AREA, 0.0
         else:
             counted, height = _TIME_ABOVE, point
-        return _Sums(*_play(self.rates, self.width, float(capacity), float(buffer), counted, float(height)))
+        return _play(self.rates, self.lengths, self.packets, float(capacity), float(buffer), counted, float(height))
+
+
+@kernel
+def _net(rate: float, capacity: float) -> float:
+    return 0.0 if abs(rate - capacity) <= _ROUNDING * capacity else rate - capacity
+
+
+@kernel
+def _swings(rates: Array, lengths: Array, packets: Array, capacity: float) -> Array:
+    """Return the net input of each stretch in which it keeps its sign. These alone decide what any buffer loses."""
+    swings = np.zeros(2 * len(rates) + 1)
+    last = 0
+    for row in range(len(rates)):
+        for change in (packets[row], _net(rates[row], capacity) * lengths[row]):
+            if change != 0 and (change > 0) != (swings[last] > 0):
+                last += 1
+            swings[last] += change
+    return swings[: last + 1]
+
+
+@kernel
+def _lost(swings: Array, top: float) -> float:
+    level = lost = 0.0
+    for swing in swings:
+        level = max(level + swing, 0.0)
+        lost += max(level - top, 0.0)
+        level = min(level, top)
+    return lost
+
+
+@kernel
+def _peak(swings: Array) -> float:
+    level = peak = 0.0
+    for swing in swings:
+        level = max(level + swing, 0.0)
+        peak = max(peak, level)
+    return peak
 
 
 @kernel
 def _play(
-    rates: Array, width: float, capacity: float, top: float, counted: int, height: float
+    rates: Array, lengths: Array, packets: Array, capacity: float, top: float, counted: int, height: float
 ) -> tuple[float, float, int, float, int]:
-    """Sum what is `counted` over the bins, and over each busy period. Return the fields of `_Sums`."""
+    """Return the sum of what is `counted`, and the loss; the busy periods that add to it, the largest, and its row."""
     level = total = lost = in_period = largest = 0.0
-    periods = first_bin = largest_bin = 0
-    for index in range(len(rates)):
-        net = rates[index] - capacity
-        unbounded = level + net * width
+    periods = first_row = largest_row = 0
+    for row in range(len(rates)):
+        start = min(level + packets[row], top)
+        net = _net(rates[row], capacity)
+        unbounded = start + net * lengths[row]
         end = min(max(unbounded, 0.0), top)
-        overflow = max(unbounded - top, 0.0)
+        overflow = max(level + packets[row] - top, 0.0) + max(unbounded - top, 0.0)
         if counted == _LOST:
             amount = overflow
         else:
-            amount = _amount(counted, level, end, rates[index], capacity, width, top, height)
+            amount = _amount(counted, start, end, net, capacity, lengths[row], top, height)
+        if counted == _VOLUME_ABOVE:
+            amount += max(start - max(level, height), 0.0)  # the part of a packet that lands above the height
         if amount > 0:
             if in_period == 0:
                 periods += 1
-                first_bin = index
+                first_row = row
             total += amount
             in_period += amount
             if in_period > largest:
                 largest = in_period
-                largest_bin = first_bin
+                largest_row = first_row
         if unbounded <= 0:
             in_period = 0.0
         lost += overflow
         level = end
-    return total, lost, periods, largest, largest_bin
+    return total, lost, periods, largest, largest_row
 
 
 @kernel
 def _amount(
-    counted: int, start: float, end: float, inflow: float, capacity: float, width: float, top: float, height: float
+    counted: int, start: float, end: float, net: float, capacity: float, length: float, top: float, height: float
 ) -> float:
-    """Return what one bin adds, in which the level goes from `start` to `end`."""
-    net = inflow - capacity
+    """Return what the flow of one row adds, in which the level goes from `start` to `end`."""
     speed = abs(net)
     if end == start:
         moving = 0.0
     elif 0 < end < top:
-        moving = width
+        moving = length
     else:
-        moving = min(abs(end - start) / speed, width)
-    held = width - moving
+        moving = min(abs(end - start) / speed, length)
+    held = length - moving
     if counted == _FULL:
-        return held if end == top else 0.0
+        return held if end == top and (top > 0 or net > 0) else 0.0  # a buffer of 0 is full while it overflows
     if counted == _AREA:
         return moving * (start + end) / 2 + held * end
     highest = max(start, end)
@@ -167,14 +230,15 @@ def _amount(
     held_above = held if end > height else 0.0
     if counted == _TIME_ABOVE:
         return moving_above + held_above
-    return moving_above * inflow + held_above * capacity  # a level that is held admits just what leaves
+    return moving_above * (capacity + net) + held_above * capacity  # a level that is held admits just what leaves
 
 
 @kernel
-def _levels(rates: Array, width: float, capacity: float, top: float) -> Array:
+def _levels(rates: Array, lengths: Array, packets: Array, capacity: float, top: float) -> Array:
     levels = np.empty(len(rates))
     level = 0.0
-    for index in range(len(rates)):
-        level = min(max(level + (rates[index] - capacity) * width, 0.0), top)
-        levels[index] = level
+    for row in range(len(rates)):
+        level = min(level + packets[row], top)
+        level = min(max(level + _net(rates[row], capacity) * lengths[row], 0.0), top)
+        levels[row] = level
     return levels

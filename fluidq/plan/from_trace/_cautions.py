@@ -1,6 +1,6 @@
 """What is said of an answer from a trace: the figures that stand beside it, and the reasons to doubt it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from fluidq.plan._question import LOSSES, Question
@@ -9,6 +9,7 @@ from fluidq.plan._sizing import Evidence
 _NOTABLE_RATIO = 1.5  # two needs that differ by more would lead to different purchases
 _DECIDING_SHARE = 0.5  # a burst with more of the measure than all others together decides the answer
 _FEW_OVERFLOWS = 10  # a sum of fewer is uncertain by half of itself or more
+Show = Callable[[float], str]  # puts a need in a person's unit
 _UNITS = (("days", 86400), ("hours", 3600), ("minutes", 60))
 
 
@@ -20,12 +21,13 @@ class Comparison(NamedTuple):
     model_need: float | None
 
 
-def notes(question: Question, evidence: Evidence) -> list[str]:
+def notes(question: Question, evidence: Evidence, show: Show) -> list[str]:
     """Return the figures that stand beside the answer."""
-    model = "has no answer" if evidence.model_need is None else f"needs {evidence.model_need:.4g}"
-    lines = [f"The replay needs {evidence.replay_need:.4g}, and the fitted model {model}."]
-    if evidence.quarters:
-        lines.append(f"The halves need {_listed(evidence.halves)}, and the quarters {_listed(evidence.quarters)}.")
+    model = "has no answer" if evidence.model_need is None else f"needs {show(evidence.model_need)}"
+    lines = [f"The replay needs {show(evidence.replay_need)}, and the fitted model {model}."]
+    if evidence.halves and evidence.quarters:
+        halves, quarters = (_listed([*map(show, needs)]) for needs in (evidence.halves, evidence.quarters))
+        lines.append(f"The halves need {halves}, and the quarters {quarters}.")
     if evidence.overflows == 1:
         lines.append(f"The replay's need rests on 1 {_episode(question)}.")
     elif evidence.overflows:
@@ -33,25 +35,29 @@ def notes(question: Question, evidence: Evidence) -> list[str]:
     return lines
 
 
-def warnings(question: Question, evidence: Evidence, compared: Comparison, *, is_shown: bool) -> list[str]:
+def warnings(question: Question, evidence: Evidence, compared: Comparison, show: Show, *, is_shown: bool) -> list[str]:
     """Return the reasons to doubt the answer, the gravest first."""
+    if is_shown and evidence.replay_need == 0 and question.vary == "buffer":
+        return []
     found = [
-        "" if is_shown else _extrapolation(question, evidence),
         _overload(evidence),
         _few_bursts(question, evidence),
-        _unequal_halves(question, evidence),
-        _poor_model(question, compared, is_shown=is_shown),
+        _unequal_halves(question, evidence, show),
+        _poor_model(question, compared, show, is_shown=is_shown),
     ]
     return [warning for warning in found if warning]
 
 
-def _extrapolation(question: Question, evidence: Evidence) -> str:
-    rarest = evidence.played.replay.rarest(question.quantity.measure)
+def extrapolation(evidence: Evidence, rarest: float, length_needed: str) -> str:
+    """Say that the target is rarer than the trace can show."""
     if evidence.model_need is not None and evidence.model_need >= evidence.replay_need:
         source = "The fitted model gives the answer."
     else:
         source = "The fitted model asks for less than the trace itself needs, so take the answer as a lower bound."
-    return f"This is an extrapolation: the trace cannot show a target below {rarest:.2g}. {source}"
+    return (
+        f"This is an extrapolation: the trace cannot show a target below {rarest:.2g}, and this one needs about "
+        f"{length_needed}. {source}"
+    )
 
 
 def _overload(evidence: Evidence) -> str:
@@ -78,23 +84,23 @@ def _few_bursts(question: Question, evidence: Evidence) -> str:
     return ""
 
 
-def _unequal_halves(question: Question, evidence: Evidence) -> str:
+def _unequal_halves(question: Question, evidence: Evidence, show: Show) -> str:
     if not evidence.halves or not _differ(*evidence.halves):
         return ""
     first, second = evidence.halves
     return (
-        f"The two halves of the trace disagree: the first needs a {question.vary} of {first:.3g}, and the second "
-        f"{second:.3g}. The next stretch may differ as much."
+        f"The two halves of the trace disagree: the first needs a {question.vary} of {show(first)}, and the second "
+        f"{show(second)}. The next stretch may differ as much."
     )
 
 
-def _poor_model(question: Question, compared: Comparison, *, is_shown: bool) -> str:
+def _poor_model(question: Question, compared: Comparison, show: Show, *, is_shown: bool) -> str:
     if compared.model_need is None or not _differ(compared.model_need, compared.replay_need):
         return ""
     advice = "Do not size from the model." if is_shown else "Its extrapolation may be off by as much, or more."
     return (
         f"The fitted model does not match the trace: for {question.quantity} = {compared.target:.2g} it needs a "
-        f"{question.vary} of {compared.model_need:.3g}, and the replay {compared.replay_need:.3g}. {advice}"
+        f"{question.vary} of {show(compared.model_need)}, and the replay {show(compared.replay_need)}. {advice}"
     )
 
 
@@ -106,8 +112,8 @@ def _episode(question: Question) -> str:
     return "overflow" if question.quantity.measure in LOSSES else "excursion"
 
 
-def _listed(needs: Sequence[float]) -> str:
-    *others, last = (f"{need:.4g}" for need in needs)
+def _listed(needs: Sequence[str]) -> str:
+    *others, last = needs
     return f"{', '.join(others)} and {last}"
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from fluidq._errors import FluidqError
 from fluidq._quantities import Quantity
-from fluidq._search import Reading, Span, find_edge
+from fluidq._search import ACCURACY, Reading, Span, find_edge
 from fluidq._types import Array
 from fluidq.analytic import solve
 from fluidq.plan._question import LOSSES
@@ -21,6 +21,8 @@ _CAPACITIES = 12
 _BEYOND = 1.15  # the buffers drawn go this far past the largest of interest
 _MODEL_IN_VIEW = 10.0  # a model that needs more than this many times the trace's buffer is drawn only so far
 _LOADS = (0.95, 0.3)  # the capacities drawn span at least these loads, up to the trace's peak
+_BELOW_TARGET = 30.0  # the axis of losses reaches this factor under the target
+_LEAST_SHARE = 1e-4  # stands for a target of 0 on that axis
 _AS_DRAWN = 1e-2  # a loss this near to the target, relatively, moves a buffer by less than a pixel
 
 Loss = Callable[[float, float], float]  # of a capacity and a buffer
@@ -45,9 +47,13 @@ class Pair(NamedTuple):
 
 
 class Curves(NamedTuple):
-    """`losses` is the `measure` against the buffer, and `trade` the buffer that meets the target against capacity."""
+    """`losses` is the `measure` against the buffer, and `trade` the buffer that meets the target against capacity.
+
+    `least_loss` is the lower end of an axis of losses.
+    """
 
     measure: str
+    least_loss: float
     history: History
     losses: Pair
     trade: Pair
@@ -71,36 +77,40 @@ def curves_of(sizing: Sizing, evidence: Evidence) -> Curves:
     )
     capacities = _capacities(evidence)
     stable = capacities > played.replay.mean_rate
-    trade = Pair(
-        x=capacities,
-        replay=_least_buffers(replayed, capacities, sizing.target, buffers[-1]),
-        model=np.full(len(capacities), math.nan),
-    )
-    trade.model[stable] = _least_buffers(modelled, capacities[stable], sizing.target, buffers[-1])
-    return Curves(measure, _history(evidence), losses, trade)
+    needs = partial(played.replay.least_buffer, target=sizing.target, name=measure, noise=_AS_DRAWN * sizing.target)
+    trade = Pair(x=capacities, replay=_each(needs, capacities), model=np.full(len(capacities), math.nan))
+    if sizing.target > 0:
+        trade.model[stable] = _least_buffers(modelled, capacities[stable], sizing.target, buffers[-1])
+    target = sizing.target or _LEAST_SHARE * (played.replay.mean_rate if measure == "loss_rate" else 1)
+    return Curves(measure, target / _BELOW_TARGET, _history(evidence), losses, trade)
 
 
 def _history(evidence: Evidence) -> History:
+    """Each stretch holds whole rows: about as many as begin within one pixel."""
     played = evidence.played
-    rates = played.replay.rates
-    levels = played.replay.levels(played.capacity, played.buffer)
-    edges = np.unique(np.linspace(0, len(rates), _COLUMNS + 1).astype(int))
-    firsts = edges[:-1]
+    replay = played.replay
+    starts = np.cumsum(replay.lengths) - replay.lengths
+    firsts = np.unique(np.searchsorted(starts, np.linspace(0, starts[-1], _COLUMNS)))
+    firsts = firsts[(starts[firsts] < replay.duration) | (firsts == 0)]
+    times = np.append(starts[firsts], replay.duration)
+    ends = replay.levels(played.capacity, played.buffer)
+    tops = np.minimum(np.append(0, ends[:-1]) + replay.packets, played.buffer)
+    means = np.add.reduceat(replay.rates * replay.lengths + replay.packets, firsts) / np.diff(times)
     return History(
-        times=edges * played.replay.width,
-        peak_rates=np.maximum.reduceat(rates, firsts),
-        mean_rates=np.add.reduceat(rates, firsts) / np.diff(edges),
-        lowest=np.minimum.reduceat(levels, firsts),
-        highest=np.maximum.reduceat(levels, firsts),
+        times=times,
+        peak_rates=np.maximum(np.maximum.reduceat(replay.rates, firsts), means),
+        mean_rates=means,
+        lowest=np.minimum.reduceat(np.minimum(tops, ends), firsts),
+        highest=np.maximum.reduceat(np.maximum(tops, ends), firsts),
     )
 
 
 def _buffers(sizing: Sizing, evidence: Evidence) -> Array:
     """Buffers from 0 to past the answer, with more of them where the replay's loss plunges to 0."""
     played = evidence.played
-    lossless = float(played.replay.levels(played.capacity, math.inf).max())
+    lossless = played.replay.peak(played.capacity)
     marked = [played.buffer] if played.buffer < math.inf else []
-    largest = max([lossless, *marked]) or played.replay.mean_rate * played.replay.width
+    largest = max([lossless, *marked]) or played.replay.mean_row
     if sizing.vary == "buffer" and evidence.model_need is not None:
         largest = max(largest, min(evidence.model_need, _MODEL_IN_VIEW * largest))
     even = np.linspace(0, _BEYOND * largest, _BUFFERS)
@@ -110,11 +120,12 @@ def _buffers(sizing: Sizing, evidence: Evidence) -> Array:
 
 def _capacities(evidence: Evidence) -> Array:
     played = evidence.played
-    mean, peak = played.replay.mean_rate, float(played.replay.rates.max())
+    mean = played.replay.mean_rate
+    peak = math.inf if played.replay.packets.any() else float(played.replay.rates.max())
     heavy, light = _LOADS
-    least = min(mean / heavy, played.capacity)
+    least = min(mean / heavy, max(played.capacity, _LEAST_SHARE * mean))
     most = max(min(mean / light, peak), _BEYOND * played.capacity, _BEYOND * least)
-    return np.union1d(np.geomspace(least, most, _CAPACITIES), [played.capacity])
+    return np.union1d(np.geomspace(least, most, _CAPACITIES), [max(played.capacity, least)])
 
 
 def _each(function: Callable[[float], float], values: Array) -> Array:
@@ -130,8 +141,12 @@ def _each(function: Callable[[float], float], values: Array) -> Array:
 def _least_buffers(loss: Loss, capacities: Array, target: float, start: float) -> Array:
     """Return the buffer that meets the target at each capacity. Each search starts from the last answer."""
 
+    negligible = ACCURACY * start
+
     def least(capacity: float) -> float:
         nonlocal start
+        if loss(capacity, negligible) <= target:
+            return 0.0
         edge = find_edge(lambda buffer: Reading(loss(capacity, buffer), _AS_DRAWN * target), target, Span(start=start))
         start = edge.meets or start
         return math.nan if edge.meets is None else edge.meets
