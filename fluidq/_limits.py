@@ -12,6 +12,7 @@ FACTOR_WORK = 50_000_000_000  # multiplications for one sparse factorisation
 BASIS = 1_500  # vectors that `projection` may use
 CUT_STATES = 4_000
 SLAB_ENTRIES = 400_000_000  # of all the slabs of a buffer with regimes or a start, at 8 bytes each
+WAITING_STATES = 2_000  # of a priority class that waits behind other queues
 NULLSPACE_STATES = 1_000
 SERIES_WORK = 30_000_000_000
 PHASES = 1_000

@@ -67,12 +67,33 @@ class Model(Record):
     @internal
     def save_with_comment(self, path: FilePath, comment: str) -> Path:
         """Like `save`, but a TOML file starts with the comment."""
-        keys = self.to_dict()
+        keys = self._keys_to_save(Path(path).parent)
         if Path(path).suffix.lower() == ".json":
             return write_atomically(path, json_text(keys) + "\n")
         lines = ("".join(filter(str.isprintable, line)) for line in comment.splitlines())
         head = "".join(f"# {line}".rstrip() + "\n" for line in lines)
         return write_atomically(path, head + _with_rows_on_one_line(tomli_w.dumps(keys)))
+
+    def _keys_to_save(self, folder: Path) -> dict[str, Any]:
+        """The keys for a file in `folder`, to which the names of other files are relative."""
+        return self.to_dict()
+
+    @internal
+    def show(self, measure: str, value: float) -> str:
+        """Return a measure's value in the unit that a person would use, or "" if the model has no units."""
+        return ""
+
+    @property
+    @internal
+    def notes(self) -> tuple[str, ...]:
+        """How the model's data were read."""
+        return ()
+
+    @property
+    @internal
+    def warnings(self) -> tuple[str, ...]:
+        """Doubts about the model's data, on which an answer may hang."""
+        return ()
 
     def _lacks(self) -> dict[str, str]:
         """Map each thing that a measure may need, and this model has not, to the reason."""
@@ -253,8 +274,6 @@ def _set_in_table(table: dict[str, Any], steps: list[str], value: Any, path: str
         raise ModelError(f"{path}: there is no key '{key}'; {suggest(key, table)}")
     if table.get("dist") == "exponential" and key in ("mean", "rate"):
         table = {"dist": "exponential"}
-    if key in _DERIVED_DIAGONALS and len(rest) == 2 and rest[0] == rest[1]:
-        raise ModelError(f"{path}: the diagonal is derived from the rates of its row, so change one of those")
     table[key] = _set(table.get(key), rest, value, path)
     if key in _DERIVED_DIAGONALS and rest:
         matrix = table[key] if is_sparse(table[key]) else checked_array(table[key], _limits.STATES)
