@@ -39,7 +39,8 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         function = self._py_func
         parts = [np.__version__, *_ingredients(function, set())]
         stamp = hashlib.sha256("\n".join(parts).encode()).hexdigest()
-        name = f"{Path(function.__code__.co_filename).stem}.{function.__name__}.{sys.implementation.cache_tag}"
+        python = f"{sys.implementation.cache_tag}{getattr(sys, 'abiflags', '')}"  # "t" if free-threaded; not on Windows
+        name = f"{Path(function.__code__.co_filename).stem}.{function.__name__}.{python}"
         self._cache_file = _CheckedFile(self.cache_path, name, stamp)
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:

@@ -43,6 +43,7 @@ def run(tmp_path):
     return run
 
 
+@pytest.mark.study
 def test_a_kernel_does_not_outlive_what_it_was_compiled_from(run):
     assert run() == (3, False)
     assert run() == (3, True)
@@ -50,6 +51,14 @@ def test_a_kernel_does_not_outlive_what_it_was_compiled_from(run):
     assert run(row=2, fields="second first") == (6, False)
 
 
+@pytest.mark.study
+def test_a_free_threaded_python_has_entries_of_its_own(run):
+    assert run() == (3, False)
+    assert run(before="import numba, fluidq._kernel_cache; sys.abiflags = 'other'; ") == (3, False)
+    assert run() == (3, True)
+
+
+@pytest.mark.study
 def test_a_damaged_cache_is_compiled_again_and_mended(run, tmp_path):
     run()
     (code,) = (tmp_path / "cache").rglob("*.nbc")
@@ -63,6 +72,7 @@ def test_a_damaged_cache_is_compiled_again_and_mended(run, tmp_path):
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs a limit on the size of files")
+@pytest.mark.study
 def test_a_full_disk_means_only_compiling(run):
     assert run(before="import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (10, 10)); ") == (3, False)
 

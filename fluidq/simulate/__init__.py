@@ -9,6 +9,7 @@ from fluidq.simulate._run import run, run_for as run_for, stored_levels as store
 from fluidq.simulate._series import MERGED as MERGED, Series as Series
 from fluidq.simulate._simulator import Origin as Origin
 from fluidq.simulate._workers import each_result as each_result, tick as tick
+from fluidq.simulate.foreign import ImpossiblePath as ImpossiblePath, read_path as read_path
 from fluidq.simulate.rare import rare_events
 
 __all__ = ["Run", "SamplePath", "rare_events", "run", "sample_path"]

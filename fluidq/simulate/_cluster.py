@@ -18,6 +18,7 @@ from fluidq._errors import FluidqError
 
 T = TypeVar("T")
 _ROLL_CALL = 2.0  # seconds between two counts of the workers
+_GLANCE = 0.1  # seconds between two looks for a first worker
 _RESUME = (
     "Give the same command again once the cluster is back. With a checkpoint (--checkpoint FILE, for validate and "
     "simulate) it resumes from the finished units; without one it starts afresh"
@@ -32,11 +33,14 @@ class Cluster:
         self._client = client
         self._counted = -_ROLL_CALL
         self._is_waiting = False
+        self._checked: set[str] = set()  # the workers whose Python is known to be ours
 
     def submit(self, task: Callable[..., T], *arguments: Any) -> Future[T]:
         """Send a task as bytes, which the scheduler passes on without importing anything of fluidq's or the user's."""
         import cloudpickle
 
+        if not self._checked:
+            self._await_worker()
         with _own_modules_by_value():
             payload = cloudpickle.dumps((task, arguments))
         with self._reaching():
@@ -60,15 +64,48 @@ class Cluster:
         return result
 
     def look_after(self) -> None:
-        """Raise if the scheduler has gone, and say so when it has no workers."""
+        """Raise if the scheduler has gone or a new worker has another Python, and say so when there are no workers."""
         if time.monotonic() - self._counted < _ROLL_CALL:
             return
         with self._reaching():
-            has_workers = bool(self._client.nthreads())
-        if not (has_workers or self._is_waiting):
+            workers = set(self._client.nthreads())
+        if workers - self._checked:
+            self._require_our_python()
+        if not (workers or self._is_waiting):
             logging.getLogger("fluidq").warning("The Dask scheduler has no workers; waiting for one.")
-        self._is_waiting = not has_workers
+        self._is_waiting = not workers
         self._counted = time.monotonic()
+
+    def _await_worker(self) -> None:
+        """Send no code until a worker is known to run it. A task without any wakes a cluster that scales on demand."""
+        self.look_after()
+        if self._checked:
+            return
+        with self._reaching():
+            call = self._executor.submit(int)
+        try:
+            while not self._checked:
+                time.sleep(_GLANCE)
+                self.look_after()
+        finally:
+            call.cancel()
+
+    def _require_our_python(self) -> None:
+        """Code travels as bytecode, which crashes any other minor version. The versions come as plain data."""
+        with self._reaching():
+            found = self._client.get_versions(check=False)
+        ours = _python_of(found["client"])
+        members = {
+            "the Dask scheduler": found["scheduler"],
+            **{f"the Dask worker {address}": versions for address, versions in found["workers"].items()},
+        }
+        for member, versions in members.items():
+            if _python_of(versions) != ours:
+                raise FluidqError(
+                    f"{member} has Python {_python_of(versions)}, and this machine has Python {ours}; code cannot "
+                    "travel between them, so use the same version on all"
+                )
+        self._checked |= set(found["workers"])
 
     @contextmanager
     def _reaching(self) -> Iterator[None]:
@@ -82,6 +119,10 @@ class Cluster:
     @staticmethod
     def _lost() -> FluidqError:
         return FluidqError(f"the connection to the Dask scheduler was lost. {_RESUME}")
+
+
+def _python_of(versions: Any) -> str:
+    return ".".join(versions["host"]["python"].split(".")[:2])
 
 
 def cluster_of(executor: Executor | None) -> Cluster | None:

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Worker
 
 import fluidq
 from tests.helpers import two_states
@@ -15,6 +15,7 @@ from tests.helpers import two_states
 LOCAL = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
 
 
+@pytest.mark.study
 def test_a_solver_travels_to_the_workers_and_another_version_is_refused(command):
     with LocalCluster(n_workers=1, **LOCAL) as cluster, Client(cluster, set_as_default=False) as client:
         Path("travelling.py").write_text("import fluidq, its_helper\ndef solve(model): return its_helper.solve(model)")
@@ -32,6 +33,28 @@ def test_a_solver_travels_to_the_workers_and_another_version_is_refused(command)
         assert "a Dask worker has fluidq 0.0.1" in errors
 
 
+@pytest.mark.study
+@pytest.mark.parametrize("joins_late", [False, True])
+def test_a_worker_with_another_python_is_sent_nothing(joins_late, monkeypatch):
+    versions = Worker.versions
+
+    def of_another_python(self, *arguments, **options):
+        found = versions(self, *arguments, **options)
+        return found | {"host": found["host"] | {"python": "3.2.1.final.0"}}
+
+    monkeypatch.setattr(Worker, "versions", of_another_python)
+    monkeypatch.setattr("cloudpickle.list_registry_pickle_by_value", lambda: pytest.fail("a task was packed"))
+    with (
+        LocalCluster(n_workers=int(not joins_late), processes=False, **LOCAL) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        if joins_late:
+            cluster.adapt(minimum=0, maximum=1, interval="100ms")
+        with pytest.raises(fluidq.FluidqError, match=r"Dask worker .* has Python 3\.2, and this machine has Python 3"):
+            fluidq.simulate.run(two_states(), events=10**4, executor=client.get_executor(pure=False))
+
+
+@pytest.mark.study
 def test_no_workers_and_then_no_scheduler_are_said_plainly(caplog):
     caplog.set_level(logging.WARNING, "fluidq")
     with LocalCluster(n_workers=0, **LOCAL) as cluster:
