@@ -9,7 +9,18 @@ if TYPE_CHECKING:
     from fluidq import analytic, compare, examples, measures, models, plan, report, simulate
     from fluidq.analytic import solve
     from fluidq.compare import fuzz, validate
-    from fluidq.models import BlockChain, FiniteQBD, Line, MarkovFluid, Mountain, OnOff, Priority, QueueFed, load
+    from fluidq.models import (
+        BlockChain,
+        FiniteQBD,
+        Line,
+        MarkovFluid,
+        Mountain,
+        OnOff,
+        Priority,
+        QueueFed,
+        Recorded,
+        load,
+    )
     from fluidq.plan import fit, size, sweep
 
 __version__ = "0.2.0"
@@ -27,6 +38,7 @@ __all__ = [
     "OnOff",
     "Priority",
     "QueueFed",
+    "Recorded",
     "SolverError",
     "analytic",
     "compare",
@@ -46,7 +58,18 @@ __all__ = [
 ]
 
 _HOMES = {
-    "models": ("BlockChain", "FiniteQBD", "Line", "MarkovFluid", "Mountain", "OnOff", "Priority", "QueueFed", "load"),
+    "models": (
+        "BlockChain",
+        "FiniteQBD",
+        "Line",
+        "MarkovFluid",
+        "Mountain",
+        "OnOff",
+        "Priority",
+        "QueueFed",
+        "Recorded",
+        "load",
+    ),
     "analytic": ("solve",),
     "compare": ("fuzz", "validate"),
     "plan": ("fit", "size", "sweep"),

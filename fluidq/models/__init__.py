@@ -6,7 +6,20 @@ from fluidq.models._features import FEEDBACK as FEEDBACK, STRAIGHT_PATHS as STRA
 from fluidq.models._fluid import FluidModel as FluidModel, ServedModel as ServedModel
 from fluidq.models._load import Draft as Draft, Source as Source, load
 from fluidq.models._rates import ROUNDING as ROUNDING, net_rates as net_rates, require_drains as require_drains
-from fluidq.models.kinds import BlockChain, FiniteQBD, Line, MarkovFluid, Mountain, OnOff, Priority, QueueFed
+from fluidq.models.kinds import (
+    MOST_PASSES as MOST_PASSES,
+    SAME_LEVEL as SAME_LEVEL,
+    BlockChain,
+    FiniteQBD,
+    Line,
+    MarkovFluid,
+    Mountain,
+    OnOff,
+    Priority,
+    QueueFed,
+    Recorded,
+    Timeline as Timeline,
+)
 
 __all__ = [
     "BlockChain",
@@ -18,5 +31,6 @@ __all__ = [
     "OnOff",
     "Priority",
     "QueueFed",
+    "Recorded",
     "load",
 ]

@@ -18,11 +18,11 @@ from fluidq.models._arrays import FOLDER
 from fluidq.models._base import Model, with_changes
 from fluidq.models._record import fold_keys
 from fluidq.models._sparse import is_sparse
-from fluidq.models.kinds import BlockChain, FiniteQBD, Line, MarkovFluid, Mountain, OnOff, Priority, QueueFed
+from fluidq.models.kinds import BlockChain, FiniteQBD, Line, MarkovFluid, Mountain, OnOff, Priority, QueueFed, Recorded
 
 KINDS: dict[str, type[Model]] = {
     kind.model_fields["kind"].default: kind
-    for kind in (MarkovFluid, OnOff, QueueFed, BlockChain, Mountain, FiniteQBD, Line, Priority)
+    for kind in (MarkovFluid, OnOff, QueueFed, BlockChain, Mountain, FiniteQBD, Line, Priority, Recorded)
 }
 Source = Model | FilePath | Mapping[str, Any]
 # Strings and comments, which are passed over, and each `odd` character outside them.
