@@ -168,7 +168,7 @@ class Anatomy:
     def _buffer(self) -> Slab:
         if reason := self._model.why_not("loss_volume"):
             raise NotApplicableError(f"there are no loss periods: {reason}")
-        return self._solved.moving.ladder.top
+        return self._solved.moving.slabs.top
 
     def _slab(self, height: float) -> Slab:
         if _height(height) == math.inf and self._chain.shares @ self._chain.rates >= 0:

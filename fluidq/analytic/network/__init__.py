@@ -1,8 +1,8 @@
-"""The method `doubling` for a model with a start, regimes or rules at the ends.
+"""The method `doubling` for a model with a start, regimes, rules at the ends, jumps or noise.
 
 The level is cut at every height that matters, and the slabs between the cuts are joined into one Markov chain on
 (height, regime, state): see `graph`. Its stationary law is the steady state. Its visits under a complex discount are
-the Laplace transforms of the measures in time, which `_fourier` inverts.
+the Laplace transforms of the measures in time, which are inverted.
 """
 
 from collections.abc import Callable
@@ -13,10 +13,10 @@ from fluidq._chains import law_of
 from fluidq.analytic._answers import Answers
 from fluidq.analytic._truncation import Truncated
 from fluidq.analytic.drivers import Chain, Cuts, NotCoveredError, expand
-from fluidq.analytic.network._answers import Combined, FromStart, Reacting
-from fluidq.analytic.network.graph import Buffer, Node, Source, buffer_of
+from fluidq.analytic.network._answers import Combined, FromStart, InSteadyState, WithJumps
+from fluidq.analytic.network.graph import Buffer, Node, Source, buffer_of, required_phases
 from fluidq.analytic.slabs import Doubling
-from fluidq.models import FluidModel, MarkovFluid, Model, ServedModel
+from fluidq.models import Feature, FluidModel, MarkovFluid, Model, ServedModel
 
 __all__ = ["prepare"]
 
@@ -33,8 +33,10 @@ def prepare(model: Model) -> Callable[[float], Answers]:
         return method(buffer_of(model, driver))
 
     def long_run(tol: float) -> Answers:
-        if model.reacts:
-            return solved(Reacting, tol)
+        if model.reacts or Feature.NOISE in model.features:
+            return solved(InSteadyState, tol)
+        if Feature.JUMPS in model.features:
+            return solved(WithJumps, tol)
         plain = driver or expand(model)
         return Truncated(plain, Doubling, tol) if isinstance(plain, Cuts) else Doubling(plain)
 
@@ -51,6 +53,7 @@ def prepare(model: Model) -> Callable[[float], Answers]:
 def _driver_of(model: FluidModel) -> Chain | Cuts | None:
     """The chain that drives a model. A `markov` model is its own, with its transient states too."""
     if isinstance(model, MarkovFluid):
+        required_phases(model)
         return None
     if isinstance(model, ServedModel):  # even the first cut must be deep enough to rise in every regime
         largest = max(setting.capacity for setting in model.settings)
@@ -61,8 +64,9 @@ def _driver_of(model: FluidModel) -> Chain | Cuts | None:
 def _source_of(model: FluidModel, buffer: Buffer) -> Source:
     assert model.start is not None
     node = Node(model.start.level, model.first_regime(model.start.level))
-    if model.start_state is None:
-        return Source(node, law_of(buffer.bands[node.regime].off))
     law = np.zeros(buffer.size)
-    law[model.start_state] = 1
+    if model.start_state is None:
+        law[: len(buffer.names)] = law_of(buffer.bands[node.regime].motion.off)
+    else:
+        law[model.start_state] = 1
     return Source(node, law)

@@ -1,22 +1,27 @@
-"""The measures that the network gives: those of a reacting buffer in the steady state, and those from a start."""
+"""The measures that the network gives: those of the steady state, and those from a start."""
 
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
+from fluidq._chains import recurrent_states
 from fluidq._errors import UnstableError
 from fluidq.analytic._answers import Answers
 from fluidq.analytic.distributions import Constant, Distribution, Estimate
+from fluidq.analytic.drivers._chain import Chain, WhileEmpty
 from fluidq.analytic.network import _horizon, _periods
-from fluidq.analytic.network._course import Course
 from fluidq.analytic.network._extremes import Extreme
 from fluidq.analytic.network._passage import Passage, p_full_first
-from fluidq.analytic.network._steady import FLOOR, Level, RegimeCount, Steady
+from fluidq.analytic.network._steady import FLOOR, Level, RegimeCount, StationaryOccupancy
+from fluidq.analytic.network._transient import TransientProblem
 from fluidq.analytic.network.graph import Buffer, Layout, Source, Stop, seconds_for
+from fluidq.analytic.slabs import Doubling
 from fluidq.measures import measure_of
 
-_SLOW_SEARCH = 20.0  # seconds; a longer search for ripples is not made only to learn how long a value would take
+_SLOW_SEARCH = (
+    20.0  # seconds; a longer search for oscillating modes is not made only to learn how long a value would take
+)
 _WITH_OWN_NETWORK = ("busy_period", "loss_periods", "loss_volume", "loss_time")
 
 
@@ -32,8 +37,8 @@ class _OfBuffer(Answers):
         return {"states": self._buffer.size}
 
 
-class Reacting(_OfBuffer):
-    """The stationary measures of a buffer with regimes, or with rules at its ends."""
+class InSteadyState(_OfBuffer):
+    """The stationary measures of a buffer with regimes, rules at its ends, jumps or noise."""
 
     def __init__(self, buffer: Buffer) -> None:
         if buffer.top == math.inf:
@@ -45,8 +50,8 @@ class Reacting(_OfBuffer):
         return Layout(self._buffer, FLOOR)  # the one closed class can be reached from anywhere
 
     @cached_property
-    def _steady(self) -> Steady:
-        return Steady(self._layout)
+    def _steady(self) -> StationaryOccupancy:
+        return StationaryOccupancy(self._layout)
 
     def seconds_for(self, measure: str) -> float:
         """The steady state's own network is not counted, as every measure needs it."""
@@ -59,8 +64,8 @@ class Reacting(_OfBuffer):
     def drift(self) -> Estimate:
         """Between the ends the level falls as much as it rises, which leaves the net rates at the ends."""
         lost = self.loss_rate.value
-        unused = self._steady.unused()
-        return Estimate(lost - unused, self._buffer.accuracy * (lost + unused))
+        unmet = self.shortfall_rate.value
+        return Estimate(lost - unmet, self._buffer.accuracy * (lost + unmet))
 
     @property
     def p_empty(self) -> Estimate:
@@ -76,8 +81,27 @@ class Reacting(_OfBuffer):
 
     @property
     def loss_fraction(self) -> Estimate:
-        lost = self.loss_rate.value
-        return self._number(min(lost / self._steady.offered(), 1.0) if lost else 0.0)
+        offered, _ = self._steady.flows
+        return self._fraction(self.loss_rate.value, offered)
+
+    @property
+    def shortfall_rate(self) -> Estimate:
+        return self._number(float(self._steady.occupancy.shortfall()))
+
+    @property
+    def shortfall_fraction(self) -> Estimate:
+        _, demanded = self._steady.flows
+        return self._fraction(self.shortfall_rate.value, demanded)
+
+    @property
+    def p_shortfall(self) -> Estimate:
+        return self._number(min(self._steady.p_shortfall(), 1.0))
+
+    def _fraction(self, part: float, whole: float) -> Estimate:
+        """What the reflection of noise pushes is no part of the flows, so with noise the ratio may be over 1."""
+        ratio = part / whole if part and whole else 0.0
+        is_noisy = any(band.is_noisy.any() for band in self._buffer.bands)
+        return self._number(ratio if is_noisy else min(ratio, 1.0))
 
     @property
     def switch_rate(self) -> Estimate:
@@ -92,8 +116,8 @@ class Reacting(_OfBuffer):
         return RegimeCount(self._steady)
 
     @cached_property
-    def _busy(self) -> Course:
-        return _periods.busy_course(self._steady)
+    def _busy(self) -> TransientProblem:
+        return _periods.busy_problem(self._steady)
 
     @cached_property
     def busy_period(self) -> Distribution:
@@ -109,7 +133,7 @@ class Reacting(_OfBuffer):
 
     @cached_property
     def _losses(self) -> _periods.Losses:
-        return _periods.Losses(self._steady, self._busy)
+        return _periods.Losses(self._steady, self._busy.source.law)
 
     @cached_property
     def loss_periods(self) -> Distribution:
@@ -124,6 +148,28 @@ class Reacting(_OfBuffer):
         return self._losses.time()
 
 
+class WithJumps(InSteadyState):
+    """A buffer with jumps that does not react to its level. Its valleys and peaks are those of the fluid embedding."""
+
+    @cached_property
+    def _embedded(self) -> Doubling:
+        buffer = self._buffer
+        [band] = buffer.bands
+        empty = None
+        if buffer.floor.off is not None:
+            [(busy, idle)] = recurrent_states(band.off, buffer.floor.off, band.rates)
+            empty = WhileEmpty(buffer.floor.off, busy, idle)
+        return Doubling(Chain(band.off, band.rates, buffer.top, names=(), empty=empty))
+
+    @cached_property
+    def valley(self) -> Distribution:
+        return self._embedded.valley
+
+    @cached_property
+    def peak_count(self) -> Distribution:
+        return self._embedded.peak_count
+
+
 class FromStart(_OfBuffer):
     """The measures of the paths from a source. Those up to the horizon are asked for only if there is one."""
 
@@ -133,47 +179,47 @@ class FromStart(_OfBuffer):
         self._horizon = math.nan if horizon is None else horizon
 
     @cached_property
-    def _course(self) -> Course:
-        return Course(self._buffer, self._source)
+    def _problem(self) -> TransientProblem:
+        return TransientProblem(self._buffer, self._source)
 
     def seconds_for(self, measure: str) -> float:
-        course = self._course
+        problem = self._problem
         if "horizon" not in measure_of(measure).needs:
-            return course.seconds  # a passage needs one network before it can give anything
-        search = course.seconds * course.ripples.terms_to_seek(self._horizon)
-        return search if search > _SLOW_SEARCH else course.seconds_at(self._horizon)
+            return problem.seconds  # a passage needs one network before it can give anything
+        search = problem.seconds * problem.modes.terms_to_seek(self._horizon)
+        return search if search > _SLOW_SEARCH else problem.seconds_at(self._horizon)
 
     @cached_property
     def time_to_empty(self) -> Distribution:
-        return Constant(0.0) if self._course.start == 0 else Passage(self._course, Stop.BELOW)
+        return Constant(0.0) if self._problem.start == 0 else Passage(self._problem, Stop.BELOW)
 
     @cached_property
     def time_to_full(self) -> Distribution:
-        return Constant(0.0) if self._course.start == self._buffer.top else Passage(self._course, Stop.ABOVE)
+        return Constant(0.0) if self._problem.start == self._buffer.top else Passage(self._problem, Stop.ABOVE)
 
     @cached_property
     def p_full_first(self) -> Estimate:
-        return p_full_first(self._course)
+        return p_full_first(self._problem)
 
     @cached_property
     def final_level(self) -> Distribution:
-        return _horizon.FinalLevel(self._course, self._horizon)
+        return _horizon.FinalLevel(self._problem, self._horizon)
 
     @cached_property
     def highest_level(self) -> Distribution:
-        return Extreme(self._course, self._horizon, highest=True)
+        return Extreme(self._problem, self._horizon, highest=True)
 
     @cached_property
     def lowest_level(self) -> Distribution:
-        return Extreme(self._course, self._horizon, highest=False)
+        return Extreme(self._problem, self._horizon, highest=False)
 
     @cached_property
     def total_loss(self) -> Estimate:
-        return _horizon.total_loss(self._course, self._horizon)
+        return _horizon.total_loss(self._problem, self._horizon)
 
     @cached_property
     def total_empty_time(self) -> Estimate:
-        return _horizon.total_empty_time(self._course, self._horizon)
+        return _horizon.total_empty_time(self._problem, self._horizon)
 
 
 class Combined(Answers):

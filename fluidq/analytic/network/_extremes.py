@@ -4,11 +4,11 @@ import numpy as np
 
 from fluidq._types import Array
 from fluidq.analytic.distributions import Estimate, Tails
-from fluidq.analytic.network._course import Course, CourseCurves, chances
+from fluidq.analytic.network._atoms import Place
 from fluidq.analytic.network._fourier import Effort
 from fluidq.analytic.network._horizon import UpToHorizon
 from fluidq.analytic.network._series import Steps
-from fluidq.analytic.network._straight import Place
+from fluidq.analytic.network._transient import TransientCurves, TransientProblem, chances
 from fluidq.analytic.network.graph import Layout, Network, Occupancy, Stop, Stops, in_batches
 
 # A moment needs its tails only to this share of the largest, and the points next to a kink weigh little in it.
@@ -18,16 +18,16 @@ _LEAST_ERROR = 0.2  # of the tolerance; told of smaller errors, the quadrature w
 _POINTS_PER_BREAK = 7  # for a mean; it takes about three times as many, but each has a shorter series
 
 
-class _Passed(CourseCurves):
+class _Passed(TransientCurves):
     """P(the level has been above x by the time t) or, not `upwards`, at or below it."""
 
-    def __init__(self, course: Course, *, upwards: bool) -> None:
-        super().__init__(course)
+    def __init__(self, problem: TransientProblem, *, upwards: bool) -> None:
+        super().__init__(problem)
         self.upwards = upwards
 
     def transform(self, s: Array, points: Array) -> Array:
         result = np.zeros((len(s), len(points)), dtype=s.dtype)
-        for layout, chosen in self.course.layout.cut_at(points, self._stops_at):
+        for layout, chosen in self.problem.layout.cut_at(points, self._stops_at):
             result[:, chosen] = self._between_nodes(layout, s, points[chosen])
         return np.asarray(result / s[:, None])
 
@@ -36,7 +36,7 @@ class _Passed(CourseCurves):
 
     def _between_nodes(self, layout: Layout, s: Array, levels: Array) -> Array:
         def of_batch(rates: Array) -> Array:
-            return self._read(Occupancy.from_start(Network(layout, rates[:, None], levels), self.course.source.law))
+            return self._read(Occupancy.from_start(Network(layout, rates[:, None], levels), self.problem.source.law))
 
         return in_batches(of_batch, s, layout, width=len(levels))
 
@@ -44,21 +44,21 @@ class _Passed(CourseCurves):
         return paths.stopped(Stop.ABOVE if self.upwards else Stop.BELOW)
 
     def onsets(self, points: Array) -> Array:
-        return self.course.earliest.past(points, upwards=self.upwards)
+        return self.problem.earliest.past(points, upwards=self.upwards)
 
     def steps(self, points: Array, until: float) -> list[Steps]:
-        return self.course.straight.first_passages(points, until, upwards=self.upwards)
+        return self.problem.singular.first_passages(points, until, upwards=self.upwards)
 
     def missed(self, times: Array, points: Array) -> Array:
-        return self.course.straight.unfollowed(times, points, upwards=self.upwards)
+        return self.problem.singular.unfollowed(times, points, upwards=self.upwards)
 
 
 class _NotPassed(_Passed):
     """The complement of that."""
 
-    def __init__(self, course: Course, *, upwards: bool) -> None:
-        super().__init__(course, upwards=upwards)
-        self.may_decay = upwards or course.buffer.drains
+    def __init__(self, problem: TransientProblem, *, upwards: bool) -> None:
+        super().__init__(problem, upwards=upwards)
+        self.may_decay = upwards or problem.buffer.drains
 
     def _read(self, paths: Occupancy) -> Array:
         return paths.killed()
@@ -73,26 +73,26 @@ class _NotPassed(_Passed):
 class Extreme(UpToHorizon):
     """The `highest` level up to the horizon, or else the lowest."""
 
-    def __init__(self, course: Course, horizon: float, *, highest: bool) -> None:
-        super().__init__(course, horizon)
+    def __init__(self, problem: TransientProblem, horizon: float, *, highest: bool) -> None:
+        super().__init__(problem, horizon)
         self._highest = highest
-        self._passed = course.inverse(_Passed(course, upwards=highest), horizon)
-        self._not_passed = course.inverse(_NotPassed(course, upwards=highest), horizon)
-        self.cost = course.seconds_at(horizon)
-        self._chunk = 1 + 2**14 // course.buffer.size**2
+        self._passed = problem.inverse(_Passed(problem, upwards=highest), horizon)
+        self._not_passed = problem.inverse(_NotPassed(problem, upwards=highest), horizon)
+        self.cost = problem.seconds_at(horizon)
+        self._chunk = 1 + 2**14 // problem.buffer.size**2
         self.falls_from_marks = not highest
         if highest:
-            self.marks = self.marks[self.marks >= course.start]
+            self.marks = self.marks[self.marks >= problem.start]
         else:
-            self.top = course.start
+            self.top = problem.start
         self.mean_points = _POINTS_PER_BREAK * (len(self.breaks) + 1)
 
     def _shows(self, place: Place) -> bool:
-        return place.is_record and (place.level > self._course.start) == self._highest
+        return place.is_record and (place.level > self._problem.start) == self._highest
 
     def _tails(self, x: Array) -> Tails:
         tails = Tails(cdf=np.zeros(len(x)), sf=np.ones(len(x)), error=np.zeros(len(x)))
-        open_ = x >= self._course.start if self._highest else np.ones(len(x), dtype=bool)
+        open_ = x >= self._problem.start if self._highest else np.ones(len(x), dtype=bool)
         times = np.full(open_.sum(), self._horizon)
         found = chances(self._passed, self._not_passed, times, x[open_], self.effort)
         tails.sf[open_] = found.event if self._highest else found.complement

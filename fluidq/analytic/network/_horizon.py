@@ -12,11 +12,11 @@ from fluidq._errors import SolverError
 from fluidq._internal import internal
 from fluidq._types import Array
 from fluidq.analytic.distributions import Estimate, Tails, as_points, require_numbers
-from fluidq.analytic.network._course import ByInversion, Course, CourseCurves, shared_cost
+from fluidq.analytic.network._atoms import Place, SingularPart
 from fluidq.analytic.network._fourier import Effort
 from fluidq.analytic.network._heights import OfHeights
-from fluidq.analytic.network._sides import Sides
-from fluidq.analytic.network._straight import Place, StraightPaths
+from fluidq.analytic.network._sides import TransientTails
+from fluidq.analytic.network._transient import ByInversion, TransientCurves, TransientProblem, shared_cost
 from fluidq.analytic.network.graph import Occupancy
 
 FOR_DRAWING = Effort(relative=0.0, absolute=1e-3, most=192)
@@ -27,24 +27,24 @@ _ALL_STRAIGHT = 1e-11  # the chance of the other paths, if they can be left out 
 
 
 class UpToHorizon(ByInversion, OfHeights):
-    """A level that the paths of a course reach by the horizon."""
+    """A level that the paths from a start reach by the horizon."""
 
-    def __init__(self, course: Course, horizon: float) -> None:
-        super().__init__(course)
+    def __init__(self, problem: TransientProblem, horizon: float) -> None:
+        super().__init__(problem)
         self._horizon = horizon
-        self.top = course.buffer.top
-        if not course.buffer.is_cut:
-            fastest_rise = max(0.0, *(float(band.rates.max()) for band in course.buffer.bands))
-            self.top = min(self.top, course.start + fastest_rise * horizon)
-        self.marks = course.layout.heights
-        self.scale = min(course.fine_height, course.top_speed * horizon) or 1.0
+        self.top = problem.buffer.top
+        if not problem.buffer.is_cut:
+            fastest_rise = max(band.top_speed(upwards=True) for band in problem.buffer.bands)
+            self.top = min(self.top, problem.start + fastest_rise * horizon)
+        self.marks = problem.layout.heights
+        self.scale = min(problem.fine_height, problem.travel(horizon)) or 1.0
 
     @cached_property
     def breaks(self) -> Array:
         """A state that lasts from the start makes an atom; one that lasts from just after it, a kink."""
-        course = self._course
-        any_state = course.source._replace(law=np.ones(course.buffer.size))
-        places = StraightPaths(course.layout, any_state).places_at(self._horizon)
+        problem = self._problem
+        any_state = problem.source._replace(law=np.ones(problem.buffer.size))
+        places = SingularPart(problem.layout, any_state).places_at(self._horizon)
         levels = [place.level for place in places if place.chance >= _VISIBLE_ATOM and self._shows(place)]
         heights = np.union1d(self.marks, levels)
         return np.asarray(heights[(heights >= 0) & (heights <= self.top)])
@@ -65,7 +65,7 @@ class UpToHorizon(ByInversion, OfHeights):
 
     def _atom_holding(self, chances: Array) -> Array:
         """The atom in whose jump each chance lies, or NaN. A search for it would take fifty long series."""
-        places = [place for place in self._course.straight.places_at(self._horizon) if self._shows(place)]
+        places = [place for place in self._problem.singular.places_at(self._horizon) if self._shows(place)]
         found = np.full(chances.shape, np.nan)
         for place in places:
             if place.chance >= _LARGE_ATOM:
@@ -75,17 +75,19 @@ class UpToHorizon(ByInversion, OfHeights):
         return found
 
 
-class _Mean(CourseCurves):
+class _Mean(TransientCurves):
     """The mean of one quantity, of which `read` takes the transform from an occupancy."""
 
-    def __init__(self, course: Course, read: Callable[[Occupancy], Array], exposure: float, onset: float = 0.0) -> None:
-        super().__init__(course)
+    def __init__(
+        self, problem: TransientProblem, read: Callable[[Occupancy], Array], exposure: float, onset: float = 0.0
+    ) -> None:
+        super().__init__(problem)
         self._read = read
         self._exposure = exposure
         self._onset = onset
 
     def transform(self, s: Array, points: Array) -> Array:
-        return self.course.transform(self.course.layout, s, self._read)[:, None]
+        return self.problem.transform(self.problem.layout, s, self._read)[:, None]
 
     def onsets(self, points: Array) -> Array:
         return np.full(len(points), self._onset)
@@ -95,7 +97,7 @@ class _Mean(CourseCurves):
 
     def at(self, horizon: float, most: float) -> Estimate:
         """Return the mean at the horizon, given about the `most` that it could be."""
-        found = self.course.inverse(self, horizon).at(np.array([horizon]), np.zeros(1), self.course.effort)
+        found = self.problem.inverse(self, horizon).at(np.array([horizon]), np.zeros(1), self.problem.effort)
         value = max(found.value.item(), 0.0)
         error = found.error.item()
         if error > _WORST * max(value, most):
@@ -111,11 +113,11 @@ class FinalLevel(UpToHorizon):
 
     _chunk = 256
 
-    def __init__(self, course: Course, horizon: float) -> None:
-        super().__init__(course, horizon)
-        self.cost = shared_cost(course.seconds_at(horizon))
-        self.mean_points = math.ceil(course.seconds_at(horizon) / self.cost)
-        self._sides = Sides(course, horizon)
+    def __init__(self, problem: TransientProblem, horizon: float) -> None:
+        super().__init__(problem, horizon)
+        self.cost = shared_cost(problem.seconds_at(horizon))
+        self.mean_points = math.ceil(problem.seconds_at(horizon) / self.cost)
+        self._sides = TransientTails(problem, horizon)
 
     def _tails(self, x: Array) -> Tails:
         return self._sides.at_horizon(x, self.effort)
@@ -126,7 +128,7 @@ class FinalLevel(UpToHorizon):
         grid_times, grid_levels = np.meshgrid(np.asarray(times, float), np.asarray(levels, float), indexing="ij")
         sf = (grid_levels < 0).astype(float)
         error = np.zeros(sf.shape)
-        inside = (grid_levels >= 0) & (grid_levels < self._course.buffer.top)
+        inside = (grid_levels >= 0) & (grid_levels < self._problem.buffer.top)
         with np.errstate(all="ignore"):
             found = self._sides.at(grid_times[inside], grid_levels[inside], FOR_DRAWING)
         sf[inside] = np.clip(found.sf, 0, 1)
@@ -134,16 +136,20 @@ class FinalLevel(UpToHorizon):
         return Tails(cdf=1 - sf, sf=sf, error=error)
 
     def _moment(self, order: int, centre: float = 0.0) -> Estimate:
-        course = self._course
-        unit = np.float64(min(course.start + course.top_speed * self._horizon, course.buffer.top))
+        problem = self._problem
+        unit = np.float64(min(problem.start + problem.travel(self._horizon), problem.buffer.top))
         if unit == 0:
             return Estimate(0.0, 0.0)
-        places = course.straight.places_at(self._horizon)
+        places = problem.singular.places_at(self._horizon)
         if math.fsum(place.chance for place in places) > 1 - _ALL_STRAIGHT:  # a sawtooth, which a series is slow to fit
             value = math.fsum(place.chance * np.float64(place.level - centre) ** order for place in places)
             return Estimate(value, _ALL_STRAIGHT * order * unit**order)
-        cycling = min((high for _, high in course.ripples.loops), default=unit)
-        mean = _Mean(course, lambda paths: paths.moment(order, unit, centre), order * course.top_speed / cycling)
+        cycling = min((high for _, high in problem.modes.loops), default=unit)
+        mean = _Mean(
+            problem,
+            lambda paths: paths.moment(order, unit, centre),
+            order * problem.travel(self._horizon) / self._horizon / cycling,
+        )
         value, error = mean.at(self._horizon, most=(min(self.scale, unit) / unit) ** order)
         return Estimate(value * unit**order, error * unit**order)
 
@@ -155,21 +161,21 @@ class FinalLevel(UpToHorizon):
         mean = self.moment_estimate(1)
         offset = abs(mean.value - centre)
         variance = max(float(require_numbers(second.value)) - offset**2, 0.0)
-        if second.error + 2 * offset * mean.error > _WORST * max(variance, self._course.fine_height**2):
+        if second.error + 2 * offset * mean.error > _WORST * max(variance, self._problem.fine_height**2):
             raise SolverError("the level has drifted so far that its variance is lost beside the square of its mean")
         return variance
 
 
-def total_loss(course: Course, horizon: float) -> Estimate:
+def total_loss(problem: TransientProblem, horizon: float) -> Estimate:
     """Return the mean volume lost up to the horizon."""
-    onset = course.earliest.at(course.buffer.top)
-    mean = _Mean(course, lambda paths: paths.loss() / paths.network.s, 1 / horizon, onset)
-    return mean.at(horizon, most=course.top_speed * horizon)
+    onset = problem.earliest.at(problem.buffer.top)
+    mean = _Mean(problem, lambda paths: paths.loss() / paths.network.s, 1 / horizon, onset)
+    return mean.at(horizon, most=problem.travel(horizon))
 
 
-def total_empty_time(course: Course, horizon: float) -> Estimate:
+def total_empty_time(problem: TransientProblem, horizon: float) -> Estimate:
     """Return the mean time at level 0 up to the horizon."""
-    onset = course.earliest.at(0.0)
-    mean = _Mean(course, lambda paths: paths.time_at(0.0) / paths.network.s, 1 / horizon, onset)
+    onset = problem.earliest.at(0.0)
+    mean = _Mean(problem, lambda paths: paths.time_at(0.0) / paths.network.s, 1 / horizon, onset)
     value, error = mean.at(horizon, most=horizon)
     return Estimate(min(value, horizon), error)

@@ -8,9 +8,16 @@ import numpy as np
 
 from fluidq._errors import SolverError
 from fluidq._types import Array
-from fluidq.analytic.distributions import Estimate, Inverted, Limit, Tails
-from fluidq.analytic.network._course import USUAL_TERMS, ByInversion, Course, CourseCurves, chances, shared_cost
+from fluidq.analytic.distributions import Estimate, Inverted, Limit, Tails, Values
 from fluidq.analytic.network._series import Steps
+from fluidq.analytic.network._transient import (
+    USUAL_TERMS,
+    ByInversion,
+    TransientCurves,
+    TransientProblem,
+    chances,
+    shared_cost,
+)
 from fluidq.analytic.network.graph import Layout, Network, Occupancy, Stop, Stops
 
 # The density jumps where it begins, and a series gives the middle of a jump. So it is read a little later: at this
@@ -50,56 +57,56 @@ def _followed(network: Network, law: Array) -> tuple[Occupancy, float]:
     return Occupancy(network, visits), float(trapped)
 
 
-def p_full_first(course: Course) -> Estimate:
+def p_full_first(problem: TransientProblem) -> Estimate:
     """Return the chance of reaching the top before level 0."""
-    buffer = course.buffer
-    if course.start in (0, buffer.top):
-        return Estimate(float(course.start > 0), 0.0)
-    outcome = outcome_of(Layout(buffer, course.source.node, Stops(below=0.0, above=buffer.top)), course.source.law)
+    buffer = problem.buffer
+    if problem.start in (0, buffer.top):
+        return Estimate(float(problem.start > 0), 0.0)
+    outcome = outcome_of(Layout(buffer, problem.source.node, Stops(below=0.0, above=buffer.top)), problem.source.law)
     if outcome.stalled:
         raise SolverError("the level reaches either end with a probability below 1e-280, past floating-point range")
     chance = min(float(outcome.occupancy.stopped(Stop.ABOVE)), 1.0)
     return Estimate(chance, buffer.accuracy * chance)
 
 
-class _Reached(CourseCurves):
+class _Reached(TransientCurves):
     """P(the end has been reached by the time t), whose transform is E exp(-s time) / s."""
 
-    def __init__(self, course: Course, side: Stop) -> None:
-        super().__init__(course)
+    def __init__(self, problem: TransientProblem, side: Stop) -> None:
+        super().__init__(problem)
         self.side = side
-        self.height = 0.0 if side is Stop.BELOW else course.buffer.top
+        self.height = 0.0 if side is Stop.BELOW else problem.buffer.top
         stops = Stops(below=0.0) if side is Stop.BELOW else Stops(above=self.height)
-        self.layout = Layout(course.buffer, course.source.node, stops)
-        self.onset = course.earliest.at(self.height)
+        self.layout = Layout(problem.buffer, problem.source.node, stops)
+        self.onset = problem.earliest.at(self.height)
 
     def transform(self, s: Array, points: Array) -> Array:
-        return (self.course.transform(self.layout, s, lambda paths: paths.stopped(self.side)) / s)[:, None]
+        return (self.problem.transform(self.layout, s, lambda paths: paths.stopped(self.side)) / s)[:, None]
 
     def onsets(self, points: Array) -> Array:
         return np.full(len(points), self.onset)
 
     def steps(self, points: Array, until: float) -> list[Steps]:
         if self.side is Stop.ABOVE:
-            return [self.course.straight.arrivals_at_top(until)]
-        return self.course.straight.first_passages(np.zeros(1), until, upwards=False)
+            return [self.problem.singular.arrivals_at_top(until)]
+        return self.problem.singular.first_passages(np.zeros(1), until, upwards=False)
 
     def missed(self, times: Array, points: Array) -> Array:
         last_before = np.full(len(times), np.nextafter(self.height, 0))
-        return self.course.straight.unfollowed(times, last_before, upwards=self.side is Stop.ABOVE)
+        return self.problem.singular.unfollowed(times, last_before, upwards=self.side is Stop.ABOVE)
 
 
-class _NotYet(CourseCurves):
+class _NotYet(TransientCurves):
     """The complement of that, whose transform is the discounted time until then."""
 
     def __init__(self, reached: _Reached, *, surely_ends: bool) -> None:
-        super().__init__(reached.course)
+        super().__init__(reached.problem)
         self._reached = reached
         self.may_decay = surely_ends
 
     def killed(self, s: Array) -> Array:
         """Return 1 - E exp(-s time)."""
-        return self.course.transform(self._reached.layout, s, Occupancy.killed)
+        return self.problem.transform(self._reached.layout, s, Occupancy.killed)
 
     def transform(self, s: Array, points: Array) -> Array:
         return (self.killed(s) / s)[:, None]
@@ -111,14 +118,14 @@ class _NotYet(CourseCurves):
         return self._reached.missed(times, points)
 
 
-class _Density(CourseCurves):
+class _Density(TransientCurves):
     """The density, whose transform is E exp(-s time) less that of the atoms."""
 
     may_decay = True
     is_derivative = True
 
     def __init__(self, reached: _Reached) -> None:
-        super().__init__(reached.course)
+        super().__init__(reached.problem)
         self._reached = reached
 
     def transform(self, s: Array, points: Array) -> Array:
@@ -134,28 +141,32 @@ class _Density(CourseCurves):
 class Passage(ByInversion):
     """The time until a path arrives at the floor or at the top, which may be never."""
 
-    def __init__(self, course: Course, side: Stop) -> None:
-        super().__init__(course)
-        self._accuracy = course.buffer.accuracy
-        self._reached = _Reached(course, side)
-        self._outcome = outcome_of(self._reached.layout, course.source.law)
+    def __init__(self, problem: TransientProblem, side: Stop) -> None:
+        super().__init__(problem)
+        self._accuracy = problem.buffer.accuracy
+        self._reached = _Reached(problem, side)
+        self._outcome = outcome_of(self._reached.layout, problem.source.law)
         never = min(self._outcome.never, 1.0)
         if never > 0:
             ever = min(float(self._outcome.occupancy.stopped(side)), 1.0)
             self.at_infinity = Limit(cdf=ever, sf=never, error=self._accuracy * min(ever, never))
         self.scale = self._first_time()
-        self.cost = shared_cost(USUAL_TERMS * course.seconds)
+        self.cost = shared_cost(USUAL_TERMS * problem.seconds)
 
         self._not_yet = _NotYet(self._reached, surely_ends=self._mean.value < math.inf)
-        self._by_then = course.inverse(self._reached, self.scale)
-        self._later = course.inverse(self._not_yet, self.scale)
-        self._densities = course.inverse(_Density(self._reached), self.scale)
+        self._by_then = problem.inverse(self._reached, self.scale)
+        self._later = problem.inverse(self._not_yet, self.scale)
+        self._densities = problem.inverse(_Density(self._reached), self.scale)
 
     def _first_time(self) -> float:
-        """The earliest arrival or, if that is at once, a time at which the driver has begun to move."""
+        """The earliest arrival or, if that is at once, a time at which the driver, or the noise, has begun to tell."""
         if 0 < self._reached.onset < math.inf:
             return self._reached.onset
-        return min(1 / self._course.pace if self._course.pace else 1.0, self._mean.value)
+        problem = self._problem
+        times = [1 / problem.pace] if problem.pace else []
+        if problem.spread and (distance := abs(self._reached.height - problem.start)):
+            times.append(distance**2 / problem.spread)
+        return min(min(times, default=1.0), self._mean.value)
 
     @cached_property
     def _mean(self) -> Estimate:
@@ -181,5 +192,9 @@ class Passage(ByInversion):
         effort = self.effort._replace(last_resort=0)  # at a jump of the density, no length would do
         return self._densities.at(times, np.zeros(len(x)), effort).value
 
+    def _laplace(self, s: Array) -> Values:
+        value = self._reached.transform(s, np.zeros(1))[:, 0] * s
+        return Values(value, self._accuracy * value)
+
     def _moment(self, order: int) -> Estimate:
-        return Inverted(self._not_yet.killed, self._mean, self._course.seconds).moment_estimate(order)
+        return Inverted(self._not_yet.killed, self._mean, self._problem.seconds).moment_estimate(order)

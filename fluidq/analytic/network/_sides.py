@@ -12,94 +12,94 @@ import numpy as np
 
 from fluidq._types import Array
 from fluidq.analytic.distributions import Tails
-from fluidq.analytic.network._course import Course, CourseCurves, chances
+from fluidq.analytic.network._atoms import SingularPart
 from fluidq.analytic.network._fourier import Effort, Inverse
 from fluidq.analytic.network._series import Steps, joined
-from fluidq.analytic.network._straight import StraightPaths
+from fluidq.analytic.network._transient import TransientCurves, TransientProblem, chances
 from fluidq.analytic.network.graph import Layout, Network, Node, Occupancy, Stops
 
 _SMALL = 1e-2  # a larger chance that is short of digits is so for another reason
 
 
-class _Side(CourseCurves):
+class _Side(TransientCurves):
     """P(level > x) or, not `above`, P(level <= x)."""
 
-    def __init__(self, course: Course, *, above: bool) -> None:
-        super().__init__(course)
+    def __init__(self, problem: TransientProblem, *, above: bool) -> None:
+        super().__init__(problem)
         self._above = above
-        self._layout = course.layout
-        self._straight = course.straight
-        self.may_decay = not (above or course.buffer.drains)  # only if the level leaves for good
+        self._layout = problem.layout
+        self._singular = problem.singular
+        self.may_decay = not (above or problem.buffer.drains)  # only if the level leaves for good
 
     def transform(self, s: Array, points: Array) -> Array:
-        return self.course.transform(self._layout, s, lambda paths: self._time_there(paths, points))
+        return self.problem.transform(self._layout, s, lambda paths: self._time_there(paths, points))
 
     def _time_there(self, paths: Occupancy, points: Array) -> Array:
         split = paths.split(points)
         return (split.above if self._above else split.below)[..., 0]
 
     def onsets(self, points: Array) -> Array:
-        return self.course.earliest.past(points, upwards=self._above)
+        return self.problem.earliest.past(points, upwards=self._above)
 
     def steps(self, points: Array, until: float) -> list[Steps]:
-        return self._steps_of(self._straight, points, until)
+        return self._steps_of(self._singular, points, until)
 
-    def _steps_of(self, straight: StraightPaths, points: Array, until: float) -> list[Steps]:
-        crossings = straight.crossings(points, until)
+    def _steps_of(self, singular: SingularPart, points: Array, until: float) -> list[Steps]:
+        crossings = singular.crossings(points, until)
         return crossings if self._above else [steps.negated for steps in crossings]
 
     def missed(self, times: Array, points: Array) -> Array:
-        return self.course.straight.unfollowed(times, points)
+        return self.problem.singular.unfollowed(times, points)
 
     def exposure(self, points: Array) -> Array:
         crossed_by_cycles = np.zeros(len(points), dtype=bool)
-        for low, high in self.course.ripples.loops:
+        for low, high in self.problem.modes.loops:
             crossed_by_cycles |= (low <= points) & (points <= high)
-        return np.where(crossed_by_cycles, math.inf, self.course.pace)
+        return np.where(crossed_by_cycles, math.inf, self.problem.pace)
 
 
 class _BeforeHome(_Side):
     """The same, for the paths that have not yet come to a node on the other side."""
 
-    def __init__(self, course: Course, home: Node, *, above: bool) -> None:
-        super().__init__(course, above=above)
+    def __init__(self, problem: TransientProblem, home: Node, *, above: bool) -> None:
+        super().__init__(problem, above=above)
         self._home = home
-        self._layout = Layout(course.buffer, course.source.node, Stops(home=home))
-        self._straight = StraightPaths(self._layout, course.source)
-        self.may_decay = course.buffer.drains or not above
+        self._layout = Layout(problem.buffer, problem.source.node, Stops(home=home))
+        self._singular = SingularPart(self._layout, problem.source)
+        self.may_decay = problem.buffer.drains or not above
 
 
 class _AfterHome(_BeforeHome):
     """The same, for the paths that have."""
 
-    def __init__(self, course: Course, home: Node, *, above: bool) -> None:
-        super().__init__(course, home, above=above)
+    def __init__(self, problem: TransientProblem, home: Node, *, above: bool) -> None:
+        super().__init__(problem, home, above=above)
         self.may_decay = False
 
     def _time_there(self, paths: Occupancy, points: Array) -> Array:
-        network = Network(self.course.layout, paths.network.s)
+        network = Network(self.problem.layout, paths.network.s)
         visits = network.chain().visits_from({self._home: paths.arrivals(self._home)})
         return super()._time_there(Occupancy(network, visits), points)
 
     def steps(self, points: Array, until: float) -> list[Steps]:
-        of_all = self._steps_of(self.course.straight, points, until)
+        of_all = self._steps_of(self.problem.singular, points, until)
         before = super().steps(points, until)
         return [joined([whole, part.negated]) for whole, part in zip(of_all, before, strict=True)]
 
 
-class Sides:
+class TransientTails:
     """Both tails of the level, at the horizon or at other times."""
 
-    def __init__(self, course: Course, horizon: float) -> None:
-        self._course = course
+    def __init__(self, problem: TransientProblem, horizon: float) -> None:
+        self._problem = problem
         self._horizon = horizon
-        self._above = course.inverse(_Side(course, above=True), horizon)
-        self._below = course.inverse(_Side(course, above=False), horizon)
+        self._above = problem.inverse(_Side(problem, above=True), horizon)
+        self._below = problem.inverse(_Side(problem, above=False), horizon)
 
     def at(self, times: Array, levels: Array, effort: Effort) -> Tails:
         """Return the tails for pairs of a time and a level. The one that starts at 0 may stay so, and comes first."""
         tails = Tails(*np.zeros((3, len(levels))))
-        over = levels >= self._course.start
+        over = levels >= self._problem.start
         found = chances(self._above, self._below, times[over], levels[over], effort)
         tails.sf[over], tails.cdf[over], tails.error[over] = found.event, found.complement, found.error
         found = chances(self._below, self._above, times[~over], levels[~over], effort)
@@ -112,7 +112,7 @@ class Sides:
         tails = self.at(times, levels, effort)
         for small, large, above in ((tails.sf, tails.cdf, True), (tails.cdf, tails.sf, False)):
             doubtful = (small < _SMALL) & (tails.error > effort.relative * np.abs(small))
-            if not doubtful.any() or self._home == self._course.source.node:
+            if not doubtful.any() or self._home == self._problem.source.node:
                 continue
             chosen = np.flatnonzero(doubtful & ((levels >= self._home.height) == above))
             before, after = (part.at(times[chosen], levels[chosen], effort) for part in self._parts[above])
@@ -125,16 +125,16 @@ class Sides:
     @cached_property
     def _home(self) -> Node:
         """The node with the most visits over the horizon."""
-        network = Network(self._course.layout, np.array(1 / self._horizon))
-        visits = Occupancy.from_start(network, self._course.source.law).visits
+        network = Network(self._problem.layout, np.array(1 / self._horizon))
+        visits = Occupancy.from_start(network, self._problem.source.law).visits
         return max(visits, key=lambda node: visits[node].sum())
 
     @cached_property
     def _parts(self) -> dict[bool, list[Inverse]]:
         """The parts before and after the first time at home, of the chance above a level and of that below it."""
-        course = self._course
+        problem = self._problem
         return {
-            above: [course.inverse(part(course, self._home, above=above), self._horizon) for part in _PARTS]
+            above: [problem.inverse(part(problem, self._home, above=above), self._horizon) for part in _PARTS]
             for above in (True, False)
         }
 

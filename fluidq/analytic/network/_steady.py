@@ -1,4 +1,4 @@
-"""The steady state of a buffer that reacts to its level: the stationary visits of the network at s = 0."""
+"""The steady state with regimes, rules at the ends, jumps or noise: the stationary visits of the network at s = 0."""
 
 import math
 from functools import cached_property
@@ -13,7 +13,7 @@ FLOOR = Node(height=0.0, regime=0)
 _ROWS_AT_A_TIME = 2**18  # points x states
 
 
-class Steady:
+class StationaryOccupancy:
     """The long run. In `occupancy`, visits are rates per unit time, and times are shares."""
 
     def __init__(self, layout: Layout) -> None:
@@ -29,7 +29,7 @@ class Steady:
 
     def regime_shares_by_state(self) -> Array:
         """Return the share of time in each regime, a row each, and each state."""
-        return self._in_each_regime(values=np.eye(self.buffer.size))
+        return self._in_each_regime(values=np.eye(self.buffer.size, len(self.buffer.names)))
 
     def _in_each_regime(self, values: Array | None) -> Array:
         """Return a row for each regime: its time, or its amounts if `values` has those per unit time, a row a state."""
@@ -41,30 +41,36 @@ class Steady:
             amounts[edge.regime] += self.occupancy.inside(edge, values)
         return amounts
 
-    def unused(self) -> float:
-        """Return the rate at which the level would fall on below 0."""
-        return float(self.occupancy.held(FLOOR) @ np.maximum(-self.buffer.bands[0].rates, 0))
+    def p_shortfall(self) -> float:
+        """Return the share of time at level 0 in a state that would fall on."""
+        return float(self.occupancy.held(FLOOR)[self.buffer.bands[0].rates < 0].sum())
 
-    def offered(self) -> float:
-        """Return the mean input rate."""
-        total = sum(self.occupancy.held(node) @ self._inflow_at(node) for node in self.layout.ports)
+    @cached_property
+    def flows(self) -> Array:
+        """The mean rates of the input and of the demand, with the jumps."""
+        total = sum(self.occupancy.held(node) @ self._flows_at(node) for node in self.layout.ports)
         for edge in self.layout.edges:
-            inflow = self.buffer.bands[edge.regime].inflow
-            assert inflow is not None
-            total += self.occupancy.inside(edge, inflow[:, None]).item()
-        return float(total)
+            total = total + self.occupancy.inside(edge, self._flows_in(edge.regime))
+        return np.asarray(total)
 
-    def _inflow_at(self, node: Node) -> Array:
-        """A state that a threshold holds takes the mix of the two regimes in which its net rate is 0."""
-        below = self.buffer.bands[node.regime]
-        assert below.inflow is not None
+    def _flows_in(self, regime: int) -> Array:
+        flows = self.buffer.bands[regime].flows
+        assert flows is not None
+        return np.column_stack(flows)
+
+    def _flows_at(self, node: Node) -> Array:
+        """A state that a threshold holds takes the mix of the two regimes in which its net rate is 0.
+
+        If it is noisy on one side, it has the flows of the other.
+        """
         if node.height == self.buffer.top or node.height < self.buffer.highest_in(node.regime):
-            return below.inflow
-        above = self.buffer.bands[node.regime + 1]
-        assert above.inflow is not None
-        held = (below.rates > 0) & (above.rates <= 0)
-        share_above = np.divide(below.rates, below.rates - above.rates, out=np.zeros(len(held)), where=held)
-        return np.asarray((1 - share_above) * below.inflow + share_above * above.inflow)
+            return self._flows_in(node.regime)
+        below, above = self.buffer.bands[node.regime : node.regime + 2]
+        slides = (below.rates > 0) & (above.rates <= 0) & ~below.is_noisy & ~above.is_noisy
+        share_above = np.divide(below.rates, below.rates - above.rates, out=1.0 * below.is_noisy, where=slides)[:, None]
+        return np.asarray(
+            (1 - share_above) * self._flows_in(node.regime) + share_above * self._flows_in(node.regime + 1)
+        )
 
     def switch_rate(self) -> float:
         """Return the rate of arriving where a regime with `until` begins, and of rising over a plain threshold."""
@@ -81,7 +87,7 @@ class Steady:
 class Level(Distribution, Joint):
     """The level at a random time, with atoms at the ends and at the thresholds that hold it."""
 
-    def __init__(self, steady: Steady) -> None:
+    def __init__(self, steady: StationaryOccupancy) -> None:
         super().__init__()
         self._steady = steady
         self._occupancy = steady.occupancy
@@ -89,7 +95,8 @@ class Level(Distribution, Joint):
         entered = [edge.high for edge, entries in self._occupancy.entries.items() if entries.any()]
         visited = [node.height for node, visits in self._occupancy.visits.items() if visits.any()]
         self.top = steady.buffer.top if steady.buffer.is_cut else max(entered + visited)
-        self.scale = min((float(tower.step) for tower in self._occupancy.network.towers.values()), default=1.0)
+        self.scale = min((float(slabs.step) for slabs in self._occupancy.network.slabs.values()), default=1.0)
+        self.marks = steady.layout.heights
         self.cost = 1e-6 + 2e-9 * steady.buffer.size**2
         self._chunk = 1 + _ROWS_AT_A_TIME // steady.buffer.size
 
@@ -133,7 +140,7 @@ class RegimeCount(Distribution, Joint):
 
     whole = True
 
-    def __init__(self, steady: Steady) -> None:
+    def __init__(self, steady: StationaryOccupancy) -> None:
         super().__init__()
         self._steady = steady
         shares = steady.regime_shares()

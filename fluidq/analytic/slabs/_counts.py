@@ -9,8 +9,8 @@ from fluidq._types import Array
 from fluidq.analytic._exponential import Sandwich
 from fluidq.analytic.distributions import Distribution, Estimate, Inverted, InvertedCount
 from fluidq.analytic.drivers import Chain, UnitChain
-from fluidq.analytic.slabs._slab import returned, slab_of
-from fluidq.analytic.slabs._steady import Steady
+from fluidq.analytic.slabs._return import returned, slab_of
+from fluidq.analytic.slabs._steady import SteadyState
 
 Transform = Callable[[Array], Array]
 
@@ -43,7 +43,7 @@ class ByPeaks:
 class PeakCount(InvertedCount):
     """The number of peaks: by W(n) where the buffer is infinite and n small, else by its generating function."""
 
-    def __init__(self, steady: Steady) -> None:
+    def __init__(self, steady: SteadyState) -> None:
         unit = steady.chain.unit
         self._steady = steady
         self._accuracy = steady.chain.accuracy
@@ -86,7 +86,7 @@ class PeakCount(InvertedCount):
         return masses
 
 
-def busy_period(steady: Steady) -> Distribution:
+def busy_period(steady: SteadyState) -> Distribution:
     """Return the length of a busy period: its exact mean, and its transform from slabs with T - sI in place of T."""
     chain = steady.chain
     mean = steady.p_busy / steady.starts.sum()
@@ -94,7 +94,7 @@ def busy_period(steady: Steady) -> Distribution:
     return Inverted(killed, Estimate(mean, chain.accuracy * mean), cost=_COMPLEX_COST * chain.unit.cost())
 
 
-def _killed_in_a_period(steady: Steady, chains_at: Callable[[Array], UnitChain]) -> Transform:
+def _killed_in_a_period(steady: SteadyState, chains_at: Callable[[Array], UnitChain]) -> Transform:
     """The chance that a busy period is cut short, in the chain that belongs to each s."""
 
     def killed(s: Array) -> Array:

@@ -11,15 +11,15 @@ from fluidq.analytic._exponential import absorbing, doublings, integral, squares
 from fluidq.analytic.distributions import Constant, Distribution, Estimate, Inverted, PhaseType
 from fluidq.analytic.drivers import Chain
 from fluidq.analytic.slabs._counts import in_stacks
-from fluidq.analytic.slabs._ladder import Ladder
 from fluidq.analytic.slabs._level import Accepted, level_of
-from fluidq.analytic.slabs._steady import Steady, Still
+from fluidq.analytic.slabs._sequence import DoublingSequence
+from fluidq.analytic.slabs._steady import SteadyState, Still
 
 _MOST_PHASES = 600  # of a phase-type delay; with more, inverting the transform is quicker
 _SECONDS = (5e-5, 0, 6e-7, 1e-8)  # for one value of the transform, as a polynomial in the number of states
 
 
-def delay(steady: Steady | Still, level: Distribution, *, inflow: Array, outflow: Array) -> Distribution:
+def delay(steady: SteadyState | Still, level: Distribution, *, inflow: Array, outflow: Array) -> Distribution:
     """Return the delay: a weighted level if the output is constant, else phase-type or by its transform."""
     chain = steady.chain
     if isinstance(steady, Still) and steady.level == 0:
@@ -32,7 +32,7 @@ def delay(steady: Steady | Still, level: Distribution, *, inflow: Array, outflow
     inside = 0.0 if isinstance(steady, Still) else steady.mean_inside(inflow)
     waiting = float(inside + steady.full @ accepted.at_top)
     total = waiting + float(steady.empty @ inflow)
-    if isinstance(steady, Steady) and steady.endless and len(busy) * len(chain.up) <= _MOST_PHASES:
+    if isinstance(steady, SteadyState) and steady.endless and len(busy) * len(chain.up) <= _MOST_PHASES:
         return _phase_type(steady, inflow / total, outflow)
     clearing = _Clearing(steady, Accepted(below=inflow / total, at_top=accepted.at_top / total), outflow)
     mean = level.mean() / total  # Little's law
@@ -49,7 +49,7 @@ def _busy_states(chain: Chain) -> Array:
     return np.concatenate([chain.moving, chain.flat])
 
 
-def _phase_type(steady: Steady, accepted: Array, outflow: Array) -> PhaseType:
+def _phase_type(steady: SteadyState, accepted: Array, outflow: Array) -> PhaseType:
     """The level's reversal runs down with the output, beside the driver. A phase is a pair of their states."""
     chain = steady.chain
     busy = _busy_states(chain)
@@ -69,7 +69,7 @@ class _Clearing:
     `accepted` is scaled so that its mean is 1.
     """
 
-    def __init__(self, steady: Steady | Still, accepted: Accepted, outflow: Array) -> None:
+    def __init__(self, steady: SteadyState | Still, accepted: Accepted, outflow: Array) -> None:
         self.steady = steady
         self.chain = steady.chain
         self.below_top = accepted.below
@@ -99,7 +99,7 @@ class _Clearing:
         generator, entry = self._by_volume(s)
         fastest = np.abs(generator).sum(-1).max() / 2
         total = np.zeros(len(s), dtype=complex)
-        if isinstance(self.steady, Steady):
+        if isinstance(self.steady, SteadyState):
             total += self._killed_below_top(self.steady, generator, entry, fastest)
         if self.chain.buffer < math.inf:
             steps = doublings(fastest, self.chain.buffer)
@@ -108,13 +108,13 @@ class _Clearing:
             total += (self.found_at_top @ entry * over_buffer[..., -1]).sum(-1)
         return total
 
-    def _killed_below_top(self, steady: Steady, generator: Array, entry: Array, fastest: float) -> Array:
+    def _killed_below_top(self, steady: SteadyState, generator: Array, entry: Array, fastest: float) -> Array:
         """Integrate the level's density against exp(generator x), whose last column is the chance of being stopped."""
-        ladder = Ladder(self.chain.unit, self.chain.buffer, also_fast=fastest)
-        small = generator * ladder.step
-        weights = self.chain.per_distance(np.diag(self.below_top)) @ entry * ladder.step
-        thin = ladder.thin.by_entry(integral(lambda term: ladder.slope @ term + term @ small, weights))
-        whole = ladder.shifted_amount(thin, squares(taylor(small)))
+        slabs = DoublingSequence(self.chain.unit, self.chain.buffer, also_fast=fastest)
+        small = generator * slabs.step
+        weights = self.chain.per_distance(np.diag(self.below_top)) @ entry * slabs.step
+        thin = slabs.thin.by_entry(integral(lambda term: slabs.slope @ term + term @ small, weights))
+        whole = slabs.shifted_amount(thin, squares(taylor(small)))
         return np.asarray(whole[..., -1] @ steady.entries)
 
     def _by_volume(self, s: Array) -> tuple[Array, Array]:

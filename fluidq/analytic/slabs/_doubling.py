@@ -8,23 +8,24 @@ from fluidq._chains import block
 from fluidq._errors import SolverError
 from fluidq._types import Array
 from fluidq.analytic._answers import ChainAnswers, mean_rate
-from fluidq.analytic.distributions import DiscretePhaseType, Distribution, Estimate, PhaseType
+from fluidq.analytic.distributions import Distribution, Estimate, PhaseType
 from fluidq.analytic.slabs._counts import PeakCount, busy_period
 from fluidq.analytic.slabs._delay import delay
 from fluidq.analytic.slabs._heights import Peak, Valley
 from fluidq.analytic.slabs._level import level_of
-from fluidq.analytic.slabs._steady import Steady, Still, steady_state
+from fluidq.analytic.slabs._stays import Stays
+from fluidq.analytic.slabs._steady import SteadyState, Still, steady_state
 
 
 class Doubling(ChainAnswers):
-    """The measures of a finite Markov fluid queue. Equation numbers are those of the chapter on congestion and loss."""
+    """The measures of a finite Markov fluid queue."""
 
     @cached_property
-    def _steady(self) -> Steady | Still:
+    def _steady(self) -> SteadyState | Still:
         return steady_state(self.chain)
 
     @property
-    def moving(self) -> Steady:
+    def moving(self) -> SteadyState:
         """The steady state, for measures of busy periods."""
         if isinstance(self._steady, Still):
             raise SolverError("the level rises or falls with a probability below 1e-280, past floating-point range")
@@ -34,14 +35,14 @@ class Doubling(ChainAnswers):
         return Estimate(float(value), float(self.chain.accuracy * value))
 
     @property
-    def _shares(self) -> Array:
+    def shares(self) -> Array:
         return self.chain.shares if self.chain.plain else self._steady.shares
 
     @property
     def drift(self) -> Estimate:
         if self.chain.plain:
             return super().drift
-        return mean_rate(self._shares, self.chain.rates, self.chain.accuracy)
+        return mean_rate(self.shares, self.chain.rates, self.chain.accuracy)
 
     @property
     def p_empty(self) -> Estimate:
@@ -56,11 +57,12 @@ class Doubling(ChainAnswers):
         return self._number(float(self._steady.full @ np.maximum(self.chain.rates, 0)))
 
     @property
-    def loss_fraction(self) -> Estimate:
-        assert self.chain.flows is not None
-        inflow, _ = self.chain.flows
-        offered = self._shares @ inflow
-        return self._number(min(self.loss_rate.value / offered, 1.0))
+    def shortfall_rate(self) -> Estimate:
+        return self._number(float(self._steady.empty @ np.maximum(-self.chain.rates, 0)))
+
+    @property
+    def p_shortfall(self) -> Estimate:
+        return self._number(min(self._steady.empty[self.chain.rates < 0].sum(), 1.0))
 
     @cached_property
     def level(self) -> Distribution:
@@ -99,38 +101,30 @@ class Doubling(ChainAnswers):
 
     @cached_property
     def loss_periods(self) -> Distribution:
-        """(3.28)"""
-        leaves = self.moving.chain.at_top.leaves
-        alpha, again, ends = self._stays_at_top(leaves)
-        return DiscretePhaseType(alpha, again, ends, atom=self._no_stay, accuracy=self.chain.accuracy)
+        return self._stays_at_top.count(is_leaving=self._rates_at_top < 0)
 
     @cached_property
-    def loss_volume(self) -> PhaseType:
-        """(3.33)"""
-        unit = self.moving.chain.unit
-        alpha, again, ends = self._stays_at_top(unit.peaks)
-        return PhaseType(alpha, unit.rising.off + again, ends, atom=self._no_stay, accuracy=self.chain.accuracy)
+    def loss_volume(self) -> Distribution:
+        return self._stays_at_top.amount(speeds=self._rates_at_top)
 
     @cached_property
-    def loss_time(self) -> PhaseType:
-        """(3.34), with the states in the one order (rising, flat)."""
-        chain = self.chain
-        alpha, again, ends = self._stays_at_top(block(chain.off, chain.full, chain.down))
-        staying = block(chain.off, chain.full, chain.full)
-        return PhaseType(alpha, staying + again, ends, atom=self._no_stay, accuracy=chain.accuracy)
-
-    def _stays_at_top(self, falls: Array) -> tuple[Array, Array, Array]:
-        """Join the stays of a busy period at the top, for a chain there that `falls` from it into each falling state.
-
-        Returns the law of the first phase, the falls that come back to the top, and those that end the busy period.
-        """
-        slab = self.moving.ladder.top
-        flat_states = len(falls) - len(self.chain.up)  # no stay begins in one
-        alpha = np.pad(self.moving.start @ slab.climbs, (0, flat_states))
-        again = np.pad(falls @ slab.rebounds, ((0, 0), (0, flat_states)))
-        return alpha, again, falls @ slab.descends.sum(1)
+    def loss_time(self) -> Distribution:
+        return self._stays_at_top.amount(speeds=1.0 * (self._rates_at_top >= 0))
 
     @property
-    def _no_stay(self) -> float:
-        """The chance that a busy period never reaches the top."""
-        return float(self.moving.start @ self.moving.ladder.top.returns.sum(1))
+    def _rates_at_top(self) -> Array:
+        return self.chain.rates[np.concatenate([self.chain.full, self.chain.down])]
+
+    @cached_property
+    def _stays_at_top(self) -> Stays:
+        """The states are in the order rising, flat, falling. A falling one rebounds, or ends the busy period."""
+        chain, start, slab = self.chain, self.moving.start, self.moving.slabs.top
+        states = np.concatenate([chain.full, chain.down])
+        not_rising = (0, len(states) - len(chain.up))
+        return Stays(
+            first=np.pad(start @ slab.climbs, not_rising),
+            none=float(start @ slab.returns.sum(1)),
+            moves=np.vstack([block(chain.off, chain.full, states), np.pad(slab.rebounds, ((0, 0), not_rising))]),
+            ends=np.pad(slab.descends.sum(1), (len(chain.full), 0)),
+            accuracy=chain.accuracy,
+        )

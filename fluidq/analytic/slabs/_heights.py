@@ -9,8 +9,9 @@ from fluidq._types import Array
 from fluidq.analytic._exponential import REACH, Sandwich, doublings, evolve, survival
 from fluidq.analytic.distributions import Distribution, Tails
 from fluidq.analytic.drivers import UnitChain
-from fluidq.analytic.slabs._slab import Slab, return_phase, slab_of
-from fluidq.analytic.slabs._steady import Steady
+from fluidq.analytic.slabs._return import return_phase, slab_of
+from fluidq.analytic.slabs._slab import Slab
+from fluidq.analytic.slabs._steady import SteadyState
 
 _CHUNK_ENTRIES = 2**16  # in one stack of slabs, which keeps the work in the cache
 _SCALE = 8  # thin slabs; a tail has begun to fall by then
@@ -24,7 +25,7 @@ class _OfHeights(Distribution):
 
     mean_points = 300
 
-    def __init__(self, steady: Steady) -> None:
+    def __init__(self, steady: SteadyState) -> None:
         super().__init__()
         self._start = steady.start
         self._unit = steady.chain.unit
@@ -40,15 +41,15 @@ class _OfHeights(Distribution):
 class Peak(_OfHeights):
     """The highest level of a busy period: P(peak > x) = pi+ M(x) 1."""
 
-    def __init__(self, steady: Steady) -> None:
+    def __init__(self, steady: SteadyState) -> None:
         super().__init__(steady)
         self._steady = steady
 
     def _slabs(self, x: Array) -> Slab:
         """No slab need be higher than the one that is never climbed."""
-        ladder = self._steady.ladder
-        ladder.reach(x.max())
-        return slab_of(self._unit, np.minimum(x, ladder.height))
+        slabs = self._steady.slabs
+        slabs.reach(x.max())
+        return slab_of(self._unit, np.minimum(x, slabs.height))
 
     def _tails(self, x: Array) -> Tails:
         slabs = self._slabs(x)
@@ -65,7 +66,7 @@ class Peak(_OfHeights):
 class Valley(_OfHeights):
     """The lowest valley: the path rises to z without a turn, has a valley above z, and falls to 0 without a turn."""
 
-    def __init__(self, steady: Steady) -> None:
+    def __init__(self, steady: SteadyState) -> None:
         super().__init__(steady)
         self.cost *= _VALLEY_COST_WITH_TOP if self.top < math.inf else _VALLEY_COST_WITHOUT
 

@@ -1,4 +1,9 @@
-"""The steady state of a finite Markov fluid queue: the rates at which its floor and top are reached, and its masses."""
+"""The steady state of a finite Markov fluid queue: the rates at which its floor and top are reached, and its masses.
+
+The phase that starts a busy period is a Markov chain with the matrix Gamma W, where W (falling x rising) gives the
+phase that ends an idle period. Its stationary law gives the mean time in each place over one cycle, and so, by the
+renewal-reward theorem, each share of time.
+"""
 
 import math
 from functools import cached_property
@@ -10,8 +15,8 @@ from fluidq._chains import block, off_diagonal, stationary
 from fluidq._types import Array
 from fluidq.analytic.drivers import Chain
 from fluidq.analytic.slabs._first_return import first_return
-from fluidq.analytic.slabs._ladder import Ladder
-from fluidq.analytic.slabs._slab import RARE_DESCENT, returned, slab_of
+from fluidq.analytic.slabs._return import RARE_DESCENT, returned, slab_of
+from fluidq.analytic.slabs._sequence import DoublingSequence, Profile
 
 
 class _BusyPeriod(NamedTuple):
@@ -22,7 +27,7 @@ class _BusyPeriod(NamedTuple):
     weight: float = 1.0
 
 
-class Steady:
+class SteadyState:
     """A queue whose level moves.
 
     `first_return` is Gamma, or Psi, and `start` the law of the phase that starts a busy period. `starts` and
@@ -52,18 +57,18 @@ class Steady:
             amounts /= cycle
 
     @cached_property
-    def ladder(self) -> Ladder:
+    def slabs(self) -> DoublingSequence:
         """The slabs of the buffer."""
-        return Ladder(self.chain.unit, self.chain.buffer)
+        return DoublingSequence(self.chain.unit, self.chain.buffer)
 
     def _busy_period(self) -> _BusyPeriod:
-        slab = self.ladder.top
+        slab = self.slabs.top
         if self.endless:
             return _BusyPeriod(slab.returns, arrivals=np.zeros_like(slab.climbs))
         weight = 1.0
         if slab.descends.max() < RARE_DESCENT:  # the arrivals would overflow: count a small share of a period
             slab = slab_of(self.chain.unit, self.chain.buffer, for_return=True)
-            weight = self.ladder.top.descends.max() / slab.descends.max()
+            weight = self.slabs.top.descends.max() / slab.descends.max()
         back = returned(self.chain.unit, slab)
         return _BusyPeriod(back.phase, arrivals=back.arrivals, weight=weight)
 
@@ -89,7 +94,7 @@ class Steady:
 
     def inside(self, weights: Array) -> Array:
         """Return the integral of the weighted density of crossings over all the levels between the ends."""
-        return np.asarray(self.entries @ self.ladder.amounts(weights)[-1])
+        return np.asarray(self.entries @ Profile(self.slabs, weights).whole())
 
     def mean_inside(self, values: Array) -> float:
         """Return the mean of a function of the state that counts only while the level is between its ends."""
@@ -124,8 +129,8 @@ class Steady:
         return np.asarray(weights[:ups] + self.first_return @ weights[ups:])
 
 
-class Draining(Steady):
-    """An infinite buffer with one generator. The driver's law then tells how much it climbs, so it needs no ladder."""
+class Draining(SteadyState):
+    """An infinite buffer with one generator. The driver's law then tells how much it climbs, and Psi is enough."""
 
     def _busy_period(self) -> _BusyPeriod:
         ups = len(self.chain.up)
@@ -159,8 +164,8 @@ class Still:
         self.level = chain.buffer if stays_full else 0.0
 
 
-def steady_state(chain: Chain) -> Steady | Still:
+def steady_state(chain: Chain) -> SteadyState | Still:
     """Return the steady state of a stable chain."""
     if not chain.moves:
         return Still(chain)
-    return Draining(chain) if chain.plain and chain.buffer == math.inf else Steady(chain)
+    return Draining(chain) if chain.plain and chain.buffer == math.inf else SteadyState(chain)

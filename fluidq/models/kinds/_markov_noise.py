@@ -28,6 +28,11 @@ def check_noise(
     """Refuse noise in a buffer with no room, and a rule at an end that moves a noisy state."""
     if top == 0:
         raise ModelError("buffer: is 0, so noise would lose an infinite volume; raise it, or remove 'variances'")
+    if len(settings) > 1 and settings[1].above == 0 and settings[0].variances[settings[1].variances == 0].any():
+        raise ModelError(
+            "variances: a state is noisy only below regimes[0], which begins at 0 and so leaves no room for noise; "
+            "raise its 'above', or remove that variance"
+        )
     for key, matrix, height in (("on_empty", on_empty, 0.0), ("on_full", on_full, top)):
         if matrix is not None and (moved := noisy_at(height, settings, top) & (matrix.diagonal() < 1)).any():
             raise ModelError(

@@ -8,7 +8,7 @@ from scipy import integrate, special
 
 import fluidq
 from fluidq.analytic import unit_rate_transient
-from fluidq.analytic.network import _course, _fourier, _sides
+from fluidq.analytic.network import _fourier, _sides, _transient
 from tests.helpers import LOPSIDED, assert_close, example, exponential, two_states
 
 STARTED = LOPSIDED.replace(start={"level": 0.5}, horizon=2.3)
@@ -87,7 +87,7 @@ def test_next_to_a_kink_the_error_is_honest():
 
 def test_a_rise_too_steep_to_resolve_shows_in_the_error(monkeypatch):
     """Two states of nearly one rate empty the buffer between the times 1 - 1e-8 and 1, mostly well inside that."""
-    monkeypatch.setattr(_course, "_SECONDS_FOR_A_SERIES", 0.1)
+    monkeypatch.setattr(_transient, "_SECONDS_FOR_A_SERIES", 0.1)
     generator = [[0, 9, 0], [9, 0, 0], [1, 0, 0]]
     model = fluidq.MarkovFluid(generator=generator, rates=[-1, -1 - 1e-8, -3], start={"level": 1, "state": 0})
     tails = fluidq.solve(model).time_to_empty.tails_at(1 + 1e-8)
@@ -268,13 +268,13 @@ def test_a_tail_that_was_large_on_the_way_keeps_its_digits(buffer):
 def test_the_parts_before_and_after_home_add_up():
     pump = {"above": 2, "until": 0.5, "rates": [-1, -0.4]}
     model = two_states(buffer=6, regimes=[pump], start={"level": 5.5}, horizon=14.3)
-    course = fluidq.solve(model).final_level._course
+    problem = fluidq.solve(model).final_level._problem
     levels = np.array([1.2, 1.9])
     times = np.full(2, 14.3)
-    sides = _sides.Sides(course, 14.3)
-    before, after = (part.at(times, levels, course.effort).value for part in sides._parts[True])
+    sides = _sides.TransientTails(problem, 14.3)
+    before, after = (part.at(times, levels, problem.effort).value for part in sides._parts[True])
     assert sides._home.height < 1 and min(before.min(), after.min()) > 0
-    assert_close(before + after, sides.at(times, levels, course.effort).sf, 1e-6)
+    assert_close(before + after, sides.at(times, levels, problem.effort).sf, 1e-6)
 
 
 def test_a_quantile_in_an_atom_is_its_place():

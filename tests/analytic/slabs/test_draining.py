@@ -1,4 +1,4 @@
-"""An infinite buffer's quick route, by Psi alone, against the ladder of true slabs."""
+"""An infinite buffer's quick route, by Psi alone, against the doubling sequence of true slabs."""
 
 import math
 
@@ -7,7 +7,7 @@ from hypothesis import assume, given
 
 from fluidq.analytic.drivers import expand
 from fluidq.analytic.slabs._level import level_of
-from fluidq.analytic.slabs._steady import Draining, Steady
+from fluidq.analytic.slabs._steady import Draining, SteadyState
 from fluidq.compare import strategies
 from tests.helpers import assert_close
 
@@ -16,7 +16,7 @@ from tests.helpers import assert_close
 def test_both_routes_agree(model):
     chain = expand(model)
     assume(chain.plain and chain.moves)
-    quick, careful = Draining(chain), Steady(chain)
+    quick, careful = Draining(chain), SteadyState(chain)
     assert_close(quick.first_return, careful.first_return, 1e-12, 1e-15)
     assert_close([*quick.empty, *quick.starts], [*careful.empty, *careful.starts], chain.accuracy)
     x = level_of(careful).mean() * np.array([0, 0.1, 1, 20])

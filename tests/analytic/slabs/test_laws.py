@@ -60,7 +60,7 @@ def test_units_change_nothing(model, time, volume):
     scaled = model.replace(
         generator=model.generator / time, rates=model.rates * volume / time, buffer=model.buffer * volume
     )
-    units = {"time": time, "volume": volume, "volume / time": volume / time}
+    units = {"time": time, "volume": volume, "volume / time": volume / time, "1 / volume": 1 / volume}
     solution = fluidq.solve(model)
     scales = {name: units.get(measure.unit, 1) for name, measure in fluidq.measures.MEASURES.items()}
     assert_same(solution, fluidq.solve(scaled), solution.measures, scales)

@@ -54,5 +54,4 @@ class Earliest:
         return times
 
     def _top_speed(self, edge: Edge, *, upwards: bool) -> float:
-        rates = self._layout.buffer.bands[edge.regime].rates
-        return float(rates.max() if upwards else -rates.min())
+        return self._layout.buffer.bands[edge.regime].top_speed(upwards=upwards)

@@ -1,7 +1,11 @@
 """A sparse Markov chain of dense blocks, solved by eliminating a block at a time, without a subtraction.
 
-As in the method of Grassmann, Taksar and Heyman (1985), the chance of leaving a block is the sum of the ways out of it.
-A crossing between two wells thus keeps its digits however rare it is. Every array may be a stack, and complex.
+This is block GTH elimination. Censoring the node k turns the steps from a to b into P_ab + P_ak (I - P_kk)^-1 P_kb, and
+each pivot is the sum of the ways out of its state. A crossing between two metastable sets thus keeps its digits however
+rare it is. Every array may be a stack, and complex.
+
+W. K. Grassmann, M. I. Taksar and D. P. Heyman (1985), Regenerative analysis and steady state distributions for Markov
+chains, Operations Research 33, 1107-1116.
 """
 
 from collections.abc import Collection, Hashable, Mapping
@@ -9,14 +13,15 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from fluidq._chains import apply, sojourns, stationary
+from fluidq._chains import apply, row_sums, sojourns, stationary
 from fluidq._errors import SolverError
 from fluidq._types import Array
+from fluidq.analytic.slabs import checked_fundamental_matrix
 
 K = TypeVar("K", bound=Hashable)
 
 # A rarer way out counts as none, since the visits would overflow. Once one trap is found, a second is sought more
-# widely: the share of time in a well that is nearly as deep as the trap could not be neglected.
+# widely: the share of time in a metastable set that is nearly as hard to leave could not be neglected.
 _RAREST = 1e-280
 _RAREST_BESIDE_A_TRAP = 1e-260
 
@@ -31,30 +36,9 @@ def leading_to(links: Array, goal: Array) -> Array:
     return goal
 
 
-def row_sums(matrix: Array) -> Array:
-    """Return the sum of each row. On a stack of small matrices this is several times as fast as `sum`."""
-    return np.asarray(np.einsum("...i->...", matrix))
-
-
 def row_times(row: Array, matrix: Array) -> Array:
     """Return the product of a row vector and a matrix, or of stacks of them."""
     return np.asarray((row[..., None, :] @ matrix)[..., 0, :])
-
-
-def checked_sojourns(off: Array, exits: Array) -> Array:
-    """Like `sojourns`, for real exits that may be negative, which makes paths multiply: NaN where the sum diverges.
-
-    The series converges just if the inverse has positive row sums, as that makes the matrix an M-matrix.
-    """
-    times = sojourns(off, exits)
-    if not np.iscomplexobj(times):
-        times[~(times.sum(-1) > 0).all(-1)] = np.nan
-    return times
-
-
-def chance_of_leaving(staying: Array, ways_out: Array, killed: Array) -> Array:
-    """Return 1 - `staying` 1 for paths that multiply, where a large negative `killed` would cancel the ways out."""
-    return np.where(np.abs(killed) > 1, 1 - staying.sum(-1), ways_out + killed)
 
 
 class NodeChain(Generic[K]):
@@ -152,9 +136,9 @@ class NodeChain(Generic[K]):
         size = killed.shape[-1]
         loop = onward.pop(node) if node in onward else np.zeros((*killed.shape, size), killed.dtype)
         ways_out = sum((row_sums(matrix) for matrix in onward.values()), self.stopped[node])
-        if self._multiplying:
-            return checked_sojourns(loop, chance_of_leaving(loop, ways_out, killed))
         exits = ways_out + killed
+        if self._multiplying:  # a large negative `killed` would cancel the ways out
+            return checked_fundamental_matrix(loop, np.where(np.abs(killed) > 1, 1 - row_sums(loop), exits))
         if self._undiscounted:
             rarest = _RAREST_BESIDE_A_TRAP if self.trapped else _RAREST
             trapped = ~leading_to(loop > rarest, exits > rarest)

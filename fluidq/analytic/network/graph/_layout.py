@@ -55,11 +55,18 @@ class Stops(NamedTuple):
 
 
 class Ports(NamedTuple):
-    """How a node is left: the `rising` states enter `upper`, the `falling` ones `lower`, and the others are `held`."""
+    """How a node is left: the `rising` states enter `upper`, the `falling` ones `lower`, and the others are `held`.
+
+    The `noisy` states leave at rates per unit of local time, to both sides if they can. One that is noisy on one side
+    of a threshold, and is driven back at some speed from the other, is `sticky`: it stays for 1 / speed per unit.
+    """
 
     rising: Array
     falling: Array
     held: Array
+    noisy: Array
+    sticky: Array
+    speeds_back: Array
     upper: Edge | None
     lower: Edge | None
 
@@ -139,20 +146,35 @@ class Layout:
         return [end for end in ends if isinstance(end, Node)]
 
     def _ports_of(self, node: Node) -> Ports:
-        bands = self.buffer.bands
-        rates = bands[node.regime].rates
-        falling = (rates < 0) & (node.height > 0)
-        rising = (rates > 0) & (node.height < self.buffer.top)
+        buffer = self.buffer
+        is_threshold = buffer.highest_in(node.regime) == node.height < buffer.top
+        regime_above = node.regime + is_threshold
+        below, above = buffer.bands[node.regime], buffer.bands[regime_above]
+        goes_up = below.is_noisy | (below.rates > 0)
+        rising = goes_up & (above.is_noisy | (above.rates > 0))
+        falling = np.where(below.is_noisy, above.is_noisy | (above.rates < 0), below.rates < 0)
+        noisy = (below.is_noisy & falling) | (above.is_noisy & rising)
+        rising &= node.height < buffer.top
+        falling &= node.height > 0
+        if node.height == self.stops.beyond:  # a state that can rise does so at once
+            falling &= ~rising
+            noisy &= ~rising
+
         lower = upper = None
         if falling.any():
             marks = self._marks[node.regime]
             lower = Edge(marks[bisect.bisect_left(marks, node.height) - 1], node.height, node.regime)
-        regime_above = node.regime
-        if rising.any() and node.height == self.buffer.highest_in(node.regime):  # a plain threshold
-            regime_above += 1
-            rising &= bands[regime_above].rates > 0
         if rising.any():
             marks = self._marks[regime_above]
             upper = Edge(node.height, marks[bisect.bisect_right(marks, node.height)], regime_above)
-        held = ~(rising | falling)
-        return Ports(np.flatnonzero(rising), np.flatnonzero(falling), np.flatnonzero(held), upper, lower)
+        sticky = noisy & (below.is_noisy != above.is_noisy)
+        return Ports(
+            rising=rising.nonzero()[0],
+            falling=falling.nonzero()[0],
+            held=(~(rising | falling | noisy)).nonzero()[0],
+            noisy=noisy.nonzero()[0],
+            sticky=sticky.nonzero()[0],
+            speeds_back=np.where(below.is_noisy, -above.rates, below.rates)[sticky],
+            upper=upper,
+            lower=lower,
+        )

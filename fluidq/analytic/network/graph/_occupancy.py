@@ -11,7 +11,7 @@ from fluidq.analytic.distributions import shift_of
 from fluidq.analytic.network.graph._elimination import leading_to, row_times
 from fluidq.analytic.network.graph._layout import Edge, Node, Stop
 from fluidq.analytic.network.graph._network import Network
-from fluidq.analytic.network.graph._profile import Profile, Split
+from fluidq.analytic.slabs import Profile, Split
 
 
 class Occupancy:
@@ -46,17 +46,26 @@ class Occupancy:
 
     def held(self, node: Node) -> Array:
         """Return the time for which each state is held at a node."""
-        return np.asarray(self.visits[node] * self.network.hold_times[node])
+        return np.asarray(self.visits[node] * self.network.hold_times[node] * self._buffer.clock)
 
     def held_at(self, height: float) -> dict[Node, Array]:
         """Return `held` for each node at a height."""
         return {node: self.held(node) for node in self.visits if node.height == height}
 
     def loss(self) -> Array:
-        """Return the volume that is lost at the top."""
+        """Return the volume that is spilt at the top."""
+        return self._pushed(self._buffer.top, upwards=True)
+
+    def shortfall(self) -> Array:
+        """Return the volume that is unmet at level 0."""
+        return self._pushed(0.0, upwards=False)
+
+    def _pushed(self, height: float, *, upwards: bool) -> Array:
+        """The regulator of an end: what held states and phases would carry past it, and what reflects the noise."""
         total = np.zeros(self.network.s.shape)
-        for node, times in self.held_at(self._buffer.top).items():
-            total = total + times @ np.maximum(self._buffer.bands[node.regime].rates, 0)
+        for node, visits in self.visits.items():
+            if node.height == height:
+                total = total + (visits * self.network.pushes(node, upwards=upwards)).sum(-1)
         return total
 
     def time_at(self, height: float) -> Array:
@@ -70,27 +79,29 @@ class Occupancy:
 
     def _entries(self) -> dict[Edge, Array]:
         entries = {}
-        for edge, tower in self.network.towers.items():
-            entries[edge] = np.zeros((*tower.s.shape, len(tower.band.moving)), dtype=tower.s.dtype)
+        for edge, slabs in self.network.slabs.items():
+            entries[edge] = np.zeros((*slabs.s.shape, len(slabs.band.up) + len(slabs.band.down)), dtype=slabs.s.dtype)
         for node, ports in self.network.layout.ports.items():
             visits = self.visits[node]
             if ports.upper is not None and ports.upper in entries:
-                rising = np.searchsorted(self._buffer.bands[ports.upper.regime].up, ports.rising)
+                rising = self._buffer.bands[ports.upper.regime].places(ports.rising, upwards=True)
                 entries[ports.upper][..., rising] = visits[..., ports.rising]
             if ports.lower is not None:
-                entries[ports.lower][..., -len(ports.falling) :] = visits[..., ports.falling]
+                band = self._buffer.bands[ports.lower.regime]
+                falling = len(band.up) + band.places(ports.falling, upwards=False)
+                entries[ports.lower][..., falling] = visits[..., ports.falling]
         return entries
 
     def exits(self, edge: Edge, *, upwards: bool) -> Array:
         """Return the exits from an edge, by each rising state at its ceiling or by each falling one at its floor."""
-        tower = self.network.towers[edge]
-        from_floor, from_ceiling = np.split(self.entries[edge], [len(tower.band.up)], axis=-1)
+        slabs = self.network.slabs[edge]
+        from_floor, from_ceiling = np.split(self.entries[edge], [len(slabs.band.up)], axis=-1)
         if upwards:
-            return np.asarray(row_times(from_floor, tower.top.climbs) + row_times(from_ceiling, tower.top.rebounds))
-        return np.asarray(row_times(from_floor, tower.top.returns) + row_times(from_ceiling, tower.top.descends))
+            return np.asarray(row_times(from_floor, slabs.top.climbs) + row_times(from_ceiling, slabs.top.rebounds))
+        return np.asarray(row_times(from_floor, slabs.top.returns) + row_times(from_ceiling, slabs.top.descends))
 
     def arrivals(self, node: Node) -> Array:
-        """Return the arrivals at a node from its edges, by the state after any jump."""
+        """Return the arrivals at a node from its edges, by the state after any rule there."""
         layout = self.network.layout
         total = np.zeros((*self.network.s.shape, self._buffer.size), dtype=self.network.s.dtype)
         for edge in layout.edges:
@@ -98,16 +109,16 @@ class Occupancy:
             if node.height in (edge.low, edge.high) and layout.node_at(edge, node.height) == node:
                 upwards = node.height == edge.high
                 total[..., band.up if upwards else band.down] += self.exits(edge, upwards=upwards)
-        jumps = self._buffer.jumps_at(node.height)
-        return total if jumps is None else np.asarray(total @ jumps)
+        rule = self._buffer.rule_at(node.height)
+        return total if rule is None else np.asarray(total @ rule)
 
     def may_wander(self) -> bool:
         """Whether a path can enter an endless edge for good, or for a time of infinite mean."""
-        for edge, tower in self.network.towers.items():
-            if tower.endless:
-                trend = tower.band.trend
-                slow = leading_to(tower.band.off > 0, trend.wanders | trend.escapes)
-                if self.entries[edge][slow[tower.band.moving]].any():
+        for edge, slabs in self.network.slabs.items():
+            if slabs.endless:
+                trend = slabs.band.trend
+                slow = leading_to(slabs.band.off > 0, trend.wanders | trend.escapes)
+                if self.entries[edge][: len(slabs.band.up)][slow[slabs.band.up]].any():
                     return True
         return False
 
@@ -116,32 +127,33 @@ class Occupancy:
         return row_times(self.entries[edge], self._profile(edge, values).whole())
 
     def _profile(self, edge: Edge, values: Array | None) -> Profile:
-        tower = self.network.towers[edge]
+        slabs = self.network.slabs[edge]
         if values is not None:
-            return Profile(tower, values)
+            return Profile(slabs, slabs.per_distance(values))
         if edge not in self._time_profiles:
-            self._time_profiles[edge] = Profile(tower, np.ones((self._buffer.size, 1)))
+            self._time_profiles[edge] = Profile(slabs, slabs.per_distance(np.ones((self._buffer.size, 1))))
         return self._time_profiles[edge]
 
     def split(self, levels: Array, *, by_state: bool = False) -> Split:
         """Return the time up to and beyond each level, and its density, in one column or in one for each state."""
-        values = np.eye(self._buffer.size) if by_state else None
-        shape = (*self.network.s.shape, len(levels), self._buffer.size if by_state else 1)
+        states = len(self._buffer.names)
+        values = np.eye(self._buffer.size, states) if by_state else None
+        shape = (*self.network.s.shape, len(levels), states if by_state else 1)
         total = Split(*np.zeros((3, *shape), dtype=self.network.s.dtype))
         for node in self.visits:
-            times = self.held(node) if by_state else self.held(node).sum(-1, keepdims=True)
+            times = self.held(node)[..., :states] if by_state else self.held(node).sum(-1, keepdims=True)
             total.below[..., levels >= node.height, :] += times[..., None, :]
             total.above[..., levels < node.height, :] += times[..., None, :]
-        for edge in self.network.towers:
+        for edge in self.network.slabs:
             self._add_edge(total, edge, levels, values)
         return total
 
     def _add_edge(self, total: Split, edge: Edge, levels: Array, values: Array | None) -> None:
-        tower = self.network.towers[edge]
+        slabs = self.network.slabs[edge]
         entries = self.entries[edge]
         within = (edge.low <= levels) & (levels < edge.high)
         heights = levels[within] - edge.low
-        tower.reach(heights.max(initial=0.0))
+        slabs.reach(2 * heights.max(initial=0.0))
         profile = self._profile(edge, values)
         whole = row_times(entries, profile.whole())[..., None, :]
         total.below[..., levels >= edge.high, :] += whole
@@ -151,17 +163,17 @@ class Occupancy:
             total.below[..., within, :] += parts.below
             total.above[..., within, :] += parts.above
             total.density[..., within, :] += parts.density
-        if tower.endless and tower.s.any():  # what climbs past the tower stays up there, for a discounted time 1 / s
-            climbs_away = row_times(entries[..., : len(tower.band.up)], tower.top.climbs).sum(-1)
-            total.above[...] += (climbs_away / tower.s)[..., None, None]
+        if slabs.endless and slabs.s.any():  # what climbs past the top slab stays up there, for a discounted time 1 / s
+            climbs_away = row_times(entries[..., : len(slabs.band.up)], slabs.top.climbs).sum(-1)
+            total.above[...] += (climbs_away / slabs.s)[..., None, None]
 
     def moment(self, order: int, unit: float, centre: float = 0.0) -> Array:
         """Return the integral over time of ((level - `centre`) / `unit`)^order."""
         total = np.zeros(self.network.s.shape)
         for node in self.visits:
             total = total + self.held(node).sum(-1) * np.float64((node.height - centre) / unit) ** order
-        for edge, tower in self.network.towers.items():
-            tower.exhaust()
+        for edge, slabs in self.network.slabs.items():
+            slabs.exhaust()
             # Measured from the side that is nearer the centre, an edge's terms all have one sign.
             from_ceiling = edge.high <= centre
             powers = self._profile(edge, None).powers(order, unit, from_ceiling=from_ceiling)

@@ -1,4 +1,8 @@
-"""What all the measures in time share that set out from one source."""
+"""The transient problem: what all the measures in time share that set out from one source.
+
+The mean visits of the network under a discount s give the Laplace transform in time of any occupancy. Before it is
+inverted, the atoms are taken out (`_atoms`), and the series is made long enough for the oscillating modes (`_modes`).
+"""
 
 import math
 from collections.abc import Callable
@@ -9,14 +13,14 @@ import numpy as np
 
 from fluidq._types import Array
 from fluidq.analytic.distributions import Distribution
+from fluidq.analytic.network._atoms import SingularPart
 from fluidq.analytic.network._fourier import Effort, Inverse
-from fluidq.analytic.network._ripples import Ripples
+from fluidq.analytic.network._modes import OscillatingModes
 from fluidq.analytic.network._series import Curves
-from fluidq.analytic.network._straight import StraightPaths
 from fluidq.analytic.network.graph import Buffer, Earliest, Layout, Network, Occupancy, Source, in_batches, seconds_for
 
 USUAL_TERMS = 200  # of a series, on average over the points that are asked for
-_FOR_A_RIPPLE = 4  # a series that just shows a ripple must be about so much longer to settle
+_FOR_A_MODE = 4  # a series that just shows an oscillating mode must be about so much longer to settle
 _RELATIVE = 2e-7  # the estimate of an error is cautious, so this gives some seven digits
 
 # A series of 6,144 terms gives six digits at about 1% of the time from a kink. Longer ones are a last resort, for
@@ -30,17 +34,17 @@ _MOST_SHARING = 6  # a curve of 100 points takes about as long as 100 / this ser
 _NEAR_ONE = 0.9  # above this, one minus a chance may be short of digits
 
 
-class Course:
-    """The paths from a source: their layout without stops, the straight ones among them, and their ripples."""
+class TransientProblem:
+    """The paths from a source: their layout without stops, their singular part, and their oscillating modes."""
 
     def __init__(self, buffer: Buffer, source: Source, *, counts_start: bool = True) -> None:
         self.buffer = buffer
         self.source = source
         self.start = source.node.height
         self.layout = Layout(buffer, source.node)
-        self.straight = StraightPaths(self.layout, source, counts_start=counts_start)
+        self.singular = SingularPart(self.layout, source, counts_start=counts_start)
         self.earliest = Earliest(self.layout)
-        self.ripples = Ripples(self.layout)
+        self.modes = OscillatingModes(self.layout)
         self.seconds = seconds_for(self.layout)
 
     @cached_property
@@ -60,13 +64,22 @@ class Course:
 
     @cached_property
     def pace(self) -> float:
-        """The fastest rate at which a state is left."""
-        return max(float(band.off.sum(1).max()) for band in self.buffer.bands)
+        """The fastest rate at which a state is left, or a jump comes."""
+        return max(float((band.off.sum(1) * band.clock).max()) for band in self.buffer.bands)
 
     @cached_property
     def top_speed(self) -> float:
-        """The fastest rate at which the level moves."""
-        return max(float(np.abs(band.rates).max()) for band in self.buffer.bands)
+        """The fastest rate at which the level moves in some state, on average."""
+        return max(float(np.maximum(band.motion.rises, band.motion.falls).max()) for band in self.buffer.bands)
+
+    @cached_property
+    def spread(self) -> float:
+        """The largest variance per unit time that jumps and noise give the level."""
+        return max(float(band.motion.spreads.max()) for band in self.buffer.bands)
+
+    def travel(self, time: float) -> float:
+        """Return how far the level may move in a time: a bound or, with jumps or noise, the order of that distance."""
+        return self.top_speed * time + math.sqrt(self.spread * time)
 
     @cached_property
     def fine_height(self) -> float:
@@ -75,9 +88,9 @@ class Course:
         return 1 / turns if turns else math.inf
 
     def seconds_at(self, time: float) -> float:
-        """Return the rough cost of one value at a time. Ripples that last so long take a longer series."""
-        needed = [ripple.terms_over(time) for ripple in self.ripples(time)]
-        terms = max((_FOR_A_RIPPLE * count for count in needed if count <= self.effort.most), default=0.0)
+        """Return the rough cost of one value at a time. Modes that last so long take a longer series."""
+        needed = [mode.terms_over(time) for mode in self.modes(time)]
+        terms = max((_FOR_A_MODE * count for count in needed if count <= self.effort.most), default=0.0)
         return self.seconds * min(max(terms, USUAL_TERMS), self.effort.most)
 
     def transform(self, layout: Layout, s: Array, read: Callable[[Occupancy], Array]) -> Array:
@@ -90,7 +103,7 @@ class Course:
 
     def inverse(self, curves: Curves, unit: float) -> Inverse:
         """Return the functions of these transforms."""
-        return Inverse(curves, unit, self.ripples)
+        return Inverse(curves, unit, self.modes)
 
 
 def shared_cost(series: float) -> float:
@@ -98,14 +111,14 @@ def shared_cost(series: float) -> float:
     return series * min(max(series / _SLOW_SERIES, 1 / _MOST_SHARING), 1)
 
 
-class CourseCurves(Curves):
-    """Functions of time on a course. Unless they say otherwise, a cycle acts on them only by changes of state."""
+class TransientCurves(Curves):
+    """Functions of time from a start. Unless they say otherwise, a cycle acts on them only by changes of state."""
 
-    def __init__(self, course: Course) -> None:
-        self.course = course
+    def __init__(self, problem: TransientProblem) -> None:
+        self.problem = problem
 
     def exposure(self, points: Array) -> Array:
-        return np.full(len(points), self.course.pace)
+        return np.full(len(points), self.problem.pace)
 
 
 class Chances(NamedTuple):
@@ -132,12 +145,12 @@ def chances(event: Inverse, complement: Inverse, times: Array, points: Array, ef
 
 
 class ByInversion(Distribution):
-    """A law each of whose tails is an inversion on a course, with the `effort` for six digits."""
+    """A law each of whose tails is an inversion in time, with the `effort` for six digits."""
 
-    def __init__(self, course: Course) -> None:
+    def __init__(self, problem: TransientProblem) -> None:
         super().__init__()
-        self._course = course
-        self.effort = course.effort
+        self._problem = problem
+        self.effort = problem.effort
 
     def with_effort(self, effort: Effort) -> Self:
         """Return the same law with another effort. The two share the terms of their series."""
@@ -148,4 +161,4 @@ class ByInversion(Distribution):
 
     @cached_property
     def within_cost(self) -> Distribution:
-        return self.with_effort(self._course.hurried_effort)
+        return self.with_effort(self._problem.hurried_effort)

@@ -1,4 +1,4 @@
-"""Oscillations that last, which a short Fourier series would miss without a sign.
+"""Oscillating modes that last, which a short Fourier series would miss without a sign.
 
 A pump that is switched on and off by a nearly steady flow keeps its phase for many cycles. The transform then has a
 narrow peak far up the line, and the terms before it seem to have settled. So the peaks are sought once for a model. At
@@ -33,7 +33,7 @@ _DECAYED = 20.0  # exp(-this) is out of sight
 _SPURIOUS = 1e-10  # an eigenvalue that is so small beside the largest is rounding
 
 
-class Ripples:
+class OscillatingModes:
     """The oscillations in a layout without stops."""
 
     def __init__(self, layout: Layout) -> None:
@@ -45,12 +45,12 @@ class Ripples:
     def __call__(self, span: float) -> list[Ripple]:
         """Return those that may last for half a span."""
         lasting = [rate for rate in self._driver_rates if -rate.real * span / 2 < _DECAYED]
-        ripples = [Ripple(rate.imag, math.exp(min(rate.real * span / 2, 0))) for rate in lasting]
+        modes = [Ripple(rate.imag, math.exp(min(rate.real * span / 2, 0))) for rate in lasting]
         count = self._stages_up_to(span)
         while len(self._stages) < count:
             self._stages.append(self._probe(math.ldexp(self._first_span, len(self._stages))))
         recent = self._stages[:count][-_SPANS_REMEMBERED:]
-        return [*ripples, *itertools.chain.from_iterable(recent)]
+        return [*modes, *itertools.chain.from_iterable(recent)]
 
     def terms_to_seek(self, span: float) -> int:
         """Return the least number of terms that the search up to a span has yet to compute."""
@@ -79,14 +79,14 @@ class Ripples:
             if not np.array_equal(lower.off, upper.off)
         }
         for height, end in ((0.0, buffer.floor), (buffer.top, buffer.ceiling)):
-            if height < math.inf and (end.off is not None or end.jumps is not None):
+            if height < math.inf and (end.off is not None or end.on_arrival is not None):
                 turning.add(height)
         return [*loops, *itertools.pairwise(sorted(turning))]
 
     @cached_property
     def _shortest_period(self) -> float:
-        rise = max((band.rates.max() for band in self._bands), default=0.0)
-        fall = max((-band.rates.min() for band in self._bands), default=0.0)
+        rise = max((band.motion.rises.max() for band in self._bands), default=0.0)
+        fall = max((band.motion.falls.max() for band in self._bands), default=0.0)
         if not (self.loops and rise > 0 and fall > 0):
             return math.inf
         gap = min(high - low for low, high in self.loops)
@@ -95,9 +95,9 @@ class Ripples:
     @cached_property
     def _driver_rates(self) -> list[complex]:
         """The eigenvalues of the generators that turn faster than they decay."""
-        if self._layout.buffer.size <= _FEW_STATES:
+        if len(self._layout.buffer.names) <= _FEW_STATES:
             return []
-        distinct = {band.off.tobytes(): band.off for band in self._layout.buffer.bands}
+        distinct = {band.motion.off.tobytes(): band.motion.off for band in self._layout.buffer.bands}
         found = []
         for off in distinct.values():
             rates = np.linalg.eigvals(with_diagonal(off))

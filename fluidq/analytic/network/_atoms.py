@@ -1,8 +1,9 @@
-"""The paths that never change their speed between two nodes, which make all the atoms.
+"""The singular part of the transient law: its atoms, made by the paths that keep one speed between two nodes.
 
-A path whose driver stays among states of one rate crosses an edge in a fixed time. It goes on like that through any
-threshold, and off an end if a jump or a new regime turns it round, until it is held. So there may be many such legs,
-and with hysteresis no end of them.
+A path whose driver stays among the states of one rate r, with no jump and no noise, crosses an edge of height h in the
+time h / |r|, with the chance law exp(Q_rr h / |r|) 1. It goes on in a straight line through any threshold, and off an
+end if a rule or a new regime turns it round, until it is held. So there may be many such legs, and with hysteresis no
+end of them.
 """
 
 import heapq
@@ -78,7 +79,7 @@ class Place(NamedTuple):
     is_record: bool
 
 
-class StraightPaths:
+class SingularPart:
     """The straight legs from a source. They are followed as far as they are asked for."""
 
     def __init__(self, layout: Layout, source: Source, *, counts_start: bool = True) -> None:
@@ -213,16 +214,19 @@ class StraightPaths:
             self._waiting[key] = self._waiting.get(key, 0.0) + law
 
     def _arrival_after(self, leg: Leg, law: Array) -> Iterator[tuple[Arrival, Array]]:
-        """Yield the arrival at the far end of a leg, if there is one, and the law of the states after any jump."""
+        """Yield the arrival at the far end of a leg, if there is one, and the law of the states after any rule."""
         end = leg.edge.high if leg.cohort.rate > 0 else leg.edge.low
         if end < math.inf and isinstance(node := self._layout.arrival(leg.edge, end), Node):
             arrival = Arrival(leg.end, node, min(leg.arrival.lowest, end), max(leg.arrival.highest, end))
-            jumps = self._layout.buffer.jumps_at(end)
-            yield arrival, law if jumps is None else law @ jumps
+            rule = self._layout.buffer.rule_at(end)
+            yield arrival, law if rule is None else law @ rule
 
 
 def _cohorts_of(band: Band) -> list[Cohort]:
-    order = band.moving[np.argsort(band.rates[band.moving], kind="stable")]
+    moving = band.moving[band.is_straight[band.moving]]
+    if not len(moving):
+        return []
+    order = moving[np.argsort(band.rates[moving], kind="stable")]
     rates = band.rates[order]
     firsts = 1 + np.flatnonzero(np.diff(rates) > _SAME_RATE * np.abs(rates[1:]))
     cohorts = []

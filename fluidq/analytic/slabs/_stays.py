@@ -1,0 +1,58 @@
+"""What gathers while the level stays at an end of the buffer. Each is a phase-type law.
+
+The stays at the top in a busy period are one absorbing chain: the driver while the level is held, and the chance of
+coming back from each state that leaves the top. An amount is that chain's lifetime on a clock that runs only in some
+states, so the others are censored. These are (3.28), (3.33) and (3.34) of the chapter on congestion and loss.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fluidq._chains import block, censor, sojourns
+from fluidq._types import Array
+from fluidq.analytic.distributions import Constant, DiscretePhaseType, Distribution, PhaseType
+
+
+class Stays(NamedTuple):
+    """A chain of n states that begins by the law `first` (n), or not at all with the chance `none`.
+
+    It moves by `moves` (n x n) and stops by `ends` (n). A row may be rates, or the chances of a step that takes no
+    time.
+    """
+
+    first: Array
+    none: float
+    moves: Array
+    ends: Array
+    accuracy: float
+
+    def amount(self, speeds: Array) -> Distribution:
+        """Return the law of the total, if it grows at these speeds in the states."""
+        running = np.flatnonzero(speeds > 0)
+        if not len(running):
+            return Constant(0.0)
+        first, none, moves, ends = self._watched_in(running)
+        return PhaseType(first, moves / speeds[running, None], ends / speeds[running], none, self.accuracy)
+
+    def count(self, is_leaving: Array) -> Distribution:
+        """Return the law of the number of stays. Each is counted by the state that `is_leaving` after it."""
+        held, leaving = np.flatnonzero(~is_leaving), np.flatnonzero(is_leaving)
+        if not len(leaving):
+            return DiscretePhaseType(np.zeros(1), np.zeros((1, 1)), np.ones(1), 1.0, self.accuracy)
+        falls = block(self.moves, held, leaving)
+        ending = np.zeros((len(is_leaving), len(leaving)))
+        ending[held] = sojourns(block(self.moves, held, held), falls.sum(1)) @ falls
+        ending[leaving] = np.eye(len(leaving))
+        again = self.moves[leaving] @ ending
+        return DiscretePhaseType(self.first @ ending, again, self.ends[leaving], self.none, self.accuracy)
+
+    def _watched_in(self, states: Array) -> tuple[Array, float, Array, Array]:
+        """One more state stands for the beginning, so that censoring moves its chances too."""
+        size = len(self.first)
+        moves = np.zeros((size + 1, size + 1))
+        moves[:size, :size] = self.moves
+        moves[size, :size] = self.first
+        others = np.setdiff1d(np.arange(size), states)
+        moves, ends, _ = censor(moves, np.append(self.ends, self.none), np.append(states, size), others)
+        return moves[-1, :-1], float(ends[-1]), moves[:-1, :-1], ends[:-1]
