@@ -10,17 +10,17 @@ from fluidq._types import Array
 from fluidq.simulate._sojourns import SNAP
 from fluidq.simulate.compiled.stepwise import PLAIN, TOP, Flow, Stage, begin_next_path, move, press
 from fluidq.simulate.compiled.walks import Choices, choose
-from fluidq.simulate.levy import _brownian
-from fluidq.simulate.levy._brownian import DECAYS
+from fluidq.simulate.levy import brownian
+from fluidq.simulate.levy.brownian import DECAYS
 from fluidq.simulate.levy._steps import FINEST_EXTREME, JUMP, NOISY, POOL, STAYS_BETWEEN_READINGS, STRAIGHT
 
 NONE = -1  # the first row of a matrix that the model does not have
 
-_bridge_extremes = kernel(_brownian.bridge_extremes)
-_least_rate = kernel(_brownian.least_rate)
-_longest_step = kernel(_brownian.longest_step)
-_passage_time = kernel(_brownian.passage_time)
-_wiener_hopf = kernel(_brownian.wiener_hopf)
+_bridge_extremes = kernel(brownian.bridge_extremes)
+_least_rate = kernel(brownian.least_rate)
+_longest_step = kernel(brownian.longest_step)
+_passage_time = kernel(brownian.passage_time)
+_wiener_hopf = kernel(brownian.wiener_hopf)
 
 # How the level moves in one state and regime, and the `row` of its events in the table, with their mean `stay`.
 MOTION = np.dtype(

@@ -11,7 +11,7 @@ import numpy as np
 from fluidq._types import Array
 from fluidq.models import MarkovFluid
 from fluidq.simulate._sojourns import OUTCOME, SNAP, Aim
-from fluidq.simulate.levy._brownian import DECAYS, bridge_extremes, least_rate, longest_step, passage_time, wiener_hopf
+from fluidq.simulate.levy.brownian import DECAYS, bridge_extremes, least_rate, longest_step, passage_time, wiener_hopf
 from fluidq.simulate.levy._steps import (
     FINEST_EXTREME,
     JUMP,
