@@ -11,8 +11,8 @@ from fluidq.simulate._sojourns import SNAP
 from fluidq.simulate.compiled.stepwise import PLAIN, TOP, Flow, Stage, begin_next_path, move, press
 from fluidq.simulate.compiled.walks import Choices, choose
 from fluidq.simulate.levy import brownian
-from fluidq.simulate.levy.brownian import DECAYS
 from fluidq.simulate.levy._steps import FINEST_EXTREME, JUMP, NOISY, POOL, STAYS_BETWEEN_READINGS, STRAIGHT
+from fluidq.simulate.levy.brownian import DECAYS
 
 NONE = -1  # the first row of a matrix that the model does not have
 
@@ -124,14 +124,25 @@ def _straight(walker: Any, band: Any, top: float, aim: Any, outcome: Any, flow: 
 
 @inline_kernel
 def _noisy(
-    walker: Any, bands: Array, top: float, aim: Any, outcome: Any, here: Any, ahead: Any, grain: float, step: Any, rng: Any
+    walker: Any,
+    bands: Array,
+    top: float,
+    aim: Any,
+    outcome: Any,
+    here: Any,
+    ahead: Any,
+    grain: float,
+    step: Any,
+    rng: Any,
 ) -> int:
     regime = walker.regime
     band = bands[regime]
     down = walker.offset - (band.low - walker.anchor)
     up = (band.high - walker.anchor) - walker.offset
     height = min(down + up, _to_extremes(outcome, aim, top, down, up, here.variance, here.stay))
-    spacing = grain * min(_longest_step(height, here.net, here.variance), STAYS_BETWEEN_READINGS * here.stay, aim.cutoff)
+    spacing = grain * min(
+        _longest_step(height, here.net, here.variance), STAYS_BETWEEN_READINGS * here.stay, aim.cutoff
+    )
     to_event = walker.left * here.stay
     to_reading = ahead.to_reading * spacing
     time = min(to_event, aim.cutoff - outcome.time, to_reading)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import partial
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -11,7 +10,6 @@ import numpy as np
 from fluidq._types import Array
 from fluidq.models import MarkovFluid
 from fluidq.simulate._sojourns import OUTCOME, SNAP, Aim
-from fluidq.simulate.levy.brownian import DECAYS, bridge_extremes, least_rate, longest_step, passage_time, wiener_hopf
 from fluidq.simulate.levy._steps import (
     FINEST_EXTREME,
     JUMP,
@@ -23,6 +21,7 @@ from fluidq.simulate.levy._steps import (
     event_rates,
     pools_of_sizes,
 )
+from fluidq.simulate.levy.brownian import DECAYS, bridge_extremes, least_rate, longest_step, passage_time, wiener_hopf
 from fluidq.simulate.reference import Buffer, Flow, Process, Ways, World, ways_by_state
 
 

@@ -10,7 +10,7 @@ from fluidq.models import MarkovFluid
 from fluidq.simulate import horizon
 from fluidq.simulate._counted import Counted
 from fluidq.simulate._engines import FluidSimulator
-from fluidq.simulate._simulator import EMPTY, Origin, Tick
+from fluidq.simulate._simulator import EMPTY, FULL, Origin, Tick
 from fluidq.simulate._sojourns import Aim
 from fluidq.simulate._starts import typical_start
 from fluidq.simulate._workers import tick as tick_of_worker
@@ -31,7 +31,9 @@ class LevySimulator(FluidSimulator):
 
     def why_not(self, name: str) -> str | None:
         is_unread = name == "peak" and self.model.has_noise
-        return "the simulator does not follow the highest level of each busy period through noise" if is_unread else None
+        return (
+            "the simulator does not follow the highest level of each busy period through noise" if is_unread else None
+        )
 
     def home(self, rng: np.random.Generator, events: int) -> Origin:
         """The top in overload, and else 0."""
@@ -41,7 +43,7 @@ class LevySimulator(FluidSimulator):
         earlier, later = np.array_split(pilot["level"], 2)
         is_still_rising = earlier.max() < later[len(later) // 2 :].min() and len(self.model.settings) == 1
         is_overloaded = is_still_rising or pilot["lost"].sum() > pilot["short"].sum()
-        return Origin("full", float(self.model.top)) if is_overloaded else EMPTY
+        return FULL if is_overloaded else EMPTY
 
     def path(self, rng: np.random.Generator, events: int, origin: Origin) -> LevyPath:
         player = self._long_run(rng, origin, tick_of_worker)
@@ -82,10 +84,12 @@ class LevySimulator(FluidSimulator):
 
     def _long_run(self, rng: np.random.Generator, origin: Origin, tick: Tick) -> _compiled.Player | _reference.Player:
         player = self._stepper(rng, tick)
-        player.begin(typical_start(self.model, rng, origin.state).state, Aim(origin.level_in(self.model.top)))
+        player.begin(typical_start(self.model, rng).state, Aim(origin.level_in(self.model.top)))
         return player
 
-    def _stepper(self, rng: np.random.Generator, tick: Tick, grain: float = 1.0) -> _compiled.Player | _reference.Player:
+    def _stepper(
+        self, rng: np.random.Generator, tick: Tick, grain: float = 1.0
+    ) -> _compiled.Player | _reference.Player:
         engine = _reference if self.engine == "simpy" else _compiled
         player: _compiled.Player | _reference.Player = engine.Player(self.model, rng, tick, grain)
         return player

@@ -1,10 +1,12 @@
-"""Importance sampling of rare overflows.
+"""Events that a plain run would seldom or never see: rare overflows, by importance sampling, and ultimate ruin.
 
-A driver whose states can be listed is sampled by cycles (`_cycles`), and a crowd of independent sources without listing
-them (`_crowd`). Either way each weight is the likelihood ratio of the simulated path, so a poor tilt costs variance and
-adds no bias.
+A driver whose states can be listed is sampled by regenerative cycles (`_cycles`), superposed sources without listing
+them (`_superposed`), and a level with jumps or noise by Siegmund's algorithm (`_additive`). Each weight is the
+likelihood ratio of the simulated path, so a poor tilt costs variance and adds no bias. `_ruin` bounds what paths cannot
+show.
 """
 
+from fluidq.simulate.rare._ruin import Ruin, ruin
 from fluidq.simulate.rare._sampling import decay_of, rare_events, sample
 
-__all__ = ["decay_of", "rare_events", "sample"]
+__all__ = ["Ruin", "decay_of", "rare_events", "ruin", "sample"]

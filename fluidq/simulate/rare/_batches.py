@@ -1,4 +1,4 @@
-"""How both samplers split their work."""
+"""How the samplers split their work."""
 
 BATCHES = 256
 UNITS = 8

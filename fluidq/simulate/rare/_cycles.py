@@ -1,8 +1,14 @@
-"""Importance sampling of a driver whose states can be listed.
+"""Regenerative importance sampling of a driver whose states can be listed.
 
 A cycle runs from one idle state at level 0 back to it. Plain cycles give its mean length. Cycles that are made to leave
 level 0 give the mean number of busy periods that start in each state. Busy periods are then run from those states
-under the exponential tilt, until they reach the target.
+under the exponential tilt, until they reach the target. By the renewal-reward theorem,
+
+    P(level > x) = E(busy periods in a cycle) E(time above x in a busy period) / E(length of a cycle).
+
+Each factor has a measure of its own, as in Goyal, A., Shahabuddin, P., Heidelberger, P., Nicola, V. F. and Glynn, P. W.
+(1992), A unified framework for simulating Markovian models of highly dependable systems, IEEE Transactions on Computers
+41, 36-51.
 """
 
 import math
@@ -15,7 +21,7 @@ import numpy as np
 
 from fluidq._errors import NotApplicableError
 from fluidq._types import Array
-from fluidq.models import Model
+from fluidq.models import Feature, Model
 from fluidq.simulate._draws import PILOT, RARE, stream
 from fluidq.simulate._series import Series
 from fluidq.simulate._workers import each_result, tick
@@ -24,6 +30,8 @@ from fluidq.simulate.rare._sampler import Climbs, Cycles, Sampler, sampler_of
 from fluidq.simulate.rare._starts import missing_share
 from fluidq.simulate.rare._stays import least_times, missing_times
 from fluidq.simulate.rare._tilt import tilts_of
+
+FEATURES = {Feature.EMPTY_GENERATOR}
 
 _CYCLES_SHARE = 0.25  # of a level's events, for the plain cycles and again for the bound ones
 _PILOT_BUDGET = 40 * PILOT_EVENTS
@@ -66,6 +74,11 @@ class _Unit(NamedTuple):
 
     batches: list[_Batch]
     met: Array
+
+
+def decay_of(model: Model) -> float:
+    """Return the rate at which far tails of the level fall."""
+    return sampler_of(model).decay
 
 
 def sample(

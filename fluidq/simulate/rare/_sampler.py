@@ -16,7 +16,8 @@ from fluidq.simulate.chains import Chain, chain_of
 from fluidq.simulate.compiled import walks
 from fluidq.simulate.rare._batches import BATCHES, PILOT_EVENTS, TOO_SELDOM
 from fluidq.simulate.rare._cycle_walks import Above, Walk, climb, regenerate
-from fluidq.simulate.rare._tilt import root_of, tilts_of, times_of, totals_of, value_of_leaving, ways_up
+from fluidq.simulate.rare._exponent import Additive
+from fluidq.simulate.rare._tilt import tilts_of, times_of, totals_of, value_of_leaving, ways_up
 
 _EXPLORED_STATES = 1_500
 _MOST_MOVES = 500_000
@@ -84,11 +85,11 @@ class Sampler(NamedTuple):
         self, rng: np.random.Generator, count: int, budget: int, seen: Array, *, starts: Array, level: float
     ) -> Climbs:
         """Run so many busy periods towards a level. Each starts in a state drawn by its share of `starts` times v."""
-        promise = starts / starts.sum() * np.exp(self.walk.log_v)
-        origins = rng.choice(len(starts), count, p=promise / promise.sum())
+        chances = starts / starts.sum() * np.exp(self.walk.log_v)
+        origins = rng.choice(len(starts), count, p=chances / chances.sum())
         above = Above(times=np.zeros(len(starts)), stays=np.zeros(len(starts), np.int64))
         reached, lost, events = climb(rng, self.walk, origins, level, _RUNG / self.decay, budget, seen, above)
-        scale = promise.sum() / count
+        scale = chances.sum() / count
         return Climbs(reached * scale, times=above.times * scale, stays=above.stays, lost=lost * scale, events=events)
 
     def require_nothing_missed(self, starts: Array, idle: Array, cycled: Array) -> None:
@@ -146,7 +147,7 @@ def sampler_of(model: Model) -> Sampler:
     table = walks.choices(sparse.vstack([plain, empty]))
     home = _home(chain, table)
     with np.errstate(all="ignore"):
-        decay = root_of(chain.rates, chain.net, home)
+        decay, _ = Additive(chain.rates, chain.net, np.zeros(len(states))).root(home)
         (tilt,) = tilts_of(chain.rates, chain.net, decay, 1.0 * (states == home), [_TYPICAL_DEPTH / decay])
         # Half of the cycles should leave 0 as any does, and half as those do that go on to overflow.
         h = value_of_leaving(empty, chain.net, home, 1.0) + value_of_leaving(empty, chain.net, home, tilt.v)

@@ -3,16 +3,18 @@
 import math
 from collections.abc import Iterable
 from concurrent.futures import Executor
+from contextlib import suppress
+from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 from fluidq._arguments import Seed, checked_seed
 from fluidq._errors import NotApplicableError, UsageError
-from fluidq.models import Model, OnOff, Source, load
+from fluidq.models import Feature, Model, OnOff, Source, load
 from fluidq.simulate._engines import checked_events
 from fluidq.simulate._series import Series, frame_of
-from fluidq.simulate.rare import _crowd, _cycles
-from fluidq.simulate.rare._crowd_tilt import crowd_of
-from fluidq.simulate.rare._sampler import sampler_of
+from fluidq.simulate.rare import _cycles, _superposed
+from fluidq.simulate.rare._superposed_tilt import superposition_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +35,7 @@ def rare_events(
 
     The driver must be Markov and the drift negative. About `events` are spent on each level. `loss_fraction` is
     left out if a fair share of the input comes from states too rare to sample; `loss_rate` is still given. `peak` is
-    left out for many sources.
+    left out for many sources, and with jumps or noise. The sizes of jumps must be of phase type, or gamma.
     """
     model = load(model)
     targets = [float(level) for level in levels]
@@ -48,24 +50,27 @@ def sample(
     model: Model, targets: list[float], seed: int, events: int, workers: int | None, executor: Executor | None
 ) -> list[Series]:
     """Return the series for each target level, where the top stands for the losses; or raise NotApplicableError."""
-    _require_busy_periods(model)
-    if not isinstance(model, OnOff) or crowd_of(model).states <= _LISTED_SOURCE_STATES:
-        try:
-            return _cycles.sample(model, targets, seed, events, workers, executor)
-        except NotApplicableError:
-            if not isinstance(model, OnOff):
-                raise
-    return _crowd.sample(model, targets, seed, events, workers, executor)
+    *earlier, last = _samplers_for(model)
+    for sampler in earlier:
+        with suppress(NotApplicableError):
+            return list(sampler.sample(model, targets, seed, events, workers, executor))
+    return list(last.sample(model, targets, seed, events, workers, executor))
 
 
 def decay_of(model: Model) -> float:
     """Return the rate at which far tails of the level fall, or raise NotApplicableError."""
-    _require_busy_periods(model)
-    return crowd_of(model).decay if isinstance(model, OnOff) else sampler_of(model).decay
+    return float(_samplers_for(model)[-1].decay_of(model))
 
 
-def _require_busy_periods(model: Model) -> None:
-    if model.reacts:
-        raise NotApplicableError("importance sampling does not cover regimes or rules at the ends")
-    if reason := model.why_not("peak"):
+def _samplers_for(model: Model) -> list[ModuleType]:
+    """Return the samplers to try, in order. Each has the `FEATURES` that it accepts, `sample` and `decay_of`."""
+    samplers: list[ModuleType] = [_cycles]
+    if model.features & {Feature.JUMPS, Feature.NOISE}:
+        samplers = [import_module("fluidq.simulate.rare._additive")]  # it loads the simulator of jumps and noise
+    elif isinstance(model, OnOff):
+        samplers = [_cycles, _superposed]
+    if reason := model.refusal(samplers[-1].FEATURES) or model.why_not("peak" if _cycles in samplers else "level"):
         raise NotApplicableError(f"importance sampling does not apply: {reason}")
+    if isinstance(model, OnOff) and superposition_of(model).states > _LISTED_SOURCE_STATES:
+        return [_superposed]
+    return samplers

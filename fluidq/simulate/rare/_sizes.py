@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.special import exprel
 
 from fluidq._types import Array
 from fluidq.models import durations as laws
@@ -24,7 +25,7 @@ def mgf(law: laws.Law, theta: float) -> float:
             return float(np.exp(theta * law.value))
         case laws.Uniform():
             width = theta * (law.high - law.low)
-            return float(np.exp(theta * law.low) * np.expm1(width) / width)
+            return float(np.exp(theta * law.low) * exprel(width))
         case laws.Empirical():
             return float(np.exp(theta * law.samples).mean())
     return math.nan
@@ -45,8 +46,6 @@ def tilted(law: laws.Law, theta: float) -> laws.Law | None:
             h = _mgf_by_phase(law, theta)
             subgenerator = (law.subgenerator + theta * np.eye(len(h))) * h / h[:, None]
             return laws.PhaseType(alpha=law.alpha * h / (law.alpha @ h), subgenerator=subgenerator)
-        case laws.Deterministic():
-            return law
     return None
 
 

@@ -13,8 +13,6 @@ from fluidq._types import Array
 _SHARES = 1 - 0.9 * 0.6 ** np.arange(16)  # of the decay rate: the thetas that are tried
 _TINY = 1e-290  # ratios of numbers between this and its inverse stay in range
 _RAREST_START = 1e-250  # chance of a busy period in a cycle; it must leave room for the weights that multiply it
-_HALVINGS = 30  # of the largest possible decay rate, before the drift counts as 0
-_BISECTIONS = 20
 
 
 class Tilt(NamedTuple):
@@ -54,7 +52,7 @@ def tilts_of(rates: Any, net: Array, decay: float, starts: Array, levels: list[f
         v = solve_m_matrix(system, rising)
         ends = solve_m_matrix(system.T, starts / starts.sum()) * rising  # the tilted crossings, by state
         total = ends.sum()
-        if _is_usable(v) and ends.min() >= 0 and 0 < total < math.inf:
+        if is_usable(v) and ends.min() >= 0 and 0 < total < math.inf:
             shares = ends / total
             tilts.append(Tilt(v, spread=float((shares @ v) * (shares @ (1 / v)))))
             log_bounds.append(math.log(total) - theta * np.array(levels))
@@ -63,35 +61,9 @@ def tilts_of(rates: Any, net: Array, decay: float, starts: Array, levels: list[f
     return [tilts[index] for index in np.argmin(log_bounds, axis=0)]
 
 
-def _is_usable(v: Array) -> bool:
+def is_usable(v: Array) -> bool:
+    """Whether a vector is positive, and the ratios of its entries are in range."""
     return bool(_TINY < v.min() <= v.max() < 1 / _TINY)
-
-
-def root_of(rates: Any, net: Array, home: int) -> float:
-    """Return the positive theta at which T + theta R has the Perron eigenvalue 0, by bisection."""
-    totals = totals_of(rates)
-    others = np.arange(len(net)) != home
-    inner = rates[others][:, others]
-    to_home = rates[others][:, [home]].toarray().ravel()
-
-    def is_below(theta: float) -> bool:
-        """Solve every row but home's for v, with v = 1 there. The eigenvalue is negative if that row falls short."""
-        leaving = totals - theta * net
-        v = np.insert(solve_m_matrix(sparse.diags(leaving[others]) - inner, to_home), home, 1.0)
-        return _is_usable(v) and (rates @ v)[home] < leaving[home]
-
-    largest = (totals / net)[net > 0].min()
-    low = next(filter(is_below, largest / 2.0 ** np.arange(1, _HALVINGS + 1)), None)
-    if low is None:
-        raise NotApplicableError("importance sampling needs a negative drift")
-    high = 2 * low
-    for _ in range(_BISECTIONS):
-        middle = (low + high) / 2
-        if is_below(middle):
-            low = middle
-        else:
-            high = middle
-    return float(low)
 
 
 def times_of(rates: Any, home: int) -> Array:

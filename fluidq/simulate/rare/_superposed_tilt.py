@@ -1,9 +1,11 @@
-"""The changes of measure for independent sources, worked out for one source of each class.
+"""The changes of measure for superposed sources, worked out for one source of each class.
 
-One source has a generator T over its phases, and input rates R. Its input A(t) has the transform
-E exp(theta A(t)) = pi h(t), with h(t) = exp((T + theta R) t) 1. Weighting its path by exp(theta A(t)) makes it start by
-pi h(t), and scales its rate from phase i to phase j, at the time s, by h(t - s)[j] / h(t - s)[i]. A crowd most likely
-climbs to a level x in the time t that minimises the cost max over theta of theta (x + c t) - log E exp(theta A(t)).
+One source has a generator T over its phases, and input rates R. Its input A(t) has the transform E exp(theta A(t)) = pi
+h(t), with h(t) = exp((T + theta R) t) 1. Weighting its path by exp(theta A(t)) makes it start by pi h(t), and scales
+its rate from phase i to phase j, at the time s, by h(t - s)[j] / h(t - s)[i]. The sources most likely climb to a level
+x in the time t that minimises the cost max over theta of theta (x + c t) - log E exp(theta A(t)): the critical time
+scale of Courcoubetis, C. and Weber, R. (1996), Buffer overflow asymptotics for a buffer handling many traffic sources,
+Journal of Applied Probability 33, 886-903.
 """
 
 import math
@@ -36,16 +38,16 @@ class Class(NamedTuple):
     rates: Array
     shares: Array
 
-    def growth(self, theta: float) -> float:
+    def perron_root(self, theta: float) -> float:
         """Return the Perron root of T + theta R."""
         return float(np.linalg.eigvals(self.generator + theta * np.diag(self.rates)).real.max())
 
-    def promise(self, theta: float, times: Array) -> Array:
-        """Return h(t) for each time, over exp(growth t), which keeps it in range."""
-        matrix = self.generator + np.diag(theta * self.rates - self.growth(theta))
+    def h(self, theta: float, times: Array) -> Array:
+        """Return h(t) for each time, over exp(t times the Perron root), which keeps it in range."""
+        matrix = self.generator + np.diag(theta * self.rates - self.perron_root(theta))
         return np.asarray(np.maximum(expm(matrix * times[:, None, None]).sum(-1), _RAREST))
 
-    def lasting_promise(self, theta: float) -> Array:
+    def perron_vector(self, theta: float) -> Array:
         """Return the shape that h(t) takes for long times: the Perron vector."""
         values, vectors = np.linalg.eig(self.generator + theta * np.diag(self.rates))
         return np.asarray(np.maximum(np.abs(vectors[:, values.real.argmax()]), _RAREST))
@@ -63,16 +65,16 @@ class Mixture(NamedTuple):
     """Tilts, each picked with its `chance`. The phases of all classes lie side by side.
 
     A tilt weights the phases at the start by its row of `starts`. Up to the end `edges[g]` of each cell, it then scales
-    the rate from phase i to phase j by promises[g, j] / promises[g, i].
+    the rate from phase i to phase j by h[g, j] / h[g, i].
     """
 
     chances: Array
     starts: Array
     edges: Array
-    promises: Array
+    h: Array
 
 
-class Crowd:
+class Superposition:
     """The sources of a model."""
 
     def __init__(self, model: OnOff) -> None:
@@ -84,13 +86,13 @@ class Crowd:
 
     @cached_property
     def decay(self) -> float:
-        """The theta above 0 at which the sources' growth rates add up to theta c."""
+        """The theta above 0 at which the sources' Perron roots add up to theta c."""
         if sum(len(each.rates) for each in self.classes) > _MOST_PHASES:
             raise NotApplicableError(f"importance sampling takes sources with at most {_MOST_PHASES} phases in all")
 
         def excess(log_theta: float) -> float:
             theta = math.exp(log_theta)
-            return sum(each.members * each.growth(theta) for each in self.classes) / theta - self.capacity
+            return sum(each.members * each.perron_root(theta) for each in self.classes) / theta - self.capacity
 
         slowest = min(-each.generator.diagonal().max() / each.rates.max() for each in self.classes)
         fastest = max(-each.generator.diagonal().min() / each.rates.max() for each in self.classes)
@@ -109,15 +111,15 @@ class Crowd:
         durations = np.array([0.0, *(climb.duration for climb in climbs)])
         edges = np.interp(np.arange(_CELLS * len(climbs) + 1) / _CELLS, np.arange(len(durations)), durations)
         middles = (edges[:-1] + edges[1:]) / 2
-        lasting = np.concatenate([each.lasting_promise(self.decay) for each in self.classes])
-        promises = np.tile(lasting, (len(climbs), len(edges), 1))
+        lasting = np.concatenate([each.perron_vector(self.decay) for each in self.classes])
+        h = np.tile(lasting, (len(climbs), len(edges), 1))
         starts = []
-        for promise, climb in zip(promises, climbs, strict=True):
+        for by_cell, climb in zip(h, climbs, strict=True):
             times_left = climb.duration - np.append(0, middles[middles < climb.duration])
-            found = np.hstack([each.promise(climb.theta, times_left) for each in self.classes])
+            found = np.hstack([each.h(climb.theta, times_left) for each in self.classes])
             starts.append(found[0])
-            promise[: len(found) - 1] = found[1:]
-        return Mixture(chances / chances.sum(), np.array(starts), np.append(edges[1:], math.inf), promises)
+            by_cell[: len(found) - 1] = found[1:]
+        return Mixture(chances / chances.sum(), np.array(starts), np.append(edges[1:], math.inf), h)
 
     def _likely_durations(self, level: float) -> Array:
         """Double the duration from the shortest possible until the cost has passed its least and risen again."""
@@ -137,8 +139,8 @@ class Crowd:
             theta = math.exp(log_theta)
             log_transform = 0.0
             for each in self.classes:
-                scaled = each.shares @ each.promise(theta, np.array([duration]))[0]
-                log_transform += each.members * (each.growth(theta) * duration + math.log(scaled))
+                scaled = each.shares @ each.h(theta, np.array([duration]))[0]
+                log_transform += each.members * (each.perron_root(theta) * duration + math.log(scaled))
             return log_transform - theta * (level + self.capacity * duration)
 
         # Beyond the upper end, the slowest source would be weighted by more than e^50 for the whole duration.
@@ -149,9 +151,9 @@ class Crowd:
 
 
 @lru_cache(maxsize=2)
-def crowd_of(model: OnOff) -> Crowd:
-    """Return the crowd, or raise NotApplicableError if a duration is not of phase type."""
-    return Crowd(model)
+def superposition_of(model: OnOff) -> Superposition:
+    """Return the model's sources, or raise NotApplicableError if a duration is not of phase type."""
+    return Superposition(model)
 
 
 def _class_of(model: OnOff, index: int) -> Class:

@@ -6,7 +6,7 @@ import pytest
 
 import fluidq
 from fluidq.simulate import rare_events
-from fluidq.simulate.rare import _crowd
+from fluidq.simulate.rare import _superposed
 from tests.helpers import KINDS, example, exponential
 
 
@@ -27,8 +27,10 @@ def assert_unbiased(model, estimates, sharp):
     ids=["phases and a deep buffer", "a flat state and a thin buffer", "no top"],
 )
 @pytest.mark.study
-def test_the_crowd_is_estimated_without_bias(model, levels):
-    assert_unbiased(model, _crowd.sample(model, levels, seed=1, events=1_000_000, workers=1, executor=None), sharp=0.2)
+def test_superposed_sources_are_estimated_without_bias(model, levels):
+    assert_unbiased(
+        model, _superposed.sample(model, levels, seed=1, events=1_000_000, workers=1, executor=None), sharp=0.2
+    )
 
 
 def test_ten_thousand_states_need_no_list():

@@ -1,9 +1,16 @@
-"""Importance sampling of many independent sources, whose joint states are never listed.
+"""Importance sampling of superposed sources, whose joint states are never listed.
 
 Looking back from a random time, let S(t) be the input less the capacity over the last t. The level is over x exactly
-if S passes x before it falls below x - top (Loynes, 1962, and Siegmund, 1976), and the buffer is full if that holds for
-x = top. Backwards, an on-off source is the same source. So each path is S, from the steady state until it is decided;
-paths are independent, and there is no warm-up.
+if S passes x before it falls below x - top, and the buffer is full if that holds for x = top. Backwards, an on-off
+source is the same source. So each path is S, from the steady state until it is decided; paths are independent, and
+there is no warm-up.
+
+References
+----------
+Loynes, R. M. (1962). The stability of a queue with non-independent inter-arrival and service times. Mathematical
+    Proceedings of the Cambridge Philosophical Society 58, 497-520.
+Siegmund, D. (1976). The equivalence of absorbing and reflecting barrier problems for stochastically monotone Markov
+    processes. Annals of Probability 4, 914-924.
 """
 
 import math
@@ -17,12 +24,14 @@ from scipy.special import logsumexp
 from fluidq._errors import NotApplicableError
 from fluidq._jit import kernel
 from fluidq._types import Array
-from fluidq.models import ROUNDING, OnOff
+from fluidq.models import ROUNDING, Feature, OnOff
 from fluidq.simulate._draws import PILOT, RARE, stream
 from fluidq.simulate._series import Series
 from fluidq.simulate._workers import each_result, tick
 from fluidq.simulate.rare._batches import BATCHES, PILOT_EVENTS, TOO_SLOW, UNITS, most_events
-from fluidq.simulate.rare._crowd_tilt import Crowd, crowd_of
+from fluidq.simulate.rare._superposed_tilt import Superposition, superposition_of
+
+FEATURES: set[Feature] = set()
 
 # An event here costs a fraction of one in a plain run, and a climb of many sources takes thousands of them.
 _EFFORT = 4
@@ -58,34 +67,34 @@ class _Sums(NamedTuple):
 class _Climber:
     """Paths towards one level."""
 
-    def __init__(self, crowd: Crowd, level: float, top: float) -> None:
-        self._crowd = crowd
+    def __init__(self, superposed: Superposition, level: float, top: float) -> None:
+        self._superposed = superposed
         self._level = level
         self._floor = level - top
-        mixture = crowd.mixture(level)
+        mixture = superposed.mixture(level)
         self._chances = mixture.chances
-        generator = block_diag(*(each.generator for each in crowd.classes))
+        generator = block_diag(*(each.generator for each in superposed.classes))
         sources, targets = np.nonzero(generator > 0)
         plain = generator[sources, targets]
-        factors = mixture.promises[..., targets] / mixture.promises[..., sources]
+        factors = mixture.h[..., targets] / mixture.h[..., sources]
         self._moves = _Moves(
             sources=sources,
             targets=targets,
-            inputs=np.concatenate([each.rates for each in crowd.classes]),
-            capacity=crowd.capacity,
+            inputs=np.concatenate([each.rates for each in superposed.classes]),
+            capacity=superposed.capacity,
             edges=mixture.edges,
             rates=np.ascontiguousarray(plain * factors),
             log_factors=np.ascontiguousarray(np.log(factors)),
             extra_rates=np.ascontiguousarray(plain * (factors - 1)),
         )
-        splits = np.cumsum([len(each.rates) for each in crowd.classes])[:-1]
-        by_class = zip(crowd.classes, np.split(mixture.starts, splits, axis=1), strict=True)
+        splits = np.cumsum([len(each.rates) for each in superposed.classes])[:-1]
+        by_class = zip(superposed.classes, np.split(mixture.starts, splits, axis=1), strict=True)
         self._start_factors = [weights / (weights @ each.shares)[:, None] for each, weights in by_class]
 
     def run(self, rng: np.random.Generator, count: int, budget: int) -> _Sums:
         """Run so many paths, each under a tilt picked at random, and weigh each against the whole mixture."""
         tilts = rng.choice(len(self._chances), count, p=self._chances)
-        by_class = zip(self._crowd.classes, self._start_factors, strict=True)
+        by_class = zip(self._superposed.classes, self._start_factors, strict=True)
         starts = np.hstack([rng.multinomial(each.members, each.shares * factors[tilts]) for each, factors in by_class])
         log_ratios = starts @ np.log(np.hstack(self._start_factors)).T
         reached = np.zeros(count, bool)
@@ -95,7 +104,7 @@ class _Climber:
         if not reached.any():
             return _Sums(0.0, 0.0, events)
         weights = np.exp(-logsumexp(log_ratios[reached], b=self._chances, axis=1))
-        net = starts[reached] @ self._moves.inputs - self._crowd.capacity
+        net = starts[reached] @ self._moves.inputs - self._superposed.capacity
         return _Sums(reached=weights.sum(), lost=weights @ np.maximum(net, 0), events=events)
 
     def paths_for(self, events: float) -> int:
@@ -110,12 +119,17 @@ class _Climber:
         return math.ceil(paths)
 
 
+def decay_of(model: OnOff) -> float:
+    """Return the rate at which far tails of the level fall."""
+    return superposition_of(model).decay
+
+
 def sample(
     model: OnOff, targets: list[float], seed: int, events: int, workers: int | None, executor: Executor | None
 ) -> list[Series]:
     """Return the series for each target level, where the top stands for the losses."""
-    crowd = crowd_of(model)
-    climbers = [_Climber(crowd, level, model.top) for level in targets]
+    superposed = superposition_of(model)
+    climbers = [_Climber(superposed, level, model.top) for level in targets]
     paths = [climber.paths_for(_EFFORT * events / BATCHES) for climber in climbers]
     tasks = {unit: (climbers, paths, seed, unit, most_events(_EFFORT * events)) for unit in range(UNITS)}
     results = dict(each_result(_unit, tasks, workers, executor, "Sampling rare events", BATCHES))
@@ -128,7 +142,7 @@ def sample(
         else:
             series.append(Series("p_full", "value", math.nan, reached, weights))
             series.append(Series("loss_rate", "value", math.nan, lost, weights))
-            series.append(Series("loss_fraction", "value", math.nan, lost, weights * crowd.mean_input))
+            series.append(Series("loss_fraction", "value", math.nan, lost, weights * superposed.mean_input))
     return series
 
 
@@ -165,21 +179,21 @@ def _climb(
     jumps = np.zeros((len(moves.edges), count))
     exposures = np.zeros((len(moves.edges), count))  # the time for which a source could have made each move
     intensities = np.empty(count)
-    crowd = np.empty(starts.shape[1])
+    occupancy = np.empty(starts.shape[1])
     events = 0
     for path in range(len(tilts)):
-        crowd[:] = starts[path]
+        occupancy[:] = starts[path]
         rates = moves.rates[tilts[path]]
         time = height = 0.0
         cell = 0
         while floor <= height <= level and events < budget:
             events += 1
             inflow = total = 0.0
-            for phase in range(len(crowd)):
-                inflow += crowd[phase] * moves.inputs[phase]
+            for phase in range(len(occupancy)):
+                inflow += occupancy[phase] * moves.inputs[phase]
             net = inflow - moves.capacity if abs(inflow - moves.capacity) > ROUNDING * inflow else 0.0
             for move in range(count):
-                total += crowd[moves.sources[move]] * rates[cell, move]
+                total += occupancy[moves.sources[move]] * rates[cell, move]
                 intensities[move] = total
             stay = rng.standard_exponential() / total
             leaves_the_cell = time + stay >= moves.edges[cell]
@@ -189,7 +203,7 @@ def _climb(
                 stay = (level - height) / net
                 reached[path] = True
             for move in range(count):
-                exposures[cell, move] += crowd[moves.sources[move]] * stay
+                exposures[cell, move] += occupancy[moves.sources[move]] * stay
             if reached[path]:
                 break
             time += stay
@@ -201,8 +215,8 @@ def _climb(
             chosen = 0
             for move in range(count - 1):
                 chosen += draw >= intensities[move]
-            crowd[moves.sources[chosen]] -= 1
-            crowd[moves.targets[chosen]] += 1
+            occupancy[moves.sources[chosen]] -= 1
+            occupancy[moves.targets[chosen]] += 1
             jumps[cell, chosen] += 1
         if reached[path]:
             _add_log_ratios(moves, jumps[: cell + 1], exposures[: cell + 1], log_ratios[path])
