@@ -64,6 +64,14 @@ def _levels_to_solve(paths: list[horizon.Outline], top: float) -> Array:
     return np.linspace(max(lowest - spare, 0), min(highest + spare, top * (1 - 1e-9)), _LEVELS)
 
 
+def _corners_shown(path: horizon.Outline) -> Array:
+    """Thin a long path evenly, but keep both ends of its largest jumps, so that they stay upright."""
+    even = np.arange(0, len(path.times), 1 + len(path.times) // _MOST_CORNERS)
+    jumps = np.flatnonzero(np.diff(path.times) == 0)
+    largest = jumps[np.argsort(-np.abs(np.diff(path.levels)[jumps]))[: _MOST_CORNERS // 4]]
+    return np.unique(np.concatenate([even, largest, largest + 1]))
+
+
 def draw_fan(result: Result, fan: Fan, ax: Axes) -> None:
     """The bands that hold the level half of the time and nine times in ten, and the paths."""
     if fan.quantiles is not None:
@@ -72,9 +80,9 @@ def draw_fan(result: Result, fan: Fan, ax: Axes) -> None:
         ax.fill_between(fan.times, lower_quartile, upper_quartile, color=SKY, alpha=0.55, lw=0, label="50%")
         ax.plot(fan.times, median, color="black", lw=1.4, label="median", zorder=3)
     for index, path in enumerate(fan.paths):
-        stride = 1 + len(path.times) // _MOST_CORNERS
+        shown = _corners_shown(path)
         label = "paths" if index == 0 else None
-        ax.plot(path.times[::stride], path.levels[::stride], color=ORANGE, lw=0.8, alpha=0.9, label=label)
+        ax.plot(path.times[shown], path.levels[shown], color=ORANGE, lw=0.8, alpha=0.9, label=label)
     mark_thresholds(result.model, ax, levels_on="y")
     ax.set(xlabel="time from the start", ylabel="level (volume)", xlim=(0, result.model.horizon))
     legend_above(ax)

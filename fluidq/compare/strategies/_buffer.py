@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from hypothesis import strategies as st
 
-from fluidq._errors import ModelError
 from fluidq._types import Array
 from fluidq.compare.strategies import _draws
-from fluidq.compare.strategies._draws import Drawn, Units, connected, number, one_in, one_of
+from fluidq.compare.strategies._draws import Drawn, Units, changed, connected, number, one_in, one_of
 from fluidq.models import MarkovFluid, ServedModel
 
 _REACH = 4.0  # volumes: about what the level covers in a buffer that is larger
@@ -29,28 +28,20 @@ def with_start(draw: st.DrawFn, drawn: Drawn, may_be_unstable: bool) -> Drawn:
     changes = {"start": start, "horizon": None if horizon is None else horizon * number(draw) * units.time}
     if may_be_unstable and one_in(draw, 4):
         changes["buffer"] = math.inf  # a finite buffer was drawn with any load
-    return _changed(drawn, changes)
+    return changed(drawn, changes)
 
 
 def with_reactions(draw: st.DrawFn, drawn: Drawn) -> Drawn:
     """Add regimes and rules at the ends, as far as the kind takes them."""
     if isinstance(drawn.model, ServedModel):
-        return _changed(drawn, _served_regimes(draw, drawn, drawn.model))
+        return changed(drawn, _served_regimes(draw, drawn, drawn.model))
     if not isinstance(drawn.model, MarkovFluid):
         return drawn
     which = one_of(draw, "regimes", "ends", "regimes", "both")
     changes = {} if which == "ends" else _markov_regimes(draw, drawn, drawn.model)
     if which != "regimes":
         changes |= _rules_at_the_ends(draw, drawn.model.size, drawn.units)
-    return _changed(drawn, changes)
-
-
-def _changed(drawn: Drawn, changes: dict[str, Any]) -> Drawn:
-    """Some changes make the long run depend on the start. The model is then tried as it was."""
-    try:
-        return drawn._replace(model=drawn.model.replace(changes))
-    except ModelError:
-        return drawn
+    return changed(drawn, changes)
 
 
 def _reach(drawn: Drawn) -> float:
@@ -80,7 +71,11 @@ def _served_regimes(draw: st.DrawFn, drawn: Drawn, model: ServedModel) -> dict[s
 
 def _markov_regimes(draw: st.DrawFn, drawn: Drawn, model: MarkovFluid) -> dict[str, Any]:
     """Over an infinite buffer the drawn model is the top regime, so that it drains, and the others vary."""
-    own = {key: value for key, value in model.to_keys().items() if key.endswith("rates") or key == "generator"}
+    own = {
+        key: value
+        for key, value in model.to_keys().items()
+        if key.endswith(("rates", "variances")) or key == "generator"
+    }
     regimes = _bands(draw, drawn)
     if model.buffer < math.inf and not one_in(draw, 2):
         return {"regimes": [regime | _variant(draw, model, drawn.units) for regime in regimes]}
@@ -89,10 +84,12 @@ def _markov_regimes(draw: st.DrawFn, drawn: Drawn, model: MarkovFluid) -> dict[s
 
 
 def _variant(draw: st.DrawFn, model: MarkovFluid, units: Units) -> dict[str, Array]:
-    """Other rates, which often change sign and so hold the level at a threshold, and at times another generator."""
+    """Other rates, which often change sign and so hold the level at a threshold, and at times other noise or moves."""
     keys = {}
     if one_in(draw, 3):
         keys["generator"] = connected(draw, model.size, 0) / units.time
+    if model.has_noise and one_in(draw, 2):
+        keys["variances"] = _draws.variances(draw, model.size, units)
     if model.flows is None:
         signs = np.roll(_draws.signs(draw, model.size), one_of(draw, 0, 1))
         return keys | {"rates": signs * [number(draw) for _ in signs] * units.rate}

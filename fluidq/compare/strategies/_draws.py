@@ -1,11 +1,12 @@
 """The draws that all strategies share. Each list of options starts with the plainest, towards which a model shrinks."""
 
 import math
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from hypothesis import strategies as st
 
+from fluidq._errors import ModelError
 from fluidq._types import Array
 from fluidq.models import Model
 
@@ -32,6 +33,14 @@ class Drawn(NamedTuple):
 
     model: Model
     units: Units
+
+
+def changed(drawn: Drawn, changes: dict[str, Any]) -> Drawn:
+    """Some changes make the long run depend on the start. The model is then tried as it was."""
+    try:
+        return drawn._replace(model=drawn.model.replace(changes))
+    except ModelError:
+        return drawn
 
 
 def one_of(draw: st.DrawFn, *options: T) -> T:
@@ -88,6 +97,13 @@ def signs(draw: st.DrawFn, size: int) -> Array:
     mostly_rises = (1, 1, 1, 1, 1, 1, 0, -1)
     options = [mostly_falls, mostly_rises, *[(-1, 1, 0)] * size]
     return np.array([one_of(draw, *each) for each in options[:size]], dtype=float)
+
+
+def variances(draw: st.DrawFn, size: int, units: Units) -> Array:
+    """Draw the variances of noise, faint or strong. One state is noisy, and each other may be."""
+    strengths = [1.0, *(one_of(draw, 1.0, 0.0) * number(draw) for _ in range(size - 1))]
+    scale = one_of(draw, 1.0, 0.1, 1.0, 1e-3, 30.0, 1e-8) * units.volume * units.rate
+    return np.roll(strengths, draw(st.integers(0, size - 1))) * scale
 
 
 def load(draw: st.DrawFn, buffer: float) -> float:
