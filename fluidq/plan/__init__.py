@@ -3,7 +3,7 @@
 from fluidq._quantities import Quantity as Quantity
 from fluidq.plan._point import ERROR as ERROR, HIGH as HIGH, LOW as LOW, SIMULATED as SIMULATED
 from fluidq.plan._size import fit_for_sizing as fit_for_sizing, is_trace as is_trace, size
-from fluidq.plan._sizing import Evidence as Evidence, Sizing
+from fluidq.plan._sizing import Evidence as Evidence, Sizing, StoreEvidence as StoreEvidence
 from fluidq.plan._sweep import sweep
 from fluidq.traces import Fit, fit
 

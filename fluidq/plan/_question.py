@@ -93,6 +93,8 @@ def pose(variants: Variants, vary: str, quantity: Quantity, target: float, *, re
             f"{quantity.measure} belongs to the long run, which does not depend on {START}; "
             "size for a measure from the start, such as time_to_empty<3600"
         )
+    if variants.is_recorded and re.fullmatch(r"(supply|demand)(\.\d+)?", key) and variants.given(key) is None:
+        raise UsageError(f"{key} is not a constant; size a scale, such as {key.partition('.')[0]}.0.scale")
     is_rising = rises(vary, quantity)
     sample = _sample(variants, key, role)
     _require_measure(sample, quantity)
@@ -137,7 +139,7 @@ def _sample(variants: Variants, key: str, role: Role) -> Model:
         return variants.build({key: 1})
     if role == "buffer":
         return variants.build({key: _limits.LARGEST})
-    if role == "start":
+    if role == "start" or (variants.is_recorded and role in ("inflow", "outflow")):
         return variants.build({key: 0.0})
     try:
         return variants.build({})

@@ -9,16 +9,17 @@ from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from fluidq._arguments import Seed, checked_seed
 from fluidq._errors import UsageError, suggest
 from fluidq._quantities import Quantity
-from fluidq._units import split
+from fluidq._units import Units, bare_time, split
 from fluidq.files import open_text
-from fluidq.models import Model
+from fluidq.models import Model, Recorded
+from fluidq.plan._directions import SHORTFALLS
 from fluidq.plan._observed import USUAL_EVENTS, Sampling
 from fluidq.plan._question import pose
 from fluidq.plan._simulated import size_by_simulation
@@ -36,6 +37,10 @@ _LIKE_A_MODEL = re.compile(r"""\A\s*\{|^\s*["']?(kind|generator|buffer|capacity)
 _FITTED = (
     "This model was fitted to a trace, and such a model often needs half or twice what its trace does. Size the trace "
     "itself: fluidq size TRACE --capacity C --target ..."
+)
+_FITTED_STORE = (
+    "This model was fitted to a trace. It knows no nights or seasons, so a store that is sized with it may be several "
+    "times too small or too large. Size the record itself: fluidq size FILE --supply COLUMN --demand COLUMN --target ..."
 )
 
 
@@ -60,11 +65,13 @@ def size(
     "loss_fraction", or a chance such as "delay>0.02" or "time_to_empty<3600". For a buffer, "level" asks for the level
     that an infinite buffer passes with the probability `target`.
 
+    A `recorded` model is replayed. Its "demand" and scales such as "supply.0.scale" can be sized too, the target may be
+    0, and `capacity`, `buffer` and the point of a chance may have units. For a "sources.0.count" it is the greatest.
+
     `model` may also be a `Fit`, or a trace as `fit` takes it, which is then replayed. `capacity` and `buffer` set the
     key that is not varied. A model that no method covers is simulated, as any is with `method="simulation"`; the
     remaining arguments are then those of `simulate.run`, for each value tried.
     """
-    quantity = Quantity.named(measure)
     target = _real("the target", target)
     capacity = _amount("the capacity", capacity)
     buffer = _amount("the buffer", buffer)
@@ -78,13 +85,21 @@ def size(
         fitted = model if isinstance(model, Fit) else fit_for_sizing(model, vary, capacity)
         if buffer is None and fitted is not model:
             buffer = math.inf
+        quantity = _quantity(measure, Units())
         return size_from_trace(fitted, vary, quantity, target, capacity=capacity, buffer=buffer)
 
     variants = Variants(model)
     for key, value in (("capacity", capacity), ("buffer", buffer)):
         if value is not None:
             variants.fix(key, value)
-    question = pose(variants, vary, quantity, target)
+    if variants.is_recorded:
+        if method is not None:
+            raise UsageError("a record is replayed, and not simulated; leave the method out")
+        from fluidq.plan.record import size_on_record  # it brings Numba
+
+        units = cast(Recorded, variants.build({})).units
+        return size_on_record(pose(variants, vary, _quantity(measure, units), target))
+    question = pose(variants, vary, Quantity.named(measure), target)
     count = USUAL_EVENTS if events is None else checked_events(events, "compiled")
     sampling = Sampling(checked_seed(seed), count, workers, executor)
     sizing = None
@@ -94,7 +109,8 @@ def size(
     if sizing is None:
         sizing = size_by_simulation(question, sampling, may_lengthen=events is None)
     if str(variants.name).startswith("Fitted to "):
-        return replace(sizing, warnings=(*sizing.warnings, _FITTED))
+        is_a_store = question.quantity.measure in (*SHORTFALLS, "p_empty", "time_to_empty", "lowest_level")
+        return replace(sizing, warnings=(*sizing.warnings, _FITTED_STORE if is_a_store else _FITTED))
     return sizing
 
 
@@ -119,6 +135,15 @@ def fit_for_sizing(trace: Any, vary: str, capacity: float | str | None, **readin
     if capacity is None and str(vary).strip().lower() == "buffer":
         raise UsageError("a trace has no output of its own; give the capacity (--capacity), in volume per second")
     return fit(trace, buffer=0.0, **reading)
+
+
+def _quantity(text: str, units: Units) -> Quantity:
+    """Read a quantity of a record, whose point may have a unit: "time_to_empty<12h"."""
+    found = re.fullmatch(r"(?P<measure>[\w\s]+)(?P<relation>[<>]=?)(?P<point>.+)", str(text))
+    if found is None or split(found["point"]) is None:
+        return Quantity.named(text)
+    bare = bare_time if Quantity.named(found["measure"]).declared.unit == "time" else units.bare_volume
+    return Quantity.named(f"{found['measure']}{found['relation']}{bare(found['point'])!r}")
 
 
 def _amount(name: str, value: Any) -> Any:

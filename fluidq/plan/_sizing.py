@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from fluidq._errors import UsageError
 from fluidq._internal import internal
@@ -46,14 +46,44 @@ class Evidence:
     played: Played = field(repr=False, compare=False)
 
 
+class Year(NamedTuple):
+    """What one year of a record would `need` by itself, or None if no value meets the target in it."""
+
+    name: str
+    need: float | None
+
+
+class Spell(NamedTuple):
+    """The drought or dark spell that decides a size: its dates, its `seconds`, and its share of all that is unmet.
+
+    `span` has its two ends as times of the record. In a record that repeats, the second may come before the first.
+    """
+
+    start: str
+    end: str
+    seconds: float
+    unmet_share: float
+    span: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class StoreEvidence:
+    """What the record of a store says besides the answer, with the notes on its `reading`."""
+
+    years: tuple[Year, ...]
+    spell: Spell | None
+    reading: tuple[str, ...]
+
+
 @dataclass(frozen=True)
 class Sizing:
     """The least `value` of `vary` at which `measure` is at most `target`, and what that `model` `achieved`.
 
     If the measure rises with the key, `greatest` is true, and the value is the greatest that meets the target. `basis`
     says where it comes from. A "simulation" has a 95% confidence `interval`, and its `seed` and `events`. A "replay"
-    and an "extrapolation" have what the `trace` says besides, and their `model` is the fitted one. Where the record
-    names a unit, `shown` is the value as a person would give it, rounded to the safe side.
+    and an "extrapolation" have what the `trace` says besides, and their `model` is the fitted one. The replay of a
+    `recorded` model has each year's need and the deciding spell in `store`. Where the record names a unit, `shown` is
+    the value as a person would give it, rounded to the safe side.
     """
 
     value: float
@@ -71,6 +101,7 @@ class Sizing:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     shown: str = ""
+    store: StoreEvidence | None = None
 
     def validate(self, **options: Any) -> Result:
         """Test the achieved value by simulation. The options are those of `fluidq.validate`."""
@@ -84,7 +115,7 @@ class Sizing:
         """Say why a simulation cannot test the answer, or return None if it can."""
         if self.basis == "simulation":
             return "the answer was itself simulated, so there is no solution to test; its interval says how sure it is"
-        if self.basis != "solution":
+        if self.trace is not None:
             return "the answer comes from a trace, which a simulation cannot test; its warnings say how sure it is"
         if Quantity.named(self.measure).point == math.inf:
             return "a simulation cannot wait for ever; give a finite time to have the answer tested"

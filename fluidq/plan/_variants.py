@@ -24,6 +24,8 @@ class Variants:
         self.name = self._draft.keys.get("name")
         self._kind = str(self._draft.keys.get("kind")).strip().lower()
         self.is_recorded = self._kind == "recorded"
+        if self.is_recorded:  # every variant is a model, and in this one the Series are read and the units converted
+            self._draft = Draft(self._draft.build())
 
     def fix(self, key: str, value: Any) -> None:
         """Change a key in every variant."""
@@ -43,6 +45,8 @@ class Variants:
         """A `markov` model with one output rate has that as its capacity, and a `qbd` its top level as its buffer."""
         key = self.by_index(str(key).strip().lower())
         kind = self._kind
+        if self.is_recorded and key.startswith(("supply", "demand", "capacity")):
+            return self._key_of_a_term(key.replace("capacity", "demand"))
         if kind == "qbd" and key == "buffer":
             return "top_level"
         if kind == "markov" and key == "capacity":
@@ -52,11 +56,21 @@ class Variants:
             return key.removesuffix("capacity") + "output_rates"
         return key
 
+    def _key_of_a_term(self, key: str) -> str:
+        """A list of one term goes by the same keys as that term by itself."""
+        side, *rest = key.split(".")
+        terms = self._draft.keys.get(side)
+        if not isinstance(terms, list) and rest[:1] == ["0"]:
+            rest = rest[1:]
+        elif isinstance(terms, list) and len(terms) == 1 and not (rest and rest[0].isdecimal()):
+            rest = ["0", *rest]
+        return ".".join([side, *rest])
+
     def build(self, changes: Mapping[str, Any]) -> Model:
         """Return the model with some real keys changed. One that starts full does so whatever its buffer."""
         changes = {**self._fixed, **changes}
         if self.stays_full(changes):
-            changes[START] = changes["buffer"]
+            changes[START] = "full" if self.is_recorded else changes["buffer"]
         return self._draft.build(changes)
 
     def build_steady(self, changes: Mapping[str, Any]) -> Model:
@@ -75,10 +89,10 @@ class Variants:
     def given(self, key: str) -> float | None:
         """Return the source's own value of a real key, if that is a plain number."""
         value: Any = self._fixed.get(key)
-        if value is None:
+        if value is None or isinstance(value, str):
             value = self._draft.keys
             with suppress(ModelError):
-                value = self._draft.build().to_keys()
+                value = self._draft.build(self._fixed if self.is_recorded else None).to_keys()
             for step in key.split("."):
                 try:
                     value = value[int(step) if step.isdecimal() else step]

@@ -70,10 +70,11 @@ class Replay(Answers):
         return None
 
     def get(self, measure: str) -> Estimate | Distribution:
-        return self._ratio(*_RATIOS[measure]) if measure in _RATIOS else super().get(measure)
+        return self.ratio(measure) if measure in _RATIOS else super().get(measure)
 
-    def _ratio(self, top: str, bottom: str) -> Estimate:
-        """Where the passes never closed a cycle, the error is the furthest that any one lies from their average."""
+    def ratio(self, measure: str) -> Estimate:
+        """Return a number. Where the passes closed no cycle, its error is the furthest that any one lies from it."""
+        top, bottom = _RATIOS[measure]
         totals = [each.totals for each in self.passes.each]
         tops = [getattr(each, top) for each in totals]
         bottoms = [self.store.timeline.row_count if bottom == "rows" else getattr(each, bottom) for each in totals]

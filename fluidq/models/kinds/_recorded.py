@@ -86,6 +86,11 @@ class Recorded(ModelWithRegimes):
     def _columns(self) -> list[Column]:
         return _columns(dict(self))
 
+    @internal
+    def flow_at(self, place: str) -> Flow:
+        """Return the column or the profile at a place such as "supply.0"."""
+        return next(column.flow for column in self._columns if column.place == place)
+
     @cached_property
     @internal
     def timeline(self) -> Timeline:

@@ -70,6 +70,11 @@ class Timeline:
     def end(self) -> float:
         return float(self.starts[-1] + self.lengths[-1])
 
+    def seconds_at(self, played: Array) -> Array:
+        """Return the times that a replay has reached after so many seconds."""
+        steps = np.searchsorted(self.played[:-1], played, side="right") - 1
+        return np.asarray(self.starts[steps] + (played - self.played[steps]))
+
     def part(self, steps: slice) -> "Timeline":
         """Return some of the steps."""
         arrays = ("starts", "lengths", "rows", "supply", "demand")

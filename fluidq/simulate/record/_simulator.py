@@ -59,8 +59,7 @@ class RecordPath(SamplePath):
         frame = super().to_frame().rename(columns={"state": "step"}).assign(unmet=self.segments.unmet)
         timeline = self.model.timeline
         if timeline.calendar.dates is not None:
-            into_the_step = frame.time % timeline.duration - timeline.played[self.steps]
-            frame.insert(0, "date", timeline.calendar.dates(timeline.starts[self.steps] + into_the_step.to_numpy()))
+            frame.insert(0, "date", timeline.calendar.dates(timeline.seconds_at(self.times[:-1])))
         return frame
 
 
