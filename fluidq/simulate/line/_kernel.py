@@ -1,0 +1,220 @@
+"""The compiled loop of a line. An event touches only the machines that full or empty buffers tie to it.
+
+Clock 2k is machine k's, and clock 2k + 1 is buffer k's. They are the leaves of a tournament tree, so those of the tied
+machines lie side by side, and their matches are replayed together. A machine or buffer is brought up to date only when
+its rate changes.
+
+The loop can also follow the derivatives of the path in the sizes of all the buffers: infinitesimal perturbation
+analysis, as in Suri and Fu, "On using continuous flow lines to model discrete production lines" (1994). If an event
+comes later by tau, and changes a machine's pace from p to q, that machine's cumulative output gains (p - q) tau.
+"""
+
+import math
+
+import numpy as np
+
+from fluidq._jit import inline_kernel, kernel
+from fluidq._types import Array
+from fluidq.simulate.line._history import BLOCKED, DOWN, SNAP, STARVED, WORKING
+
+# The columns of a machine's row. CAPACITY is its speed or, under repair, 0. LEFT is the uptime that it had at SINCE.
+# OFFER is the least capacity among the machines tied to it upstream. From SHARES on come the sums, by cause.
+SPEED, CAPACITY, PACE, CAUSE, SINCE, LEFT, OFFER, SHARES = range(8)
+MACHINE_COLUMNS = SHARES + 4
+# The columns of a buffer's row. It had its LEVEL at the time AT. From AREA on come the sums.
+TOP, LEVEL, NET, AT, IS_EMPTY, IS_FULL, AREA, EMPTY, FULL = range(9)
+BUFFER_COLUMNS = FULL + 1
+DONE, TRACE_IS_FULL = -1, -2
+
+
+@inline_kernel
+def _update_machine(machines: Array, k: int, now: float, by_operation: bool) -> None:
+    span = now - machines[k, SINCE]
+    worked = span * machines[k, PACE] / machines[k, SPEED]
+    machines[k, SHARES + WORKING] += worked
+    machines[k, SHARES + int(machines[k, CAUSE])] += span - worked
+    machines[k, LEFT] = max(machines[k, LEFT] - (worked if by_operation else span), 0.0)
+    machines[k, SINCE] = now
+
+
+@inline_kernel
+def _update_buffer(buffers: Array, points: Array, beyond: Array, k: int, now: float) -> None:
+    span = now - buffers[k, AT]
+    start, top = buffers[k, LEVEL], buffers[k, TOP]
+    move = buffers[k, NET] * span
+    end = start + move
+    if end <= -SNAP * move:
+        end = 0.0
+    elif top - end <= SNAP * move:
+        end = top
+    low, high = min(start, end), max(start, end)
+    if low == high:
+        buffers[k, EMPTY] += span * (low == 0)
+        buffers[k, FULL] += span * (low == top)
+        for j in range(points.shape[1]):
+            beyond[k, j] += span * (low > points[k, j])
+    else:
+        slowness = span / (high - low)
+        for j in range(points.shape[1]):
+            beyond[k, j] += slowness * max(high - max(points[k, j], low), 0.0)
+    buffers[k, AREA] += span * (low + high) / 2
+    buffers[k, LEVEL] = end
+    buffers[k, AT] = now
+
+
+@inline_kernel
+def _replay(times: Array, owners: Array, first: int, last: int) -> None:
+    """Replay the matches above the clocks from `first` to `last`."""
+    one = np.uint64(1)
+    low, high = np.uint64(len(times) // 2 + first), np.uint64(len(times) // 2 + last)
+    while low > one:
+        low >>= one
+        high >>= one
+        for node in range(low, high + one):
+            left = np.uint64(node) << one
+            winner = left + np.uint64(times[left + one] < times[left])  # a branch here could not be predicted
+            times[node] = times[winner]
+            owners[node] = owners[winner]
+
+
+@inline_kernel
+def _lateness(machines: Array, buffers: Array, gains: Array, delays: Array, clock: int, by_operation: bool) -> int:
+    """Find the derivatives of the time at which a clock rings, and return the row of `delays` that holds them.
+
+    A failure by operation comes at a fixed output, and its repair a fixed time later. A buffer reaches an end when the
+    outputs on its two sides differ by 0, or by its size.
+    """
+    k = clock // 2
+    if clock % 2 == 0:
+        if by_operation and machines[k, PACE] > 0:
+            scale = -1 / machines[k, PACE]
+            for j in range(gains.shape[1]):
+                delays[k, j] = gains[k, j] * scale
+        return k
+    spare = len(machines)
+    scale = 1 / buffers[k, NET] if buffers[k, NET] != 0 else 0.0
+    for j in range(gains.shape[1]):
+        delays[spare, j] = (gains[k + 1, j] - gains[k, j]) * scale
+    delays[spare, k] += max(scale, 0.0)
+    return spare
+
+
+@kernel
+def play(
+    machines: Array,
+    buffers: Array,
+    by_operation: bool,
+    times: Array,
+    owners: Array,
+    pools: Array,
+    used: Array,
+    points: Array,
+    beyond: Array,
+    gains: Array,
+    delays: Array,
+    trace: Array,
+    events: int,
+) -> tuple[int, int, int]:
+    """Play up to so many failures and repairs. Return how many, the rows of `trace` filled, and why it stopped.
+
+    That is DONE, TRACE_IS_FULL, or a machine whose row of `pools` is used up. `gains[k]` holds the derivatives of
+    machine k's output, and may have no columns. The last row of `delays` gets those of the time of the last event.
+    `trace` may have no rows; each is the time at which a piece ends, its paces and causes, and the levels at its end.
+    """
+    count = len(machines)
+    leaves = len(times) // 2
+    played = rows = late = 0
+    while played < events:
+        clock, now = owners[1], times[1]
+        k = clock // 2
+        if clock % 2 == 0 and used[k] == pools.shape[1]:
+            return played, rows, k
+        if len(trace):
+            if rows == len(trace):
+                return played, rows, TRACE_IS_FULL
+            trace[rows, 0] = now
+            for i in range(count):
+                trace[rows, 1 + i] = machines[i, PACE]
+                trace[rows, 1 + count + i] = machines[i, CAUSE]
+            for i in range(count - 1):
+                _update_buffer(buffers, points, beyond, i, now)
+                trace[rows, 1 + 2 * count + i] = buffers[i, LEVEL]
+            rows += 1
+        if gains.shape[1]:
+            late = _lateness(machines, buffers, gains, delays, clock, by_operation)
+
+        # The event itself.
+        first = last = k
+        if clock % 2 == 0:
+            _update_machine(machines, k, now, by_operation)
+            machines[k, CAPACITY] = machines[k, SPEED] - machines[k, CAPACITY]
+            machines[k, LEFT] = pools[k, used[k]]
+            times[leaves + clock] = now + machines[k, LEFT]
+            used[k] += 1
+            played += 1
+        else:
+            _update_buffer(buffers, points, beyond, k, now)
+            fills = buffers[k, NET] > 0 or (buffers[k, NET] == 0 and buffers[k, LEVEL] > 0)
+            buffers[k, LEVEL] = buffers[k, TOP] * fills
+            buffers[k, IS_FULL if fills else IS_EMPTY] = 1.0
+            times[leaves + clock] = math.inf
+
+        # The machines that are tied to it get their paces: the least of the capacity, the offer and what is accepted.
+        while first > 0 and buffers[first - 1, IS_EMPTY] + buffers[first - 1, IS_FULL] > 0:
+            first -= 1
+        while last < count - 1 and buffers[last, IS_EMPTY] + buffers[last, IS_FULL] > 0:
+            last += 1
+        offer = machines[first, OFFER] = math.inf
+        for i in range(first, last):
+            offer = min(offer, machines[i, CAPACITY]) if buffers[i, IS_EMPTY] else math.inf
+            machines[i + 1, OFFER] = offer
+        accepted = math.inf
+        lowest = highest = clock
+        for i in range(last, first - 1, -1):
+            capacity, offer = machines[i, CAPACITY], machines[i, OFFER]
+            pace = min(capacity, offer, accepted)
+            cause = DOWN if capacity == 0 else WORKING if pace == capacity else STARVED if pace == offer else BLOCKED
+            if pace != machines[i, PACE] or cause != machines[i, CAUSE]:
+                _update_machine(machines, i, now, by_operation)
+                for j in range(gains.shape[1]):
+                    gains[i, j] += (machines[i, PACE] - pace) * delays[late, j]
+                machines[i, PACE], machines[i, CAUSE] = pace, cause
+                if by_operation and capacity > 0:
+                    times[leaves + 2 * i] = now + machines[i, LEFT] * capacity / pace if pace > 0 else math.inf
+                lowest, highest = min(lowest, 2 * i - 1), max(highest, 2 * i + 1)
+            accepted = min(accepted, capacity) if i > 0 and buffers[i - 1, IS_FULL] else math.inf
+        lowest, highest = max(lowest, 0), min(highest, 2 * count - 2)
+
+        # The buffers beside them get their net rates, and leave an end if those point away from it.
+        for i in range(lowest // 2, (highest + 1) // 2):
+            net = machines[i, PACE] - machines[i + 1, PACE]
+            if net != buffers[i, NET]:
+                _update_buffer(buffers, points, beyond, i, now)
+                buffers[i, NET] = net
+                level, top = buffers[i, LEVEL], buffers[i, TOP]
+                if net != 0:
+                    buffers[i, IS_EMPTY] = buffers[i, IS_FULL] = 0.0
+                    times[leaves + 2 * i + 1] = now + ((top if net > 0 else 0.0) - level) / net
+                else:
+                    has_just_arrived = (level == 0 or level == top) and buffers[i, IS_EMPTY] + buffers[i, IS_FULL] == 0
+                    times[leaves + 2 * i + 1] = now if has_just_arrived else math.inf
+        _replay(times, owners, lowest, highest)
+    delays[count] = delays[late]
+    return played, rows, DONE
+
+
+@kernel
+def restart_clock(
+    machines: Array, buffers: Array, by_operation: bool, times: Array, owners: Array, points: Array, beyond: Array
+) -> float:
+    """Bring everything up to the time of the last event, and return that time, which becomes time 0."""
+    now = machines[:, SINCE].max()
+    for k in range(len(machines)):
+        _update_machine(machines, k, now, by_operation)
+    for k in range(len(buffers)):
+        _update_buffer(buffers, points, beyond, k, now)
+    machines[:, SINCE] = 0.0
+    buffers[:, AT] = 0.0
+    times -= now
+    _replay(times, owners, 0, len(times) // 2 - 1)
+    return float(now)
