@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fluidq._internal import internal
 from fluidq._types import Array
 from fluidq.analytic.distributions import Estimate, Tails
 from fluidq.analytic.network._atoms import Place
@@ -90,7 +91,11 @@ class Extreme(UpToHorizon):
     def _shows(self, place: Place) -> bool:
         return place.is_record and (place.level > self._problem.start) == self._highest
 
-    def _tails(self, x: Array) -> Tails:
+    def _of(self, problem: TransientProblem) -> "Extreme":
+        return Extreme(problem, self._horizon, highest=self._highest)
+
+    @internal
+    def inverted_tails(self, x: Array) -> Tails:
         tails = Tails(cdf=np.zeros(len(x)), sf=np.ones(len(x)), error=np.zeros(len(x)))
         open_ = x >= self._problem.start if self._highest else np.ones(len(x), dtype=bool)
         times = np.full(open_.sum(), self._horizon)

@@ -49,6 +49,9 @@ class UpToHorizon(ByInversion, OfHeights):
         heights = np.union1d(self.marks, levels)
         return np.asarray(heights[(heights >= 0) & (heights <= self.top)])
 
+    def _times(self, x: Array) -> Array:
+        return np.full(len(x), self._horizon)
+
     def _shows(self, place: Place) -> bool:
         """Whether a straight path that ends there gives the law that level."""
         return True
@@ -119,7 +122,11 @@ class FinalLevel(UpToHorizon):
         self.mean_points = math.ceil(problem.seconds_at(horizon) / self.cost)
         self._sides = TransientTails(problem, horizon)
 
-    def _tails(self, x: Array) -> Tails:
+    def _of(self, problem: TransientProblem) -> "FinalLevel":
+        return FinalLevel(problem, self._horizon)
+
+    @internal
+    def inverted_tails(self, x: Array) -> Tails:
         return self._sides.at_horizon(x, self.effort)
 
     @internal

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidq._errors import SolverError
+from fluidq._internal import internal
 from fluidq._types import Array
 from fluidq.analytic.distributions import Estimate, Inverted, Limit, Tails, Values
 from fluidq.analytic.network._series import Steps
@@ -24,6 +25,7 @@ from fluidq.analytic.network.graph import Layout, Network, Occupancy, Stop, Stop
 # share of the scale if it begins at 0, and else this share of the time later.
 _FIRST_INSTANT = 1e-9
 _PAST_ONSET = 3e-4
+_CHERNOFF_RATES = np.array([2.0, 12.0, 72.0])  # times 1 / the time; the rarer a passage, the higher its best rate
 
 
 class Outcome(NamedTuple):
@@ -177,7 +179,20 @@ class Passage(ByInversion):
         moving = sum(occupancy.inside(edge).item() for edge in occupancy.entries)
         return Estimate(float(held + moving), self._accuracy * float(held + moving))
 
-    def _tails(self, x: Array) -> Tails:
+    def _times(self, x: Array) -> Array:
+        return x
+
+    def _at_most(self, x: Array) -> Array:
+        """Chernoff's bound, P(time <= x) <= exp(s x) E exp(-s time), at the best of a few rates."""
+        s = _CHERNOFF_RATES / (x.max() or self.scale)
+        bounds = np.exp(np.outer(x, s)) * self._laplace(s).value
+        return np.asarray(np.minimum(bounds.min(1), 0.5))
+
+    def _of(self, problem: TransientProblem) -> "Passage":
+        return Passage(problem, self._reached.side)
+
+    @internal
+    def inverted_tails(self, x: Array) -> Tails:
         if self.at_infinity.cdf == 0 and self._reached.onset == math.inf:
             return Tails(cdf=np.zeros(len(x)), sf=np.ones(len(x)), error=np.zeros(len(x)))
         found = chances(self._by_then, self._later, x, np.zeros(len(x)), self.effort)

@@ -11,11 +11,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from fluidq._internal import internal
 from fluidq._types import Array
-from fluidq.analytic.distributions import Distribution
+from fluidq.analytic.distributions import Distribution, Tails
 from fluidq.analytic.network._atoms import SingularPart
 from fluidq.analytic.network._fourier import Effort, Inverse
 from fluidq.analytic.network._modes import OscillatingModes
+from fluidq.analytic.network._rare_states import Truncation, truncations
 from fluidq.analytic.network._series import Curves
 from fluidq.analytic.network.graph import Buffer, Earliest, Layout, Network, Occupancy, Source, in_batches, seconds_for
 
@@ -31,6 +33,7 @@ _SECONDS_FOR_A_SERIES = 10.0
 _HURRIED_SECONDS = 0.1
 _SLOW_SERIES = 0.08  # seconds
 _MOST_SHARING = 6  # a curve of 100 points takes about as long as 100 / this series
+_FOR_RARE_STATES = 0.25  # the share of the allowed error that leaving them out may take
 _NEAR_ONE = 0.9  # above this, one minus a chance may be short of digits
 
 
@@ -46,6 +49,15 @@ class TransientProblem:
         self.earliest = Earliest(self.layout)
         self.modes = OscillatingModes(self.layout)
         self.seconds = seconds_for(self.layout)
+        self._counts_start = counts_start
+
+    @cached_property
+    def truncated(self) -> list[tuple[Truncation, "TransientProblem"]]:
+        """The same problem without the driver's rare states, with ever more of them kept."""
+        return [
+            (each, TransientProblem(each.buffer, each.source, counts_start=self._counts_start))
+            for each in truncations(self.buffer, self.source)
+        ]
 
     @cached_property
     def effort(self) -> Effort:
@@ -151,6 +163,46 @@ class ByInversion(Distribution):
         super().__init__()
         self._problem = problem
         self.effort = problem.effort
+        self._smaller: dict[TransientProblem, ByInversion] = {}
+
+    @internal
+    def inverted_tails(self, x: Array) -> Tails:
+        """The tails, with all the states of the problem."""
+        raise NotImplementedError
+
+    def _times(self, x: Array) -> Array:
+        """The time up to which the paths matter, for each point."""
+        raise NotImplementedError
+
+    def _of(self, problem: TransientProblem) -> "ByInversion":
+        """The same law for another problem."""
+        raise NotImplementedError
+
+    def _at_most(self, x: Array) -> Array:
+        """A quick bound on the smaller tail, which spares the truncations that could not be enough."""
+        return np.full(len(x), 0.5)
+
+    def _tails(self, x: Array) -> Tails:
+        """Each point takes the first truncation whose bound is small beside the tail that it gives."""
+        if not self._problem.truncated:
+            return self.inverted_tails(x)
+        tails = Tails(cdf=self._at_most(x), sf=np.ones(len(x)), error=np.zeros(len(x)))
+        pending = np.ones(len(x), dtype=bool)
+        for truncation, problem in self._problem.truncated:
+            bound = truncation.bound(self._times(x))
+            if (chosen := pending & (bound <= self._allowed(tails))).any():
+                if problem not in self._smaller:
+                    self._smaller[problem] = self._of(problem)
+                found = self._smaller[problem].with_effort(self.effort).inverted_tails(x[chosen])
+                tails.cdf[chosen], tails.sf[chosen], tails.error[chosen] = *found[:2], found.error + bound[chosen]
+                pending &= ~chosen | (bound > self._allowed(tails))
+        if pending.any():
+            tails.cdf[pending], tails.sf[pending], tails.error[pending] = self.inverted_tails(x[pending])
+        return tails
+
+    def _allowed(self, tails: Tails) -> Array:
+        smaller = np.minimum(tails.cdf, tails.sf)
+        return np.asarray(_FOR_RARE_STATES * np.maximum(self.effort.relative * smaller, self.effort.absolute))
 
     def with_effort(self, effort: Effort) -> Self:
         """Return the same law with another effort. The two share the terms of their series."""
