@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from fluidq._types import Array
 from fluidq.models import Feature
-from fluidq.report._style import BLUE, GREEN, ORANGE, RED, legend_above, mark_thresholds
+from fluidq.report._style import BLUE, GREEN, ORANGE, PINK, RED, SKY, legend_above, mark_thresholds
 from fluidq.simulate import SamplePath
 from fluidq.simulate.reference import readings as read
 
@@ -13,12 +13,15 @@ from fluidq.simulate.reference import readings as read
 _FEWEST_SEGMENTS = 40
 _MOST_SEGMENTS = 150
 _MOST_PEAKS = 15  # likewise, for a level that turns at every segment
+_MOST_PARTS = 6  # buffers in one figure, as there are so many colours
 _CONTEXT = 10  # segments beyond the ends of its busy period
 _SPILLS = {Feature.JUMPS, Feature.NOISE}  # these lose volume without a stay at the top
 
 
 def round_the_highest(path: SamplePath) -> slice:
     """Return the segments round a path's highest point, with all of that busy period if it is short enough."""
+    if path.levels_by_part:
+        return slice(_MOST_SEGMENTS)
     segments = path.segments
     highest = int(np.argmax(segments.end))
     starts, ends = read.spans(segments)
@@ -34,8 +37,24 @@ def round_the_highest(path: SamplePath) -> slice:
     return slice(int(first), int(last))
 
 
+def _draw_parts(path: SamplePath, ax: Axes, window: slice) -> None:
+    """The level of each buffer, for as long as the window lasts in the first. Each is drawn against its own highest."""
+    curves = list(path.levels_by_part.items())[:_MOST_PARTS]
+    shown = curves[0][1][0][window]
+    for (title, (times, levels)), colour in zip(curves, (BLUE, ORANGE, GREEN, RED, SKY, PINK), strict=False):
+        inside = (shown[0] <= times) & (times <= shown[-1])
+        highest = levels[inside].max(initial=0)
+        label = f"{title}, up to {highest:.3g}".replace("$", r"\$")
+        ax.plot(times[inside], levels[inside] / (highest or 1), color=colour, lw=1.1, label=label)
+    ax.set(xlabel="time", ylabel="level over its highest")
+    legend_above(ax)
+
+
 def draw_path(path: SamplePath, ax: Axes, window: slice = slice(None)) -> None:
     """The level over some of a path's segments, with jumps, peaks, valleys, losses and thresholds marked."""
+    if path.levels_by_part:
+        _draw_parts(path, ax, window)
+        return
     segments = path.segments
     shown = np.arange(len(segments.start))[window]
     times = np.column_stack([path.times[shown], path.times[shown + 1]])

@@ -128,6 +128,8 @@ class Run(HasMeasures):
             return "the buffer is infinite and the simulated drift is positive, so there is no steady state"
         if not self.has_long_run:
             return "the run has only paths from the start"
+        if (part := part_of(name)) and self._runs_away(f"{part}.drift"):
+            return f"{part} is unstable: its buffer is infinite and its simulated drift is positive"
         return "the checkpoint is of a release that did not count it" if name in self.plan.uncounted else None
 
     @property
@@ -158,8 +160,14 @@ class Run(HasMeasures):
         """The drift, if the model could not tell its sign, and the run shows that the level grows without bound."""
         if self._work.long_run is None or self.model.drift_is_known or self.model.top < math.inf:
             return None
-        drift = self.whole("drift")
-        return drift.estimate if drift.estimate > _SURELY * drift.standard_error else None
+        return self.whole("drift").estimate if self._runs_away("drift") else None
+
+    def _runs_away(self, name: str) -> bool:
+        """Whether a drift was counted, is of an infinite buffer, and is surely positive."""
+        if name not in self._simulator.rows or self.model.top_of(name) < math.inf:
+            return False
+        drift = self.whole(name)
+        return drift.estimate > _SURELY * drift.standard_error
 
     @property
     @internal

@@ -1,5 +1,6 @@
 """A sample path, as users see it."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -122,6 +123,12 @@ class SamplePath:
     def times(self) -> Array:
         """When each segment begins, and when the last one ends."""
         return np.append(0, np.cumsum(self.segments.duration))
+
+    @property
+    @internal
+    def levels_by_part(self) -> Mapping[str, tuple[Array, Array]]:
+        """For a model with several buffers, the times and the levels of the corners of each, by its title."""
+        return {}
 
     @internal
     def readings(self) -> dict[str, Reading]:

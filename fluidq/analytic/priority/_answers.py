@@ -23,8 +23,7 @@ _SIMULATE = "`simulate` gives it, and `size` and `sweep` answer by simulation"
 
 def prepare(model: Model) -> Callable[[float], Answers]:
     """Return what starts the method, or raise NotCoveredError if not even the first class can be solved."""
-    if not isinstance(model, Priority):
-        raise NotCoveredError("it is for the kind 'priority'")
+    assert isinstance(model, Priority)
     answers = ByClass(model)
     if isinstance(first := answers.of_class(0), str):
         raise NotCoveredError(first)

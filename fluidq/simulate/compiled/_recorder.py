@@ -31,6 +31,11 @@ class Recorder:
         """The level of a fluid after the last block."""
         return self._level
 
+    @property
+    def course(self) -> Course:
+        """The level through the last block. The arrays may be longer than that."""
+        return self._course
+
     def record(self, block: Block, sums: Array) -> None:
         """Add a block of at most BLOCK sojourns to one batch's sums."""
         points = self._points

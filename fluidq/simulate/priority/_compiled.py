@@ -51,7 +51,7 @@ class Superposition:
 
 @kernel
 def _merge(durations: Array, inflows: Array, driver_of: Array, used: Array, done: int, traffic: Traffic) -> int:
-    """Fill the traffic from the sojourn `done` on, until it is full or a driver's block is spent. Return how far it got.
+    """Fill the traffic from the sojourn `done` on, until it is full or a block is spent. Return how far it got.
 
     The sojourn of each driver that is under way holds the time that is left of it.
     """

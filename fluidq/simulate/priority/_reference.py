@@ -78,7 +78,7 @@ def traffic_of(model: Priority, world: World) -> Traffic:
 def class_paths(model: Priority, traffic: Traffic, levels: Sequence[float]) -> Iterator[ClassPath]:
     """Follow each class's buffer from its first level.
 
-    A buffer takes all that it is offered of the link, but while it is empty: then it leaves what its input does not use.
+    A class takes all that it is left. Only while its buffer is empty does it pass on what its input does not use.
     """
     event = np.arange(len(traffic.duration))
     duration = traffic.duration
