@@ -45,7 +45,7 @@ def test_a_worker_with_another_python_is_sent_nothing(joins_late, monkeypatch):
     monkeypatch.setattr(Worker, "versions", of_another_python)
     monkeypatch.setattr("cloudpickle.list_registry_pickle_by_value", lambda: pytest.fail("a task was packed"))
     with (
-        LocalCluster(n_workers=int(not joins_late), processes=False, **LOCAL) as cluster,
+        LocalCluster(n_workers=int(not joins_late), processes=False, protocol="tcp://", **LOCAL) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         if joins_late:
