@@ -1,14 +1,14 @@
-"""What solvers return, and transforms with their inversion.
+"""The distributions that solvers return.
 
 The modules `laws` and `poisson` are offered too. They import SciPy, which a small `solve` should not wait for.
 """
 
 from fluidq.analytic.distributions._distribution import Constant, Distribution
 from fluidq.analytic.distributions._functionals import functional_of
-from fluidq.analytic.distributions._inversion import Inverted, InvertedCount, invert, smooth_filter
+from fluidq.analytic.distributions._inverted import Inverted, InvertedCount
 from fluidq.analytic.distributions._levels import Joint, StillLevel, outside_too, shift_of
 from fluidq.analytic.distributions._phase_type import DiscretePhaseType, PhaseType
-from fluidq.analytic.distributions._values import Estimate, Limit, Tails, Values, as_points, require_numbers
+from fluidq.analytic._values import Estimate, Limit, Tails, Values, as_points, require_numbers
 
 __all__ = [
     "Constant",
@@ -25,9 +25,7 @@ __all__ = [
     "Values",
     "as_points",
     "functional_of",
-    "invert",
     "outside_too",
     "require_numbers",
     "shift_of",
-    "smooth_filter",
 ]

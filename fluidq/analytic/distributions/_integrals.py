@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from fluidq._types import Array
-from fluidq.analytic.distributions._values import Estimate, Tails, Values
+from fluidq.analytic._values import Estimate, Tails, Values
 
 TailsAt = Callable[[Array], Tails]
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from fluidq._types import Array
 from fluidq.analytic.distributions._distribution import Constant
-from fluidq.analytic.distributions._values import as_points
+from fluidq.analytic._values import as_points
 
 
 class Joint:

@@ -9,7 +9,7 @@ from fluidq._internal import internal
 from fluidq._types import Array
 from fluidq.analytic._exponential import advance, evolve
 from fluidq.analytic.distributions._distribution import Distribution
-from fluidq.analytic.distributions._values import Estimate, Tails, Values
+from fluidq.analytic._values import Estimate, Tails, Values
 
 _SECONDS = 1e-10  # for one point, per cubed number of phases
 _SLOWEST = 1e-300  # keeps the scale finite where every rate has underflowed

@@ -9,7 +9,8 @@ from scipy import special
 
 from fluidq._errors import SolverError
 from fluidq._types import Array
-from fluidq.analytic.distributions import Estimate, Values, invert
+from fluidq.analytic.distributions import Estimate, Values
+from fluidq.analytic.inversion import invert
 from fluidq.analytic.transform._busy_lattice import TERMS as LATTICE_TERMS, Lattices
 from fluidq.analytic.transform._shape import Shape
 from fluidq.analytic.transform._tail import ByTail

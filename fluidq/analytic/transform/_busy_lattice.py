@@ -13,7 +13,8 @@ import numpy as np
 from scipy import fft
 
 from fluidq._types import Array
-from fluidq.analytic.distributions import Estimate, invert
+from fluidq.analytic.distributions import Estimate
+from fluidq.analytic.inversion import invert
 from fluidq.analytic.distributions.laws import Law
 from fluidq.analytic.transform._shape import Shape
 

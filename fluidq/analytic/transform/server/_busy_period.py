@@ -15,11 +15,13 @@ import numpy as np
 
 from fluidq._types import Array
 from fluidq.analytic.distributions.laws import Atoms, Law
+from fluidq.analytic.inversion import FourierSeries
 from fluidq.analytic.transform.server._atoms import borel, few_atoms, first_services, heavy_sums
-from fluidq.analytic.transform.server._bands import BAND, sum_series
 from fluidq.analytic.transform.server._kendall import NO_DECAY, Decay, decay_of, killed_busy_period
 from fluidq.analytic.transform.walk import FLOOR, Jump, Piecewise, jump_of, mixed_jump, tabulate
 
+_BAND = 4.0  # the ratio of a band's ends
+_FEWEST_TERMS = 192  # enough to shut out the tail's start, from the near end of a band
 _FIRST = 1e-4  # of the service time's scale: up to here, the part that is not known is a straight line
 _LAST = 1e14  # of the mean: the walk does not look further
 _RAREST = 1e-6 * FLOOR
@@ -27,6 +29,8 @@ _MOST_TERMS, _MOST_TERMS_FOR_ATOMS = 1536, 768
 _NEARLY_FIXED = 0.3  # a service time whose coefficient of variation is below this
 _TERMS_PER_STEP = 4  # with which a step of its staircase shows in the error estimate
 _TARGET = 1e-10  # of the mean: the error in the area of a band at which terms are no longer doubled
+import os
+_RELIEF=float(os.environ.get('RELIEF',2.5)); _SLACK=float(os.environ.get('SLACK',3)); _NOISE_OF_A_TERM=1e-15
 _NOISE = 3  # errors of the series show in a table's roughness up to this many times their size
 _MOSTLY_SMOOTH = 0.01  # of the mean: a smaller part beside the atoms is not stretched to make up the mean
 _CLEAR = 300  # a tail near its asymptote is summed while it is this many times its error
@@ -114,7 +118,7 @@ class _ByBands:
         shares = errors / np.maximum(jump.excess(starts), errors)
         is_lost = shares >= (_LARGEST_LIGHT_BLUR if self._decay.rate else _LARGEST_BLUR)
         lost = errors[is_lost].max(initial=0)
-        lost_moment = (errors * edges[1:])[is_lost].max(initial=0) + far.lost * BAND * edges[-1]
+        lost_moment = (errors * edges[1:])[is_lost].max(initial=0) + far.lost * _BAND * edges[-1]
 
         # Steps that no series shows are at most the tail's fall over one service time.
         falls = np.abs(jump.sf(starts) - jump.sf(starts + self._service.mean))
@@ -196,35 +200,43 @@ class _ByBands:
     def _band(self, start: float) -> _Band:
         pays = self._decay.rate * start > math.log(self._decay.bound)  # taking out the decay enlarges the transform
         decay = self._decay if pays else NO_DECAY
-        end = BAND * start
+        end = _BAND * start
         most = _MOST_TERMS_FOR_ATOMS if self._taken_out else _MOST_TERMS
         for_steps = _TERMS_PER_STEP * end / self._service.mean if self._step_share(start) > _TARGET else 0
-        series = sum_series(
-            lambda s: self._unknown_transform(s, decay),
-            end,
-            tilt=decay.rate,
-            terms=(min(for_steps, most), most),
-            target=_TARGET * self._mean * decay.bound,
-            conditioning=1 / self._idle,
-        )
+        values, areas = self._series(end, decay, fewest=for_steps, most=most)
 
         if decay.rate:  # no table is needed where the tail has ended
             end = float(np.clip(math.log(2 * decay.bound / _RAREST) / decay.rate, 2.5 * start, end))
         corners = [corner for corner in self._service.corners if start < corner < end and not self._taken_out]
         table = tabulate(
-            lambda times: self._known(times) + series.function(times),
+            lambda times: self._known(times) + values.at(times.ravel()).value.reshape(times.shape),
             np.union1d([start, 2 * start, end], corners),
             self._mean,
-            noise=lambda times: _NOISE * series.value_error(times),
+            noise=lambda times: _NOISE * values.envelope(times),
         )
-        value_errors = series.value_error(table.edges)
+        value_errors = values.envelope(table.edges)
         return _Band(
             table,
             value_errors=value_errors[:-1],
-            area_errors=series.area_error(table.edges[:-1]),
+            area_errors=areas.envelope(table.edges[:-1]),
             last_error=float(value_errors[-1]),
             sees_steps=for_steps <= most,
         )
+
+    def _series(self, end: float, decay: Decay, fewest: float, most: int) -> tuple[FourierSeries, FourierSeries]:
+        """The series of the tail and of its area, whose terms are doubled until the areas in the band have settled."""
+        tilt = -decay.rate - _RELIEF / end
+        values, areas = FourierSeries(end, tilt), FourierSeries(end, tilt)
+        while True:
+            s = values.rates_up_to(max(_FEWEST_TERMS, 2 * values.count))
+            terms = self._unknown_transform(s, decay) / end
+            noise = _NOISE_OF_A_TERM * np.abs(terms) / self._idle
+            values.append(terms, noise)
+            areas.append(terms / (s + decay.rate), noise * end / _BAND)
+            times = np.linspace(end / _BAND, end, 64)
+            error = (areas.at(times).error * np.exp(decay.rate * times)).max()
+            if values.count >= most or (values.count >= fewest and error < _SLACK * _TARGET * self._mean * decay.bound):
+                return values, areas
 
     def _step_share(self, time: float) -> float:
         """A nearly fixed service time makes the tail a staircase. Return how much of its steps is left at a time.

@@ -1,32 +1,22 @@
-"""Distributions known by their Laplace transform.
-
-The tail is an alternating Fourier series along a vertical line (Abate and Whitt, 1995), summed with a smooth filter.
-Terms are doubled until the sum settles, and the change under shorter filters is the error estimate. At a kink the
-error falls only as 1 / terms, which that estimate shows.
-"""
+"""Distributions known by their Laplace transform."""
 
 import math
 from collections.abc import Callable
-from functools import cache
 
 import numpy as np
 
 from fluidq._errors import SolverError
 from fluidq._types import Array
 from fluidq.analytic.distributions._distribution import Distribution
-from fluidq.analytic.distributions._values import Estimate, Tails, Values
+from fluidq.analytic._values import Estimate, Tails, Values
+from fluidq.analytic.inversion import EULER_TERMS, invert
 
 Transform = Callable[[Array], Array]
 
-_DAMPING = 11.5  # aliasing costs exp(-2 x this), and rounding grows by exp(this)
-_FLOOR = 3e-10  # what those two leave
-_TARGET = 1e-8  # the error at which terms are no longer doubled
-_FEWEST, _MOST = 48, 3072  # terms
+_FLOOR = 3e-10  # what aliasing and rounding leave
+_SETTLED = 1e-8  # a series with a smaller error has settled
+_MOST = 3072  # terms
 _SECONDS = 0.5  # a point may take about this long, if its terms are slow
-_SHORTER_EIGHTHS = (7, 6)  # the lengths of the filters that the full one is compared with
-_SAFETY = 3  # the error, in units of the change under those
-_FILTER_MIDDLE = 0.55  # with this middle and slope, the wide filter is 1 and 0 at its ends, to rounding
-_FILTER_SLOPE = 13
 _SAME_PLACE = 1e-14  # a point this near an atom, relatively, is on it
 _NEAR_ZERO = 1e-9  # of the scale: where the density at 0 is taken, as the series needs a positive point
 
@@ -41,41 +31,6 @@ _MOMENT_FLOOR = 1e-10
 
 _SMALL_COUNT = 64  # counts up to this share one FFT
 _ALIASING = 30  # an FFT is damped so that what wraps round is exp(-this)
-
-
-@cache
-def smooth_filter(count: int) -> Array:
-    """Return weights that fall smoothly from 1 to 0, for a Fourier series of `count` terms.
-
-    Euler's are best for a few terms of a smooth function. A wider slope shuts out distant kinks sooner.
-    """
-    from scipy import special
-
-    k = np.arange(count)
-    if count <= _FEWEST:
-        whole_terms = count // 2
-        return np.asarray(special.bdtrc(np.maximum(k - whole_terms, -1), count - whole_terms, 0.5))
-    return np.asarray(special.erfc((k / count - _FILTER_MIDDLE) * _FILTER_SLOPE) / 2)
-
-
-def _filtered_sum(terms: Array) -> float:
-    return float(terms @ smooth_filter(len(terms)))
-
-
-def invert(transform: Transform, x: float, most: int, target: float = _TARGET) -> Estimate:
-    """Return f(x) for a function bounded by 1, from its Laplace transform, using at most `most` terms."""
-    terms = np.zeros(0)
-    while True:
-        k = np.arange(len(terms), max(_FEWEST, 2 * len(terms)))
-        signs = np.where(k == 0, 0.5, (-1.0) ** k)
-        fresh = transform((_DAMPING + 1j * np.pi * k) / x).real * signs
-        terms = np.append(terms, fresh * math.exp(_DAMPING) / x)
-
-        value = _filtered_sum(terms)
-        shorter = [_filtered_sum(terms[: len(terms) * eighths // 8]) for eighths in _SHORTER_EIGHTHS]
-        error = _SAFETY * max(abs(value - each) for each in shorter)
-        if not error > target or 2 * len(terms) > most:
-            return Estimate(value, error + _FLOOR)
 
 
 class Inverted(Distribution):
@@ -94,8 +49,8 @@ class Inverted(Distribution):
         places, masses = np.zeros((2, 0)) if atoms is None else list(atoms)
         self._places: Array = places
         self._masses: Array = masses
-        self._most = int(np.clip(_SECONDS / cost, _FEWEST, _MOST))
-        self.cost = _FEWEST * cost
+        self._most = int(np.clip(_SECONDS / cost, EULER_TERMS, _MOST))
+        self.cost = EULER_TERMS * cost
         if 0 < mean.value < math.inf:
             self.scale = mean.value / positive / 16
 
@@ -113,7 +68,7 @@ class Inverted(Distribution):
 
     def _tails(self, x: Array) -> Tails:
         sf, error = np.array([self._tail(each) for each in x]).T
-        only_noise = (np.abs(sf) < error / 2) & (error < _TARGET)
+        only_noise = (np.abs(sf) < error / 2) & (error < _SETTLED)
         error = np.where(only_noise, error + np.abs(sf), error)
         sf = np.where(only_noise, 0.0, sf)
         return Tails(cdf=1 - sf, sf=sf, error=error)
@@ -182,7 +137,7 @@ class InvertedCount(Inverted):
             if self._small is None:
                 self._small = self._by_fft(length=6 * _SMALL_COUNT)
             return Estimate(self._small[count], error=1e-12)
-        if count < 4 * _FEWEST:
+        if count < 4 * EULER_TERMS:
             return Estimate(self._by_fft(length=4 * count)[count], error=1e-10)
         # The series repeats after 2 x terms, so the filter must close before x.
         return invert(self._generating, x, min(self._most, count))
