@@ -1,8 +1,12 @@
 """Subtraction-free algebra on finite Markov chains.
 
-A chain is given by its off-diagonal rates `off` (the diagonal is ignored) and its rates of leaving, `exits`. Every
-pivot is formed as a sum of rates, after Grassmann, Taksar and Heyman (1985), so each entry of a result is accurate to
-its own last digits however small it is. `sojourns` and `censor` also take stacks of matrices, and complex ones.
+A chain is given by its off-diagonal rates `off` (the diagonal is ignored) and its rates of leaving, `exits`. This
+is the GTH algorithm: Gaussian elimination in which each pivot is formed as a sum of rates. So each entry of a result is
+accurate to its own last digits however small it is. `fundamental_matrix` and `censor` also take stacks, of the shapes
+(..., n, n) and (..., n), and complex rates.
+
+W. K. Grassmann, M. I. Taksar and D. P. Heyman (1985), Regenerative analysis and steady state distributions for Markov
+chains, Operations Research 33, 1107-1116.
 """
 
 import math
@@ -88,7 +92,7 @@ def recurrent_states(off: Array, empty_off: Array, rates: Array) -> list[tuple[A
     return [(each[each < size], each[each >= size] - size) for each in closed_classes(links)]
 
 
-def sojourns(off: Array, exits: Array) -> Array:
+def fundamental_matrix(off: Array, exits: Array) -> Array:
     """Return the mean time spent in each state, from each state, before the chain leaves: (-T)^-1.
 
     A large chain is watched in the last half of its states, with the first half censored.
@@ -104,12 +108,12 @@ def sojourns(off: Array, exits: Array) -> Array:
     first, last = slice(size // 2), slice(size // 2, None)
     first_to_last = off[..., first, last]
     last_to_first = off[..., last, first]
-    in_first = sojourns(off[..., first, first], exits[..., first] + row_sums(first_to_last))
+    in_first = fundamental_matrix(off[..., first, first], exits[..., first] + row_sums(first_to_last))
     enters_last = in_first @ first_to_last
     hidden = last_to_first @ in_first
     watched_off = off[..., last, last] + last_to_first @ enters_last
     watched_exits = exits[..., last] + apply(hidden, exits[..., first])
-    in_last = sojourns(watched_off, watched_exits)
+    in_last = fundamental_matrix(watched_off, watched_exits)
 
     result = np.empty(off.shape, dtype=in_last.dtype)
     result[..., last, last] = in_last
@@ -167,12 +171,12 @@ def with_diagonal(off: Array, exits: Array | float = 0.0) -> Array:
 
 
 def censor(off: Array, exits: Array, keep: Array, drop: Array) -> Censored:
-    """Watch a chain in the states `keep` only."""
+    """Watch a chain in the states `keep` only. This is the stochastic complement, T_kk + T_kd (-T_dd)^-1 T_dk."""
     kept_off = block(off, keep, keep)
     if len(drop) == 0:
         return Censored(kept_off, exits[..., keep], hidden=np.zeros((*kept_off.shape[:-1], 0)))
     back = block(off, drop, keep)
-    in_dropped = sojourns(block(off, drop, drop), exits[..., drop] + back.sum(-1))
+    in_dropped = fundamental_matrix(block(off, drop, drop), exits[..., drop] + back.sum(-1))
     hidden = block(off, keep, drop) @ in_dropped
     return Censored(
         off=off_diagonal(kept_off + hidden @ back),
@@ -181,17 +185,17 @@ def censor(off: Array, exits: Array, keep: Array, drop: Array) -> Censored:
     )
 
 
-def law_of(off: Array, closed: Array | None = None) -> Array:
+def stationary_law(off: Array, closed: Array | None = None) -> Array:
     """Return the stationary law of a chain with one `closed` class, exactly 0 in its transient states."""
     if closed is None:
         closed = closed_classes(off)[0]
     shares = np.zeros(len(off))
-    shares[closed] = stationary(off if len(closed) == len(off) else block(off, closed, closed))
+    shares[closed] = gth_solve(off if len(closed) == len(off) else block(off, closed, closed))
     return shares
 
 
-def stationary(off: Array) -> Array:
-    """Return the stationary distribution of a chain that has one closed class."""
+def gth_solve(off: Array) -> Array:
+    """Return the solution of pi Q = 0 and pi 1 = 1, for a chain that has one closed class."""
     size = len(off)
     if size > _DIRECT_LAW and np.count_nonzero(off != 0) > _BANDED * size:
         with np.errstate(all="ignore"):
@@ -211,7 +215,7 @@ def _by_halves(off: Array) -> Array:
         return _eliminate(np.array(off, order="C")) if np.isfinite(off).all() else np.full(size, np.nan)
     first, last = slice(size // 2), slice(size // 2, None)
     back = off[last, first]
-    hidden = off[first, last] @ sojourns(off[last, last], back.sum(1))
+    hidden = off[first, last] @ fundamental_matrix(off[last, last], back.sum(1))
     kept = _by_halves(off[first, first] + hidden @ back)
     return np.concatenate([kept, kept @ hidden])
 
@@ -282,3 +286,7 @@ def _eliminate(rates: Array) -> Array:
         else:
             weights[k] = inflow / pivots[k]
     return weights
+
+
+# The former names, until their last users have switched.
+sojourns, law_of, stationary = fundamental_matrix, stationary_law, gth_solve

@@ -2,7 +2,9 @@
 
 The level of a free buffer is a Markov additive process, with E(exp(theta X(t)); state j | state i) = exp(t F(theta)),
 
-    F(theta) = Q + theta diag(rates).
+    F(theta) = Q + diag(theta rates + theta^2 variances / 2) + the sum over jumps of (D E exp(theta size) - diag(D 1)),
+
+where D holds the rates of those jumps from state to state.
 
 The decay rate is the supremum of the theta > 0 at which the Perron root of F(theta) is negative. That is so when -F is
 an M-matrix, which elimination shows by the signs of its pivots. So the rate is found by bisection, with no eigenvalue.
@@ -11,11 +13,12 @@ S. Asmussen (2003), Applied Probability and Queues, second edition, Springer, ch
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from fluidq._chains import closed_classes, off_diagonal, sojourns
+from fluidq._chains import closed_classes, fundamental_matrix, off_diagonal
 from fluidq._types import Array
 from fluidq.analytic.distributions import Estimate
 from fluidq.analytic.drivers import Levels, too_deep
@@ -27,7 +30,7 @@ _ACCURACY = 1e-10  # relative: the least error that is stated
 _NARROW = 1e-13  # relative: where bisection stops
 _ROUNDING = 1e-14  # of the model's own numbers
 _WIDENING = 16.0  # of a bracket
-_RANGE = 1e100  # beside the guess: a root further off is 0, or infinite
+_RANGE = 1e60  # beside the guess: a root further off is 0, or infinite
 
 _FIRST_DEPTH = 64
 _MOST_STATES = 50_000  # of a cut
@@ -55,12 +58,27 @@ def lundberg_root(is_below: IsBelow, guess: float) -> Estimate:
     return Estimate(low, error * low)
 
 
-def decay_of_chain(off: Array, rates: Array) -> Estimate:
+class Jumps(NamedTuple):
+    """Jumps from the state i to j come at `rates[i, j]`. `growth` is E exp(theta size) - 1, with the size's sign."""
+
+    rates: Array
+    growth: Callable[[float], float]
+
+
+def decay_of_chain(off: Array, rates: Array, variances: Array | float = 0.0, jumps: Sequence[Jumps] = ()) -> Estimate:
     """Return the decay rate for a finite driver: `off` is its generator, of the shape (states, states)."""
 
     def is_below(theta: float, slack: float) -> bool:
-        times = sojourns(off, exits=-theta * (rates + slack * np.abs(rates)))  # this is (-F)^-1
-        return bool(np.all((times >= 0) & (times < math.inf)))
+        moves = off
+        terms = [theta * rates, theta**2 * variances / 2]  # of the row sums of F
+        for stream in jumps:
+            growth = stream.growth(theta)
+            moves = moves + stream.rates * (1 + growth)
+            terms.append(stream.rates.sum(1) * growth)
+        times = fundamental_matrix(
+            moves, exits=-np.asarray(sum(term + slack * abs(term) for term in terms))
+        )  # this is (-F)^-1
+        return bool(np.all((times >= 0) & (times < math.inf)) and times.diagonal().all())
 
     return lundberg_root(is_below, guess=_pace(off_diagonal(off).sum(1), rates))
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fluidq._chains import law_of, sojourns, stationary
+from fluidq._chains import fundamental_matrix, gth_solve, stationary_law
 from fluidq._types import Array
 from fluidq.analytic._answers import Answers, mean_rate
 from fluidq.analytic.distributions import Distribution, Estimate, Joint, Tails, Values, outside_too, shift_of
@@ -55,7 +55,7 @@ def _joined(lower: _Stretch, upper: _Stretch, local: Array) -> _Stretch:
     """The stretch made of two that share a level, which is censored."""
     within_middle = local + lower.high_high + upper.low_low
     leaving_middle = (lower.high_low + upper.low_high).sum(1)
-    times = sojourns(within_middle, leaving_middle)
+    times = fundamental_matrix(within_middle, leaving_middle)
     low_middle = lower.low_high @ times
     high_middle = upper.high_low @ times
     return _Stretch(
@@ -85,7 +85,7 @@ class QBDAnswers(Answers):
     def drift(self) -> Estimate:
         """Steps up and steps down are listed apart, so that the error shows how much they cancel."""
         model = self.model
-        shares = law_of(model.up + model.local + model.down)
+        shares = stationary_law(model.up + model.local + model.down)
         rates = np.concatenate([model.up.sum(1), -model.down.sum(1)])
         return mean_rate(np.tile(shares, 2), rates)
 
@@ -111,7 +111,7 @@ class Halving(QBDAnswers):
                 [whole.high_low, within_top + whole.high_high],
             ]
         )
-        self.at_bottom, self.at_top = np.split(stationary(between_ends), 2)
+        self.at_bottom, self.at_top = np.split(gth_solve(between_ends), 2)
         total = self._mean_of(np.ones(len(zero)))
         self.at_bottom /= total
         self.at_top /= total

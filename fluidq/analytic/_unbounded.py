@@ -1,7 +1,7 @@
 """What `doubling` tells of the infinite buffer from the model's driver alone: `decay_rate`, Psi, K and U."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,12 +10,12 @@ import numpy as np
 from fluidq import _limits
 from fluidq._chains import block
 from fluidq.analytic._answers import Answers
-from fluidq.analytic._decay import decay_of_chain, decay_of_levels
+from fluidq.analytic._decay import Jumps, decay_of_chain, decay_of_levels
 from fluidq.analytic._riccati import Riccati
 from fluidq.analytic.distributions import Distribution, Estimate, Joint, PhaseType, Values
 from fluidq.analytic.drivers import levels_of
 from fluidq.measures import MATRICES
-from fluidq.models import Feature, FluidModel, MarkovFluid, ServedModel
+from fluidq.models import Feature, FluidModel, MarkovFluid, ServedModel, durations
 
 _WITH_MATRICES = frozenset({Feature.EMPTY_GENERATOR, Feature.END_RULES})  # these act only at the ends
 _QUICK_STATES = 200  # bisection takes under a second for so many
@@ -45,7 +45,7 @@ class WithUnbounded(Answers):
         if measure not in MATRICES:
             return self._others.why_not(_found_with(measure))
         if refusal := self._model.refusal(_WITH_MATRICES):
-            return f"it is a matrix of a fluid queue with one rate in each state, and {refusal}"
+            return f"the Riccati equation is that of one constant rate in each state; {refusal}"
         if levels_of(self._model).most == math.inf:
             return "the driver has infinitely many states"
         return None
@@ -88,7 +88,19 @@ class WithUnbounded(Answers):
         occurring = np.flatnonzero(level.joint_sf(max(model.thresholds, default=0.0)))
         if not len(occurring) and level.top == math.inf:  # the chance of being so high has underflowed
             occurring = model.recurrent
-        return decay_of_chain(block(highest.generator, occurring, occurring), highest.net[occurring])
+        jumps = [
+            Jumps(block(stream.rates, occurring, occurring), _growth_of(stream.size, stream.sign))
+            for stream in model.jump_streams
+            if stream.rates[model.recurrent].any()
+        ]
+        off = block(highest.generator, occurring, occurring)
+        return decay_of_chain(off, highest.net[occurring], highest.variances[occurring], jumps)
+
+
+def _growth_of(size: durations.Law, sign: int) -> Callable[[float], float]:
+    from fluidq.analytic.distributions.laws import growth_of
+
+    return lambda theta: growth_of(size, sign * theta)
 
 
 def _found_with(measure: str) -> str:

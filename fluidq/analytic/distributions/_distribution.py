@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from fluidq._errors import LimitError, NotApplicableError, SolverError, UsageError
 from fluidq._internal import internal
 from fluidq._types import Array
+from fluidq.analytic._values import Estimate, Limit, Tails, Values, as_points, require_numbers
 from fluidq.analytic.distributions._integrals import UNDERFLOW, laplace_from_cdf, moment_from_tail, widening_panels
 from fluidq.analytic.distributions._quantiles import quantile
 from fluidq.analytic.distributions._sampling import invert_tail, uniforms
-from fluidq.analytic._values import Estimate, Limit, Tails, Values, as_points, require_numbers
 
 _WORST = 1e-3  # the largest error of a probability that is handed to a user
 _NO_MASS = 1e-6  # where at most this lies further out, a tail that the method cannot reach is given as 0

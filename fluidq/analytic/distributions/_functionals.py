@@ -7,9 +7,9 @@ import numpy as np
 
 from fluidq._errors import NotApplicableError, SolverError, UsageError
 from fluidq._quantities import Quantity
+from fluidq.analytic._values import Estimate
 from fluidq.analytic.distributions._distribution import Distribution, whole_order
 from fluidq.analytic.distributions._levels import Joint
-from fluidq.analytic._values import Estimate
 
 _STEP = 0.01  # of the length over which a density changes: Simpson's rule is then right to 1e-11
 _SIMPSON = np.array([1, 4, 1]) / 6

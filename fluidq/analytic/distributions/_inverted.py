@@ -7,8 +7,8 @@ import numpy as np
 
 from fluidq._errors import SolverError
 from fluidq._types import Array
-from fluidq.analytic.distributions._distribution import Distribution
 from fluidq.analytic._values import Estimate, Tails, Values
+from fluidq.analytic.distributions._distribution import Distribution
 from fluidq.analytic.inversion import EULER_TERMS, invert
 
 Transform = Callable[[Array], Array]

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fluidq._types import Array
-from fluidq.analytic.distributions._distribution import Constant
 from fluidq.analytic._values import as_points
+from fluidq.analytic.distributions._distribution import Constant
 
 
 class Joint:

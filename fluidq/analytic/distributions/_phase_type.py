@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from fluidq._chains import off_diagonal, row_sums, sojourns, with_diagonal
+from fluidq._chains import fundamental_matrix, off_diagonal, row_sums, with_diagonal
 from fluidq._internal import internal
 from fluidq._types import Array
 from fluidq.analytic._exponential import advance, evolve
-from fluidq.analytic.distributions._distribution import Distribution
 from fluidq.analytic._values import Estimate, Tails, Values
+from fluidq.analytic.distributions._distribution import Distribution
 
 _SECONDS = 1e-10  # for one point, per cubed number of phases
 _SLOWEST = 1e-300  # keeps the scale finite where every rate has underflowed
@@ -51,7 +51,7 @@ class PhaseType(Distribution):
 
         The root lies between the least and the largest entry of (N v) / v, for any v > 0 (Collatz and Wielandt).
         """
-        times = power = sojourns(self._off, self._exits)
+        times = power = fundamental_matrix(self._off, self._exits)
         for _ in range(_SQUARINGS):
             power = power / power.max()
             vector = row_sums(power)
@@ -75,7 +75,7 @@ class PhaseType(Distribution):
 
     def _moment(self, order: int) -> Estimate:
         """n! alpha (-T)^-n 1."""
-        times = sojourns(self._off, self._exits)
+        times = fundamental_matrix(self._off, self._exits)
         row = self._alpha
         for k in range(1, order + 1):
             row = k * row @ times
@@ -83,7 +83,7 @@ class PhaseType(Distribution):
 
     def _laplace(self, s: Array) -> Values:
         """The atom, and alpha (s I - T)^-1 t."""
-        value = np.array([self._alpha @ sojourns(self._off, self._exits + each) @ self._exits for each in s])
+        value = np.array([self._alpha @ fundamental_matrix(self._off, self._exits + each) @ self._exits for each in s])
         return Values(self._atom + value, self._accuracy * (self._atom + value))
 
 
@@ -116,7 +116,7 @@ class DiscretePhaseType(Distribution):
 
     def _moment(self, order: int) -> Estimate:
         """X = 1 + X' from any phase, so the binomial theorem gives each moment from the lower ones."""
-        visits = sojourns(self._matrix, self._exits)
+        visits = fundamental_matrix(self._matrix, self._exits)
         moments = [np.ones(len(self._alpha))]
         for k in range(1, order + 1):
             lower = np.zeros(len(self._alpha))
@@ -129,7 +129,9 @@ class DiscretePhaseType(Distribution):
         """The atom, and z alpha (I - z P)^-1 p at z = exp(-s): each step is survived with the chance z."""
         value = np.full(len(s), self._atom)
         for index, (z, stopped) in enumerate(zip(np.exp(-s), -np.expm1(-s), strict=True)):
-            value[index] += z * self._alpha @ sojourns(z * self._matrix, z * self._exits + stopped) @ self._exits
+            value[index] += (
+                z * self._alpha @ fundamental_matrix(z * self._matrix, z * self._exits + stopped) @ self._exits
+            )
         return Values(value, self._accuracy * value)
 
 

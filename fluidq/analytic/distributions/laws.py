@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import special
 
-from fluidq._chains import sojourns, with_diagonal
+from fluidq._chains import fundamental_matrix, with_diagonal
 from fluidq._types import Array
 from fluidq.analytic._exponential import exponential
 from fluidq.analytic.distributions._law import Law, shifted
@@ -15,7 +15,7 @@ from fluidq.analytic.distributions._quadrature import Lognormal, Pareto, Weibull
 from fluidq.analytic.drivers import Phases, phases_of
 from fluidq.models import durations
 
-__all__ = ["Atoms", "Law", "law_of"]
+__all__ = ["Atoms", "Law", "growth_of", "law_of", "positive_share"]
 
 _FEW = 256  # distinct samples, past which a sum over them is too slow to iterate
 _ENTRIES = 2**20  # of the matrices that are solved at once
@@ -47,6 +47,16 @@ def law_of(duration: durations.Law) -> Law:
     phases = phases_of(duration)
     assert phases is not None
     return _Phased(phases)
+
+
+def positive_share(duration: durations.Law) -> float:
+    """Return the chance that a duration is not 0, as a measured one may be."""
+    return duration.expectation / law_of(duration).mean
+
+
+def growth_of(duration: durations.Law, theta: float) -> float:
+    """Return E exp(theta duration) - 1."""
+    return positive_share(duration) * law_of(duration).growth(theta)
 
 
 class Atoms(Law):
@@ -142,7 +152,7 @@ class _Phased(Law):
         self.square = self._law.moment(2)
         self.scale = min(self.mean, self._law.std(), 2 * self._law.scale)
         self.cost = 1e-6 + 2e-9 * len(phases.alpha) ** 3
-        times = sojourns(phases.off, phases.exits)
+        times = fundamental_matrix(phases.off, phases.exits)
         self._mean_left = times.sum(1)
         self._rest = self._starting_in(phases.alpha @ times / self.mean)  # what is left at a random time
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from fluidq._types import Array
+from fluidq.analytic._values import Estimate, Tails
 from fluidq.analytic.distributions._distribution import Distribution
 from fluidq.analytic.distributions._levels import Joint, outside_too
-from fluidq.analytic._values import Estimate, Tails
 from fluidq.analytic.drivers import Chain
 
 # Poisson probabilities are below 1e-300 once they are this many standard deviations, and terms, from the mode.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidq._chains import Censored, block, censor, law_of, off_diagonal, sojourns
+from fluidq._chains import Censored, block, censor, fundamental_matrix, off_diagonal, stationary_law
 from fluidq._types import Array
 from fluidq.analytic.drivers._unit_chain import UnitChain
 from fluidq.models import require_drains
@@ -85,7 +85,7 @@ class Chain:
     @cached_property
     def shares(self) -> Array:
         """The stationary law of the generator."""
-        return law_of(self.off)
+        return stationary_law(self.off)
 
     def require_stable(self) -> None:
         """Refuse an infinite buffer that does not drain."""
@@ -135,7 +135,7 @@ class Chain:
     def at_floor(self) -> Stay:
         """From each falling state at level 0: the time in each idle state, and the state that ends the idle period."""
         wakes = block(self.empty_off, self.idle, self.up)
-        times = sojourns(block(self.empty_off, self.idle, self.idle), wakes.sum(1))
+        times = fundamental_matrix(block(self.empty_off, self.idle, self.idle), wakes.sum(1))
         times = times[np.searchsorted(self.idle, self.down)]
         return Stay(times=times, leaves=times @ wakes)
 
@@ -148,6 +148,6 @@ class Chain:
     def at_top(self) -> Stay:
         """From each rising state at the top: the time in each state of `full`, and the state that leaves the top."""
         falls = block(self.off, self.full, self.down)
-        times = sojourns(block(self.off, self.full, self.full), falls.sum(1))
+        times = fundamental_matrix(block(self.off, self.full, self.full), falls.sum(1))
         times = times[: len(self.up)]
         return Stay(times=times, leaves=times @ falls)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidq._chains import stationary
+from fluidq._chains import gth_solve
 from fluidq._types import Array
 from fluidq.analytic.drivers._listing import Levels, Listing, Moves, joined
 from fluidq.analytic.drivers._phases import Phases, required_phases
@@ -91,7 +91,7 @@ def _lumped(sources: _Class) -> _Group:
             return [f"{count} on" for count in sending.tolist()]
         return [f"{count} on {spread}" for count, spread in zip(sending.tolist(), spreads.tolist(), strict=True)]
 
-    shares = _multinomial(spreads, sources.count, stationary(one_source))
+    shares = _multinomial(spreads, sources.count, gth_solve(one_source))
     return _Group(joined(moves), inflow=sources.peak_rate * sending, shares=shares, names=names)
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidq._chains import Transient, apply, sojourns, with_diagonal
+from fluidq._chains import Transient, apply, fundamental_matrix, with_diagonal
 from fluidq._types import Array
 
 _SECONDS = (3e-5, 0, 8e-8, 1.5e-9)  # for one real slab in a stack, as a polynomial in the number of states
@@ -65,7 +65,7 @@ class UnitChain(NamedTuple):
 
     def at_ceiling(self) -> tuple[Array, Array]:
         """Return the phase in which a stay at a ceiling ends, and the chance of being killed first."""
-        times = sojourns(*self.rising)
+        times = fundamental_matrix(*self.rising)
         return times @ self.peaks, apply(times, self.kill[..., : self.ups])
 
     def cost(self) -> float:

@@ -20,8 +20,8 @@ import numpy as np
 
 from fluidq._types import Array
 from fluidq.analytic._values import Values
-from fluidq.analytic.inversion._series import DAMPING
 from fluidq.analytic.inversion._curves import Curves, CurveSeries, Oscillation, Sums
+from fluidq.analytic.inversion._series import DAMPING
 
 _SHORTEST_SPAN = 1 / 16  # of the time itself; on a shorter one, exp(-s onset) would underflow
 _SAME_TIME = 1e-14  # times that differ by a smaller share are one

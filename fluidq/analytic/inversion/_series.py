@@ -23,9 +23,9 @@ from fluidq._types import Array
 from fluidq.analytic._values import Estimate, Values
 
 DAMPING = 12.5  # aliasing costs exp(-2 x this), and rounding grows by exp(this)
-ALIASING = math.exp(3 - 2 * DAMPING)  # of the scale: a monotone function at 3 T is at most exp(3) times that
+ALIASING = math.exp(-2 * DAMPING)
 ROUNDING = 2.0**-52
-ULPS = 16  # the error of one value of a transform
+_ULPS = 6  # the error of one value of a transform, unless more is stated
 
 EULER_TERMS = 48  # so few serve a smooth function at t = T, where the series alternates
 _FILTER_SLOPE = 11.5  # erfc(slope (k / count - 1/2)) / 2 is within 1e-15 of 1 and of 0 at its two ends
@@ -66,9 +66,10 @@ def _euler(length: int, count: int) -> Array:
 
 
 class FourierSeries:
-    """The terms so far, for the times up to `span`."""
+    """The terms so far, for the times up to `span`. Its sums are compared with those of `rivals` shorter filters."""
 
-    def __init__(self, span: float, tilt: float = 0.0) -> None:
+    def __init__(self, span: float, tilt: float = 0.0, rivals: int = len(_SHORTER) - 1) -> None:
+        self._rivals = rivals
         self.span = span
         self.tilt = tilt
         self._terms = np.zeros(0, dtype=complex)
@@ -86,16 +87,15 @@ class FourierSeries:
     def append(self, terms: Array, noise: Array | None = None) -> None:
         """Take F(s_k) / T at those rates, and its error if that is more than a few roundings."""
         self._terms = np.append(self._terms, terms)
-        self._noise = np.append(self._noise, ULPS * ROUNDING * np.abs(terms) if noise is None else noise)
+        self._noise = np.append(self._noise, _ULPS * ROUNDING * np.abs(terms) if noise is None else noise)
 
     def at(self, times: Array, count: int | None = None) -> Values:
         """Return f by the first `count` terms, and the error of leaving out the rest."""
         count = count or self.count
-        filtered = self._terms[:count, None] * _filters(count)
+        filtered = self._filtered(count)
         angles = np.pi * times / self.span
         batch = 1 + _TERMS_AT_A_TIME // count
-        waves = (np.exp(1j * np.outer(angles[i : i + batch], np.arange(count))) for i in range(0, len(times), batch))
-        sums = np.concatenate([each @ filtered for each in waves])
+        sums = np.concatenate([_waves(angles[i : i + batch], count) @ filtered for i in range(0, len(times), batch)])
         growth = self._growth(times)
         return Values(growth * sums[:, 0].real, growth * _truncation(sums))
 
@@ -108,13 +108,23 @@ class FourierSeries:
         """Return the largest error from just before each time to the end of the span. One FFT gives it on a grid."""
         size = _OVERSAMPLING * self.count
         grid = np.linspace(0, self.span, size // 2 + 1)
-        sums = size * np.fft.ifft(self._terms[:, None] * _filters(self.count), size, axis=0)[: len(grid)]
+        sums = size * np.fft.ifft(self._filtered(self.count), size, axis=0)[: len(grid)]
         errors = self._growth(grid) * _truncation(sums) + self.rounding(grid)
         from_here = np.maximum.accumulate(errors[::-1])[::-1]
         return np.asarray(from_here[np.searchsorted(grid, _JUST_BEFORE * times)])
 
+    def _filtered(self, count: int) -> Array:
+        return np.asarray(self._terms[:count, None] * _filters(count)[:, : 1 + self._rivals])
+
     def _growth(self, times: Array) -> Array:
         return np.asarray(np.exp(self.tilt * times) * np.exp(DAMPING * times / self.span))
+
+
+def _waves(angles: Array, count: int) -> Array:
+    """exp(i k angle), of the shape (angles, count). Products are several times as quick as exponentials."""
+    factors = np.repeat(np.exp(1j * angles)[:, None], count, axis=1)
+    factors[:, 0] = 1
+    return np.cumprod(factors, axis=1)
 
 
 def _truncation(sums: Array) -> Array:
@@ -123,7 +133,7 @@ def _truncation(sums: Array) -> Array:
 
 def invert(transform: Callable[[Array], Array], x: float, most: int, target: float = _TARGET) -> Estimate:
     """Return f(x) for a function bounded by 1, doubling the terms up to `most` until the error is below `target`."""
-    series, times = FourierSeries(x), np.array([x])
+    series, times = FourierSeries(x, rivals=2), np.array([x])
     while True:
         series.append(transform(series.rates_up_to(max(EULER_TERMS, 2 * series.count))) / x)
         (value,), (error,) = series.at(times)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidq._chains import sojourns
+from fluidq._chains import fundamental_matrix
 from fluidq._errors import SolverError
 from fluidq._types import Array
 
@@ -33,7 +33,7 @@ class NullVector(NamedTuple):
 
 
 def rounding_over(steps: float) -> float:
-    """Return the rounding in a matrix that spans so many levels, or mean sojourns."""
+    """Return the rounding in a matrix that spans so many levels, or mean fundamental_matrix."""
     return _ONE_STEP * (4 + steps)
 
 
@@ -42,13 +42,13 @@ def first_passage(up: Array, local: Array, down: Array) -> Passage:
 
     Each round watches the chain only on every second level of the round before.
     """
-    times = sojourns(local, (up + down).sum(1))
+    times = fundamental_matrix(local, (up + down).sum(1))
     up, down = times @ up, times @ down
     passage, still_away = down, up
     for _ in range(_DOUBLINGS):
         twice_up, twice_down = up @ up, down @ down
         back_again = up @ down + down @ up
-        visits = sojourns(back_again, (twice_up + twice_down).sum(1))
+        visits = fundamental_matrix(back_again, (twice_up + twice_down).sum(1))
         up, down = visits @ twice_up, visits @ twice_down
         total = (up + down).sum(1, keepdims=True)  # 1 but for rounding, which would double in each round
         up, down = up / total, down / total

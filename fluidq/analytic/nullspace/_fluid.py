@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag, expm
 
-from fluidq._chains import sojourns, with_diagonal
+from fluidq._chains import fundamental_matrix, with_diagonal
 from fluidq._types import Array
 from fluidq.analytic._answers import ChainAnswers
 from fluidq.analytic.distributions import Distribution, Estimate, Joint, Tails, outside_too
@@ -84,7 +84,7 @@ class FluidNullspace(ChainAnswers):
             ]
         )
         arriving = np.block([[up.crossings, lower.returns], [upper.returns, down.crossings]])
-        at_ends = arriving @ block_diag(sojourns(*unit.rising), sojourns(*unit.mirrored.rising))
+        at_ends = arriving @ block_diag(fundamental_matrix(*unit.rising), fundamental_matrix(*unit.mirrored.rising))
         turns = np.block([[np.zeros((ups, ups)), unit.peaks], [unit.mirrored.peaks, np.zeros((len(chain.down),) * 2)]])
         total_mass = at_ends @ times + np.concatenate([up.mass, down.mass])
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidq._chains import sojourns, with_diagonal
+from fluidq._chains import fundamental_matrix, with_diagonal
 from fluidq._types import Array
 from fluidq.analytic._qbd import QBDAnswers
 from fluidq.analytic.distributions import Distribution, Estimate, Joint, Tails, Values, outside_too, shift_of
@@ -51,7 +51,7 @@ def _ratio(up: Array, local: Array, down: Array) -> Array:
     """The paper's R: the time in the next level up, before a return, per time in this one."""
     passage = first_passage(up, local, down)
     leaving = down.sum(1) + up @ passage.never
-    return np.asarray(up @ sojourns(local + up @ passage.phases, leaving))
+    return np.asarray(up @ fundamental_matrix(local + up @ passage.phases, leaving))
 
 
 class QBDNullspace(QBDAnswers):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fluidq._chains import closed_classes, stationary
+from fluidq._chains import closed_classes, gth_solve
 from fluidq._errors import SolverError
 from fluidq._types import Array
 from fluidq.analytic.projection._sparse_lu import Factors, Ordering
@@ -37,7 +37,7 @@ def law_of_sparse(off: sparse.csr_array) -> Law:
     recurrent = off[closed][:, closed]
     shares = np.zeros(off.shape[0])
     if len(closed) <= _DENSE_STATES:
-        shares[closed] = stationary(recurrent.toarray())
+        shares[closed] = gth_solve(recurrent.toarray())
         return Law(shares, _DENSE_ACCURACY)
     weights, accuracy = _weights(recurrent)
     shares[closed] = weights / weights.sum()

@@ -14,8 +14,8 @@ from scipy import fft
 
 from fluidq._types import Array
 from fluidq.analytic.distributions import Estimate
-from fluidq.analytic.inversion import invert
 from fluidq.analytic.distributions.laws import Law
+from fluidq.analytic.inversion import invert
 from fluidq.analytic.transform._shape import Shape
 
 _LARGEST = 2**17  # points of a lattice

@@ -4,7 +4,7 @@ from functools import cached_property
 
 from fluidq.analytic._decay import lundberg_root
 from fluidq.analytic.distributions import Estimate
-from fluidq.analytic.distributions.laws import Atoms, law_of
+from fluidq.analytic.distributions.laws import Atoms, growth_of, law_of, positive_share
 from fluidq.analytic.drivers import NotCoveredError, phases_of
 from fluidq.analytic.transform.server import busy_period_of
 from fluidq.analytic.transform.walk import Jump, Periods, Walk, jump_of
@@ -19,18 +19,8 @@ def is_memoryless(duration: durations.Law) -> bool:
     return phases is not None and len(phases.alpha) == 1
 
 
-def _positive(duration: durations.Law) -> float:
-    """The chance that a duration is not 0, as a measured one may be."""
-    return duration.expectation / law_of(duration).mean
-
-
 def _jump(duration: durations.Law, speed: float) -> Jump:
-    return jump_of(law_of(duration)).scaled(speed, _positive(duration))
-
-
-def _growth(duration: durations.Law, theta: float) -> float:
-    """E exp(theta duration) - 1."""
-    return _positive(duration) * law_of(duration).growth(theta)
+    return jump_of(law_of(duration)).scaled(speed, positive_share(duration))
 
 
 class Source:
@@ -100,18 +90,18 @@ class OneSource(Source):
         on, off = self._source.on, self._source.off
         laws = law_of(on), law_of(off)
         fixed = all(isinstance(law, Atoms) and len(law.values) == 1 for law in laws)
-        never_zero = min(_positive(on), _positive(off)) > 1 - _SAME
+        never_zero = min(positive_share(on), positive_share(off)) > 1 - _SAME
         return fixed and never_zero and abs(self.mean_input / self.capacity - 1) < _SAME
 
     @property
     def on_square(self) -> float:
-        return law_of(self._source.on).square * _positive(self._source.on)
+        return law_of(self._source.on).square * positive_share(self._source.on)
 
     @property
     def decay_rate(self) -> Estimate:
         def is_below(theta: float, slack: float) -> bool:
-            rise = _growth(self._source.on, theta * self.rise_speed) * (1 + slack)
-            fall = _growth(self._source.off, -theta * self.capacity)
+            rise = growth_of(self._source.on, theta * self.rise_speed) * (1 + slack)
+            fall = growth_of(self._source.off, -theta * self.capacity)
             return rise * (1 + fall) + fall < 0
 
         return lundberg_root(is_below, guess=1 / (self.rise_speed * self._source.on.expectation))
@@ -149,7 +139,7 @@ class OneServer(Source):
         from scipy.optimize import minimize_scalar
 
         def arrivals(w: float) -> float:
-            return self._arrival_rate * _growth(self._service, w)
+            return self._arrival_rate * growth_of(self._service, w)
 
         def is_below(w: float, slack: float) -> bool:
             return arrivals(w) * (1 + slack) < w * self.capacity / self.peak_rate
@@ -162,7 +152,7 @@ class OneServer(Source):
         return Estimate(rate, rate * error / root)
 
     def _jumps(self) -> tuple[Jump, Jump]:
-        rate = self._arrival_rate * _positive(self._service)  # a customer who needs no service leaves no trace
+        rate = self._arrival_rate * positive_share(self._service)  # a customer who needs no service leaves no trace
         busy = busy_period_of(law_of(self._service), rate)
         return busy.scaled(self.rise_speed), _jump(durations.Exponential(rate=rate), self.capacity)
 
@@ -174,7 +164,7 @@ def walk_of_mountain(model: Mountain) -> Walk:
 
     def periods(duration: durations.Law, speed: float, rate: float) -> Periods:
         # A period of length 0 is no period, so it only thins the rate of leaving the middle state.
-        return Periods(jump_of(law_of(duration)).scaled(speed), speed, in_middle * rate * _positive(duration))
+        return Periods(jump_of(law_of(duration)).scaled(speed), speed, in_middle * rate * positive_share(duration))
 
     return Walk(
         rises=periods(model.high, high_slope, model.middle_to_high),
@@ -189,8 +179,8 @@ def decay_of_mountain(model: Mountain) -> Estimate:
     low_slope, middle_slope, high_slope = model.slopes.tolist()
 
     def is_below(theta: float, slack: float) -> bool:
-        rises = model.middle_to_high * _growth(model.high, theta * high_slope) * (1 + slack)
-        falls = model.middle_to_low * _growth(model.low, theta * low_slope)
+        rises = model.middle_to_high * growth_of(model.high, theta * high_slope) * (1 + slack)
+        falls = model.middle_to_low * growth_of(model.low, theta * low_slope)
         return rises + falls + theta * middle_slope < 0
 
     return lundberg_root(is_below, guess=1 / (high_slope * model.high.expectation))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fluidq import _limits
-from fluidq._chains import off_diagonal, sojourns
+from fluidq._chains import fundamental_matrix, off_diagonal
 from fluidq._errors import UsageError
 from fluidq._types import Array
 from fluidq.analytic._answers import ChainAnswers, minus
@@ -69,7 +69,7 @@ class Uniformization(ChainAnswers):
     def _mean_climbs(self) -> Array:
         """The mean number of steps until a climb ends, from each rising state."""
         moves, ups = self._triangle.moves.toarray(), self._triangle.ups
-        return np.asarray(sojourns(off_diagonal(moves[:ups, :ups]), moves[:ups, ups:].sum(1)).sum(1))
+        return np.asarray(fundamental_matrix(off_diagonal(moves[:ups, :ups]), moves[:ups, ups:].sum(1)).sum(1))
 
     @property
     def drift(self) -> Estimate:

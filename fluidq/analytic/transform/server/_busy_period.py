@@ -29,8 +29,10 @@ _MOST_TERMS, _MOST_TERMS_FOR_ATOMS = 1536, 768
 _NEARLY_FIXED = 0.3  # a service time whose coefficient of variation is below this
 _TERMS_PER_STEP = 4  # with which a step of its staircase shows in the error estimate
 _TARGET = 1e-10  # of the mean: the error in the area of a band at which terms are no longer doubled
-import os
-_RELIEF=float(os.environ.get('RELIEF',2.5)); _SLACK=float(os.environ.get('SLACK',3)); _NOISE_OF_A_TERM=1e-15
+_CAUTION = 3  # a series' error estimate is about this many times the change of its sums
+_ROUNDING = 1e-15  # of one value of the transform, at a light load
+_RELIEF = 2.5  # over the span: a falling tail has small aliases, so it is tilted up, which spares its end some rounding
+_PROBES = 64  # times in a band at which the error is looked at
 _NOISE = 3  # errors of the series show in a table's roughness up to this many times their size
 _MOSTLY_SMOOTH = 0.01  # of the mean: a smaller part beside the atoms is not stretched to make up the mean
 _CLEAR = 300  # a tail near its asymptote is summed while it is this many times its error
@@ -226,16 +228,17 @@ class _ByBands:
     def _series(self, end: float, decay: Decay, fewest: float, most: int) -> tuple[FourierSeries, FourierSeries]:
         """The series of the tail and of its area, whose terms are doubled until the areas in the band have settled."""
         tilt = -decay.rate - _RELIEF / end
-        values, areas = FourierSeries(end, tilt), FourierSeries(end, tilt)
+        values, areas = FourierSeries(end, tilt, rivals=1), FourierSeries(end, tilt, rivals=1)
         while True:
             s = values.rates_up_to(max(_FEWEST_TERMS, 2 * values.count))
             terms = self._unknown_transform(s, decay) / end
-            noise = _NOISE_OF_A_TERM * np.abs(terms) / self._idle
+            noise = _ROUNDING * np.abs(terms) / self._idle
             values.append(terms, noise)
             areas.append(terms / (s + decay.rate), noise * end / _BAND)
-            times = np.linspace(end / _BAND, end, 64)
+            times = np.linspace(end / _BAND, end, _PROBES)
             error = (areas.at(times).error * np.exp(decay.rate * times)).max()
-            if values.count >= most or (values.count >= fewest and error < _SLACK * _TARGET * self._mean * decay.bound):
+            has_settled = error < _CAUTION * _TARGET * self._mean * decay.bound
+            if values.count >= most or (has_settled and values.count >= fewest):
                 return values, areas
 
     def _step_share(self, time: float) -> float:
