@@ -29,18 +29,20 @@ _SPELLINGS = (
     (r"^(?=/|per\b)", "1 "),
 )
 _DEFINITIONS = ("cfs = foot**3 / second", "cumec = meter**3 / second", "gpm = gallon / minute", "mgd = Mgallon / day")
+# The multiples to print in. They are listed here, and not asked of Pint, so that printing does not wait for it.
 _LADDERS = (
-    ("Wh", "kWh", "MWh", "GWh", "TWh"),
-    ("W", "kW", "MW", "GW"),
-    ("L", "m3"),
-    ("B", "kB", "MB", "GB", "TB"),
-    ("bit", "kbit", "Mbit", "Gbit", "Tbit"),
+    {"Wh": 1.0, "kWh": 1e3, "MWh": 1e6, "GWh": 1e9, "TWh": 1e12},
+    {"W": 1.0, "kW": 1e3, "MW": 1e6, "GW": 1e9},
+    {"L": 1.0, "m3": 1e3},
+    {"B": 1.0, "kB": 1e3, "MB": 1e6, "GB": 1e9, "TB": 1e12},
+    {"bit": 1.0, "kbit": 1e3, "Mbit": 1e6, "Gbit": 1e9, "Tbit": 1e12},
 )
+_ON_A_LADDER = {"byte": "B", "octet": "B", "bit": "bit", "l": "L", "litre": "L", "liter": "L", "m\u00b3": "m3"}
 _TIMES = {"s": 1.0, "min": 60.0, "h": 3600.0, "day": 86_400.0}
 _YEAR = 365.25 * _TIMES["day"]
 _DIGITS = 4  # a record is seldom measured to more
 _ROUNDINGS = {"nearest": ROUND_HALF_EVEN, "up": ROUND_CEILING, "down": ROUND_FLOOR}
-_OWN_RANGE = (1.0, 1e5)  # within this range an amount stays in the record's own multiple, such as kWh
+_MOST_OF_A_MULTIPLE = 1e5  # a battery of 11130 kWh is not given in MWh
 _IMPLAUSIBLE = 50.0  # times the mean; a rate per minute that is taken for one per second is off by 60
 
 
@@ -55,7 +57,8 @@ class Shown(NamedTuple):
         if not math.isfinite(bare):
             return f"{bare:g}"
         without_noise = f"{bare / self.size:.12g}"
-        number = float(Context(_DIGITS, _ROUNDINGS[rounding]).create_decimal(without_noise))
+        kept = _DIGITS + (10**_DIGITS <= abs(bare / self.size) < 1e9)  # 11131 is no harder to read than 11140
+        number = float(Context(kept, _ROUNDINGS[rounding]).create_decimal(without_noise))
         digits = f"{number:.0f}" if 1e3 <= abs(number) < 1e9 else f"{number:.{_DIGITS}g}"
         return f"{digits} {self.name}".rstrip()
 
@@ -228,15 +231,11 @@ def _registry() -> Any:
 def _on_its_ladder(own: Shown, typical: float) -> Shown:
     """Keep a multiple that was chosen for the record while it serves. Else take the largest that gives 1 or more."""
     amount = abs(typical) / own.size
-    if not (own.name and 0 < amount < math.inf):
+    name = _ON_A_LADDER.get(own.name.lower().removesuffix("s"), own.name)
+    ladder = next((ladder for ladder in _LADDERS if name in ladder), None)
+    most = 1e3 if name in ("W", "Wh", "B", "bit") else _MOST_OF_A_MULTIPLE
+    if ladder is None or not 0 < amount < math.inf or 1 <= amount < most:
         return own
-    is_plain = own.name.lower().startswith(("w", "b", "octet"))
-    if _OWN_RANGE[0] <= amount < (1e3 if is_plain else _OWN_RANGE[1]):
-        return own
-    for ladder in _LADDERS:
-        sizes = {name: factor(name, own.name) or math.nan for name in ladder}
-        is_metric = any(math.log10(size) % 1 == 0 for size in sizes.values())
-        if is_metric:
-            name = max((name for name in ladder if sizes[name] <= amount), key=sizes.__getitem__, default=ladder[0])
-            return Shown(name, sizes[name] * own.size)
-    return own
+    sizes = {each: size / ladder[name] for each, size in ladder.items()}
+    chosen = max((each for each in sizes if sizes[each] <= amount), key=sizes.__getitem__, default=next(iter(sizes)))
+    return Shown(chosen, sizes[chosen] * own.size)

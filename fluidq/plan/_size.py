@@ -40,7 +40,7 @@ _FITTED = (
 )
 _FITTED_STORE = (
     "This model was fitted to a trace. It knows no nights or seasons, so a store that is sized with it may be several "
-    "times too small or too large. Size the record itself: fluidq size FILE --supply COLUMN --demand COLUMN --target ..."
+    "times too small or too large. Size the record itself: fluidq size FILE --supply COLUMN --demand COLUMN"
 )
 
 

@@ -12,13 +12,16 @@ from fluidq.report._images import HALF, LEFT_MARGIN, WIDE, image
 from fluidq.report._style import BLUE, ORANGE, RED, SKY, legend_above, log_axis
 
 _UNITS = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
-_BELOW_TARGET = 30.0  # the axis of losses reaches this factor under the target
 _LOG_RANGE = 30.0  # buffers that differ by more than this factor are drawn on a logarithmic axis
 
 
 def facts(sizing: Sizing) -> dict[str, Any]:
     """Return what the template `sizing.html` shows."""
     evidence = sizing.trace
+    if sizing.store is not None:
+        from fluidq.report import _store  # it brings the compiled replay
+
+        return {"sizing": sizing, "trace": None, **_store.facts(sizing, sizing.store)}
     if evidence is None:
         return {"sizing": sizing, "trace": None}
     curves = curves_of(sizing, evidence)
@@ -90,14 +93,15 @@ def _draw_rate(evidence: Evidence, curves: Curves, ax: Axes) -> None:
 
 
 def _draw_losses(sizing: Sizing, evidence: Evidence, curves: Curves, ax: Axes) -> None:
-    least = sizing.target / _BELOW_TARGET
+    least = curves.least_loss
     losses = curves.losses
     # A loss of 0 has no place on a logarithmic axis, so the curve leaves by the lower edge.
     _draw_pair(losses._replace(replay=np.maximum(losses.replay, least / 10)), ax)
-    ax.axhline(sizing.target, color="black", lw=0.8, ls=":", label="target")
-    if sizing.measure == curves.measure:
+    if sizing.target > 0:
+        ax.axhline(sizing.target, color="black", lw=0.8, ls=":", label="target")
+    if sizing.target > 0 and sizing.measure == curves.measure:
         _mark_answer(evidence.played.buffer, sizing.target, ax)
-    most = np.nanmax([sizing.target, *losses.replay, *losses.model])
+    most = np.nanmax([least, sizing.target, *losses.replay, *losses.model])
     ax.set(xlabel="buffer (volume)", ylabel=curves.measure, yscale="log", ylim=(least, 2 * most))
     ax.set_xlim(left=0)
     log_axis(ax, "y")

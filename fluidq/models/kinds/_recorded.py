@@ -13,7 +13,7 @@ from pydantic import PlainValidator
 from fluidq._errors import FluidqError, ModelError
 from fluidq._internal import internal
 from fluidq._types import Array
-from fluidq._units import Units, factor, show_time
+from fluidq._units import Units, show_time
 from fluidq.measures import measure_of
 from fluidq.models._buffer import Setting
 from fluidq.models._features import Feature
@@ -33,6 +33,7 @@ SAME_LEVEL = 1e-9  # of the volume that moves through the store in one pass
 
 _SIDES = ("supply", "demand")
 _NOT_OF_A_RECORD = ("delay", "decay_rate", "valley", "peak_count", "loss_periods", "loss_volume", "loss_time")
+_DEPTHS = ("mm", "cm", "m", "in", "inch", "inches")
 _SMALL_STORE = 0.05  # of what the mean demand takes in one row: a bare 500 for 500 kWh is 3600 times too small
 
 Terms = Annotated[Any, PlainValidator(lambda terms: terms)]  # checked in `_prepared`, which needs them for the units
@@ -107,8 +108,7 @@ class Recorded(ModelWithRegimes):
 
     @property
     def _is_a_scaled_depth(self) -> bool:
-        scaled = [column.units.volume for column in self._columns if column.flow.scale != 1]
-        return any(unit and not unit.endswith(" s") and factor(unit, "m") for unit in scaled)
+        return any(column.units.volume in _DEPTHS and column.flow.scale != 1 for column in self._columns)
 
     @cached_property
     @internal
@@ -170,11 +170,11 @@ class Recorded(ModelWithRegimes):
     def notes(self) -> tuple[str, ...]:
         timeline, show = self.timeline, self.units.show_rate
         when = timeline.calendar.when
-        notes = [
-            f"{column.place} ({column.flow.label}): {' '.join(column.record.notes)}"
-            for column in self._columns
-            if column.record is not None and column.record.notes
-        ]
+        notes = []
+        for column in self._columns:
+            if column.record is not None:
+                own = (note for note in column.record.notes if not note.startswith(("Not used", "Span")))
+                notes.append(f"{column.place} ({Path(column.record.origin).name}): {' '.join(own)}")
         notes.append(
             f"The record has {timeline.row_count:,} rows, from {when(timeline.starts[0])} to {when(timeline.end)}. The "
             f"mean supply is {show(timeline.mean(timeline.supply))}, and the mean demand "

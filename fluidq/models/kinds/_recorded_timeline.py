@@ -151,8 +151,8 @@ def units_of(columns: Sequence[Column]) -> Units:
     unnamed = [column for column in columns if len(column.lengths) and not column.units.volume]
     if named and unnamed:
         raise ModelError(
-            f"{unnamed[0].place}: ({unnamed[0].flow.label}) names no unit, and {named[0].place} is in "
-            f"{named[0].units.of_the_rates}; give its unit too (unit, --unit)"
+            f"{unnamed[0].place} ({unnamed[0].flow.label}) names no unit, and {named[0].place} is in "
+            f'{named[0].units.of_the_rates}; give its unit too, as in {{ column = "load", unit = "kW" }}'
         )
     return named[0].units if named else Units()
 

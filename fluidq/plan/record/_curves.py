@@ -32,7 +32,7 @@ class Curve(NamedTuple):
 
 
 class History(NamedTuple):
-    """One pass: the `level` at each corner of the path, at `seconds` of the `timeline`, and what was `unmet` between."""
+    """One pass: the `level` at each corner, at `seconds` of the `timeline`, and what was `unmet` between."""
 
     timeline: Timeline
     seconds: Array

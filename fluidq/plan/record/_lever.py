@@ -11,6 +11,7 @@ from fluidq.analytic.distributions import Estimate
 from fluidq.analytic.replay import Replay, Store
 from fluidq.models import Model, Recorded
 from fluidq.plan._question import Question
+from fluidq.plan._variants import Variants
 
 StoreAt = Callable[[float], Store]
 
@@ -71,6 +72,6 @@ def shown_as(model: Model, key: str, typical: float) -> Shown:
     """Return the unit in which a person would give a key."""
     assert isinstance(model, Recorded)
     if key.endswith(".scale"):
-        return Shown(model.flow_at(key.removesuffix(".scale")).scale_unit or "")
+        return Shown(model.flow_at(Variants(model).real_key(key).removesuffix(".scale")).scale_unit or "")
     is_volume = key.endswith(("buffer", "level", "above", "until"))
     return model.units.for_volume(typical) if is_volume else model.units.for_rate(typical)

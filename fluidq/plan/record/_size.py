@@ -7,7 +7,7 @@ import numpy as np
 
 from fluidq._errors import UsageError
 from fluidq._search import Reading
-from fluidq._units import Rounding, Shown, show_time
+from fluidq._units import Rounding, Shown, for_time, show_time
 from fluidq.analytic.replay import Replay, Store
 from fluidq.plan._answer import answer, unreachable
 from fluidq.plan._directions import LOSSES, SHORTFALLS
@@ -75,21 +75,24 @@ def _from_a_likely_value(question: Question) -> Question:
 
 
 def _require_shown(question: Question, store: Store) -> None:
-    """A share of less than one row, or a chance of less than one day, is not in the record."""
-    from fluidq.records import require_shown
-
-    quantity, timeline = question.quantity, store.timeline
-    if quantity.is_from_start and quantity.declared.type != "number":
-        days = len(store.model.path_starts)
-        if days == 1 and question.target > 0:
-            raise UsageError(f'the record is one path, which gives {quantity} no chance; add start.at, such as "18:00"')
-        require_shown(question.target, days, timeline.duration, str(quantity), finest_share=1.0)
-    elif quantity.declared.type != "number":
-        require_shown(question.target, timeline.row_count, timeline.duration, str(quantity), finest_share=1.0)
-    elif quantity.measure in ("shortfall_rate", "loss_rate"):
-        whole = timeline.mean(timeline.demand if quantity.measure in SHORTFALLS else timeline.supply)
-        fraction = quantity.measure.replace("rate", "fraction")
-        require_shown(question.target / (whole or 1), timeline.row_count, timeline.duration, fraction, finest_share=1.0)
+    """A row is an average and a day one trial, so a share below one of them is not in the record."""
+    quantity, timeline, target = question.quantity, store.timeline, question.target
+    count, what = (len(store.model.path_starts), "days") if quantity.is_from_start else (timeline.row_count, "rows")
+    if quantity.measure in ("shortfall_rate", "loss_rate"):
+        finest = timeline.mean(timeline.demand if quantity.measure in SHORTFALLS else timeline.supply) / count
+    else:
+        finest = 0.0 if quantity.declared.type == "number" else 1 / count
+    if not 0 < target < finest:
+        return
+    if quantity.is_from_start and count == 1:
+        raise UsageError(f'the record is one path, which gives {quantity} no chance; add start.at, such as "18:00"')
+    seconds = timeline.duration * finest / target
+    unit = for_time(seconds)
+    needed = unit(float(f"{seconds / unit.size:.2g}") * unit.size)
+    raise UsageError(
+        f"the record is too short to show {quantity} = {target:g}: its {count:,} {what} show nothing below "
+        f"{finest:.2g}, and that target needs about {needed}. A target of 0 gives what this record itself needs"
+    )
 
 
 def _why_unreachable(question: Question, store: Store) -> str:
