@@ -28,12 +28,18 @@ _SPELLINGS = (
     (r"(?i)\b(?:bytes?|bits?|lit(?:re|er)s?|watts?|gallons?)\b", lambda word: word[0].lower()),
     (r"^(?=/|per\b)", "1 "),
 )
-_DEFINITIONS = ("cfs = foot**3 / second", "cumec = meter**3 / second", "gpm = gallon / minute", "mgd = Mgallon / day")
+_DEFINITIONS = (
+    "million = 1e6",
+    "cfs = foot**3 / second",
+    "cumec = meter**3 / second",
+    "gpm = gallon / minute",
+    "mgd = Mgallon / day",
+)
 # The multiples to print in. They are listed here, and not asked of Pint, so that printing does not wait for it.
 _LADDERS = (
     {"Wh": 1.0, "kWh": 1e3, "MWh": 1e6, "GWh": 1e9, "TWh": 1e12},
     {"W": 1.0, "kW": 1e3, "MW": 1e6, "GW": 1e9},
-    {"L": 1.0, "m3": 1e3},
+    {"L": 1.0, "m3": 1e3, "million m3": 1e9},
     {"B": 1.0, "kB": 1e3, "MB": 1e6, "GB": 1e9, "TB": 1e12},
     {"bit": 1.0, "kbit": 1e3, "Mbit": 1e6, "Gbit": 1e9, "Tbit": 1e12},
 )
@@ -57,7 +63,7 @@ class Shown(NamedTuple):
         if not math.isfinite(bare):
             return f"{bare:g}"
         without_noise = f"{bare / self.size:.12g}"
-        kept = _DIGITS + (10**_DIGITS <= abs(bare / self.size) < 1e9)  # 11131 is no harder to read than 11140
+        kept = _DIGITS + int(10**_DIGITS <= abs(bare / self.size) < 1e9)  # 11131 is no harder to read than 11140
         number = float(Context(kept, _ROUNDINGS[rounding]).create_decimal(without_noise))
         digits = f"{number:.0f}" if 1e3 <= abs(number) < 1e9 else f"{number:.{_DIGITS}g}"
         return f"{digits} {self.name}".rstrip()

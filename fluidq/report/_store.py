@@ -65,7 +65,7 @@ def facts(sizing: Sizing, evidence: StoreEvidence) -> dict[str, Any]:
         "figures": figures,
         "stretch": stretch,
         "tables": tables,
-        "traded": trade and trade.key,
+        "traded": trade and trade.name,
         "years": [(name, "none suffices" if need is None else show(need, rounding)) for name, need in evidence.years],
         "keys": _keys(sizing),
     }
@@ -222,7 +222,7 @@ def _draw_trade(sizing: Sizing, curve: Curve, volume: Shown, ax: Axes) -> None:
     ax.plot(curve.x / unit.size, buffers, color=BLUE, label="meets the target")
     if sizing.model.top < math.inf:
         ax.plot(curve.own / unit.size, sizing.model.top / volume.size, "o", color="black", label="this store")
-    ax.set(xlabel=_label(curve.key, unit), ylabel=_label("least buffer", volume))
+    ax.set(xlabel=_label(curve.name, unit), ylabel=_label("least buffer", volume))
     found = buffers[np.isfinite(buffers)]
     if len(found) and found.max() > _LOG_RANGE * found.min() > 0:
         log_axis(ax, "y")
@@ -244,7 +244,7 @@ def _table_of_reliability(curve: Curve, volume: Shown) -> dict[str, Any]:
     header = [_label("buffer", volume), *curve.y]
     words = ["buffer", "demand unmet", "rows short" if "failed_steps" in curve.y else "time short", "supply spilt"]
     rows = np.column_stack([curve.x, *curve.y.values()])
-    is_shown = (np.arange(len(rows)) % _TABLE_STRIDE == 0) | (curve.x == curve.own)
+    is_shown = (curve.x == curve.own) | (np.cumsum(curve.x != curve.own) % _TABLE_STRIDE == 1)
     cells = [[volume(size, "up"), *(f"{100 * share:.3g}%" for share in shares)] for size, *shares in rows[is_shown]]
     rows[:, 0] /= volume.size
     return {"header": words, "rows": cells, "csv": _attached(header, rows)}
@@ -255,7 +255,7 @@ def _table_of_trade(sizing: Sizing, curve: Curve, volume: Shown) -> dict[str, An
     rows = np.column_stack([curve.x, curve.y["buffer"]])
     cells = [[unit(x), "none suffices" if math.isnan(y) else volume(y, "up")] for x, y in rows[::_TABLE_STRIDE]]
     csv = _attached([_label(curve.key, unit), _label("buffer", volume)], rows / [unit.size, volume.size])
-    return {"header": [curve.key, "least buffer"], "rows": cells, "csv": csv}
+    return {"header": [curve.name, "least buffer"], "rows": cells, "csv": csv}
 
 
 def _attached(header: list[str], rows: Array) -> str:

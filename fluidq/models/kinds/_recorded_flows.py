@@ -100,9 +100,9 @@ class Flow(Record):
     @property
     def label(self) -> str:
         """What a message calls it."""
-        if self.file is not None:
-            return Path(self.file).name + ("" if self.column is None else f", column '{self.column}'")
-        return str(self.column or next(form for form in _FORMS if getattr(self, form) is not None))
+        if self.column is not None:
+            return f"column {self.column!r}" if isinstance(self.column, int) else f"'{self.column}'"
+        return Path(self.file).name if self.file else "the rows" if self.rates is not None else "the profile"
 
     @cached_property
     def epoch(self) -> float | None:

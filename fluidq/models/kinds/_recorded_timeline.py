@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -101,7 +102,7 @@ class Column(NamedTuple):
     @property
     def span(self) -> str:
         first, last = (self.calendar.when(each) for each in (self.starts[0], self.starts[-1] + self.lengths[-1]))
-        return f"{self.place} ({self.flow.label}) runs from {first} to {last}"
+        return f"{self.place} ({Path(self.flow.file).name if self.flow.file else self.flow.label}) runs from {first} to {last}"
 
 
 def column_of(place: str, flow: Flow, *, signed: bool) -> Column:

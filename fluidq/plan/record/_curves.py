@@ -14,18 +14,19 @@ from fluidq.models import Timeline
 from fluidq.plan._question import Question, pose
 from fluidq.plan._sizing import Sizing
 from fluidq.plan._variants import Variants
-from fluidq.plan.record._lever import lever, need, store_of
+from fluidq.plan.record._lever import flow_of, lever, need, shown_as, store_of
 
-POINTS = 50
-_SIZES = 2.5  # reliability is drawn up to this many times the answer's buffer
+_POINTS = 51  # so that the values are round
+_SIZES = 2.5  # reliability is drawn up to about this many times the answer's buffer
 _SUPPLIES = (0.5, 3.0)  # times the model's own
-_DEMANDS = (0.3, 1.5)
+_DEMANDS = (0.25, 1.5)
 
 
 class Curve(NamedTuple):
-    """The values `x` of a `key`, with a row of `y` for each name. `own` is the sized model's value."""
+    """The values `x` of a `key`, which a client knows by its `name`, with `y` for each. `own` is the sized model's."""
 
     key: str
+    name: str
     own: float
     x: Array
     y: dict[str, Array]
@@ -55,14 +56,16 @@ def reliability_of(sizing: Sizing) -> Curve | None:
         return None
     question = pose(Variants(sizing.model), "buffer", Quantity("shortfall_fraction"), 0.0)
     store_at = lever(question)
-    sizes = np.union1d(np.linspace(question.span.low, _SIZES * top, POINTS), [top])
+    unit = shown_as(sizing.model, "buffer", top).size
+    sizes = np.union1d(np.linspace(0, float(f"{_SIZES * top / unit:.1g}") * unit, _POINTS), [top])
+    sizes = sizes[sizes >= question.span.low]
     names = [
         "shortfall_fraction",
         "failed_steps" if sizing.measure == "failed_steps" else "p_shortfall",
         "loss_fraction",
     ]
     shares = np.array([_shares(store_at(size), names) for size in sizes.tolist()])
-    return Curve("buffer", top, sizes, dict(zip(names, shares.T, strict=True)))
+    return Curve("buffer", "buffer", top, sizes, dict(zip(names, shares.T, strict=True)))
 
 
 def _shares(store: Store, names: list[str]) -> list[float]:
@@ -86,13 +89,15 @@ def trade_of(sizing: Sizing) -> Curve | None:
         return None
     own = variants.given(key)
     assert own is not None
-    values = own * np.linspace(*_SUPPLIES if key.startswith("supply") else _DEMANDS, POINTS)
+    values = own * np.linspace(*_SUPPLIES if key.startswith("supply") else _DEMANDS, _POINTS)
     needs = []
     near = for_buffer.span.start
     for value in values.tolist():
         needs.append(_least_buffer(for_buffer, store_at(value), near))
         near = needs[-1] if needs[-1] > 0 else near
-    return Curve(key, own, values, {"buffer": np.array(needs)})
+    side = key.partition(".")[0]
+    name = f"{side}: scale of {flow_of(sizing.model, key).label}" if key.endswith(".scale") else side
+    return Curve(key, name, own, values, {"buffer": np.array(needs)})
 
 
 def _least_buffer(question: Question, store: Store, near: float) -> float:

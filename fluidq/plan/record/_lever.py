@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from fluidq._errors import UnstableError
 from fluidq._search import Reading, find_edge
@@ -68,10 +69,16 @@ def need(question: Question, store_at: StoreAt, near: float, *, greatest: bool =
     return math.nan if edge.meets is None or is_unbounded else edge.meets
 
 
+def flow_of(model: Model, scale: str) -> Any:
+    """Return the column or the profile that a key such as "supply.0.scale" belongs to."""
+    assert isinstance(model, Recorded)
+    return model.flow_at(Variants(model).real_key(scale).removesuffix(".scale"))
+
+
 def shown_as(model: Model, key: str, typical: float) -> Shown:
     """Return the unit in which a person would give a key."""
     assert isinstance(model, Recorded)
     if key.endswith(".scale"):
-        return Shown(model.flow_at(Variants(model).real_key(key).removesuffix(".scale")).scale_unit or "")
+        return Shown(flow_of(model, key).scale_unit or "")
     is_volume = key.endswith(("buffer", "level", "above", "until"))
     return model.units.for_volume(typical) if is_volume else model.units.for_rate(typical)
