@@ -36,7 +36,7 @@ class LevyPath(SamplePath):
         `lost` or `short`. Under noise the levels are exact, and the path between them is not straight.
         """
         frame = super().to_frame()
-        frame.insert(list(frame).index("lost") + 1, "short", self.segments.unmet)
+        frame.insert(list(frame).index("lost") + 1, "short", self.segments.unmet + 0.0)  # and not -0.0
         return frame
 
     @cached_property
