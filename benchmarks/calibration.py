@@ -10,6 +10,7 @@ import numpy as np
 
 import fluidq
 from benchmarks._common import example, header, row
+from fluidq._quantities import Quantity
 from fluidq.compare.claims import Claim, ClaimTable, Solved
 
 ALPHA = 0.01
@@ -209,7 +210,7 @@ class Remembered(Solved):
 
     def __init__(self, solution, ours=True):
         super().__init__(solution, seconds=0.4, ours=ours)
-        self.summary = cache(super().summary)
+        self.on = cache(super().on)
         self.known_tails = cache(lambda measure, points: Solved.tails(self, measure, np.array(points)))
 
     def tails(self, measure, points):
@@ -222,10 +223,7 @@ def claims_in(regime):
     model = REGIMES[regime][0]()
     if regime not in DERIVED:
         return model, Remembered(fluidq.solve(model))
-    claims = [
-        Claim(name, fluidq.measures.MEASURES[name].statistic, np.nan, value, error=0.0)
-        for name, value in DERIVED[regime].items()
-    ]
+    claims = [Claim(Quantity(name), value, error=0.0) for name, value in DERIVED[regime].items()]
     return model, ClaimTable("derived values", claims)
 
 

@@ -2,13 +2,23 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import fluidq
 from fluidq.cli import _options as shared
 from fluidq.cli._terminal import complain, say, say_json, say_table
+
+if TYPE_CHECKING:
+    from fluidq._quantities import Quantity
+    from fluidq.simulate import Run
+
+_CONFIDENCE = 0.95
+_MISSED = (
+    "the run may lack some rare transitions or long durations. The intervals allow for that, and the errors do not."
+)
+_BIASED = 2  # standard errors: a larger bias bound is most of an interval's width
 
 
 def simulate(
@@ -17,6 +27,9 @@ def simulate(
     events: shared.Events = None,
     engine: shared.Engine = "compiled",
     at: shared.At = None,
+    quantity: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Estimate this too, such as level.var or level.laplace(2).")
+    ] = None,
     path: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a sample path as CSV.")] = None,
     workers: shared.Workers = None,
     scheduler: shared.Scheduler = None,
@@ -41,36 +54,59 @@ def simulate(
             workers=workers,
             executor=executor,
             checkpoint=checkpoint,
+            quantities=quantity,
         )
-    frame = run.to_frame()
+    rows, warnings = _judged(run)
     if as_json:
-        numbers = frame[frame.statistic == "value"].set_index("measure").estimate.to_dict()
+        numbers = {row["measure"]: row["estimate"] for row in rows if row["statistic"] == "value"}
         head = {"format": "fluidq run", "version": 1, "seed": run.seed, "events": run.events, "engine": run.engine}
-        say_json(head | numbers | {"estimates": frame.to_dict("records")})
+        say_json(head | numbers | {"estimates": rows, "warnings": warnings})
     else:
         say(f"{loaded.name or model}: {run.events:,} events, seed {run.seed}\n")
-        rows = [_row(estimate) for estimate in frame.itertuples() if at or estimate.statistic != "sf"]
-        say_table(("measure", "estimate", "standard error", "sampling"), rows)
-    if run.doubt:
-        complain(f"warning: the run is too short for standard errors: {_explained(run.doubt)}")
+        heading = ("measure", "estimate", "standard error", "sampling", f"{_CONFIDENCE:.0%} interval")
+        say_table(heading, [_shown(row) for row in rows if at or row["statistic"] != "sf"])
+    for warning in warnings:
+        complain(f"warning: {warning}")
     if path:
         write_atomically(path, csv_text(run.path.to_frame()))
         if not as_json:
             say(f"Path of {run.path.events:,} events: {path}")
 
 
-def _row(estimate: Any) -> tuple[str, str, float, str]:
-    from fluidq.compare import label
+def _judged(run: "Run") -> tuple[list[dict[str, Any]], list[str]]:
+    """Return the run's rows, each with its interval or with why it has none, and the warnings that go with them."""
+    from fluidq.inference import Inference, caution
 
+    inference = Inference(run)
+    rows = run.to_frame().to_dict("records")
+    doubts = {}
+    for row in rows:
+        quantity = _quantity(row)
+        sample = inference.sample(quantity)
+        if row["sampling"] == "controlled":
+            sample = inference.controlled(quantity) or sample
+        outcome = sample.interval(_CONFIDENCE)
+        row |= {"low": outcome.low, "high": outcome.high, "note": outcome.weak}
+        if sample.method is None:
+            row["standard_error"] = math.nan
+        if outcome.weak and sample.too_short:
+            doubts[f"the run is too short for standard errors: {sample.too_short}"] = None
+        elif sample.bias > _BIASED * sample.standard_error > 0 and row["statistic"] != "sf":
+            doubts[_MISSED] = None
+    return rows, list(filter(None, [*doubts, caution(run.model)]))
+
+
+def _quantity(row: dict[str, Any]) -> "Quantity":
+    from fluidq.compare import Check, quantity_of
+
+    return quantity_of(Check(row["measure"], row["statistic"], row["point"]))
+
+
+def _shown(row: dict[str, Any]) -> tuple[str, str, float, str, str]:
+    estimate, error = row["estimate"], row["standard_error"]
     digits = 6
-    if 0 < estimate.standard_error < abs(estimate.estimate):
-        known = math.log10(abs(estimate.estimate) / estimate.standard_error)
-        digits = min(max(digits, math.ceil(known) + 2), 12)
-    value = "-" if math.isnan(estimate.estimate) else f"{estimate.estimate + 0.0:.{digits}g}"
-    return label(estimate), value, float(f"{estimate.standard_error:.2g}"), estimate.sampling
-
-
-def _explained(doubt: Any) -> str:
-    if not doubt.events_needed:
-        return f"{doubt.reason}."
-    return f"{doubt.reason}. It needs about {doubt.events_needed:.0e} events."
+    if 0 < error < abs(estimate):
+        digits = min(max(digits, math.ceil(math.log10(abs(estimate) / error)) + 2), 12)
+    value = "-" if math.isnan(estimate) else f"{estimate + 0.0:.{digits}g}"
+    interval = row["note"] or f"{row['low'] + 0.0:.{digits}g} to {row['high'] + 0.0:.{digits}g}"
+    return _quantity(row).label, value, float(f"{error:.2g}"), row["sampling"], interval

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from fluidq.models import Model
 
 _FAILURES_SHOWN = 8
-_FEW_CHECKS = 20  # up to so many are all shown; of more, the tails are left to the report
+_MOST_SHOWN = 48
+_FEW_CHECKS = 20  # up to so many are all shown; of more, the tails and the like are left to the report
 _WORST_FIRST = ("disagree", "inconclusive", "agree")
 
 
@@ -40,6 +41,16 @@ def validate(
     ] = None,
     solver: shared.Solver = None,
     rtol: shared.Rtol = 1e-3,
+    atol: Annotated[float, typer.Option(help="An absolute difference that every claim is allowed.")] = 0.0,
+    relation: Annotated[
+        str, typer.Option(metavar="NAME", help="'equal', or 'upper' or 'lower' if the claims are bounds.")
+    ] = "equal",
+    points: Annotated[
+        list[str] | None, typer.Option(metavar="MEASURE=X,Y,...", help="Test this function only here; may be repeated.")
+    ] = None,
+    path: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Test this path from another simulator: time and level.")
+    ] = None,
     workers: shared.Workers = None,
     scheduler: shared.Scheduler = None,
     checkpoint: shared.Checkpoint = None,
@@ -53,8 +64,8 @@ def validate(
     if not names:
         raise UsageError("give a model, or --all for the bundled examples, which `fluidq examples` lists")
     is_alone = len(names) == 1
-    if (claims and solver) or (not is_alone and (claims or checkpoint)):
-        raise UsageError("--claims and --checkpoint take one model, and --claims does not go with --solver")
+    if (claims and solver) or (not is_alone and (claims or checkpoint or path)):
+        raise UsageError("--claims, --path and --checkpoint take one model, and --claims does not go with --solver")
     loaded = [fluidq.load(shared.located(name)) for name in names]
     require_writable(out / (f"{shared.stem(names[0])}.html" if is_alone else "index.html"), folder=False)
     options: dict[str, Any] = {
@@ -67,6 +78,12 @@ def validate(
     }
     if claims or solver:
         options["rtol"] = rtol
+    if atol:
+        options["atol"] = atol
+    if relation != "equal":
+        options["relation"] = relation
+    named = dict(map(_named_points, points)) if points else None
+    options["path"] = path
     results: dict[str, Result] = {}
     pages: dict[str, str | None] = {}
     errors: dict[str, str] = {}
@@ -76,7 +93,13 @@ def validate(
                 with shared.users_solver(solver) as function:
                     solution = _solved_by(function, model) if function else claims
                     result = fluidq.validate(
-                        model, solution=solution, workers=workers, executor=executor, checkpoint=checkpoint, **options
+                        model,
+                        solution=solution,
+                        points=named,
+                        workers=workers,
+                        executor=executor,
+                        checkpoint=checkpoint,
+                        **options,
                     )
             except FluidqError as error:
                 if is_alone:
@@ -88,6 +111,7 @@ def validate(
                 describe(result, brief=not is_alone)
             file = _unused(shared.stem(name), results)
             used = options | {"seed": result.seed, "events": result.events, "claims": claims, "solver": solver}
+            used |= {"points": points} | ({"seed": None, "events": None, "engine": None} if path else {})
             results[file] = result
             pages[file] = write_report(result, out / file, shared.command_line("validate", name, **used))
     verdict = min((each.verdict for each in results.values()), key=_WORST_FIRST.index, default="inconclusive")
@@ -99,6 +123,13 @@ def validate(
         say(f"Report: {page}")
     has_failed = bool(errors) or None in (page, *pages.values())
     raise typer.Exit(ERROR if has_failed else shared.STATUS[verdict])
+
+
+def _named_points(text: str) -> tuple[str, list[float]]:
+    measure, mark, points = text.partition("=")
+    if not mark:
+        raise UsageError(f"--points takes a measure and its points, as in level=10,20, not '{text:.40}'")
+    return measure.strip(), shared.numbers(points, "--points")
 
 
 def _solved_by(function: Callable[["Model"], Any], model: "Model") -> Any:
@@ -117,7 +148,7 @@ def _unused(stem: str, taken: dict[str, "Result"]) -> str:
 
 def describe(result: "Result", brief: bool = False) -> None:
     """Print a verdict and its seed and, unless `brief`, the failed checks or else the numbers and means."""
-    from fluidq.report.words import is_of_users_claims, meaning
+    from fluidq.report.words import is_of_users_claims, meaning, sample_of
 
     if brief:
         say(f"{result} (seed {result.seed})")
@@ -128,13 +159,18 @@ def describe(result: "Result", brief: bool = False) -> None:
     is_compared = any(not math.isnan(check.solved) for check in checks)
     if is_compared:
         heading = ["check", "claimed", "solved", "off by", "simulated", "detects"]
-    say_table([*heading, "status"], [_row(check, is_compared) for check in checks])
-    say(f"\n{meaning(result)}\nSeed {result.seed}, {result.events:,} events.")
+    if result.approximate:
+        heading[-1] = "measured error"
+    if checks:
+        say_table([*heading, "status"], [_row(check, is_compared, result.approximate) for check in checks])
+        is_drawn = result.engine != "path" and not any(check.sampling == "replay" for check in checks)
+        sample = f"Seed {result.seed}, {result.events:,} events." if is_drawn else f"Against {sample_of(result)}."
+        say(f"\n{meaning(result)}\n{sample}")
 
 
-def _row(check: "Check", is_compared: bool) -> list[str]:
+def _row(check: "Check", is_compared: bool, is_approximate: bool) -> list[str]:
     from fluidq.compare import label
-    from fluidq.report.words import digits_of, number, percent
+    from fluidq.report.words import digits_of, measured_error, number, percent, status_of
 
     def shown(value: float) -> str:
         return number(value, digits_of(check)) or "-"
@@ -143,7 +179,8 @@ def _row(check: "Check", is_compared: bool) -> list[str]:
         figures = [shown(check.solved), number(check.relative_difference, 2) or "-", shown(check.estimate)]
     else:
         figures = [shown(check.estimate), shown(check.low), shown(check.high)]
-    return [label(check), shown(check.exact), *figures, percent(check.detectable), check.status]
+    size = measured_error(check) if is_approximate else percent(check.detectable)
+    return [label(check), shown(check.exact), *figures, size, status_of(check)]
 
 
 def _telling(result: "Result") -> list["Check"]:
@@ -155,7 +192,9 @@ def _telling(result: "Result") -> list["Check"]:
     if not has_failures:
         checks = [check for check in result.checks if check.status != "not applicable"]
         if len(checks) >= _FEW_CHECKS:
-            checks = [check for check in checks if check.statistic != "sf"]
+            checks = [check for check in checks if check.statistic in ("value", "mean")] or checks[
+                :: len(checks) // _FEW_CHECKS + 1
+            ]
     sharpest: dict[tuple[str, float], Check] = {}
     for check in checks:
         claim = label(check), check.exact
@@ -163,7 +202,7 @@ def _telling(result: "Result") -> list["Check"]:
             sharpest[claim] = check
     if has_failures:
         return sorted(sharpest.values(), key=_innocence)[:_FAILURES_SHOWN]
-    return list(sharpest.values())
+    return list(sharpest.values())[:_MOST_SHOWN]
 
 
 def _bluntness(check: "Check") -> float:

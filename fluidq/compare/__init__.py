@@ -3,7 +3,9 @@
 from importlib import import_module
 from typing import Any
 
-from fluidq.compare._check import Check, MethodCheck, label as label
+from fluidq.compare._check import Check, MethodCheck, label as label, quantity_of as quantity_of
+from fluidq.compare._headline import percent as percent
+from fluidq.compare._judge import SIMULATED_ONLY as SIMULATED_ONLY
 from fluidq.compare._result import Result, read_result
 from fluidq.compare._validate import validate
 from fluidq.compare.fuzzing import Campaign, Failure, fuzz

@@ -2,18 +2,22 @@
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from fluidq._quantities import Quantity
 
 
 class Check(NamedTuple):
     """One claim against the simulation.
 
-    `statistic` is "value", "mean" or "sf", and `status` "agree", "disagree", "not tested" or "not applicable". The
-    intervals from `low` to `high` hold all together with probability 1 - alpha. `detectable` is the relative error
-    that would have been caught nine times in ten. `sampling` is "plain", "controlled", "importance" or "paths".
+    `statistic` is "value", "mean", "sf" or another function at the `point`; a law by state has the state in `row`, and
+    a matrix's "entry" has a `column` too. `status` is "agree", "disagree", "not tested" or "not applicable". The
+    intervals from `low` to `high` hold all together with probability 1 - alpha. `detectable` is the relative error that
+    would have been caught nine times in ten. `sampling` says where the estimate came from.
 
     `exact` is the claim. A user's claim is also held against the `solved` value, which is fluidq's own, and
-    `relative_difference` lies between the two. A check is `repeated` if a second run was made to settle it.
+    `relative_difference` lies between the two. A check is `repeated` if a second run was made to settle it. For an
+    approximate solution, `measured_error` is (solved - simulated) / simulated, with the ends of its interval.
     """
 
     measure: str
@@ -34,6 +38,11 @@ class Check(NamedTuple):
     solved_error: float = math.nan
     relative_difference: float = math.nan
     repeated: bool = False
+    row: float = math.nan
+    column: float = math.nan
+    measured_error: float = math.nan
+    measured_error_low: float = math.nan
+    measured_error_high: float = math.nan
 
 
 class MethodCheck(NamedTuple):
@@ -50,12 +59,23 @@ class MethodCheck(NamedTuple):
     note: str = ""
 
 
+def check_on(quantity: Quantity, **fields: Any) -> Check:
+    """Return a row about a quantity."""
+    indices = dict(zip(("row", "column"), map(float, quantity.entry), strict=False))
+    return Check(quantity.measure, quantity.statistic, float(quantity.point), **(indices | fields))
+
+
+def quantity_of(check: Check | MethodCheck) -> Quantity:
+    """Return what a row is about."""
+    indices = [check.row, check.column] if isinstance(check, Check) else []
+    functional = "mean" if check.statistic == "value" else check.statistic
+    at = None if math.isnan(check.point) else check.point
+    return Quantity(check.measure, functional, at, tuple(int(index) for index in indices if index >= 0))
+
+
 def label(check: Check | MethodCheck) -> str:
     """Return what a check is about, in words."""
-    if check.statistic == "sf":
-        point = "x" if math.isnan(check.point) else format(check.point, ".14g")
-        return f"P({check.measure} > {point})"
-    return f"mean {check.measure}" if check.statistic == "mean" else check.measure
+    return check.measure if check.statistic in ("value", "") else quantity_of(check).label
 
 
 def is_tested(check: Check | MethodCheck) -> bool:

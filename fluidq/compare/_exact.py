@@ -5,41 +5,44 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from fluidq._quantities import Quantity
 from fluidq.compare._check import Check, is_tested, with_note
-from fluidq.compare.claims import UNDERFLOW, Claim, Key, Solved, key_of
-from fluidq.compare.evidence import Trial
+from fluidq.compare._trial import Trial
+from fluidq.compare.claims import UNDERFLOW, Claim, Solved
 
 # Our value confirms a claim only if the errors of the two are at most this share of it.
 _MOST_ERROR = 0.5
+_ROUNDING_OF_0 = 1e-14  # where our value is 0 exactly, a claim so small is what a sum of terms near 1 leaves
 
 
-def counterparts(claims: Iterable[Claim], own: Solved) -> dict[Key, Claim]:
-    """Return our own claims on the same things, as far as we have any."""
-    keys = dict.fromkeys(key_of(claim) for claim in claims if not claim.missing and claim.measure in own.measures)
-    found = []
-    for measure in dict.fromkeys(key.measure for key in keys):
-        points = [key.point for key in keys if key.measure == measure and key.point is not None]
-        if any(key.measure == measure and key.point is None for key in keys):
-            found += own.summary(measure)
-        if points:
-            found += own.tails(measure, np.sort(points))
-    return {key_of(claim): claim for claim in found if not claim.missing}
+def counterparts(claims: Iterable[Claim], own: Solved) -> dict[Quantity, Claim]:
+    """Return our own claims on the same quantities, as far as we have any."""
+    quantities = dict.fromkeys(claim.quantity for claim in claims)
+    found = [own.on(quantity) for quantity in quantities if quantity.functional != "sf"]
+    for measure in dict.fromkeys(quantity.measure for quantity in quantities):
+        points = [each.point for each in quantities if each.measure == measure and each.functional == "sf"]
+        found += own.tails(measure, np.sort(points))
+    return {claim.quantity: claim for claim in found if not claim.missing}
 
 
 class Difference:
-    """How far a claim lies from ours, against the `size` of our value.
+    """How far a claim lies from ours, against the `size` of our value. A bound that holds has a `gap` of 0.
 
-    A claim that was given as a cdf is measured against the smaller of the cdf and the tail.
+    A probability of one side of a point is measured against the smaller of the two sides, however it was given.
     """
 
     def __init__(self, claim: Claim, ours: Claim) -> None:
         self.ours = ours
-        claimed, solved = claim.value, ours.value
-        if not math.isnan(claim.cdf) and ours.cdf < ours.value:
-            claimed, solved = claim.cdf, ours.cdf
-        self.gap = 0.0 if claimed == solved else abs(claimed - solved)
-        self.size = abs(solved)
+        excess = 0.0 if claim.value == ours.value else claim.value - ours.value
+        self.size = abs(ours.value)
+        if ours.cdf < ours.value:
+            excess = ours.cdf - (1 - claim.value if math.isnan(claim.cdf) else claim.cdf)
+            self.size = ours.cdf
+        is_rounding = ours.value == ours.error == 0 and abs(excess) <= _ROUNDING_OF_0
+        self.gap = 0.0 if claim.side * excess > 0 or is_rounding else abs(excess)
+        self.granted = claim.granted
         self.errors = sum(error for error in (claim.error, ours.error) if error < math.inf)
+        self.has_room = claim.side * excess > self.errors
 
     @property
     def relative(self) -> float:
@@ -49,13 +52,14 @@ class Difference:
         return self.gap / self.size if 0 < self.size < math.inf else math.inf
 
     def is_within(self, rtol: float) -> bool:
-        """Whether |claim - ours| <= rtol |ours| + the errors of both."""
-        return self.gap < math.inf and self.gap <= rtol * self.size + self.errors + UNDERFLOW
+        """Whether |claim - ours| <= rtol |ours| + the errors of both + what is granted."""
+        return self.gap < math.inf and self.gap <= rtol * self.size + self.errors + self.granted + UNDERFLOW
 
     @property
     def is_telling(self) -> bool:
         """Whether the errors are small enough for a match to mean something."""
-        return self.gap == self.ours.error == 0 or self.errors <= _MOST_ERROR * self.size
+        is_exact = self.gap == self.ours.error == 0
+        return is_exact or self.has_room or self.errors <= _MOST_ERROR * max(self.size, self.granted)
 
 
 def annotated(check: Check, difference: Difference) -> Check:
@@ -72,7 +76,8 @@ def held_against_ours(trial: Trial, ours: Claim, rtol: float) -> Check:
     if difference.is_telling:
         check = check._replace(detectable=_detectable(check, difference, rtol))
     if not difference.is_within(rtol):
-        note = f"it differs from fluidq's solution by more than rtol = {rtol:g}"
+        fault = "fluidq's solution passes the bound" if trial.claim.side else "it differs from fluidq's solution"
+        note = f"{fault} by more than rtol = {rtol:g}"
         return with_note(check, note)._replace(status="disagree")
     if check.status == "disagree" and check.sampling == "controlled":
         # The controls can see six digits and more, and the user has said how many are wanted.
@@ -86,7 +91,7 @@ def _detectable(check: Check, difference: Difference, rtol: float) -> float:
     """Our value catches whatever is past `rtol` and the errors. Within them, only a check without controls can fail."""
     if not 0 < abs(difference.ours.value) < math.inf:
         return check.detectable
-    by_our_value = (rtol * difference.size + 2 * difference.errors) / abs(difference.ours.value)
+    by_our_value = (rtol * difference.size + 2 * difference.errors + difference.granted) / abs(difference.ours.value)
     if check.sampling != "controlled" and check.detectable < by_our_value:
         return check.detectable
     return by_our_value

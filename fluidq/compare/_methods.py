@@ -9,10 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from fluidq._errors import FluidqError
+from fluidq._quantities import Quantity
 from fluidq._types import Array
 from fluidq.analytic import METHODS, Solution, methods, solve
 from fluidq.compare._check import MethodCheck
-from fluidq.compare.claims import ROUNDING, UNDERFLOW, Claim, Solved, key_of
+from fluidq.compare.claims import ROUNDING, UNDERFLOW, Claim, Solved
 from fluidq.simulate import Run
 
 _MOST_STATES = 1_200  # for a general method; the dense one takes seconds here
@@ -26,27 +27,28 @@ def cross_check(solution: Solution, run: Run, thorough: bool) -> Iterator[Method
     """Yield, for each other method and each of its measures, the place where the two are furthest apart."""
     own = Solved(solution, _OWN_SECONDS)
     levels = np.zeros(0) if run.why_not("level") else run.points("level")
+    measures = [measure for measure in own.measures if not run.why_not(measure)]
     for method in methods(solution.model):
         if method != solution.method:
             try:
-                yield from _against(own, method, levels, _THOROUGH if thorough else _QUICK)
+                yield from _against(own, method, measures, levels, _THOROUGH if thorough else _QUICK)
             except FluidqError as error:
                 yield MethodCheck(method, status="not tested", note=str(error))
 
 
-def _against(own: Solved, method: str, levels: Array, seconds: float) -> Iterator[MethodCheck]:
+def _against(own: Solved, method: str, measures: list[str], levels: Array, seconds: float) -> Iterator[MethodCheck]:
     other = _if_quick(own.solution, method, seconds)
     if other is None:
         yield MethodCheck(method, status="not tested", note="too slow to solve")
         return
     for measure in other.measures:
-        if measure not in own.measures:
+        if measure not in measures:
             continue
         theirs = _claims_on(Solved(other, seconds), measure, levels)
-        ours = {key_of(claim): claim for claim in _claims_on(own, measure, levels) if not claim.missing}
-        shared = [claim for claim in theirs if not claim.missing and key_of(claim) in ours]
+        ours = {claim.quantity: claim for claim in _claims_on(own, measure, levels) if not claim.missing}
+        shared = [claim for claim in theirs if not claim.missing and claim.quantity in ours]
         if shared:
-            yield max((_compared(method, ours[key_of(claim)], claim) for claim in shared), key=_excess)
+            yield max((_compared(method, ours[claim.quantity], claim) for claim in shared), key=_excess)
         else:
             yield MethodCheck(method, measure, status="not tested", note=theirs[0].missing or "too slow to solve")
 
@@ -64,18 +66,18 @@ def _if_quick(solution: Solution, method: str, seconds: float) -> Solution | Non
 
 def _claims_on(solved: Solved, measure: str, levels: Array) -> list[Claim]:
     tails = solved.tails(measure, levels) if measure == "level" and len(levels) else []
-    return solved.summary(measure) + tails
+    return [solved.on(Quantity(measure)), *tails]
 
 
 def _compared(method: str, ours: Claim, theirs: Claim) -> MethodCheck:
     check = MethodCheck(
         method=method,
-        measure=ours.measure,
-        statistic=ours.statistic,
-        point=ours.point,
+        measure=ours.quantity.measure,
+        statistic=ours.quantity.statistic,
+        point=ours.quantity.point,
         exact=ours.value,
         other=theirs.value,
-        allowed=ours.error + theirs.error + ROUNDING * abs(ours.value) + UNDERFLOW,
+        allowed=ours.error + ours.granted + theirs.error + theirs.granted + ROUNDING * abs(ours.value) + UNDERFLOW,
     )
     return check._replace(status="agree" if _excess(check) <= 1 else "disagree")
 

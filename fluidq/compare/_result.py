@@ -22,8 +22,20 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FORMAT = "fluidq validation"
-_VERSION = 2
-_SINCE_VERSION_2 = {"rtol", "control_checks", "solved", "solved_error", "relative_difference", "repeated"}
+_VERSION = 3
+_ADDED_IN = {
+    2: ("rtol", "control_checks", "solved", "solved_error", "relative_difference", "repeated"),
+    3: (
+        "atol",
+        "relation",
+        "approximate",
+        "row",
+        "column",
+        "measured_error",
+        "measured_error_low",
+        "measured_error_high",
+    ),
+}
 _TABLES: dict[str, Any] = {"checks": Check, "method_checks": MethodCheck, "control_checks": Check}
 
 
@@ -35,6 +47,7 @@ class Result:
     is the smallest relative error that any check could have caught. `events_needed` comes with a run that was too short
     for some checks, or for all, if the run can tell how many. `rtol` is NaN if the claims were fluidq's own.
     `control_checks` test the simulator itself: each is on a sum whose mean is 0 if its draws follow the model's rates.
+    `relation` says whether the claims were bounds. An `approximate` solution is tested within the error that it states.
     """
 
     verdict: str
@@ -54,6 +67,9 @@ class Result:
     versions: dict[str, str]
     rtol: float = math.nan
     control_checks: tuple[Check, ...] = ()
+    atol: float = 0.0
+    relation: str = "equal"
+    approximate: bool = False
     _solved: Solved | None = field(default=None, kw_only=True)  # never a user's object, which may not pickle
     _version: int = field(default=_VERSION, kw_only=True)  # a result that was read is written as it was
 
@@ -144,5 +160,5 @@ def _restored(keys: dict[str, Any], kind: type, version: int) -> dict[str, Any]:
 
 def _written(names: Iterable[str], version: int) -> list[str]:
     """Return those of the names that a file of this version holds."""
-    public = [name for name in names if not name.startswith("_")]
-    return public if version >= 2 else [name for name in public if name not in _SINCE_VERSION_2]
+    later = {name for since, added in _ADDED_IN.items() if since > version for name in added}
+    return [name for name in names if not name.startswith("_") and name not in later]

@@ -2,35 +2,42 @@
 
 import math
 import platform
+from collections.abc import Mapping
 from concurrent.futures import Executor
-from functools import cache
+from functools import cache, partial
 from importlib import metadata
 from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import fluidq
-from fluidq import _limits
-from fluidq._errors import FluidqError, LimitError, SolverError, UsageError
+from fluidq import simulate
+from fluidq._errors import FluidqError, LimitError, NotApplicableError, SolverError, UsageError, suggest
+from fluidq._quantities import Quantity
 from fluidq._types import FilePath
 from fluidq.analytic import Solution, solve
-from fluidq.analytic.outline import outline_of
-from fluidq.compare._judge import findings_of
+from fluidq.compare._headline import detectable_errors
+from fluidq.compare._judge import Judge, Terms
 from fluidq.compare._methods import cross_check
 from fluidq.compare._result import Result
-from fluidq.compare._verdict import smallest_detectable, verdict_of
-from fluidq.compare.claims import Attributes, Claims, Solved, read_claims
-from fluidq.compare.evidence import Evidence
-from fluidq.models import Model, Source, load
-from fluidq.simulate import checked_events, run as simulate, stored_levels
+from fluidq.compare._verdict import verdict_of
+from fluidq.compare.claims import RELATIONS, Attributes, Claim, Claims, ClaimTable, Grid, Solved, read_claims
+from fluidq.inference import Inference
+from fluidq.models import Feature, Model, Source, load
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # The seconds that solving one distribution may take. A long run, or a user's claim, justifies more.
 _QUICK, _THOROUGH = 0.4, 2.5
 _LONG = 2e7  # events
 _LEAST_ALPHA = 1e-12
+_COUNTED = ("var", "std", "moment", "laplace", "joint_sf", "joint_cdf")
+_MOST_COUNTED = 40  # as each slows the run; the rest are left to fluidq's solution
 
 
 def validate(
@@ -47,109 +54,147 @@ def validate(
     executor: Executor | None = None,
     checkpoint: FilePath | None = None,
     rtol: float = 1e-3,
+    atol: float = 0.0,
+    relation: str = "equal",
+    points: Mapping[str, ArrayLike] | None = None,
+    path: "pd.DataFrame | FilePath | None" = None,
 ) -> Result:
     """Test a solution against a simulation. If both are right, "disagree" has a probability of at most `alpha`.
 
     The solution is fluidq's own, by `method` and `tol`, unless `solution` is given: an object with some of the measures
     as attributes, or the name of a table of claimed values. Its claims also fail if they differ from fluidq's own
-    answers by more than a relative `rtol`; `inf` leaves the verdict to the simulation. The other arguments are those of
-    `simulate.run`.
+    answers by more than a relative `rtol`; `inf` leaves the verdict to the simulation. A difference of `atol` is always
+    allowed. With a `relation` of "upper" or "lower" the claims are bounds. A claimed function is tested over its whole
+    range, or only at the `points` given for "level", say, or for "level.laplace".
+
+    `path` takes the place of the simulation: a table with the `time` and `level` at each corner of a path from another
+    simulator. The other arguments are those of `simulate.run`.
     """
     model = load(model)
-    events = checked_events(events, engine)
-    if not _LEAST_ALPHA <= alpha < 1:
-        raise UsageError(f"alpha must be at least {_LEAST_ALPHA:g} and less than 1, not {alpha}")
-    if not isinstance(rtol, Real) or not rtol >= 0:
-        raise UsageError(f"rtol must be 0 or more, or inf to leave the verdict to the simulation, not {rtol!r:.40}")
+    terms = _checked(Terms(alpha, rtol, atol, relation))
     if solution is not None and (method or tol):
         raise UsageError("method and tol choose fluidq's own solution, so they do not go with another one")
+    if solution is None and relation != "equal":
+        raise UsageError("relation says that your claims are bounds, so it needs a solution or a table of claims")
+    if path is not None and (events or checkpoint or engine != "compiled"):
+        raise UsageError("a path takes the place of the simulation, so events, engine and checkpoint do not go with it")
+    simulate.checked_events(events, engine)
+    if Feature.RECORD in model.features:
+        engine = "simpy"  # the solution is the compiled replay
+    events = simulate.checked_events(events, engine)
 
-    seconds = _THOROUGH if events >= _LONG else _QUICK
+    is_long = events >= _LONG and path is None
     solved = solve(model, method=method, tol=tol) if solution is None else None
-    claims = Solved(solved, seconds) if solved else _claims_from(solution, model, seconds)
-    is_compared = not claims.ours and rtol < math.inf
-    own = _own_solution(model, claims, is_compared)
-    run = simulate(
-        model,
-        seed=seed,
-        events=events,
-        engine=engine,
-        workers=workers,
-        points=_points_to_count(claims, model, own, checkpoint),
-        executor=executor,
-        checkpoint=checkpoint,
-    )
-    evidence = Evidence(run, own, workers, executor)
-    findings = findings_of(claims, evidence, alpha, own=own if is_compared else None, rtol=rtol)
-    others = tuple(cross_check(solved, run, thorough=events >= _LONG)) if solved else ()
-    verdict = verdict_of(findings, others, evidence.shortfall, is_table=claims.points is not None, events=events)
-    return Result(
-        verdict=verdict.word,
-        reason=verdict.reason,
+    claims = _claims_from(solved or solution, model, _THOROUGH if is_long else _QUICK, is_ours=solved is not None)
+    own = _own_solution(model) if not claims.ours and rtol < math.inf else None
+    grid = Grid(model, points, own, engine)
+    _check_points(grid, claims)
+    listed = claims.listed(grid)
+    counted: dict[str, Any] = {"points": _points_to_count(claims), "quantities": _quantities_to_count(listed, grid)}
+    result = partial(
+        Result,
         model=model,
         method=claims.label,
         alpha=alpha,
+        versions=_versions(),
+        rtol=math.nan if claims.ours else float(rtol),
+        atol=float(atol),
+        relation=relation,
+        approximate=claims.approximate,
+        _solved=claims if isinstance(claims, Solved) else None,
+    )
+    if path is None:
+        options: dict[str, Any] = {"workers": workers, "executor": executor, "checkpoint": checkpoint}
+        run = simulate.run(model, seed=seed, events=events, engine=engine, **counted, **options)
+    else:
+        try:
+            run = simulate.read_path(model, path, **counted)
+        except simulate.ImpossiblePath as error:
+            return _refuted(result, f"The model cannot make this path: {error}.")
+
+    inference = Inference(run, workers, executor)
+    findings = Judge(claims, grid, inference, terms).findings(listed)
+    others = tuple(cross_check(solved, run, thorough=is_long)) if solved and path is None else ()
+    verdict = verdict_of(findings, others, claims, inference)
+    return result(
+        verdict=verdict.word,
+        reason=verdict.reason,
         threshold=findings.threshold,
         seed=run.seed,
-        events=events,
-        engine=engine,
-        detectable=smallest_detectable(findings.checks, model.top),
+        events=run.events,
+        engine=run.engine,
+        detectable=min(detectable_errors(findings.checks, model), default=math.nan),
         events_needed=verdict.events_needed,
         checks=tuple(findings.checks),
         method_checks=others,
         details=_details(solved),
-        versions=_versions(),
-        rtol=math.nan if claims.ours else float(rtol),
         control_checks=tuple(findings.control_checks),
-        _solved=claims if isinstance(claims, Solved) else None,
     )
 
 
-def _claims_from(solution: Any, model: Model, seconds: float) -> Claims:
+def _refuted(result: "partial[Result]", reason: str) -> Result:
+    """Return the result for a path that needs no test."""
+    nothing: dict[str, Any] = {"threshold": math.nan, "detectable": math.nan, "events_needed": None, "details": {}}
+    return result("disagree", reason, seed=0, events=0, engine="path", checks=(), method_checks=(), **nothing)
+
+
+def _checked(terms: Terms) -> Terms:
+    alpha, rtol, atol, relation = terms
+    if not _LEAST_ALPHA <= alpha < 1:
+        raise UsageError(f"alpha must be at least {_LEAST_ALPHA:g} and less than 1, not {alpha}")
+    if not isinstance(rtol, Real) or not rtol >= 0:
+        raise UsageError(f"rtol must be 0 or more, or inf to leave the verdict to the simulation, not {rtol!r:.40}")
+    if not isinstance(atol, Real) or not 0 <= float(atol) < math.inf:
+        raise UsageError(f"atol must be finite, and 0 or more, not {atol!r:.40}")
+    if not isinstance(relation, str) or relation not in RELATIONS:
+        raise UsageError(f"unknown relation {relation!r:.40}; {suggest(str(relation), RELATIONS)}")
+    return terms
+
+
+def _check_points(grid: Grid, claims: Claims) -> None:
+    if grid.named and isinstance(claims, ClaimTable):
+        raise UsageError("points say where to test a claimed function; a table has a point in each of its rows")
+    for measure, _ in grid.named:
+        if measure not in claims.measures:
+            raise UsageError(f"points: the solution has no '{measure}'; {suggest(measure, claims.measures)}")
+
+
+def _claims_from(solution: Any, model: Model, seconds: float, *, is_ours: bool) -> Claims:
     if isinstance(solution, Claims):
         return solution
     if isinstance(solution, Solution):
-        is_ours = solution.model == model and solution.method == solve(model).method
+        is_ours = is_ours or (solution.model == model and solution.method == solve(model).method)
         return Solved(solution, seconds, ours=is_ours)
-    return read_claims(Path(solution)) if isinstance(solution, str | PathLike) else Attributes(solution)
+    return read_claims(Path(solution), model) if isinstance(solution, str | PathLike) else Attributes(solution, model)
 
 
-def _own_solution(model: Model, claims: Claims, is_compared: bool) -> Solved | None:
-    """Return fluidq's solution, if there is one and the comparison or the guards have a use for it."""
-    if claims.ours and isinstance(claims, Solved):
-        return claims
-    if not (is_compared or model.reacts or model.start is not None or outline_of(model).stays):
-        return None
+def _own_solution(model: Model) -> Solved | None:
+    """Return fluidq's solution, if there is an exact one to hold claims against."""
     try:
-        return Solved(solve(model), _THOROUGH)
-    except (SolverError, LimitError):
+        solution = solve(model)
+    except (SolverError, LimitError, NotApplicableError):
         return None
+    return None if solution.approximate else Solved(solution, _THOROUGH)
 
 
-def _points_to_count(
-    claims: Claims, model: Model, own: Solved | None, checkpoint: FilePath | None
-) -> dict[str, list[float]] | None:
-    """The finite points of a table, and the regimes and levels that the guard against a second well watches."""
-    if claims.points is None:
+def _points_to_count(claims: Claims) -> dict[str, list[float]] | None:
+    """Return the finite points of a table, or None to leave them to the run's pilot."""
+    if not isinstance(claims, ClaimTable):
         return None
-    points = {name: [point for point in at if point < math.inf] for name, at in claims.points.items()}
-    if not model.why_not("regime"):
-        points["regime"] = [*points.get("regime", []), *range(outline_of(model).regimes - 1)]
-    levels = points.get("level", [])
-    if (model.reacts or outline_of(model).stays) and len(levels) < _limits.POINTS:
-        points["level"] = levels + _watched_levels(model, own, checkpoint)
+    points: dict[str, list[float]] = {}
+    for quantity in (claim.quantity for claim in claims.claims):
+        if quantity.functional == "sf" and quantity.point < math.inf:
+            points.setdefault(quantity.measure, []).append(quantity.point)
     return points
 
 
-def _watched_levels(model: Model, own: Solved | None, checkpoint: FilePath | None) -> list[float]:
-    """The solved mean level, which lies between two wells. A resumed run keeps the levels that it began with."""
-    stored = stored_levels(checkpoint, model)
-    if stored is not None:
-        return [float(level) for level in stored]
-    if own is None or "level" not in own.measures:
-        return []
-    (mean,) = own.summary("level")
-    return [mean.value] if 0 < mean.value < model.top else []
+def _quantities_to_count(listed: list[Claim], grid: Grid) -> list[Quantity]:
+    """Return the tails at points that the user named, and the claimed moments, transforms and laws by state."""
+    claimed = dict.fromkeys(
+        claim.quantity for claim in listed if not (claim.missing or grid.model.why_not(claim.quantity.measure))
+    )
+    tails = [each for each in claimed if each.functional == "sf" and grid.names(each.measure) and each.point < math.inf]
+    return tails + [each for each in claimed if each.functional in _COUNTED][:_MOST_COUNTED]
 
 
 def _details(solution: Solution | None) -> dict[str, Any]:

@@ -4,19 +4,14 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fluidq.compare._check import Check, MethodCheck, is_tested, label, worst_of
-from fluidq.compare._judge import Findings
-from fluidq.compare.claims import key_of
-from fluidq.compare.evidence import bounds_of
-from fluidq.compare.guards import Shortfall, rounded_up
+from fluidq.compare._check import Check, MethodCheck, is_tested, label, quantity_of, worst_of
+from fluidq.compare._headline import by_part, listing, on_power, on_the_approximation, unjudged
+from fluidq.compare._judge import SIMULATED_ONLY, Findings
+from fluidq.compare.claims import Claims, ClaimTable, Solved
+from fluidq.inference import Inference, TooShort
+from fluidq.measures import measure_of, part_of
 
-_LONGER = 100  # the run that is advised, in lengths of this one, when something occurred too seldom
 _DIGITS = 6  # that are shown of a number, at least
-
-# The headline leaves out the drift, which needs no solver, and what is constant up to rounding or near its upper bound:
-# there a small error means little.
-_CONSTANT = 1e-11
-_NEAR_THE_BOUND = 0.6
 
 
 class Verdict(NamedTuple):
@@ -27,40 +22,50 @@ class Verdict(NamedTuple):
     events_needed: int | None = None
 
 
-def verdict_of(
-    findings: Findings, others: Sequence[MethodCheck], short: Shortfall | None, is_table: bool, events: int
-) -> Verdict:
-    """Give the verdict on what could be judged. Only a table must have every row tested."""
+def verdict_of(findings: Findings, others: Sequence[MethodCheck], claims: Claims, inference: Inference) -> Verdict:
+    """Give the verdict on what could be judged, and name all that could not."""
     checks = findings.checks
     verdict = (
-        _failed_checks(checks)
+        _failed_checks(findings, source="the path" if inference.run.engine == "path" else "the simulation")
         or _fault_of_ours(findings)
         or _clash_of_methods(others)
-        or _no_failure(checks, short, is_table, events)
+        or _no_failure(findings, claims, inference)
     )
-    remarks = [_on_our_failure(findings), _on_the_second_run([*checks, *findings.control_checks])]
+    remarks = [
+        by_part(checks, inference.run.model),
+        on_the_approximation(checks),
+        f"Not read: {listing(claims.unread, '; ')}." if claims.unread else "",
+        _on_our_failure(findings),
+        _on_the_second_run([*checks, *findings.control_checks]),
+    ]
     first, mark, rest = verdict.reason.partition(" At worst,")
     return verdict._replace(reason=" ".join([first, *filter(None, remarks)]) + mark + rest)
 
 
-def _failed_checks(checks: Sequence[Check]) -> Verdict | None:
+def _failed_checks(findings: Findings, source: str) -> Verdict | None:
+    checks = findings.checks
     worst = worst_of(checks)
     if worst is None or worst.status != "disagree":
         return None
+    sides = (each.claim.side for each in findings.trials if each.check is worst)
+    verb = ("be", "be at most", "be at least")[next(sides, 0)]
     failed = sum(check.status == "disagree" for check in checks)
-    return Verdict("disagree", f"{failed} of {sum(map(is_tested, checks))} checks failed. At worst, {_told(worst)}.")
+    told = _told(worst, verb, source)
+    return Verdict("disagree", f"{failed} of {sum(map(is_tested, checks))} checks failed. At worst, {told}.")
 
 
-def _told(check: Check) -> str:
+def _told(check: Check, verb: str, source: str) -> str:
     """Say what was claimed and what was found, with enough digits to tell them apart."""
-    found = {"fluidq's solution": check.solved, "the simulation": check.estimate}
-    if math.isnan(check.p_value) and not math.isnan(check.solved):
-        del found["the simulation"]  # it could not test the claim
-    found = {source: value for source, value in found.items() if not math.isnan(value)}
+    found = {"fluidq's solution": check.solved, source: check.estimate}
+    if check.sampling == "keys":
+        found = {"an infinite buffer": 0.0}
+    elif math.isnan(check.p_value) and not math.isnan(check.solved):
+        del found[source]  # it could not test the claim
+    found = {name: value for name, value in found.items() if not math.isnan(value)}
     digits = max([_DIGITS, *(_digits_to_tell(check.exact, value) for value in found.values())])
-    parts = [f"{label(check)} is claimed to be {check.exact:.{digits}g}"]
-    parts += [f"{source} gives {value:.{digits}g}" for source, value in found.items()]
-    return ", and ".join([", ".join(parts[:-1]), parts[-1]]) if found else parts[0]
+    parts = [f"{label(check)} is claimed to {verb} {check.exact:.{digits}g}"]
+    parts += [f"{name} gives {value:.{digits}g}" for name, value in found.items()]
+    return ", and ".join([", ".join(parts[:-1]), parts[-1]]) if found else f"{parts[0]}, which it cannot be"
 
 
 def _digits_to_tell(a: float, b: float) -> int:
@@ -111,49 +116,55 @@ def _clash_of_methods(others: Sequence[MethodCheck]) -> Verdict | None:
     return Verdict("disagree", f"Two methods differ by more than their stated accuracy: {found}.")
 
 
-def _no_failure(checks: Sequence[Check], short: Shortfall | None, is_table: bool, events: int) -> Verdict:
-    passed = [check for check in checks if check.status == "agree"]
-    judged = {key_of(check) for check in passed}
-    open_statuses = ("not tested", "not applicable") if is_table else ("not tested",)
-    untested = [check for check in checks if check.status in open_statuses and key_of(check) not in judged]
-    # The drift needs no solver, so it cannot carry a verdict while claims on the level go untested.
-    only_the_drift = all(check.measure == "drift" for check in passed)
-    if not passed or (untested and (is_table or only_the_drift)):
-        if short:
-            return Verdict("inconclusive", f"The run is too short: {_advice(short)}", short.events)
-        return _too_little_evidence((untested or checks)[0], events)
+def _no_failure(findings: Findings, claims: Claims, inference: Inference) -> Verdict:
+    passed = [check for check in findings.checks if check.status == "agree"]
+    judged = set(map(quantity_of, passed))
+    claimed = [check for check in findings.checks if check.status == "not tested" and check.note != SIMULATED_ONLY]
+    untested = [check for check in claimed if quantity_of(check) not in judged]
+    if lacking := _lacking(passed, untested, claims):
+        names = f" Not judged: {listing(unjudged(passed, untested))}."
+        if short := _too_short(lacking, findings, inference):
+            return Verdict("inconclusive", f"The run is too short: {short}{names}", short.events)
+        return Verdict(
+            "inconclusive", f"There is too little evidence on {label(lacking[0])}: {lacking[0].note}.{names}"
+        )
+    if not passed:
+        return Verdict("inconclusive", "Nothing was claimed that could be tested.")
 
     sentences = ["The one check passed." if len(passed) == 1 else f"All {len(passed)} checks passed."]
     if alone := sum(math.isnan(check.p_value) for check in passed):
         sentences.append(f"The run could not test {alone} of them, and fluidq's solution did.")
+    sentences.append(on_power(passed, inference.run.model))
     if untested:
         sentences.append(f"{len(untested)} more could not be tested.")
-    if untested and short:
-        sentences.append(f"The run is too short for those: {_advice(short)}")
-        return Verdict("agree", " ".join(sentences), short.events)
-    return Verdict("agree", " ".join(sentences))
+    if names := listing(unjudged(passed, untested)):
+        sentences.append(f"Not judged: {names}.")
+    doubts = (inference.doubt(part) for part in {part_of(check.measure) for check in untested})
+    short = max(filter(None, doubts), key=lambda doubt: doubt.events or math.inf, default=None)
+    if short:
+        sentences.append(f"The run is too short for those: {short}")
+    return Verdict("agree", " ".join(filter(None, sentences)), short.events if short else None)
 
 
-def _advice(short: Shortfall) -> str:
-    return f"{short.reason}. It needs about {short.events:.0e} events." if short.events else f"{short.reason}."
+def _lacking(passed: list[Check], untested: list[Check], claims: Claims) -> list[Check]:
+    """Return the untested checks that stand in the way of "agree".
+
+    That needs each row of a table, and each measure of a user's object. Of a whole solution it needs the level or,
+    if that is not solved, anything but the drift, which takes no solver.
+    """
+    if isinstance(claims, ClaimTable):
+        return untested
+    judged = {check.measure for check in passed}
+    if not isinstance(claims, Solved):
+        return [check for check in untested if check.measure not in judged]
+    needed = [path for path in claims.measures if measure_of(path).name == "level"]
+    needed = needed or [path for path in claims.measures if path != "drift"]
+    return [check for check in untested if check.measure in needed] if judged.isdisjoint(needed) else []
 
 
-def _too_little_evidence(check: Check, events: int) -> Verdict:
-    reason = f"There is too little evidence on {label(check)}: {check.note}."
-    if not check.note.startswith("too few"):
-        return Verdict("inconclusive", reason)
-    needed = rounded_up(_LONGER * events)
-    return Verdict("inconclusive", f"{reason} Try about {needed:.0e} events.", needed)
-
-
-def smallest_detectable(checks: Sequence[Check], top: float) -> float:
-    """Return the smallest relative error that a telling check could have caught, or any check if none is telling."""
-    sized = [check for check in checks if check.detectable >= 0]
-    telling = [check for check in sized if _is_telling(check, top)]
-    return min((check.detectable for check in telling or sized), default=math.nan)
-
-
-def _is_telling(check: Check, top: float) -> bool:
-    varies = check.standard_error > _CONSTANT * abs(check.estimate)
-    has_room = check.estimate <= _NEAR_THE_BOUND * bounds_of(check.measure, check.statistic, top).most
-    return check.measure != "drift" and varies and has_room
+def _too_short(lacking: list[Check], findings: Findings, inference: Inference) -> TooShort | None:
+    """Return the most that any of the checks asks for. A length is given only if the run has measured it."""
+    wanted = set(map(quantity_of, lacking))
+    samples = [trial.sample for trial in findings.trials if trial.claim.quantity in wanted]
+    doubts = [sample.shortage(findings.threshold, inference.run.events) for sample in samples]
+    return max(filter(None, doubts), key=lambda doubt: doubt.events or math.inf, default=None)

@@ -34,11 +34,14 @@ def size_by_simulation(question: Question, sampling: Sampling, *, may_lengthen: 
         try:
             return trials.sizing()
         except _TooShortError:
-            needed = trials.events_needed()
+            needed, doubt = trials.events_needed(), trials.nearest().doubt
+        if trials.nearest().is_hopeless:
+            raise UsageError(f"a simulation cannot size for {question.quantity} = {question.target:g}: {doubt}")
         if not (may_lengthen and needed <= _MOST_UNASKED):
             raise UsageError(
                 f"{sampling.events:,} events are too few to size for {question.quantity} = {question.target:g} by "
                 f"simulation; that needs about {needed:,} events (--events {needed:.0e}) for each value tried"
+                + (f", as {doubt}" if doubt else "")
             )
         sampling = sampling._replace(events=max(needed, USUAL_EVENTS))
 
@@ -88,7 +91,7 @@ class _Trials:
     def events_needed(self) -> int:
         """Work out a length from the estimate nearest to the target that is good enough to tell."""
         target = self.question.target
-        nearest = self._nearest()
+        nearest = self.nearest()
         telling = [each for each in self._observations if 0 < each.relative_error <= _TELLING and each.value >= target]
         best = min(telling, key=lambda each: each.value, default=nearest)
         if nearest.relative_error > _TELLING:
@@ -123,7 +126,7 @@ class _Trials:
             raise _TooShortError
         return Reading(observed.value, noise=_CLOSE * observed.error)
 
-    def _nearest(self) -> Observation:
+    def nearest(self) -> Observation:
         """Return the least estimate that reaches the target, or else the largest."""
         reaching = [each for each in self._observations if each.value >= _NEAR_TARGET * self.question.target]
         if reaching:
@@ -134,7 +137,7 @@ class _Trials:
         if not self._observations:
             return
         target = self.question.target
-        nearest = self._nearest()
+        nearest = self.nearest()
         if not is_met:
             is_enough = min(nearest.interval()) > target and nearest.is_settled
         else:

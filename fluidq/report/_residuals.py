@@ -1,6 +1,7 @@
 """How far each check is from failing."""
 
 import math
+import re
 
 from matplotlib.axes import Axes
 
@@ -10,6 +11,7 @@ from fluidq.report._tails import is_passage, tail_checks
 from fluidq.report.words import is_of_users_claims
 
 _FURTHEST = 3.0  # residuals beyond this are drawn at the edge
+_MOST_ROWS = 28  # with more, the parts of a group share a row
 _USUAL_EDGE = 1.3
 _MARGIN = 1.15
 _ROUNDING = 1e-14  # an interval that is cut at a bound may reach no further than this
@@ -22,13 +24,17 @@ _STYLES = {
 def residual(check: Check) -> float:
     """Return simulated minus claimed, in units of the interval's reach on that side, so that 1 is the limit."""
     gap = check.estimate - check.exact
+    if not math.isnan(check.measured_error):  # the interval is the simulation's alone
+        check = check._replace(low=check.low - check.exact_error, high=check.high + check.exact_error)
     reach = check.estimate - check.low if gap > 0 else check.high - check.estimate
     if check.status == "disagree" and not reach <= abs(gap) < _FURTHEST * reach:
         # It failed by far, or against fluidq's own solution where the simulation could not tell.
         gap = gap if math.isnan(check.solved) else check.solved - check.exact
         return math.copysign(_FURTHEST, gap)
     is_rounding = abs(gap) <= _ROUNDING * abs(check.exact)
-    return gap / reach if reach > 0 and not is_rounding else 0.0
+    if is_rounding or not reach > 0:
+        return 0.0
+    return gap / reach if check.status == "disagree" else min(max(gap / reach, -1), 1)  # a bound may hold by far
 
 
 def _with_residuals(checks: list[Check]) -> list[Check]:
@@ -57,10 +63,14 @@ def draw_residuals(result: Result, measure: str, ax: Axes) -> None:
 def draw_overview(result: Result, ax: Axes) -> None:
     """The residuals of all checks, a row for each measure."""
     checks = _with_residuals(list(result.checks))
-    names = list(dict.fromkeys(check.measure for check in checks))
+    is_crowded = len({check.measure for check in checks}) > _MOST_ROWS
+    row_of = {
+        check.measure: re.sub(r"\.\d+\.", ".*.", check.measure) if is_crowded else check.measure for check in checks
+    }
+    names = list(dict.fromkeys(row_of.values()))
     for status, style in _STYLES.items():
         group = [check for check in checks if check.status == status]
-        rows = [names.index(check.measure) for check in group]
+        rows = [names.index(row_of[check.measure]) for check in group]
         ax.plot([residual(check) for check in group], rows, ls="none")[0].set(**style)
     ax.axvspan(-1, 1, color=SKY, alpha=0.2, lw=0)
     ax.axvline(0, color="black", lw=0.6)

@@ -43,7 +43,7 @@ def is_passage(measure: str) -> bool:
 
 
 def _is_drawn(check: Check) -> bool:
-    return 0 <= check.point < math.inf and (check.estimate > 0 or check.exact > 0)
+    return check.statistic == "sf" and 0 <= check.point < math.inf and (check.estimate > 0 or check.exact > 0)
 
 
 def draw_tail(result: Result, measure: str, ax: Axes) -> None:

@@ -4,14 +4,14 @@ import math
 from typing import Any
 
 from fluidq.analytic import METHODS
-from fluidq.compare import Check, Result
+from fluidq.compare import SIMULATED_ONLY, Check, Result, percent as percent
 
 LONGEST = 200  # characters of a user's text
-_LEAST_PLAIN_PERCENT = 1e-6  # a smaller one has too many zeros to count, and gets an exponent
 _SAMPLINGS = {
     "importance": "by importance sampling",
     "controlled": "with control variates",
     "paths": "from independent paths",
+    "keys": "0 in an infinite buffer",
 }
 
 
@@ -20,15 +20,6 @@ def number(value: Any, digits: int = 6) -> str:
     if not isinstance(value, float):
         return "" if value is None else str(value)
     return "" if math.isnan(value) else f"{value + 0.0:.{digits}g}"
-
-
-def percent(share: float) -> str:
-    """Return a share as a percentage with two digits."""
-    if math.isnan(share):
-        return ""
-    two_digits = float(f"{100 * share:.2g}")
-    is_plain = _LEAST_PLAIN_PERCENT <= abs(two_digits) < 1
-    return f"{two_digits:.8f}".rstrip("0") + "%" if is_plain else f"{two_digits:g}%"
 
 
 def digits_of(check: Check) -> int:
@@ -51,25 +42,69 @@ def is_of_users_claims(result: Result) -> bool:
     return not math.isnan(result.rtol) or result.method not in METHODS
 
 
+def status_of(check: Check) -> str:
+    """Return a check's status or, for a figure that has no solution to test, that it is simulated."""
+    return check.note if check.note == SIMULATED_ONLY else check.status
+
+
+def measured_error(check: Check) -> str:
+    """Return the measured error of an approximation, with its interval."""
+    if math.isnan(check.measured_error):
+        return ""
+    error, low, high = map(percent, (check.measured_error, check.measured_error_low, check.measured_error_high))
+    return f"{error} ({low} to {high})"
+
+
+def is_replay(result: Result) -> bool:
+    """Whether the model is a record, so that nothing was drawn."""
+    return any(check.sampling == "replay" for check in result.checks)
+
+
+def sample_of(result: Result) -> str:
+    """Say what the solution was tested against."""
+    if result.engine == "path":
+        return (
+            f"a path of {result.events:,} pieces from another simulator"
+            if result.events
+            else "a path from another simulator"
+        )
+    return "the record, replayed in SimPy" if is_replay(result) else f"{result.events:,} simulated events"
+
+
 def meaning(result: Result) -> str:
     """Say what a verdict means, and what it does not."""
     was_compared = any(not math.isnan(check.relative_difference) for check in result.checks)
+    sides = "The solution and the " + ("path" if result.engine == "path" else "simulation")
+    beyond = ", beyond the error that the solution states" * result.approximate
     if result.verdict == "inconclusive":
         return "The run gives too little evidence either way. This is no sign that the solution is wrong, or right."
+    if not result.checks:
+        return "No run of this model could give the path, so the simulator or the model is at fault."
+    if is_replay(result):
+        outcome = "differ by more than rounding" if result.verdict == "disagree" else "are the same, up to rounding"
+        return f"The record draws nothing. The solution and the replay in SimPy {outcome}."
     if result.verdict == "disagree":
         if was_compared and not any(check.p_value < result.threshold for check in result.checks):
-            return f"A claim differs from fluidq's own solution by more than the {percent(result.rtol)} allowed."
+            fault = "differs from" if result.relation == "equal" else "is on the wrong side of"
+            return f"A claim {fault} fluidq's own solution by more than the {percent(result.rtol)} allowed."
         return (
-            "The solution and the simulation differ by more than chance explains. If both were right, this would "
-            f"happen in at most {percent(result.alpha)} of runs."
+            f"{sides} differ by more than chance explains{beyond}. If both were right, this would happen in at most "
+            f"{percent(result.alpha)} of runs."
         )
     sentences = []
-    if any(check.p_value >= 0 for check in result.checks):
-        sentences.append("The solution and the simulation differ by no more than chance explains.")
-    if result.detectable > 0:
-        caught = percent(result.detectable)
-        sentences.append(f"The sharpest check would have caught an error of {caught}; smaller ones may remain.")
-    if was_compared:
-        largest = max(check.relative_difference for check in result.checks if check.relative_difference >= 0)
-        sentences.append(f"The largest relative difference from fluidq's own solution is {largest:.2g}.")
+    if result.relation != "equal":
+        sentences.append(
+            f"The {result.relation} bound holds wherever it was tested. That says nothing of how tight it is."
+        )
+    elif any(check.p_value >= 0 for check in result.checks):
+        sentences.append(f"{sides} differ by no more than chance explains{beyond}.")
+        sentences.append("Errors smaller than a check detects may remain.")
+    if was_compared and result.relation == "equal":
+        differences = [
+            check.relative_difference
+            for check in result.checks
+            if check.solved_error < result.rtol * abs(check.solved) > check.exact_error
+        ]
+        if differences:
+            sentences.append(f"The largest relative difference from fluidq's own solution is {max(differences):.2g}.")
     return " ".join(sentences)

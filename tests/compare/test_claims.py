@@ -12,6 +12,7 @@ from scipy import stats
 
 import fluidq
 from benchmarks import calibration
+from fluidq._quantities import Quantity
 from fluidq.analytic.distributions import Estimate
 from fluidq.compare import _validate, read_result
 from fluidq.compare.claims import Claim, ClaimTable, read_claims
@@ -64,7 +65,7 @@ def test_a_claim_that_no_run_can_reach_is_judged_by_our_solution(factor, wanted)
 
 def test_our_own_value_does_not_vouch_for_itself():
     solution = fluidq.solve(UNREACHABLE)
-    sized = ClaimTable("the sized value", [Claim("p_full", "value", math.nan, solution.p_full, 0.0)])
+    sized = ClaimTable("the sized value", [Claim(Quantity("p_full"), solution.p_full, 0.0)])
     assert fluidq.validate(UNREACHABLE, seed=1, events=200_000, solution=sized).verdict == "inconclusive"
     assert math.isnan(fluidq.validate(UNREACHABLE, seed=1, events=20_000, solution=solution).rtol)
 
@@ -97,7 +98,7 @@ def test_a_solution_of_another_model_or_by_another_method_is_compared():
     ],
 )
 def test_a_value_is_as_exact_as_its_digits(table, written, error):
-    (claim,) = read_claims(table(f"measure,point,value,tolerance\nloss_rate,,{written}")).summary("loss_rate")
+    (claim,) = read_claims(table(f"measure,point,value,tolerance\nloss_rate,,{written}")).claims
     assert claim.error == pytest.approx(error + 1e-12 * claim.value, rel=1e-9, abs=0)
 
 
@@ -120,7 +121,7 @@ def test_a_small_cdf_keeps_its_digits(table, factor, wanted):
 
 @pytest.fixture
 def wrong_solver(monkeypatch):
-    def solve(model):
+    def solve(model, **options):
         solution = fluidq.solve(model)
         solution._known["p_empty"] = Estimate(0.4, 1e-12)
         return solution
@@ -171,7 +172,7 @@ def test_a_table_may_claim_a_passage_time(table, factor, wanted, rtol):
 
 @pytest.mark.parametrize(
     ("factor", "rtol", "wanted"),
-    [(1, 1e-3, "agree"), (1.01, 1e-3, "disagree"), (1, math.inf, "inconclusive"), (0.5, math.inf, "disagree")],
+    [(1, 1e-3, "agree"), (1.01, 1e-3, "disagree"), (1, math.inf, "agree"), (0.5, math.inf, "disagree")],
 )
 def test_a_table_may_claim_the_chance_of_ruin(table, factor, rtol, wanted):
     model = calibration.reserve()

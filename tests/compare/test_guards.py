@@ -40,22 +40,20 @@ def test_busy_periods_are_judged_while_the_level_is_not():
         fluidq.validate(model, seed=1, events=200_000, solution=fluidq.solve(solved), rtol=math.inf)
         for solved in (model, model.replace(generator=3 * model.generator))
     )
-    assert (right.verdict, wrong.verdict) == ("agree", "disagree")
+    assert (right.verdict, wrong.verdict) == ("inconclusive", "disagree")
     assert statuses(right, "measure == 'level'") == {"not tested"}
     assert "agree" in statuses(right, "measure == 'peak'")
 
 
-@pytest.mark.parametrize("rtol", [1e-3, math.inf])
-def test_a_well_that_the_run_never_met_is_allowed_for(rtol, tmp_path):
-    """The upper well holds 0.16% of the time, and a tenth of the mean level."""
+@pytest.mark.parametrize(("rtol", "wanted"), [(1e-3, "agree"), (math.inf, "inconclusive")])
+def test_a_metastable_set_that_the_run_never_met_leaves_it_unjudged(rtol, wanted, tmp_path):
+    """The upper one holds 0.16% of the time, and a tenth of the mean level."""
     model = calibration.two_wells(barrier=30, depth=22)
     solution = fluidq.solve(model)
-    result = fluidq.validate(model, seed=1, events=10**7)
-    assert result.verdict == "agree"
     assert fluidq.simulate.run(model, seed=1, events=200_000).level.mean() < 0.95 * solution.level.mean()
+    assert fluidq.validate(model, seed=1, events=200_000).verdict == "inconclusive"
     (tmp_path / "claims.csv").write_text(f"level,,{solution.level.mean()!r}\nlevel,40,{float(solution.level.sf(40))!r}")
-    claimed = fluidq.validate(model, seed=1, events=200_000, solution=tmp_path / "claims.csv", rtol=rtol)
-    assert claimed.verdict == ("agree" if rtol < math.inf else "inconclusive")
+    assert fluidq.validate(model, seed=1, events=200_000, solution=tmp_path / "claims.csv", rtol=rtol).verdict == wanted
 
 
 def test_a_run_in_the_lesser_well_is_not_judged():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fluidq.compare.statistics import Count, Hypothesis, Standard, binomial_test, cluster_test, ratio_test
+from fluidq.inference.statistics import Count, Hypothesis, batch_means_test, binomial_test, cluster_test
 from fluidq.simulate import Series
 
 
@@ -54,6 +54,6 @@ def test_clusters_that_differ_raise_no_more_alarms_than_the_level():
 def test_an_error_that_reaches_a_bound_confirms_nothing_and_still_refutes():
     rng = np.random.default_rng(1)
     series = Series("delay", "sf", 1.0, totals=rng.uniform(0.9e-3, 1.1e-3, 256), weights=np.ones(256))
-    right, tiny = (ratio_test(series, chance(claim), Standard(level=1e-4), lump=1e-3) for claim in (1e-3, 1e-12))
+    right, tiny = (batch_means_test(series, chance(claim), level=1e-4, floor=3e-3) for claim in (1e-3, 1e-12))
     assert right.weak
     assert tiny.p_value < 1e-4 < right.p_value

@@ -1,72 +1,208 @@
 """The claims of a user's object, which has some of the measures as attributes."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from fluidq._errors import UsageError
+from fluidq._errors import NotApplicableError, UsageError, suggest
+from fluidq._quantities import Quantity
 from fluidq._types import Array
+from fluidq.analytic.distributions import Distribution
 from fluidq.compare.claims._base import ROUNDING, Claim, Claims
-from fluidq.measures import MEASURES, measure_of
+from fluidq.compare.claims._grid import FUNCTIONS, Grid
+from fluidq.inference import is_zero_without_a_top
+from fluidq.measures import MATRICES, MEASURES, measure_of
+from fluidq.models import Model
 
-_CDF_ROUNDING = 1e-14  # what a cdf near 1 can be off by, and with it the tail 1 - cdf
+_NUMBERS = ("mean", "var", "std")
+_CALLS = (*_NUMBERS, *FUNCTIONS)
+_NAMES = (*MEASURES, *MATRICES)
+_SUBTRACTED = 1e-14  # what a probability can be off by if it was formed as 1 minus another
+_IMAGINARY = 1e-6  # of the real part
+_DECLINED = (NotImplementedError, NotApplicableError)
 
 
 class Attributes(Claims):
-    """Its numbers are taken as exact, up to rounding."""
+    """Its numbers are taken as exact, up to rounding. A mapping serves as well, and may have paths for keys."""
 
     label = "your solution"
 
-    def __init__(self, solution: Any) -> None:
-        found = {name: getattr(solution, name, None) for name in MEASURES}
-        self._found: dict[str, Any] = {name: value for name, value in found.items() if value is not None}
+    def __init__(self, solution: Any, model: Model) -> None:
+        self._model = model
+        self._found: dict[str, Any] = {}
+        self._calls: dict[str, dict[str, Any]] = {}
+        self._read(solution, part="")
         self.measures = tuple(self._found)
         if not self.measures:
-            raise UsageError(f"the solution has none of the measures as attributes: {', '.join(MEASURES)}")
-        for name, value in self._found.items():
-            if not measure_of(name).is_distribution:
-                _number(name, value)
-            elif np.isscalar(value) or not any(callable(getattr(value, call, None)) for call in ("sf", "cdf", "mean")):
-                raise UsageError(f"the solution's {name} is a distribution, so it needs a method sf or cdf")
+            reasons = "; ".join(self.unread) or ", ".join(MEASURES)
+            raise UsageError(f"the solution has none of the measures of this model as attributes: {reasons}")
 
-    def summary(self, measure: str) -> list[Claim]:
-        given = self._found[measure]
-        if measure_of(measure).is_distribution:
-            mean = getattr(given, "mean", None)
-            if mean is None:
-                return []
-            given = mean() if callable(mean) else mean
-        value = _number(measure, given)
-        return [Claim(measure, measure_of(measure).statistic, math.nan, value, ROUNDING * abs(value))]
+    def _read(self, owner: Any, part: str) -> None:
+        groups = () if part else tuple(self._model.parts)
+        paths = [key for key in owner if "." in str(key)] if isinstance(owner, Mapping) and not part else []
+        for name, given in self._members(owner, (*_NAMES, *groups, *paths), part).items():
+            if name in groups:
+                for member, each in given.items() if isinstance(given, Mapping) else enumerate(given):
+                    self._read(each, part=self._model.part_named(f"{name}.{member}") + ".")
+            else:
+                self._take(self._model.path_of(part + name), given)
+
+    def _members(self, owner: Any, known: Iterable[str], prefix: str) -> dict[str, Any]:
+        """Return the known attributes or keys, and note the others as not read."""
+        known = tuple(known)
+        is_mapping = isinstance(owner, Mapping)
+        is_of_a_library = type(owner).__module__.startswith(("scipy.", "fluidq."))
+        offered = map(str, owner) if is_mapping else () if is_of_a_library else dir(owner)
+        for name in offered:
+            if not (name in known or name.startswith("_") or (isinstance(owner, tuple) and hasattr((), name))):
+                hint = suggest(name, known)
+                self._leave(f"{prefix}{name:.40}", hint if hint.startswith("did") else "")
+        found = {}
+        for name in known:
+            try:
+                found[name] = owner.get(name) if is_mapping else getattr(owner, name, None)
+            except _DECLINED:
+                continue
+        return {name: given for name, given in found.items() if given is not None}
+
+    def _leave(self, name: str, reason: str) -> None:
+        entry = f"{name} ({reason})" if reason else name
+        if entry not in self.unread:
+            self.unread += (entry,)
+
+    def _take(self, path: str, given: Any) -> None:
+        declared = measure_of(path)
+        reason = self._model.why_not(path)
+        if reason and not is_zero_without_a_top(path, self._model):
+            self._leave(path, reason.partition(";")[0])
+            return
+        if declared.is_distribution:
+            # A law that fluidq solved has every function, and may be slow in some.
+            known = ("mean", "sf") if isinstance(given, Distribution) else _CALLS
+            calls = (
+                {}
+                if isinstance(given, np.ndarray | np.generic | float | int)
+                else self._members(given, known, f"{path}.")
+            )
+            if not calls or not all(callable(calls[call]) for call in calls if call in FUNCTIONS):
+                raise UsageError(
+                    f"the solution's {path} is a distribution, so it needs a method sf or cdf, or another of "
+                    f"{', '.join(_CALLS)}"
+                )
+            wrong_kind = "pdf" if self._model.is_count(path) else "pmf"
+            if calls.pop(wrong_kind, None):
+                self._leave(f"{path}.{wrong_kind}", "a count has a pmf, and any other law a pdf")
+            self._calls[path] = calls
+        elif declared.type != "matrix":
+            _number(path, given)
+        self._found[path] = given
+
+    def listed(self, grid: Grid) -> list[Claim]:
+        claims: list[Claim] = []
+        for path, given in self._found.items():
+            if measure_of(path).type == "matrix":
+                claims += _entries(path, given, grid)
+            elif path not in self._calls:
+                claims.append(_exact(Quantity(path), _number(path, given)))
+            for call in self._calls.get(path, ()):
+                at = np.zeros(0) if call in _NUMBERS else grid.arguments(path, call, self._calls[path])
+                claims += self._of_call(path, call, at, grid)
+        return claims
 
     def tails(self, measure: str, points: Array) -> list[Claim]:
-        distribution = self._found[measure]
-        if hasattr(distribution, "sf"):
-            tails = _at_each(measure, distribution.sf, points)
-            return [Claim(measure, "sf", point, sf, ROUNDING * abs(sf)) for point, sf in tails]
-        if hasattr(distribution, "cdf"):
-            return [
-                Claim(measure, "sf", point, 1 - cdf, _CDF_ROUNDING + ROUNDING * abs(1 - cdf), cdf=cdf)
-                for point, cdf in _at_each(measure, distribution.cdf, points)
-            ]
-        return []
+        calls = [call for call in ("sf", "cdf") if call in self._calls.get(measure, ())]
+        return [claim for call in calls for claim in self._of_call(measure, call, points, None)]
+
+    def _of_call(self, path: str, call: str, at: Array, grid: Grid | None) -> list[Claim]:
+        given, name = self._calls[path][call], f"{path}.{call}"
+        try:
+            if call in _NUMBERS:
+                return [_exact(Quantity(path, call), _number(name, given() if callable(given) else given))]
+            if call.startswith("joint"):
+                return [claim for x in at.tolist() for claim in _by_state(Quantity(path, call, x), given(x), grid)]
+            if call == "moment":
+                return list(self._moments(path, given, at))
+            if call == "ppf" and np.any(at >= 1):
+                raise UsageError(f"points: those of {name} are probabilities, so they must be below 1")
+            return [_exact(Quantity(path, call, x), value).as_tail() for x, value in _at_each(name, given, at)]
+        except _DECLINED as error:
+            self._leave(name, f"it raised {type(error).__name__}")
+            return []
+
+    def _moments(self, path: str, moment: Callable[[int], Any], orders: Array) -> Iterator[Claim]:
+        """A paper often gives only some orders. The function may refuse the others, or return None."""
+        if np.any((orders < 1) | (orders % 1 != 0)):
+            raise UsageError(f"points: those of {path}.moment are orders, so they must be whole numbers from 1")
+        for order in orders.tolist():
+            try:
+                value = moment(int(order))
+            except (*_DECLINED, LookupError):
+                value = None
+            if value is None:
+                self._leave(f"{path}.moment({order:g})", "it gives no value")
+            else:
+                quantity = Quantity(path) if order == 1 else Quantity(path, "moment", order)
+                yield _exact(quantity, _number(f"{path}.moment", value))
 
 
-def _number(measure: str, value: Any) -> float:
+def _exact(quantity: Quantity, value: float, scale: float = 0.0) -> Claim:
+    """A probability whose last digits are those of 1 - p was formed so, and has lost the rest."""
+    if not quantity.is_chance:
+        return Claim(quantity, value, ROUNDING * max(abs(value), scale))
+    tail = 1 - value if quantity.is_lower_side else value
+    return Claim(quantity, value, ROUNDING * abs(tail) + _SUBTRACTED * (1 - (1 - tail) == tail))
+
+
+def _array(name: str, given: Any, shape: tuple[int, ...] | None, dimensions: int) -> Array:
+    """Return an array of the solved shape, if that is known. A row, a column or a number may lack its other axes."""
     try:
-        return float(np.asarray(value, dtype=float).item())
+        values = np.asarray(given() if callable(given) else given, dtype=float)
     except (TypeError, ValueError):
-        raise UsageError(f"the solution's {measure} must give a number, not {value!r:.60}") from None
+        raise UsageError(f"the solution's {name} must give an array of numbers, not {given!r:.60}") from None
+    if shape is None:
+        return values.reshape(-1) if dimensions == 1 else np.atleast_2d(values)
+    if values.shape != shape and not (
+        values.ndim != dimensions and values.squeeze().shape == np.empty(shape).squeeze().shape
+    ):
+        raise UsageError(f"the solution's {name} has the shape {values.shape}, and this model's has {shape}")
+    return values.reshape(shape)
 
 
-def _at_each(measure: str, function: Callable[[Any], Any], points: Array) -> list[tuple[float, float]]:
+def _entries(path: str, given: Any, grid: Grid) -> list[Claim]:
+    """An entry that is 0 may hold the rounding of the largest."""
+    values = _array(path, given, grid.own.shape_of(path) if grid.own else None, dimensions=2)
+    scale = float(np.abs(values[np.isfinite(values)]).max(initial=0))
+    return [_exact(Quantity(path, "entry", entry=at), float(value), scale) for at, value in np.ndenumerate(values)]
+
+
+def _by_state(quantity: Quantity, given: Any, grid: Grid | None) -> list[Claim]:
+    shape = (len(grid.own.solution.states),) if grid and grid.own else None
+    values = _array(f"{quantity.measure}.{quantity.functional}", given, shape, dimensions=1)
+    scale = float(np.abs(values[np.isfinite(values)]).max(initial=0))
+    floor = scale if quantity.functional == "joint_sf" else 1.0  # a cdf is a difference of terms of up to 1
+    return [_exact(quantity._replace(entry=(state,)), value, floor) for state, value in enumerate(values.tolist())]
+
+
+def _number(name: str, value: Any) -> float:
+    """A formula in complex roots leaves an imaginary part that is rounding."""
+    try:
+        number = complex(np.asarray(value).item())
+    except (TypeError, ValueError):
+        raise UsageError(f"the solution's {name} must give a number, not {value!r:.60}") from None
+    return number.real if abs(number.imag) <= _IMAGINARY * abs(number.real) + _SUBTRACTED else math.nan
+
+
+def _at_each(name: str, function: Callable[[Any], Any], points: Array) -> list[tuple[float, float]]:
     """Return each point with the function's value. It may take an array, or only one number at a time."""
-    try:
-        values = np.asarray(function(points.copy()), dtype=float)
-        if values.shape == points.shape:
-            return list(zip(points.tolist(), values.tolist(), strict=True))
-    except (TypeError, ValueError):
-        pass
-    return [(point, _number(measure, function(point))) for point in points.tolist()]
+    if not len(points):
+        return []
+    with np.errstate(all="ignore"):
+        try:
+            values = np.asarray(function(points.copy()))
+            if values.shape == points.shape:
+                return [(point, _number(name, value)) for point, value in zip(points.tolist(), values, strict=True)]
+        except (TypeError, ValueError):
+            pass
+        return [(point, _number(name, function(point))) for point in points.tolist()]

@@ -1,69 +1,75 @@
 """A claim, and what every source of claims offers."""
 
 import math
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
+from fluidq._quantities import Quantity
 from fluidq._types import Array
-from fluidq.measures import measure_of
+
+if TYPE_CHECKING:
+    from fluidq.compare.claims._grid import Grid
 
 ROUNDING = 1e-12  # the relative error of a number that is given as exact
 UNDERFLOW = 1e-290  # smaller numbers, or the probabilities that they are multiples of, have lost digits
+RELATIONS = {"equal": 0, "upper": 1, "lower": -1}  # each with the sign that claim - truth may have
 
 
 class Claim(NamedTuple):
-    """A claimed number, mean or tail, with its absolute error. If `missing` says why there is none, they mean nothing.
+    """A claimed value with its absolute error. If `missing` says why there is none, they mean nothing.
 
-    A tail that was given as a `cdf` keeps that too, since 1 - cdf loses a small one.
+    Either side of a point is claimed as the tail, so that one law gets one verdict. The `cdf` is kept where it is
+    known, since 1 - tail loses a small one. `side` is 1 for an upper bound and -1 for a lower one. A difference
+    up to `granted` is allowed on top of the error, and unlike that it is no reason to doubt an agreement.
     """
 
-    measure: str
-    statistic: str
-    point: float
+    quantity: Quantity
     value: float
     error: float
     missing: str = ""
     cdf: float = math.nan
+    side: int = 0
+    granted: float = 0.0
+    as_cdf: bool = False
+
+    def as_tail(self) -> "Claim":
+        """Return the claim on the chance of one side of a point as one on the tail."""
+        quantity = self.quantity
+        if not quantity.is_chance:
+            return self
+        tail = self._replace(quantity=Quantity(quantity.measure, "sf", quantity.cut))
+        return tail._replace(value=1 - self.value, cdf=self.value, as_cdf=True) if quantity.is_lower_side else tail
+
+    def related(self, relation: str) -> "Claim":
+        """Return the claim as a bound. One above the cdf lies below the tail."""
+        return self._replace(side=RELATIONS[relation] * (-1 if self.as_cdf else 1))
+
+    def nearest_to(self, truth: float) -> float:
+        """Return the value that the claim allows and that is nearest to the truth."""
+        return truth if self.side and self.side * (self.value - truth) >= 0 else self.value
 
 
-def no_claim(measure: str, statistic: str, reason: str) -> Claim:
+def no_claim(quantity: Quantity, reason: str) -> Claim:
     """Return the place of a claim that could not be made."""
-    return Claim(measure, statistic, point=math.nan, value=math.nan, error=math.nan, missing=reason)
-
-
-def is_passage_time(measure: str) -> bool:
-    """Whether a measure is the time until something that may never happen."""
-    declared = measure_of(measure)
-    return declared.over == "paths" and declared.is_distribution and declared.unit == "time"
-
-
-class Key(NamedTuple):
-    """What a claim, a check or a series is about. `point` is None, and not NaN, so that equal keys compare equal."""
-
-    measure: str
-    statistic: str
-    point: float | None
-
-
-def key_of(row: Any) -> Key:
-    """Return the key of a claim, a check or a series."""
-    return Key(row.measure, row.statistic, None if math.isnan(row.point) else row.point)
+    return Claim(quantity, value=math.nan, error=math.nan, missing=reason)
 
 
 class Claims:
-    """`points` are where tails must be counted, or None if any will do.
+    """Claims on some `measures`, given by their paths.
 
-    Claims that are `ours` came from fluidq, so holding them against its solution would prove nothing.
+    Those that are `ours` came from fluidq, so holding them against its solution would prove nothing. `unread` names
+    what was handed over and is no claim on this model, each with the reason.
     """
 
     label: str
     measures: tuple[str, ...]
-    points: dict[str, list[float]] | None = None
+    unread: tuple[str, ...] = ()
     ours = False
+    approximate = False
 
-    def summary(self, measure: str) -> list[Claim]:
-        """Return the claims on a number, or on a distribution's mean."""
+    def listed(self, grid: "Grid") -> list[Claim]:
+        """Return the claims that can be made before a run, with functions taken at the arguments of the grid."""
         raise NotImplementedError
 
     def tails(self, measure: str, points: Array) -> list[Claim]:
-        """Return claims on the tail at those of the points that it can serve."""
-        raise NotImplementedError
+        """Return the claims on a tail at those further points that it can serve."""
+        return []

@@ -1,4 +1,4 @@
-"""A table of claimed values, with the columns measure, point, value and, if wanted, tolerance."""
+"""A table of claimed values, with the columns measure, point, value and, if wanted, tolerance, state, row, column."""
 
 import math
 import re
@@ -7,17 +7,19 @@ from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from fluidq import _limits
-from fluidq._errors import ModelError, suggest
-from fluidq._types import Array
-from fluidq.compare.claims._base import ROUNDING, Claim, Claims, is_passage_time
+from fluidq._errors import ModelError, UsageError, suggest
+from fluidq._quantities import Quantity
+from fluidq.compare.claims._base import ROUNDING, Claim, Claims
+from fluidq.compare.claims._grid import FUNCTIONS, Grid
 from fluidq.files import Table
-from fluidq.measures import MEASURES, measure_of
+from fluidq.measures import MATRICES, MEASURES, measure_of
+from fluidq.models import Model
 
-_COLUMNS = ("measure", "point", "value", "tolerance")
-_CALLS = ("sf", "cdf", "mean")
+_INDICES = ("state", "row", "column")
+_COLUMNS = ("measure", "point", "value", "tolerance", *_INDICES)
+_NUMBERS = ("mean", "var", "std")
+_NAMES = (*MEASURES, *MATRICES)
 
 
 class ClaimTable(Claims):
@@ -26,35 +28,32 @@ class ClaimTable(Claims):
     def __init__(self, label: str, claims: list[Claim], ours: bool = True) -> None:
         self.label = label
         self.ours = ours
-        self._claims = claims
-        self.measures = tuple(name for name in MEASURES if any(claim.measure == name for claim in claims))
-        self.points = {}
-        for claim in claims:
-            if claim.statistic == "sf":
-                self.points.setdefault(claim.measure, []).append(claim.point)
+        self.claims = [claim.as_tail() for claim in claims]
+        self.measures = tuple(dict.fromkeys(claim.quantity.measure for claim in claims))
 
-    def summary(self, measure: str) -> list[Claim]:
-        return [claim for claim in self._claims if claim.measure == measure and claim.statistic != "sf"]
-
-    def tails(self, measure: str, points: Array) -> list[Claim]:
-        return [claim for claim in self._claims if claim.measure == measure and np.isin(claim.point, points)]
+    def listed(self, grid: Grid) -> list[Claim]:
+        return self.claims
 
 
-def read_claims(path: Path) -> ClaimTable:
-    """A distribution's row is its tail at the point, or its mean if the point is blank; `level.cdf` gives the cdf."""
+def read_claims(path: Path, model: Model | None = None) -> ClaimTable:
+    """A distribution's row is its tail at the point, or its mean if the point is blank; `level.cdf` gives the cdf.
+
+    With the `model`, its parts may go by their names.
+    """
     table = Table(path, decimal=None, sheet=None, hint="write it without a thousands mark", labelled=True)
     claims = []
     for row in _rows_of(table):
         try:
-            claims.append(_claim(row))
-        except ModelError as error:
+            quantity = _quantity(row)
+            claims.append(Claim(quantity.on(model) if model else quantity, row.value, _error_of(row)))
+        except (ModelError, UsageError) as error:
             raise ModelError(f"{path}, line {row.line}: {error}") from None
         _limits.enforce(len(claims), _limits.POINTS * len(MEASURES), "claims")
     return ClaimTable(path.name, claims, ours=False)
 
 
 class _Row(NamedTuple):
-    """A blank number is NaN. `written` is the text of the value."""
+    """A blank number is NaN. `written` is the text of the value, and `indices` are those of a state or of an entry."""
 
     line: int
     name: str
@@ -62,6 +61,7 @@ class _Row(NamedTuple):
     value: float
     written: str
     tolerance: float
+    indices: list[float]
 
 
 def _rows_of(table: Table) -> Iterator[_Row]:
@@ -78,12 +78,13 @@ def _rows_of(table: Table) -> Iterator[_Row]:
                 value=float(numbers["value"][index]),
                 written=str(columns["value"][index]).strip().lower(),
                 tolerance=float(numbers["tolerance"][index]),
+                indices=[float(numbers[name][index]) for name in _INDICES if not math.isnan(numbers[name][index])],
             )
 
 
 def _column_names(table: Table) -> list[str]:
     if table.header is None:
-        names = ["measure", "value"] if table.width == 2 else list(_COLUMNS[: table.width])
+        names = ["measure", "value"] if table.width == 2 else list(_COLUMNS[:4][: table.width])
     else:
         names = [name.strip().lower() for name in table.header]
     for name in names:
@@ -95,31 +96,57 @@ def _column_names(table: Table) -> list[str]:
     return names
 
 
-def _claim(row: _Row) -> Claim:
-    measure, _, call = re.sub(r"[\s-]+", "_", row.name.strip().lower()).partition(".")
-    if measure not in MEASURES:
-        raise ModelError(f"unknown measure '{measure:.40}'; {suggest(measure, MEASURES)}")
-    error = _error_of(row)
+def _quantity(row: _Row) -> Quantity:
+    """Read a name such as "level", "classes.0.delay.cdf", "level.joint_sf[2]", "psi.0.1" or "level>5"."""
     has_point = not math.isnan(row.point)
-    if not measure_of(measure).is_distribution:
-        if call or has_point:
-            raise ModelError(f"{measure} is one number; give its name alone, and leave the point blank")
-        return Claim(measure, "value", math.nan, row.value, error)
-
-    call = call or ("sf" if has_point else "mean")
-    if call not in _CALLS:
-        raise ModelError(f"unknown statistic '{call:.40}'; {suggest(call, _CALLS)}")
-    if call == "mean":
+    if re.search(r"[<>(]", row.name):
         if has_point:
-            raise ModelError("a mean takes no point")
-        return Claim(measure, "mean", math.nan, row.value, error)
-    if not row.point >= 0:
-        raise ModelError("a tail needs a point, 0 or more")
-    if row.point == math.inf and not is_passage_time(measure):
+            raise ModelError(f"'{row.name:.40}' holds its point, so leave the column 'point' blank")
+        return Quantity.named(row.name)
+    steps = [step.strip() for step in re.findall(r"[^.,\[\]]+", row.name.lower())] or [""]
+    words = [re.sub(r"[\s-]+", "_", step) for step in steps]
+    place = next((place for place in (2, 0) if words[place : place + 1] and words[place] in _NAMES), None)
+    if place is None:
+        unknown = words[2] if len(words) > 2 and not words[2].isdecimal() else words[0]
+        raise ModelError(f"unknown measure '{unknown:.40}'; {suggest(unknown, _NAMES)}")
+    measure = ".".join([*steps[:place], words[place]])
+    calls = [word for word in words[place + 1 :] if not word.isdecimal()]
+    indices = [float(word) for word in words[place + 1 :] if word.isdecimal()] + row.indices
+    if not all(index >= 0 and index.is_integer() for index in indices):
+        raise ModelError("a state, a row or a column is an index from 0")
+    entry = tuple(map(int, indices))
+
+    declared = measure_of(measure)
+    if declared.type == "matrix":
+        if calls or has_point or len(entry) != 2:
+            raise ModelError(f"{measure} is a matrix; give a row and a column, as in {measure}.0.1, and no point")
+        return Quantity(measure, "entry", entry=entry)
+    if not declared.is_distribution:
+        if calls or entry or has_point:
+            raise ModelError(f"{measure} is one number; give its name alone, and leave the point blank")
+        return Quantity(measure)
+    call = ".".join(calls) or ("joint_sf" if entry else "sf" if has_point else "mean")
+    if call not in (*_NUMBERS, *FUNCTIONS):
+        raise ModelError(f"unknown statistic '{call:.40}'; {suggest(call, (*_NUMBERS, *FUNCTIONS))}")
+    if len(entry) != call.startswith("joint"):
+        raise ModelError(f"joint_sf and joint_cdf take one state, as in {measure}.joint_sf.0, and nothing else does")
+    if call in _NUMBERS:
+        if has_point:
+            raise ModelError(f"a {call} takes no point")
+        return Quantity(measure, call)
+    _check_argument(call, row.point, declared.is_passage_time)
+    return Quantity(measure) if call == "moment" and row.point == 1 else Quantity(measure, call, row.point, entry)
+
+
+def _check_argument(call: str, point: float, is_passage_time: bool) -> None:
+    if not point >= 0:
+        raise ModelError(f"{'a tail' if call in ('sf', 'cdf') else call} needs a point, 0 or more")
+    if point == math.inf and not (is_passage_time and call in ("sf", "cdf")):
         raise ModelError("a tail needs a point that is finite; only a passage time may never come")
-    if call == "cdf":
-        return Claim(measure, "sf", row.point, 1 - row.value, error, cdf=row.value)
-    return Claim(measure, "sf", row.point, row.value, error)
+    if call == "ppf" and point > 1:
+        raise ModelError("the point of a quantile is a probability, from 0 to 1")
+    if call == "moment" and not (point >= 1 and point.is_integer()):
+        raise ModelError("the point of a moment is its order, a whole number from 1")
 
 
 def _error_of(row: _Row) -> float:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from scipy import special
 
-from fluidq.compare.statistics._terms import NINE_IN_TEN, TOO_FEW, Hypothesis, Outcome
+from fluidq.inference.statistics._terms import NINE_IN_TEN, TOO_FEW, Hypothesis, Outcome
 
 # The test holds for any count. These two only limit what "agree" is said of.
 _FEWEST = 10  # hits, and misses

@@ -8,8 +8,8 @@ periods are counted as fewer independent trials, by the spread of the batches th
 import numpy as np
 from scipy import special
 
-from fluidq.compare.statistics._binomial import Count, binomial_test
-from fluidq.compare.statistics._terms import TOO_FEW_PERIODS, Hypothesis, Outcome
+from fluidq.inference.statistics._binomial import Count, binomial_test
+from fluidq.inference.statistics._terms import TOO_FEW_PERIODS, Hypothesis, Outcome
 from fluidq.simulate import Series
 
 

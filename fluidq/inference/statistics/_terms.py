@@ -21,17 +21,6 @@ class Hypothesis(NamedTuple):
         return max(abs(self.value - estimate) - self.slack, 0.0)
 
 
-class Standard(NamedTuple):
-    """A test rejects below `level`. The run has so many paths (`units`).
-
-    `bets` says that each batch keeps within the bounds of the hypothesis, so that one can bet on it.
-    """
-
-    level: float
-    units: int = 1
-    bets: bool = True
-
-
 class Outcome(NamedTuple):
     """A p-value, and an interval that misses the true value with the probability at which the test rejects.
 

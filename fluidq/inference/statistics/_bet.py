@@ -1,8 +1,8 @@
 """A test by betting, for events that were seen too seldom to have a variance.
 
 Start with a capital of 1, and stake a share of it on each batch at odds that are fair if the hypothesis is true. By
-Markov's inequality, 1 / capital is a p-value (Shafer, "Testing by betting", 2021). So a few sightings refute a claim of
-1e-12, though no number of them confirms anything.
+Markov's inequality, 1 / capital is a p-value (Shafer, "Testing by betting", JRSS A 184, 2021). So a few sightings
+refute a claim of 1e-12, though no number of them confirms anything.
 """
 
 import math
@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from fluidq._types import Array
-from fluidq.compare.statistics._terms import TOO_FEW, Hypothesis, Outcome
+from fluidq.inference.statistics._terms import TOO_FEW, Hypothesis, Outcome
 from fluidq.simulate import Series
 
 # The capital is split between a bold bettor, who wins on a few sightings, and timid ones, who survive many blanks.

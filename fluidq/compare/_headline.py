@@ -1,0 +1,110 @@
+"""What a verdict's reason says of its checks: how sharp they were, what they left out, and how each part fared."""
+
+import math
+import statistics
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from fluidq._quantities import Quantity
+from fluidq.compare._check import Check, quantity_of
+from fluidq.compare._judge import SIMULATED_ONLY
+from fluidq.measures import part_of
+from fluidq.models import Model
+
+_MOST_NAMED = 20
+_MOST_PARTS = 6  # a larger group of parts is summed up as one
+_LEAST_PLAIN_PERCENT = 1e-6  # a smaller one has too many zeros to count, and gets an exponent
+
+# The sizes of error leave out the drift, which needs no solver, and what is constant up to rounding or near its upper
+# bound: there a small error means little.
+_CONSTANT = 1e-11
+_NEAR_THE_BOUND = 0.6
+
+
+def percent(share: float) -> str:
+    """Return a share as a percentage with two digits."""
+    if math.isnan(share):
+        return ""
+    two_digits = float(f"{100 * share:.2g}")
+    is_plain = _LEAST_PLAIN_PERCENT <= abs(two_digits) < 1
+    return f"{two_digits:.8f}".rstrip("0") + "%" if is_plain else f"{two_digits:g}%"
+
+
+def listing(names: Sequence[str], separator: str = ", ") -> str:
+    """Return the first of some names, and the number of the rest."""
+    rest = [f"and {len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED)
+    return separator.join([*names[:_MOST_NAMED], *rest])
+
+
+def unjudged(passed: Sequence[Check], untested: Sequence[Check]) -> list[str]:
+    """Name each measure of which nothing was judged and, of the others, each function of which nothing was."""
+    measures = {check.measure for check in passed}
+    functions = {(check.measure, check.statistic) for check in passed}
+    names = (
+        f"{check.measure}.{check.statistic}" if check.measure in measures else check.measure
+        for check in untested
+        if (check.measure, check.statistic) not in functions
+    )
+    return list(dict.fromkeys(names))
+
+
+def detectable_errors(checks: Iterable[Check], model: Model) -> list[float]:
+    """Return, rising, the detectable relative error of each claim that tells, or of any if none does."""
+    sized = [check for check in checks if check.detectable >= 0]
+    sharpest: dict[Quantity, float] = {}
+    for check in [check for check in sized if _is_telling(check, model)] or sized:
+        quantity = quantity_of(check)
+        sharpest[quantity] = min(check.detectable, sharpest.get(quantity, math.inf))
+    return sorted(sharpest.values())
+
+
+def _is_telling(check: Check, model: Model) -> bool:
+    if not math.isnan(check.solved):
+        return check.measure != "drift"
+    varies = check.standard_error > _CONSTANT * abs(check.estimate)
+    _, most = quantity_of(check).bounds(model)
+    return check.measure != "drift" and varies and check.estimate <= _NEAR_THE_BOUND * most
+
+
+def on_power(passed: Sequence[Check], model: Model) -> str:
+    """Say what errors the checks could have detected."""
+    errors = detectable_errors(passed, model)
+    if not errors or any(check.sampling == "replay" for check in passed):
+        return ""
+    typical, bluntest, sharpest = map(percent, (statistics.median(errors), errors[-1], errors[0]))
+    if len(errors) == 1:
+        return f"It could detect an error of {typical}."
+    return f"A typical check could detect an error of {typical}, the bluntest {bluntest}, and the sharpest {sharpest}."
+
+
+def on_the_approximation(checks: Sequence[Check]) -> str:
+    """Give the measured error of an approximate solution's first figure."""
+    check = next((check for check in checks if not math.isnan(check.measured_error)), None)
+    if check is None:
+        return ""
+    error, low, high = map(percent, (check.measured_error, check.measured_error_low, check.measured_error_high))
+    stated = percent(check.exact_error / check.exact) if check.exact else "0%"
+    name = quantity_of(check).label
+    return f"The solution is approximate: its {name} is off by {error} ({low} to {high}), where it states {stated}."
+
+
+def by_part(checks: Sequence[Check], model: Model) -> str:
+    """Say how each part of a model fared."""
+    tallies: dict[str, Counter[str]] = {}
+    for check in checks:
+        if part := part_of(check.measure):
+            group, _, index = part.partition(".")
+            names = model.parts[group]
+            name = (
+                group if len(names) > _MOST_PARTS else part + (f" ({each:.40})" if (each := names[int(index)]) else "")
+            )
+            status = SIMULATED_ONLY if check.note == SIMULATED_ONLY else check.status
+            tallies.setdefault(name, Counter())[status] += 1
+    said = [f"{name}: {_fared(tally)}" for name, tally in tallies.items()]
+    return f"By part, {'; '.join(said)}." if said else ""
+
+
+def _fared(tally: Counter[str]) -> str:
+    counts = {"failed": tally["disagree"], "passed": tally["agree"], "not tested": tally["not tested"]}
+    said = ", ".join(f"{count} {word}" for word, count in counts.items() if count)
+    return said or (SIMULATED_ONLY if tally[SIMULATED_ONLY] else "no steady state")

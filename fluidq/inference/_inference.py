@@ -1,0 +1,121 @@
+"""All that one simulation has to say of each quantity."""
+
+import math
+from concurrent.futures import Executor
+from functools import cached_property
+
+import numpy as np
+
+from fluidq._errors import NotApplicableError
+from fluidq._quantities import Quantity
+from fluidq.inference._from_start import from_start, of_count
+from fluidq.inference._long_run import LongRun
+from fluidq.inference._mixing import TooShort
+from fluidq.inference._samples import Sample, bounds_of, exact_sample
+from fluidq.inference.statistics import Count
+from fluidq.models import Model
+from fluidq.simulate import Run, rare
+
+_SHARE_OF_EVENTS = 1 / 4  # of the plain run's, for importance sampling at each level, within these limits:
+_FEWEST_EVENTS = 200_000
+_MOST_EVENTS = 30_000_000
+
+
+class Inference:
+    """A run, and the further samples that are drawn when they are asked for."""
+
+    def __init__(self, run: Run, workers: int | None = None, executor: Executor | None = None) -> None:
+        self.run = run
+        self._workers = workers
+        self._executor = executor
+        self._long_run = LongRun(run) if run.has_long_run and not run.is_exact else None
+        self._samples: dict[Quantity, Sample] = {}
+        self._by_importance: dict[tuple[float, ...], dict[Quantity, Sample]] = {}
+        self._repeats: dict[bool, Inference] = {}
+
+    def sample(self, quantity: Quantity) -> Sample:
+        """Return the plain evidence on a quantity. If the run has none, its `sampling` is "none"."""
+        if quantity not in self._samples:
+            try:
+                self._samples[quantity] = self._sample(quantity)
+            except NotApplicableError as error:
+                self._samples[quantity] = Sample("none", bounds_of(quantity, self.run.model), note=str(error))
+        return self._samples[quantity]
+
+    def _sample(self, quantity: Quantity) -> Sample:
+        run = self.run
+        bounds = bounds_of(quantity, run.model)
+        if is_zero_without_a_top(quantity.measure, run.model):
+            return exact_sample("keys", bounds, 0.0)
+        if quantity.declared.type != "matrix" and (reason := run.why_not(quantity.measure)):
+            raise NotApplicableError(reason)
+        if run.is_exact:
+            return _replayed(run, quantity, bounds)
+        if quantity.is_from_start:
+            is_ruin = quantity == Quantity("time_to_empty", "sf", math.inf) and not run.model.has_steady_state
+            return (self._never_ruined if is_ruin else None) or from_start(run, quantity, self._long_run)
+        assert self._long_run is not None
+        return self._long_run.plain(quantity)
+
+    @cached_property
+    def _never_ruined(self) -> Sample | None:
+        """Paths are followed to a level from which the keys bound the chance of ruin, by Lundberg's inequality."""
+        run = self.run
+        try:
+            options = {"workers": self._workers, "executor": self._executor}
+            ruin = rare.ruin(run.model, seed=run.seed, events=run.events, **options)
+        except NotApplicableError:
+            return None
+        return of_count(Count(ruin.paths, ruin.paths - ruin.hits - ruin.undecided, ruin.undecided), bias=ruin.beyond)
+
+    def controlled(self, quantity: Quantity) -> Sample | None:
+        """Return the evidence with control variates, where they sharpen it."""
+        if self._long_run is None or self.sample(quantity).sampling != "plain":
+            return None
+        return self._long_run.controlled(quantity)
+
+    def control_means(self) -> dict[str, Sample]:
+        """Controls pull an estimate towards the declared rates, whatever the draws did. So their means must be 0."""
+        return self._long_run.control_means() if self._long_run else {}
+
+    def doubt(self, part: str = "") -> TooShort | None:
+        """Why the long run is too short for some quantities of a part, or for all, if it is."""
+        return self._long_run.doubt(part) if self._long_run else None
+
+    @property
+    def can_sample_rare_events(self) -> bool:
+        """Importance sampling is compiled, and leans on the long run for what it may miss."""
+        return self.run.engine == "compiled" and self._long_run is not None and not self.doubt()
+
+    def by_importance(self, levels: tuple[float, ...]) -> dict[Quantity, Sample]:
+        """Sample the climbs to some levels, among which the top stands for the losses; or raise NotApplicableError."""
+        if self._long_run is None:
+            raise NotApplicableError("importance sampling needs a steady state")
+        if levels not in self._by_importance:
+            run = self.run
+            events = int(np.clip(run.events * _SHARE_OF_EVENTS, _FEWEST_EVENTS, _MOST_EVENTS))
+            found = rare.sample(run.model, list(levels), run.seed, events, self._workers, self._executor)
+            self._by_importance[levels] = {each.quantity: self._long_run.by_importance(each) for each in found}
+        return self._by_importance[levels]
+
+    def repeated(self, *, from_start: bool) -> "Inference":
+        """Return the same on a fresh stream: the paths from the start with the long run, or else that alone."""
+        if from_start not in self._repeats:
+            run = self.run.repeated(paths=from_start, workers=self._workers, executor=self._executor)
+            self._repeats[from_start] = Inference(run, self._workers, self._executor)
+        return self._repeats[from_start]
+
+
+def is_zero_without_a_top(measure: str, model: Model) -> bool:
+    """Whether a measure is a number that needs a top, in a buffer that has none."""
+    declared = Quantity(measure).declared
+    is_there = measure in model.vocabulary and (model.has_steady_state or declared.over == "paths")
+    return is_there and "top" in declared.needs and not declared.is_distribution and model.top_of(measure) == math.inf
+
+
+def _replayed(run: Run, quantity: Quantity, bounds: tuple[float, float]) -> Sample:
+    """A record draws nothing. A share is a difference of times, so its rounding is absolute."""
+    value = (from_start(run, quantity, None) if quantity.is_from_start else run.series_of(quantity)).estimate
+    if math.isnan(value):
+        raise NotApplicableError("the record does not show it")
+    return exact_sample("replay", bounds, value, scale=bounds[1] if bounds[1] < math.inf else 0.0)
