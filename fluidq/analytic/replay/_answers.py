@@ -70,7 +70,13 @@ class Replay(Answers):
         return None
 
     def get(self, measure: str) -> Estimate | Distribution:
-        return self.ratio(measure) if measure in _RATIOS else super().get(measure)
+        if measure in _RATIOS:
+            return self.ratio(measure)
+        answer = super().get(measure)
+        if self.store.start is None and not self.passes.exact:  # the passes end within one of the pump's cycles
+            assert isinstance(answer, Mixture)
+            answer.doubt = 1 / sum(each.totals.switches for each in self.passes.each)
+        return answer
 
     def ratio(self, measure: str) -> Estimate:
         """Return a number. Where the passes closed no cycle, its error is the furthest that any one lies from it."""

@@ -13,8 +13,11 @@ ACCURACY = 1e-12  # what rounding may leave in a sum over the rows
 class Mixture(Distribution):
     """A mixture, by `weights`, of uniform laws between `one` end and the `other`. Equal ends are an atom.
 
-    The level along a straight piece is such a law. An atom may be at infinity.
+    The level along a straight piece is such a law. An atom may be at infinity. `doubt` is the share of the mass
+    that may be misplaced.
     """
+
+    doubt = 0.0
 
     def __init__(self, one: Array, other: Array | None = None, weights: Array | None = None, *, whole: bool = False):
         super().__init__()
@@ -38,7 +41,7 @@ class Mixture(Distribution):
             below[index] += self._masses[self._high <= point].sum() + masses @ ((point - low) / (high - low))
             above[index] += self._masses[(point < self._high) & ~is_across].sum()
             above[index] += masses @ ((high - point) / (high - low))
-        return Tails(cdf=below, sf=above, error=ACCURACY * above)
+        return Tails(cdf=below, sf=above, error=ACCURACY * above + self.doubt)
 
     def density_inside(self, x: Array) -> Array:
         if self.whole:
@@ -50,7 +53,7 @@ class Mixture(Distribution):
         """The uniform law on [a, b] has E X^n = (a^n + a^(n-1) b + ... + b^n) / (n + 1)."""
         powers = sum(self._low**k * self._high ** (order - k) for k in range(order + 1))
         moment = float(self._masses @ powers) / (order + 1)
-        return Estimate(moment, ACCURACY * moment)
+        return Estimate(moment, ACCURACY * moment + self.doubt * float(self._high.max()) ** order)
 
     def _laplace(self, s: Array) -> Values:
         """The uniform law on [a, a + w] has E exp(-s X) = exp(-s a) (1 - exp(-s w)) / (s w)."""
@@ -58,4 +61,4 @@ class Mixture(Distribution):
 
         widths = self._high - self._low
         values = np.array([self._masses @ (np.exp(-each * self._low) * exprel(-each * widths)) for each in s])
-        return Values(values, ACCURACY * values)
+        return Values(values, ACCURACY * values + self.doubt)

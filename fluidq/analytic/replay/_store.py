@@ -112,6 +112,14 @@ class Store(NamedTuple):
         """With regimes F need not be monotone, so play on until a pass ends as some earlier one began."""
         level = self.buffer if self.buffer < math.inf else 0.0
         regime = self.model.first_regime(level)
+        # A store that drains slowly would use up the passes. While it stays clear of its top and of its regime's floor,
+        # each pass is the last one moved down, so go straight to the last of them.
+        once = self._pass(level, regime).totals
+        if once.regime == regime and not once.switches:
+            twice = self._pass(once.level, regime).totals
+            fall, room = once.level - twice.level, twice.lowest - self._arguments()[-1].floor[regime]
+            if fall > SAME_LEVEL * twice.travel and room >= fall and twice.highest < self.buffer:
+                level = once.level - fall * (room // fall)
         passes: list[Pass] = []
         while len(passes) < MOST_PASSES:
             passes.append(self._pass(level, regime))

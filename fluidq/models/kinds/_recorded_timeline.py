@@ -102,7 +102,8 @@ class Column(NamedTuple):
     @property
     def span(self) -> str:
         first, last = (self.calendar.when(each) for each in (self.starts[0], self.starts[-1] + self.lengths[-1]))
-        return f"{self.place} ({Path(self.flow.file).name if self.flow.file else self.flow.label}) runs from {first} to {last}"
+        source = Path(self.flow.file).name if self.flow.file else self.flow.label
+        return f"{self.place} ({source}) runs from {first} to {last}"
 
 
 def column_of(place: str, flow: Flow, *, signed: bool) -> Column:

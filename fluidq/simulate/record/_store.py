@@ -155,6 +155,8 @@ def cycle_of(model: Recorded) -> Cycle:
         return Cycle([Store(model, model.start.level).play()], closed=False)
     store = Store(model, model.top if model.top < math.inf else 0.0)
     same = SAME_LEVEL if model.regimes else _SAME_PLAIN_LEVEL
+    if model.regimes:
+        store = _after_the_first_drain(store)
     begun: list[tuple[float, int]] = []
     passes: list[list[Piece]] = []
     while len(passes) < MOST_PASSES:
@@ -173,14 +175,27 @@ def cycle_of(model: Recorded) -> Cycle:
     return Cycle(passes[MOST_PASSES // 2 :], closed=False)
 
 
-def _sure_fall(model: Recorded, pieces: list[Piece]) -> float:
-    """A pass that touched neither end is followed by copies of itself, each lower, until one would touch 0."""
-    if any(piece.end == 0 or piece.room == 0 for piece in pieces):
+def _after_the_first_drain(store: Store) -> Store:
+    """Skip the passes in which a store with regimes only sinks through its highest one."""
+    model, level, regime = store.model, store.level, store.regime
+    once = store.play()
+    twice = Store(model, store.level, store.regime).play()
+    if any(piece.regime != regime for piece in once + twice) or twice[0].start <= twice[-1].end:
+        return Store(model, level)
+    setting = model.settings[regime]
+    floor = max(setting.above, 0.0) if setting.until is None else setting.until
+    fall = _sure_fall(model, twice, floor)
+    return Store(model, store.level - fall, regime) if fall else Store(model, level)
+
+
+def _sure_fall(model: Recorded, pieces: list[Piece], floor: float = 0.0) -> float:
+    """A pass that touched no mark is followed by copies of itself, each lower, until one would touch the floor."""
+    if any(piece.end <= floor or piece.room == 0 for piece in pieces):
         return 0.0
     fall = pieces[0].start - pieces[-1].end
     if fall < 0 and model.top == math.inf:
         raise _grows()
-    return fall * (min(piece.end for piece in pieces) // fall) if fall > 0 else 0.0
+    return fall * ((min(piece.end for piece in pieces) - floor) // fall) if fall > 0 else 0.0
 
 
 def _grows() -> UnstableError:
