@@ -146,7 +146,7 @@ def _require(condition: bool, reason: str) -> None:
 # The default for a model is the first that covers it, but that `projection` goes first on a large sparse driver.
 METHODS: Mapping[str, Method] = {
     "doubling": Method(_doubling, tol=1e-9, accepts=STRAIGHT_PATHS | {Feature.JUMPS, Feature.NOISE}, from_start=True),
-    "transform": Method(_in_package("transform"), tol=1e-8),
+    "transform": Method(_in_package("transform"), tol=1e-8, accepts=frozenset({Feature.JUMPS}), from_start=True),
     "projection": Method(_projection, tol=1e-7, special=True, own_states=_states_of_projection),
     "nullspace": Method(_nullspace, tol=1e-9, special=True),
     "series": Method(_series, tol=1e-10, special=True),

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from fluidq._errors import LimitError, NotApplicableError, SolverError, UsageError
 from fluidq._internal import internal
 from fluidq._parts import HasMeasures
+from fluidq._progress import progress_bar
 from fluidq._quantities import Quantity
 from fluidq.analytic._answers import Answers
 from fluidq.analytic._choice import Request, started
@@ -67,7 +68,7 @@ class Solution(HasMeasures):
     @property
     def details(self) -> dict[str, Any]:
         """Facts about the work so far: its size, and for an infinite driver the `depth` and `error_estimate`."""
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), progress_bar("Solving"):
             return self._answers.details()
 
     @property
@@ -93,7 +94,8 @@ class Solution(HasMeasures):
         """Return each number, and the mean of each distribution where that is quick, with its error estimate."""
         import pandas as pd
 
-        rows = [(name, measure_of(name).statistic, *self.summary(name)) for name in self.measures]
+        with progress_bar("Solving"):
+            rows = [(name, measure_of(name).statistic, *self.summary(name)) for name in self.measures]
         return pd.DataFrame(rows, columns=["measure", "statistic", "value", "error"]).set_index("measure")
 
     def __repr__(self) -> str:
@@ -117,7 +119,9 @@ class Solution(HasMeasures):
         measure = self.model.path_of(quantity.measure)
         if measure in MATRICES:
             value, error = self.matrix(measure)
-            if len(quantity.entry) != 2 or not all(0 <= i < n for i, n in zip(quantity.entry, value.shape, strict=True)):
+            if len(quantity.entry) != 2 or not all(
+                0 <= i < n for i, n in zip(quantity.entry, value.shape, strict=True)
+            ):
                 raise UsageError(f"{measure} has the shape {value.shape}, and no entry {quantity.entry}")
             return Estimate(float(value[quantity.entry]), float(error[quantity.entry]))
         answer = self.answer(measure)
@@ -131,7 +135,7 @@ class Solution(HasMeasures):
     def matrix(self, name: str) -> Values:
         """Return Psi, K or U, with the error of each entry."""
         self._require(name)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), progress_bar(f"Solving {name}"):
             value, error = self._answers.matrix(name)
         return Values(require_numbers(value).copy(), error.copy())
 
@@ -185,7 +189,7 @@ class Solution(HasMeasures):
         if self.model.never_loses(name):
             return Estimate(0.0, 0.0)
         self._require(name)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), progress_bar(f"Solving {name}"):
             answer = self._answers.get(name)
         if isinstance(answer, Estimate):
             return Estimate(float(require_numbers(answer.value)), float(answer.error))
@@ -207,6 +211,7 @@ def solve(model: Source, *, method: str | None = None, tol: float | None = None)
     relative change at which the truncation of an infinite driver stops. The other methods work as accurately as they
     can.
     """
-    request = Request(load(model), method, tol)
-    chosen = started(request)
+    with progress_bar("Solving"):
+        request = Request(load(model), method, tol)
+        chosen = started(request)
     return Solution(request, chosen.method, chosen.answers)

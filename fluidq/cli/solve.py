@@ -11,6 +11,13 @@ from fluidq.cli._terminal import complain, say, say_json, say_table
 
 if TYPE_CHECKING:
     from fluidq.analytic import Solution
+    from fluidq.models import Model
+
+# The loss and the shortfall are easily taken for each other.
+_SIDES = {
+    **dict.fromkeys(("loss_rate", "loss_fraction"), "spilt"),
+    **dict.fromkeys(("shortfall_rate", "shortfall_fraction", "p_shortfall", "failed_steps"), "unmet"),
+}
 
 
 def solve(
@@ -22,20 +29,22 @@ def solve(
 ) -> None:
     """Print a model's exact measures."""
     import_module("numpy")  # at the end of a long chain of imports, CPython takes half as long again over it
+    from fluidq._progress import progress_bar
+
     points = shared.numbers(at, "--at") if at else []
-    solution = fluidq.solve(shared.located(model), method=method, tol=tol)
-    absent = {name: reason for name in solution.model.vocabulary if (reason := solution.why_not(name))}
-    answers = {name: _answer(solution, name, points) for name in solution.model.vocabulary if name not in absent}
+    with progress_bar("Solving"):  # many measures may each be quick, and yet be slow together
+        solution = fluidq.solve(shared.located(model), method=method, tol=tol)
+        absent = {name: reason for name in solution.model.vocabulary if (reason := solution.why_not(name))}
+        answers = {name: _answer(solution, name, points) for name in solution.model.vocabulary if name not in absent}
+        details = solution.details
+    for warning in solution.model.warnings:
+        complain(f"Warning: {warning}")
     if as_json:
-        say_json(_as_json(solution, answers, absent))
-        return
-    details = ", ".join(f"{key.replace('_', ' ')} {_short(value)}" for key, value in solution.details.items())
-    heading = f"{solution.model.name or model}: by {solution.method}"
-    say(f"{heading} ({details})\n" if details else f"{heading}\n")
-    rows = [row for name, answer in answers.items() for row in _rows(name, answer)]
-    say_table(("measure", "value", "error"), rows, digits=10)
-    for reason in dict.fromkeys(absent.values()):
-        say(f"Not applicable: {', '.join(name for name in absent if absent[name] == reason)} ({reason}).")
+        say_json(_as_json(solution, answers, absent) | {"details": details})
+    else:
+        facts = ", ".join(f"{key.replace('_', ' ')} {_short(value)}" for key, value in details.items())
+        say(f"{solution.model.name or model}: by {solution.method}" + (f" ({facts})" if facts else ""))
+        _say_answers(solution, answers, absent)
 
 
 class _Answer(NamedTuple):
@@ -59,12 +68,32 @@ def _answer(solution: "Solution", name: str, points: list[float]) -> _Answer:
     return _Answer(is_mean, summary.value, summary.error, tails)
 
 
-def _rows(name: str, answer: _Answer) -> Iterator[tuple[str, float, str]]:
+def _say_answers(solution: "Solution", answers: dict[str, _Answer], absent: dict[str, str]) -> None:
+    if solution.approximate:
+        say("This solution is approximate. Each error is the one that the method states; `validate` measures it.")
+    say()
+    rows = [row for name, answer in answers.items() for row in _rows(solution.model, name, answer)]
+    error = "stated error" if solution.approximate else "error"
+    say_table(("measure", "value", error, ""), rows, digits=5 if solution.approximate else 10)
+    for reason in dict.fromkeys(absent.values()):
+        say(f"Not applicable: {', '.join(name for name in absent if absent[name] == reason)} ({reason}).")
+    for note in solution.model.notes:
+        say(note)
+
+
+def _rows(model: "Model", name: str, answer: _Answer) -> Iterator[tuple[str, float, str, str]]:
+    """The last cell says what the row is in a person's terms: its unit, its side, and its part's own name."""
     error = f"{answer.error:.0e}" if answer.error >= 0 else "not computed"
-    yield f"mean {name}" if answer.is_mean else name, answer.value, error
+    words = (_name_of_part(model, name), model.show(name, answer.value), _SIDES.get(name.rpartition(".")[2]))
+    yield f"mean {name}" if answer.is_mean else name, answer.value, error, " ".join(filter(None, words))
     if tails := answer.tails:
         for point, chance, doubt in zip(tails["at"], tails["sf"], tails["error"], strict=True):
-            yield f"P({name} > {point:g})", float(chance), f"{doubt:.0e}"
+            yield f"P({name} > {point:g})", float(chance), f"{doubt:.0e}", ""
+
+
+def _name_of_part(model: "Model", path: str) -> str | None:
+    group, _, index = fluidq.measures.part_of(path).partition(".")
+    return model.parts[group][int(index)] if group else None
 
 
 def _as_json(solution: "Solution", answers: dict[str, _Answer], absent: dict[str, str]) -> dict[str, Any]:
@@ -76,7 +105,7 @@ def _as_json(solution: "Solution", answers: dict[str, _Answer], absent: dict[str
         elif solution.model.never_loses(name):
             found[name] = 0.0
     errors = {name: answer.error for name, answer in answers.items()}
-    return found | {"errors": errors, "not_applicable": absent, "details": solution.details}
+    return found | {"approximate": solution.approximate, "errors": errors, "not_applicable": absent}
 
 
 def _short(value: Any) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, SupportsIndex
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from fluidq._errors import LimitError, NotApplicableError, SolverError, UsageError
 from fluidq._internal import internal
+from fluidq._progress import progress_bar, tracked
 from fluidq._types import Array
 from fluidq.analytic._values import Estimate, Limit, Tails, Values, as_points, require_numbers
 from fluidq.analytic.distributions._integrals import UNDERFLOW, laplace_from_cdf, moment_from_tail, widening_panels
@@ -68,11 +70,13 @@ class Distribution:
 
     def ppf(self, q: ArrayLike) -> Any:
         """Return the least x with P(X <= x) >= q."""
-        return quantile(self, as_points(q), from_above=False)[()]
+        with self.working():
+            return quantile(self, as_points(q), from_above=False)[()]
 
     def isf(self, q: ArrayLike) -> Any:
         """Return the least x with P(X > x) <= q."""
-        return quantile(self, as_points(q), from_above=True)[()]
+        with self.working():
+            return quantile(self, as_points(q), from_above=True)[()]
 
     def median(self) -> float:
         """Return the least x with P(X <= x) >= 1/2."""
@@ -84,7 +88,8 @@ class Distribution:
         Their distribution function is within 1e-5 of `cdf`.
         """
         chances = uniforms(size, random_state)
-        draws = invert_tail(self, chances.ravel()).reshape(chances.shape)
+        with self.working():
+            draws = invert_tail(self, chances.ravel()).reshape(chances.shape)
         if self.whole and np.all(draws < _LARGEST_COUNT):
             draws = draws.astype(np.int64)
         return draws[()]
@@ -156,6 +161,11 @@ class Distribution:
         return self
 
     @internal
+    def working(self) -> AbstractContextManager[object]:
+        """Return the context in which slow work on this law shows its progress."""
+        return progress_bar(f"Solving {self.origin[1]}" if self.origin else "Solving")
+
+    @internal
     def moment_estimate(self, order: int) -> Estimate:
         """Return E X^order with its error."""
         if order == 0:
@@ -163,7 +173,7 @@ class Distribution:
         if self.at_infinity.sf > 0:
             return Estimate(math.inf, 0.0)
         if order not in self._moments:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), self.working():
                 value, error = self._moment(order)
                 most = np.float64(self.top) ** order
             if most < value <= most + error:  # rounding took it past the top
@@ -278,8 +288,8 @@ class Distribution:
         is_rising = (points[1:] > points[:-1]).all()
         distinct, places = (points, slice(None)) if is_rising else np.unique(points, return_inverse=True)
         chunk = chunk or self._chunk
-        with np.errstate(all="ignore"):
-            parts = [function(distinct[start : start + chunk]) for start in range(0, len(distinct), chunk)]
+        with np.errstate(all="ignore"), self.working():
+            parts = [function(distinct[start : start + chunk]) for start in tracked(range(0, len(distinct), chunk))]
         values = require_numbers(np.concatenate(parts, axis=-1))
         return np.asarray(values[..., places])
 

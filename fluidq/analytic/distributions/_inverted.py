@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fluidq._errors import SolverError
+from fluidq._progress import tracked
 from fluidq._types import Array
 from fluidq.analytic._values import Estimate, Tails, Values
 from fluidq.analytic.distributions._distribution import Distribution
@@ -67,7 +68,7 @@ class Inverted(Distribution):
         return Estimate(smooth.value + later_atoms, smooth.error)
 
     def _tails(self, x: Array) -> Tails:
-        sf, error = np.array([self._tail(each) for each in x]).T
+        sf, error = np.array([self._tail(each) for each in tracked(x)]).T
         only_noise = (np.abs(sf) < error / 2) & (error < _SETTLED)
         error = np.where(only_noise, error + np.abs(sf), error)
         sf = np.where(only_noise, 0.0, sf)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fluidq._progress import progress_bar
 from fluidq._types import Array
 from fluidq.analytic._values import as_points
 from fluidq.analytic.distributions._distribution import Constant
@@ -32,7 +33,8 @@ class Joint:
     def _at_any_points(self, x: ArrayLike) -> tuple[Array, Array]:
         points = as_points(x)
         if points.size:
-            return self.by_state(points)
+            with progress_bar("Solving by state"):
+                return self.by_state(points)
         at_zero, _ = self.by_state(np.zeros(1))
         nothing = np.zeros((*points.shape, at_zero.shape[-1]))
         return nothing, nothing

@@ -1,6 +1,7 @@
 """What the analytic side needs to know of a duration: its tail, stop-loss function, moments and transform."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -15,7 +16,7 @@ from fluidq.analytic.distributions._quadrature import Lognormal, Pareto, Weibull
 from fluidq.analytic.drivers import Phases, phases_of
 from fluidq.models import durations
 
-__all__ = ["Atoms", "Law", "growth_of", "law_of", "positive_share"]
+__all__ = ["Atoms", "Law", "Mixture", "growth_of", "law_of", "positive_share"]
 
 _FEW = 256  # distinct samples, past which a sum over them is too slow to iterate
 _ENTRIES = 2**20  # of the matrices that are solved at once
@@ -98,6 +99,32 @@ class Atoms(Law):
 def _sums_from(terms: Array) -> Array:
     """The sum from each term to the last, and then 0."""
     return np.append(np.cumsum(terms[::-1])[::-1], 0)
+
+
+class Mixture(Law):
+    """`factor` times a draw from one of the `laws`, which is chosen with the `weights`."""
+
+    def __init__(self, laws: Sequence[Law], weights: Array, factor: float = 1.0) -> None:
+        self.laws = laws
+        self.weights = weights
+        self._factor = factor
+        self.mean = factor * float(weights @ [law.mean for law in laws])
+        self.square = factor**2 * float(weights @ [law.square for law in laws])
+        self.scale = factor * min(law.scale for law in laws)
+        self.index = min(law.index for law in laws)
+        self.corners = tuple(factor * corner for law in laws for corner in law.corners)
+
+    def sf(self, x: Array) -> Array:
+        return np.tensordot(self.weights, [law.sf(x / self._factor) for law in self.laws], 1)
+
+    def excess(self, x: Array) -> Array:
+        return self._factor * np.tensordot(self.weights, [law.excess(x / self._factor) for law in self.laws], 1)
+
+    def killed(self, s: Array) -> Array:
+        return np.tensordot(self.weights, [law.killed(s * self._factor) for law in self.laws], 1)
+
+    def growth(self, theta: float) -> float:
+        return float(self.weights @ [law.growth(theta * self._factor) for law in self.laws])
 
 
 class _Gamma(Law):

@@ -1,7 +1,7 @@
 """Numerical inversion of Laplace transforms, by the Fourier-series method.
 
-`_series` has the method: its damping, its filter and its error estimate. `invert` sums one series at one time. `Inverse`
-gives many times and functions with their atoms, to six digits however small they are.
+`_series` has the method: its damping, its filter and its error estimate. `invert` sums one series at one time.
+`Inverse` gives many times and functions with their atoms, to six digits however small they are.
 """
 
 from fluidq.analytic.inversion._curves import Curves, Oscillation, Steps, joined

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidq._types import Array
-from fluidq.analytic.inversion._series import ALIASING, ROUNDING, FourierSeries
+from fluidq.analytic.inversion._series import ALIASING, ROUNDING, ULPS, FourierSeries
 
 _LATER = math.exp(3)  # a monotone function at 3 T, which is its first alias, is at most this times its scale
-_ULPS = 16  # the error of one value of a transform
-_ULPS_OF_A_PHASE = 6  # and that of the exponent of a delay, exp(-s t), which doubling builds up
+_ULPS_OF_A_PHASE = 6  # the error of the exponent of a delay, exp(-s t), which doubling builds up
 _PASSED = 0.4  # the share of the terms in which the filter lets an oscillation through
 
 
@@ -131,7 +130,7 @@ class CurveSeries:
         terms = shifted - (delayed @ np.sign(sizes)) * unit_step
         magnitudes = np.abs(shifted) + np.abs(delayed).sum(1) * np.abs(unit_step)
         delays = np.abs(shifted) * self._onset + (np.abs(delayed) @ self._steps.times) * np.abs(unit_step)
-        noise = ROUNDING * (_ULPS * magnitudes + _ULPS_OF_A_PHASE * np.abs(s) * delays)
+        noise = ROUNDING * (ULPS * magnitudes + _ULPS_OF_A_PHASE * np.abs(s) * delays)
         if not self.count:
             self._scale = float(magnitudes[0])
             terms, noise = terms[1:], noise[1:]

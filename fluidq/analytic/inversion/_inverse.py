@@ -18,6 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fluidq._progress import tracked
 from fluidq._types import Array
 from fluidq.analytic._values import Values
 from fluidq.analytic.inversion._curves import Curves, CurveSeries, Oscillation, Sums
@@ -74,7 +75,7 @@ class Inverse:
         spans = self._unit * np.exp2(
             np.ceil(np.log2(np.where(begun, least, self._unit)) - math.log2(self._unit) - 1e-9)
         )
-        for span in np.unique(spans[begun]):
+        for span in tracked(np.unique(spans[begun])):
             chosen = begun & (spans == span)
             found.value[chosen], found.error[chosen] = self._in_span(span, times[chosen], points[chosen], effort)
         return Values(found.value, found.error + self._curves.missed(times, points))
@@ -118,7 +119,7 @@ class Inverse:
         return result._replace(truncation=result.truncation + unresolved * result.scale)
 
     def _first_count(self, span: float, points: Array, effort: Effort) -> tuple[int, Array]:
-        """The terms that show every oscillation within reach, and the share of each function that faster ones may be."""
+        """The terms that show every mode within reach, and the share of each function that faster ones may be."""
         count = _FEWEST_TERMS
         unresolved = np.zeros(len(points))
         for mode in self._oscillations(span):

@@ -4,9 +4,10 @@ With F the Laplace transform of f, and s_k = a + (A + i pi k) / T, for 0 < t <= 
 
     f(t) = exp((a + A / T) t) / T  Re sum over k >= 0 of w_k F(s_k) exp(i pi k t / T),
 
-but for the aliases exp(-2 (A + a T)) f(t + 2 T) + ... T is the `span`, A the DAMPING, and a the `tilt`. The weight w_0 is
-1/2, and the later ones fall smoothly from 1 to 0. The change under shorter filters is the error estimate. At a kink the
-error falls only as 1 / terms, which that estimate shows.
+but for the aliases exp(-2 (A + a T)) f(t + 2 T) + ... T is the `span`, A the DAMPING, and a the `tilt`.
+
+The weight w_0 is 1/2, and the later ones fall smoothly from 1 to 0. The change under shorter filters is the error
+estimate. At a kink the error falls only as 1 / terms, which that estimate shows.
 
 J. Abate and W. Whitt (1995), Numerical inversion of Laplace transforms of probability distributions, ORSA Journal on
 Computing 7, 36-43. J. P. Boyd (1996), The erfc-log filter and the asymptotics of the Euler and Vandeven sequence
@@ -25,7 +26,7 @@ from fluidq.analytic._values import Estimate, Values
 DAMPING = 12.5  # aliasing costs exp(-2 x this), and rounding grows by exp(this)
 ALIASING = math.exp(-2 * DAMPING)
 ROUNDING = 2.0**-52
-_ULPS = 6  # the error of one value of a transform, unless more is stated
+ULPS = 16  # the error of one value of a transform, unless more is stated
 
 EULER_TERMS = 48  # so few serve a smooth function at t = T, where the series alternates
 _FILTER_SLOPE = 11.5  # erfc(slope (k / count - 1/2)) / 2 is within 1e-15 of 1 and of 0 at its two ends
@@ -87,7 +88,7 @@ class FourierSeries:
     def append(self, terms: Array, noise: Array | None = None) -> None:
         """Take F(s_k) / T at those rates, and its error if that is more than a few roundings."""
         self._terms = np.append(self._terms, terms)
-        self._noise = np.append(self._noise, _ULPS * ROUNDING * np.abs(terms) if noise is None else noise)
+        self._noise = np.append(self._noise, ULPS * ROUNDING * np.abs(terms) if noise is None else noise)
 
     def at(self, times: Array, count: int | None = None) -> Values:
         """Return f by the first `count` terms, and the error of leaving out the rest."""

@@ -12,15 +12,14 @@ from fluidq.analytic._answers import Answers, fraction, minus
 from fluidq.analytic.distributions import Constant, Distribution, Estimate, StillLevel
 from fluidq.analytic.transform._busy import BusyPeriod
 from fluidq.analytic.transform._idle import Idle, busy_starts, memoryless_idle
-from fluidq.analytic.transform._level import Delay, Level
+from fluidq.analytic.transform._level import EFFORT, Delay, Level
 from fluidq.analytic.transform._models import Source, decay_of_mountain, is_memoryless, walk_of_mountain
 from fluidq.analytic.transform._peak import Peak
 from fluidq.analytic.transform._shape import Shape
 from fluidq.analytic.transform._tail import vouched
-from fluidq.analytic.transform.walk import Effort, Steady, Walk
+from fluidq.analytic.transform.walk import SteadyWalk, Walk
 from fluidq.models import ROUNDING, FluidModel, Mountain
 
-_EFFORT = Effort(tolerance=1e-6, cells=150)  # the matrices then take a second at most
 _ROUNDING = 1e-14  # of the turnover, in a number that has a closed form
 
 
@@ -46,8 +45,8 @@ class _WalkAnswers(Answers):
         raise NotImplementedError
 
     @cached_property
-    def _steady(self) -> Steady:
-        return Steady(self._walk, self._top, _EFFORT)
+    def _steady(self) -> SteadyWalk:
+        return SteadyWalk(self._walk, self._top, EFFORT)
 
     def _number(self, versions: Array, unit: float = 1.0) -> Estimate:
         value, error = self._steady.estimate(versions, unit)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from fluidq._errors import SolverError
+from fluidq._progress import tracked
 from fluidq._types import Array
 from fluidq.analytic.distributions import Estimate, Values
 from fluidq.analytic.inversion import invert
@@ -66,7 +67,7 @@ class BusyPeriod(ByTail):
                 "with a falling middle state and both durations deterministic or empirical, the distribution of "
                 "the busy period is not confirmed; its mean is known, and `simulate` still works"
             )
-        value, error = np.array([self._tail(each) for each in x]).T
+        value, error = np.array([self._tail(each) for each in tracked(x)]).T
         error += self._floor + np.array([self._clump_at(each) for each in x])
         # Far out, Markov's inequality says more than the inversion does.
         bound = self._largest_mean / x

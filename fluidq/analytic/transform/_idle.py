@@ -11,10 +11,10 @@ import numpy as np
 from fluidq._types import Array
 from fluidq.analytic.distributions import Distribution, Estimate, PhaseType, Tails
 from fluidq.analytic.transform._tail import ByTail, vouched, without_noise
-from fluidq.analytic.transform.walk import Steady, Waiting, solve_waiting
+from fluidq.analytic.transform.walk import SteadyWalk, Waiting, solve_waiting
 
 
-def busy_starts(steady: Steady) -> Array:
+def busy_starts(steady: SteadyWalk) -> Array:
     """Return the versions of the rate at which busy periods begin, and so end."""
     walk = steady.walk
     if walk.middle_slope > 0:
@@ -22,7 +22,7 @@ def busy_starts(steady: Steady) -> Array:
     return walk.rises.rate * steady.at_floor
 
 
-def memoryless_idle(steady: Steady) -> Distribution:
+def memoryless_idle(steady: SteadyWalk) -> Distribution:
     """Return the idle period where the low periods are exponential, which makes it phase-type."""
     walk = steady.walk
     low_ends = walk.falls.speed / walk.falls.jump.mean
@@ -38,7 +38,7 @@ def memoryless_idle(steady: Steady) -> Distribution:
     return PhaseType(np.array([1 - in_low, in_low]), off, np.array([to_high, 0]), atom=0.0, accuracy=accuracy)
 
 
-def _left_over(steady: Steady, volume: Array) -> Array:
+def _left_over(steady: SteadyWalk, volume: Array) -> Array:
     """The chance that a busy period ends in a low period that would have drained more than `volume` more."""
     return np.asarray(steady.walk.falls.rate * steady.falls_left_over(volume) / busy_starts(steady))
 
@@ -49,7 +49,7 @@ class Idle(ByTail):
     cost = 1e-3
     _chunk = 256
 
-    def __init__(self, steady: Steady, mean: Estimate) -> None:
+    def __init__(self, steady: SteadyWalk, mean: Estimate) -> None:
         walk = steady.walk
         super().__init__(walk.scale / walk.falls.speed, index=walk.falls.jump.index, mean=mean)
         self._steady = steady

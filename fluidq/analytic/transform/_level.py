@@ -8,20 +8,22 @@ import numpy as np
 from fluidq._types import Array
 from fluidq.analytic.distributions import Estimate, Joint, Tails, outside_too
 from fluidq.analytic.transform._tail import ByTail, without_noise
-from fluidq.analytic.transform.walk import Steady
+from fluidq.analytic.transform.walk import Effort, SteadyWalk
+
+EFFORT = Effort(tolerance=1e-6, cells=150)  # the matrices then take a second at most
 
 _SECONDS = 1e-3  # a point
 _ON_ASYMPTOTE = 0.05  # the relative gap at the cut, below which the tail is taken to go on as its asymptote
 _PAST_CUT = 4  # what any other tail may add to a moment, in units of what the cut holds
 
 
-class _OfLevel(ByTail):
+class OfLevel(ByTail):
     """A height in the buffer, measured in `unit`, under some weighting of the time."""
 
     cost = _SECONDS
     _chunk = 256
 
-    def __init__(self, steady: Steady, unit: float, mean: Estimate | None) -> None:
+    def __init__(self, steady: SteadyWalk, unit: float, mean: Estimate | None) -> None:
         walk = steady.walk
         top = math.inf if steady.endless else steady.top / unit
         super().__init__(walk.scale / unit, index=walk.rises.jump.index - 1, top=top, mean=mean)
@@ -91,19 +93,21 @@ class _OfLevel(ByTail):
         return Estimate(value.item() / size, error.item() / size)
 
 
-class Level(_OfLevel, Joint):
+class Level(OfLevel, Joint):
     """The level at a random time. Its states are the falls, the middle state if there is one, and the rises."""
 
     joint_keeps_digits = False
 
-    def __init__(self, steady: Steady, mean: Estimate | None = None) -> None:
+    def __init__(self, steady: SteadyWalk, mean: Estimate | None = None) -> None:
         super().__init__(steady, unit=1.0, mean=mean)
 
     def by_state(self, x: Array) -> tuple[Array, Array]:
         steady, walk = self._steady, self._steady.walk
         points = np.nan_to_num(np.clip(x.ravel(), 0, np.nextafter(self.top, 0)))
         near = np.minimum(points, self._reach)
-        parts = np.column_stack([steady.falling_above(near)[0], steady.middle_above(near)[0], steady.rising_above(near)[0]])
+        parts = np.column_stack(
+            [steady.falling_above(near)[0], steady.middle_above(near)[0], steady.rising_above(near)[0]]
+        )
         parts = np.maximum(parts, 0)
         totals = parts.sum(1, keepdims=True)
         above = np.divide(parts, totals, out=np.zeros(parts.shape), where=totals > 0) * self.sf(points)[:, None]
@@ -130,13 +134,13 @@ class Level(_OfLevel, Joint):
         return np.asarray((1 - steady.escaped) * steady.full_in_rises + steady.escaped)
 
 
-class Delay(_OfLevel):
+class Delay(OfLevel):
     """A drop of a single source waits for the level that it finds, over the capacity.
 
     Drops come only in rises: at the peak rate below the top, and at the top as fast as the link takes them.
     """
 
-    def __init__(self, steady: Steady, peak_rate: float, capacity: float, mean: Estimate | None) -> None:
+    def __init__(self, steady: SteadyWalk, peak_rate: float, capacity: float, mean: Estimate | None) -> None:
         super().__init__(steady, unit=capacity, mean=mean)
         self._peak_rate = peak_rate
         self._lost = 0.0 if steady.endless else steady.loss_rate

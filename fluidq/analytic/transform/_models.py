@@ -133,8 +133,8 @@ class OneServer(Source):
     def decay_rate(self) -> Estimate:
         """By Kendall's equation, E exp(u busy period) = E exp(w service) at u = w - rate (E exp(w service) - 1).
 
-        So u / `rise_speed` is the decay rate at the w of Lundberg's equation, or at the w with the largest u (the branch
-        point of the busy period's transform) if that comes first.
+        So u / `rise_speed` is the decay rate at the w of Lundberg's equation, or at the w with the largest u (the
+        branch point of the busy period's transform) if that comes first.
         """
         from scipy.optimize import minimize_scalar
 

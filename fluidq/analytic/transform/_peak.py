@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fluidq._progress import tracked
 from fluidq._types import Array
 from fluidq.analytic.distributions import Estimate
 from fluidq.analytic.transform._tail import ByTail
-from fluidq.analytic.transform.walk import FLOOR, Effort, Steady, Walk, gauss, nodes_in
+from fluidq.analytic.transform.walk import FLOOR, Effort, SteadyWalk, Walk, gauss, nodes_in
 
 _EFFORT = Effort(tolerance=1e-5, cells=80)  # the result is an average over the cells, which is far better than they are
 _SECONDS, _SHORTCUT_SECONDS = 0.05, 0.005  # a point
@@ -45,7 +46,7 @@ class Peak(ByTail):
     mean_points = 150
     _chunk = 256
 
-    def __init__(self, walk: Walk, top: float, memoryless: Steady | None = None) -> None:
+    def __init__(self, walk: Walk, top: float, memoryless: SteadyWalk | None = None) -> None:
         super().__init__(walk.scale, index=walk.rises.jump.index, top=top)
         self._walk = walk
         self._memoryless = memoryless if walk.drift < 0 else None
@@ -60,7 +61,7 @@ class Peak(ByTail):
         sf, error, steps = np.zeros(len(x)), np.full(len(x), np.inf), np.zeros(len(x))
         if self._memoryless:
             sf, error, steps = self._by_shortcut(self._memoryless, x)
-        for index in np.flatnonzero(~(error <= _SHORTCUT_ERROR * sf + self._no_better)):
+        for index in tracked(np.flatnonzero(~(error <= _SHORTCUT_ERROR * sf + self._no_better))):
             sf[index], error[index], steps[index] = self._by_own_buffer(x[index])
         if rise.doubt:
             error += rise.doubt(x)
@@ -72,7 +73,7 @@ class Peak(ByTail):
         """The error that a solution of its own would have too."""
         return 10 * float(self._memoryless.estimate(np.zeros((1, 1)))[1].item()) if self._memoryless else 0.0
 
-    def _by_shortcut(self, steady: Steady, x: Array) -> _Points:
+    def _by_shortcut(self, steady: SteadyWalk, x: Array) -> _Points:
         """P(a rise passes x) / P(it begins at or below x). The latter is also the law of the level in the falls."""
         near = np.minimum(x, steady.top / 2 if steady.endless else steady.top)
         begins_below = steady.falling_below(near) / self._walk.falls.share
@@ -92,7 +93,7 @@ class Peak(ByTail):
             height = top + walk.lattice / 2
             if top == 0:
                 return walk.rises.jump.positive, 0.0, 1.0
-        steady = Steady(walk, float(top), _EFFORT)
+        steady = SteadyWalk(walk, float(top), _EFFORT)
         if walk.middle_slope > 0:  # a busy period begins in the middle state
             sf, error = steady.estimate(steady.at_top)
             return sf.item(), error.item(), 0.0

@@ -1,5 +1,6 @@
-"""One server as an on-off source: the law of its busy period, as a jump of the walk."""
+"""The busy period of an M/G/1 queue, which is the on period of the source that its one server makes."""
 
 from fluidq.analytic.transform.server._busy_period import busy_period_of
+from fluidq.analytic.transform.server._kendall import killed_busy_period
 
-__all__ = ["busy_period_of"]
+__all__ = ["busy_period_of", "killed_busy_period"]

@@ -9,7 +9,7 @@ from fluidq.analytic.transform.walk._jump import Jump, edges_for, jump_of, mixed
 from fluidq.analytic.transform.walk._kinks import Kinks, merged
 from fluidq.analytic.transform.walk._mesh import FLOOR, Effort
 from fluidq.analytic.transform.walk._piecewise import Piecewise, gauss, nodes_in
-from fluidq.analytic.transform.walk._steady import Steady
+from fluidq.analytic.transform.walk._steady import SteadyWalk
 from fluidq.analytic.transform.walk._waiting import Waiting, solve_waiting
 from fluidq.analytic.transform.walk._walk import Periods, Walk
 
@@ -20,7 +20,7 @@ __all__ = [
     "Kinks",
     "Periods",
     "Piecewise",
-    "Steady",
+    "SteadyWalk",
     "Waiting",
     "Walk",
     "edges_for",

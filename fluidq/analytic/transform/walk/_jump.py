@@ -132,7 +132,8 @@ def mixed_jump(smooth: Piecewise, atoms: Atoms | None, mean: float, like: Law) -
     steps = steps_on(edges, atoms)
     coefficients = smooth.on(edges).coefficients
     coefficients[:, : steps.terms] += steps.coefficients
-    return Jump(Piecewise(edges, coefficients), smooth, atoms, mean=mean, scale=like.scale, blur=blur_of(steps, atoms))
+    table = Piecewise(edges, coefficients)
+    return Jump(table, smooth, atoms, mean=mean, scale=like.scale, index=like.index, blur=blur_of(steps, atoms))
 
 
 def _first_edges(law: Law) -> Array:

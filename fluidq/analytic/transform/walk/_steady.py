@@ -1,7 +1,7 @@
 """The steady state of the walk in a buffer, and what can be read off it.
 
 Each result comes in versions, along its first axis: from the best solution, and from those with fewer terms.
-`Steady.estimate` turns them into a value and its error.
+`SteadyWalk.estimate` turns them into a value and its error.
 """
 
 import math
@@ -36,7 +36,7 @@ class Law(NamedTuple):
     below: Piecewise
 
 
-class Steady:
+class SteadyWalk:
     """The laws of the level `before_rise` and `before_fall`. With a middle state, both are its law there.
 
     An infinite buffer is cut at a far `top`. The share `escaped` of all time is then taken to lie beyond it; that is
