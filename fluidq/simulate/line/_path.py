@@ -1,5 +1,6 @@
 """A sample path of a line, as users see it."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -13,7 +14,6 @@ from fluidq.simulate.line._history import History
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.axes import Axes
 
 _STATES = np.array(["working", "down", "starved", "blocked"], dtype=object)
 
@@ -41,11 +41,9 @@ class LinePath(SamplePath):
         columns |= {f"buffers.{k}.level": level for k, level in enumerate(levels[:-1].T)}
         return pd.DataFrame(columns)
 
-    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the level of each buffer."""
-        levels = self.to_frame().set_index("time").filter(like="level")
-        axes: Axes = levels.plot(ax=ax, ylabel="level", linewidth=1)
-        return axes
+    @property
+    def levels_by_part(self) -> Mapping[str, tuple[Array, Array]]:
+        return {f"buffer {k}": (self.times, levels) for k, levels in enumerate(self._history.levels.T)}
 
     @cached_property
     def times(self) -> Array:
