@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 from fluidq._errors import FluidqError, LimitError, NotApplicableError, UnstableError
 from fluidq._quantities import Quantity
 from fluidq.analytic import NotCoveredError, solve
+from fluidq.inference import caution
 from fluidq.measures import measure_of
 from fluidq.models import Model
-from fluidq.plan._observed import USUAL_EVENTS, Observation, Sampling, caution, observe
+from fluidq.plan._observed import USUAL_EVENTS, Observation, Sampling, observe
 from fluidq.simulate import tick
 
 # The ends of the names of a quantity's further columns.
@@ -152,7 +153,7 @@ class _Point:
         if observation.value != 0:
             return False
         model = self.model
-        is_past_top = measure_of(quantity.measure).below_top and quantity.cut >= model.top
+        is_past_top = measure_of(quantity.measure).below_top and quantity.cut >= model.top_of(quantity.measure)
         # Without busy periods a plain buffer stays at one end for good, and there is nothing rare to miss.
         is_plain = model.top > 0 and not model.reacts and not quantity.is_from_start
         never_moves = is_plain and model.why_not("busy_period") is not None
@@ -167,7 +168,7 @@ def _is_long_enough(quantity: Quantity, observation: Observation) -> bool:
 
 
 def _interval(quantity: Quantity, observation: Observation) -> tuple[float, float]:
-    low, high = observation.interval(signed=quantity.measure == "drift")
+    low, high = observation.interval()
     if not (quantity.is_chance or measure_of(quantity.measure).type == "probability"):
         return low, high
     if observation.value == 1:
@@ -178,5 +179,7 @@ def _interval(quantity: Quantity, observation: Observation) -> tuple[float, floa
 def _why_no_number(quantity: Quantity, observation: Observation) -> str:
     if math.isnan(observation.value):
         return f"{quantity} could not be estimated: the run is too short for it, or it is infinite."
+    if observation.is_hopeless:
+        return f"{quantity} has no interval: {observation.doubt}."
     amount = "about" if observation.value > 0 else "at least"
     return f"{quantity} needs {amount} {observation.events_needed(observation.value):,} events."

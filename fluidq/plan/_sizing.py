@@ -140,8 +140,4 @@ class Sizing:
 
     def _claim(self) -> Claim:
         quantity = Quantity.named(self.measure)
-        value, error = quantity.of(solve(self.model))
-        if not quantity.is_chance:
-            return Claim(quantity.measure, "value", math.nan, value=value, error=error)
-        tail = 1 - value if quantity.is_lower_side else value
-        return Claim(quantity.measure, "sf", quantity.cut, value=tail, error=error)
+        return Claim(quantity, *quantity.of(solve(self.model)))
