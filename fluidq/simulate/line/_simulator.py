@@ -109,18 +109,3 @@ class LineSimulator(Simulator):
             sums[self._row[name], TOTAL] += integral
             sums[self._row[name], WEIGHT] += output if name == "lead_time" else totals.time
         sums[self._row["level"], BEYOND:] += totals.beyond
-
-
-def throughput_and_slopes(line: Line, rng: np.random.Generator, events: int) -> tuple[float, Array]:
-    """Return the throughput of one path from empty buffers, and its derivative in the size of each, which is not 0.
-
-    With the output Q at the time T of the last event, that is (dQ - Q / T dT) / T.
-    """
-    from fluidq.simulate.line._compiled import CompiledLine
-
-    empty = np.zeros(len(line.buffers))
-    player = CompiledLine(line, Durations(line, rng), empty, np.zeros((len(empty), 0)), with_slopes=True)
-    totals = player.totals(events)
-    throughput = float(totals.shares[-1, WORKING] * line.machines[-1].speed / totals.time)
-    of_output, of_time = player.slopes
-    return throughput, (of_output - throughput * of_time) / totals.time
