@@ -25,7 +25,7 @@ _DATE = re.compile(
             r"^\d{8}[T _:-]\d\d|^\d{6}[T _]\d{6}|^\d{14}Z",  # 20240501T1900
             r"^\d{4}-\d{3}$",  # 2024-122
             r"^\d{4} ?[\u5e74\ub144]",  # the sign for "year" in Chinese, Japanese and Korean
-            r"^P(?:\d+D|T\d)|^\d+ days?$",  # durations
+            r"^P(?:[\d.]+D|T\d)|^\d+ days?$",  # durations
         ]
     )
 )

@@ -1,14 +1,21 @@
-"""Lines of text, cut into cells."""
+"""Lines of text, cut into cells: by the module `csv` where each row is looked at, and by PyArrow in bulk."""
 
 import csv
 import re
-from collections.abc import Iterator
-from itertools import accumulate, chain, repeat
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from fluidq._errors import ModelError
-from fluidq.files._cells import COMMENT_MARKS, Row, looks_like_date
+from fluidq.files._cells import COMMENT_MARKS, Row, filled, looks_like_date
 from fluidq.files._numbers import is_number
+from fluidq.files._text import reading
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 SPACES = " "  # the delimiter that stands for any run of white space
 
@@ -22,7 +29,8 @@ _NAMED_DATE = rf"{_WEEKDAY}(?:\d\d? {_MONTH} \d{{4}}|{_MONTH}  ?\d\d?(?:,? \d{{4
 _CLOCK = r"\d\d?:\d\d\S*(?: [AaPp][Mm]\b)?(?: (?:UTC|[A-Z]{2,3}T|[-+]\d\d:\d\d|[-+][01]\d[03]0)(?!\S))?"
 # Between spaces, a cell is a quoted text, or a date with its time of day, or a single word.
 _SPACED_CELL = re.compile(rf'"[^"]*"|(?:(?:{_NAMED_DATE}|\d+[-/.]\w+[-/.]\d+) )?{_CLOCK}|{_NAMED_DATE}(?!\S)|\S+')
-_NEEDS_CARE = re.compile(r'[:"]|[A-Za-z]{3}')
+_ADVICE = "mend its quotes, or save it again as CSV"
+_BLOCK_BYTES = 2**24
 
 
 def find_delimiter(head: list[str], decimal: str | None) -> str:
@@ -64,70 +72,69 @@ def _is_one_column_with_decimal_commas(lines: list[str], late: list[str]) -> boo
     return any(re.fullmatch(r"-?\d+(,0\d+)?", line) for line in lines)
 
 
-def split_rows(path: Path, block: list[str], rest: Iterator[str], delimiter: str, lines_before: int) -> list[Row]:
-    """Cut a block of lines into rows. A quoted cell that is open at its end goes on into the `rest` of the file."""
+def lines_of(text: str) -> Iterator[str]:
+    """Yield the lines, without a copy of the whole text."""
+    return (line[0] for line in re.finditer(r".*\n|.+", text))
+
+
+def split_rows(path: Path, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    """Cut lines into rows."""
     if delimiter == SPACES:
-        return [Row(line, _split_at_spaces(text)) for line, text in enumerate(block, lines_before + 1)]
-    reader = csv.reader(chain(block, rest), delimiter=delimiter, skipinitialspace=True)
-    rows = []
+        for number, line in enumerate(lines, 1):
+            words = _SPACED_CELL.findall(line) if re.search(r'[:"]|[A-Za-z]{3}', line) else line.split()
+            yield Row(number, [word.strip('"') for word in words])
+        return
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
-        while reader.line_num < len(block):
-            cells = next(reader)
-            rows.append(Row(lines_before + reader.line_num, cells))
-    except UnicodeError:
-        raise
-    except (csv.Error, ValueError) as error:
-        raise ModelError(f"{path}: cannot be read as a table ({error})") from None
-    return rows
+        yield from (Row(reader.line_num, cells) for cells in reader)
+    except csv.Error as error:
+        raise ModelError(f"{path}, line {reader.line_num}: cannot be read as a table ({error}); {_ADVICE}") from None
 
 
-def _split_at_spaces(text: str) -> list[str]:
-    if not _NEEDS_CARE.search(text):
-        return text.split()
-    return [cell.strip('"') for cell in _SPACED_CELL.findall(text)]
+def split_columns(
+    path: Path, text: str, delimiter: str, sample: list[Row], width: int
+) -> "tuple[pd.DataFrame, list[Row]]":
+    """Cut the lines after the `sample`. Return those like its own as columns, indexed by line, and the other rows."""
+    import pandas as pd
+    import pyarrow as pa
+    from pyarrow import compute, csv as arrow
 
-
-def split_columns(block: list[str], delimiter: str, width: int) -> list[list[str]] | None:
-    """The quick way to cut a block whose lines all have `width` cells. A comment or an empty row gives None."""
-    text = "\n" + "".join(block).removesuffix("\n")
-    if any("\n" + mark in text for mark in COMMENT_MARKS):
-        return None
-    if delimiter == SPACES:
-        return _spaced_columns(block, text, width)
-    if '"' in text:
-        cells = _quoted_cells(block, delimiter, width)
-    elif set(map(str.count, block, repeat(delimiter))) == {width - 1}:
-        cells = text[1:].replace("\n", delimiter).split(delimiter)
-    else:
-        cells = None
-    if cells is None:
-        return None
-    columns = [cells[index::width] for index in range(width)]
-    has_no_empty_row = any(all(map(str.strip, column)) for column in columns)
-    return columns if has_no_empty_row else None
-
-
-def _quoted_cells(block: list[str], delimiter: str, width: int) -> list[str] | None:
-    cells: list[str] = []
-    try:
-        for row in csv.reader(block, delimiter=delimiter, skipinitialspace=True, strict=True):
-            if len(row) != width:
-                return None
-            cells += row
-    except (csv.Error, ValueError):
-        return None
-    return cells if len(cells) == width * len(block) else None
-
-
-def _spaced_columns(block: list[str], text: str, width: int) -> list[list[str]] | None:
-    """If all lines have as many words as the first, each cell has as many as it has there."""
-    sizes = [len(cell.split()) for cell in _split_at_spaces(block[0])]
-    count = sum(sizes)
-    if '"' in text or len(sizes) != width or set(map(len, map(str.split, block))) != {count}:
-        return None
-    words = text.split()
-    columns = []
-    for end, size in zip(accumulate(sizes), sizes, strict=True):
-        parts = [words[index::count] for index in range(end - size, end)]
-        columns.append(list(map(" ".join, zip(*parts, strict=True))))
-    return columns
+    usual = next((row.cells for row in reversed(sample) if filled(row.cells) == width), [""] * width)
+    has_quotes = '"' in text
+    sizes = [1] * len(usual)
+    start = sum(map(len, islice(lines_of(text), sample[-1].line)))
+    data = text[start:].encode(errors="replace")
+    if delimiter == SPACES:  # a date with its clock is one cell, of several words
+        sizes = [1 if has_quotes else max(len(cell.split()), 1) for cell in usual]
+        lines = compute.split_pattern(pa.array([data], pa.large_string()), "\n").flatten()
+        words = compute.utf8_split_whitespace(compute.utf8_trim_whitespace(lines))
+        data = compute.binary_join(words, pa.scalar(" ", pa.large_string()))
+        data = compute.binary_join(pa.LargeListArray.from_arrays([0, len(data)], data), pa.scalar("\n", data.type))
+        data = data[0].as_buffer()
+    elif has_quotes and f'{delimiter} "' in text:
+        data = re.sub(re.escape(delimiter.encode()) + b' +"', delimiter.encode() + b'"', data)
+    odd: list[Any] = []
+    names = [str(column) for column in range(sum(sizes))]
+    with reading(path, _ADVICE):
+        table = arrow.read_csv(
+            pa.BufferReader(data if len(data) else b"\n"),
+            arrow.ReadOptions(column_names=names, use_threads=False, block_size=_BLOCK_BYTES),
+            arrow.ParseOptions(
+                delimiter=delimiter,
+                newlines_in_values=has_quotes,
+                ignore_empty_lines=False,
+                invalid_row_handler=lambda row: odd.append(row) or "skip",  # type: ignore[func-returns-value]
+            ),
+            arrow.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False),
+        )
+    del data
+    numbers = np.delete(np.arange(len(table) + len(odd)), [row.number - 1 for row in odd]) + sample[-1].line + 1
+    words, space = iter(table.columns), pa.scalar(" ", pa.large_string())
+    cells = (
+        next(words) if size == 1 else compute.binary_join_element_wise(*islice(words, size), space) for size in sizes
+    )
+    columns = {
+        place: pd.arrays.ArrowStringArray(compute.utf8_trim_whitespace(each)) for place, each in enumerate(cells)
+    }
+    rows = [Row(sample[-1].line + row.number, next(split_rows(path, [row.text], delimiter)).cells) for row in odd]
+    return pd.DataFrame(columns, numbers), rows

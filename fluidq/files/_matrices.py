@@ -10,12 +10,12 @@ import numpy as np
 from fluidq import _limits
 from fluidq._errors import ModelError
 from fluidq._types import Array
-from fluidq.files._binary import ARRAY_SUFFIXES, read_array
+from fluidq.files._binary import read_array
 from fluidq.files._cells import filled, is_comment
 from fluidq.files._layout import MATLAB_SCALE
 from fluidq.files._numbers import is_number, parse_number
 from fluidq.files._tables import Table
-from fluidq.files._text import check_file
+from fluidq.files._text import ARRAYS, format_of
 
 _HINT = 'give the decimal mark, as in { file = "name.csv", decimal = "," }'
 _ABOVE_LABELS = re.compile(r"|unnamed.*|states?|phases?|index|names?|labels?|id|from(\W*to)?", re.IGNORECASE)
@@ -43,8 +43,7 @@ class _Body(NamedTuple):
 
 def read_labelled(path: Path, decimal: str | None = None, sheet: str | None = None) -> Labelled:
     """Read a matrix or a vector. Labels come in the file's order, and what a file stores as sparse stays sparse."""
-    if path.suffix.lower() in ARRAY_SUFFIXES:
-        check_file(path, _limits.TABLE_BYTES)
+    if format_of(path) in ARRAYS:
         return Labelled(read_array(path, sheet), None, None)
     table = Table(path, decimal, sheet, _HINT)
     body = _read_body(table)
@@ -92,16 +91,14 @@ def _read_body(table: Table) -> _Body:
     left: list[str] = []
     lines: list[int] = []
     parts = []
-    for chunk in table.chunks():
+    for numbers, columns in table.chunks():
         skipped = 0 if top else 1
-        top = top or [column[0].strip() for column in chunk.columns]
-        left += [cell.strip() for cell in chunk.columns[0]]
-        lines += list(chunk.lines)
+        top = top or [column[0].strip() for column in columns]
+        left += [cell.strip() for cell in columns[0]]
+        lines += numbers
         _limits.enforce(len(lines) * table.width, (_limits.STATES + 1) ** 2, f"entries in {table.path}")
-        part = np.empty((len(chunk.lines) - skipped, table.width - 1))
-        for index, column in enumerate(chunk.columns[1:]):
-            part[:, index] = table.numbers.convert(column[skipped:], chunk.lines[skipped:])
-        parts.append(part)
+        inner = [table.numbers.convert(column[skipped:], numbers[skipped:]) for column in columns[1:]]
+        parts.append(np.reshape(inner, (table.width - 1, len(numbers) - skipped)).T)
     return _Body(top, left, np.concatenate(parts), lines)
 
 

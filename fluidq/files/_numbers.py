@@ -5,14 +5,15 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import filterfalse
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fluidq._errors import ModelError
 from fluidq._types import Array
 
-Column = Sequence[str] | Array
-Lines = Sequence[int] | Array
+if TYPE_CHECKING:
+    import pandas as pd
 
 _FULL_WIDTH = 0xFEE0  # the distance in Unicode from ASCII to the forms that East Asian keyboards type
 _TYPESET = str.maketrans(
@@ -29,6 +30,7 @@ _OTHER_MARK = {".": ",", ",": "."}
 _LONGEST = 1000  # characters; no number is longer, and the patterns slow down on what is
 # Decimals whose last zeros are dropped have three digits nine times in ten, so this many in a row are no accident.
 _CONVINCING_GROUPS = 100
+_FIRST_CELLS = 5000  # of a long column, which nearly always settle its decimal mark
 
 
 def _grammar(decimal: str) -> re.Pattern[str]:
@@ -125,39 +127,41 @@ class NumberReader:
             if mark == "," or self._point_in_doubt:
                 self._decimal = _OTHER_MARK[mark]
 
-    def convert(self, cells: Column, lines: Lines, *, strict: bool = True) -> Array:
-        """Return the cells as floats, with NaN for empty ones. So it is for words too, if not `strict`."""
-        if isinstance(cells, np.ndarray):
-            return cells
+    def convert(self, cells: Sequence[str], lines: Sequence[int]) -> Array:
+        """Return the cells as floats, with NaN for empty ones."""
         self.learn(cells)
-        plain = self._all_at_once(cells)
-        if plain is not None:
-            return plain
-        known: dict[str, float] = {}
-        for cell, line in zip(cells, lines, strict=True):
-            if cell not in known:
-                known[cell] = self._one(cell, line, strict)
-        return np.array([known[cell] for cell in cells], dtype=float)
+        joined = "".join(cells)
+        if "," not in joined and "_" not in joined and (self._mark == "." or "." not in joined):
+            with suppress(ValueError):
+                return np.array(cells, dtype=float)
+        return np.array([self._one(cell, line, True) for cell, line in zip(cells, lines, strict=True)], dtype=float)
 
-    def _all_at_once(self, cells: Sequence[str]) -> Array | None:
-        """The quick way, for cells that are plain numbers or empty."""
-        joined = "\n".join(cells)
-        decimal = self._decimal or "."
-        in_doubt = self._decimal is None and self._point_in_doubt and "." in joined
-        if in_doubt or "_" in joined or joined.count("\n") != len(cells) - 1:
-            return None
-        has_groups = _OTHER_MARK[decimal] in joined
-        if has_groups and not (self._decimal and all(map(_GRAMMAR[decimal].fullmatch, filter(None, cells)))):
-            return None
-        if has_groups or decimal == ",":
-            cells = joined.replace(_OTHER_MARK[decimal], "").replace(decimal, ".").split("\n")
-        if "" in cells:
-            cells = [cell or "nan" for cell in cells]
-        with suppress(ValueError):
-            return np.array(cells, dtype=float)
-        return None
+    def column(self, cells: "pd.Series[str]", *, strict: bool = True) -> Array:
+        """Like `convert`, in bulk, for a column that is indexed by line. Words too are NaN, if not `strict`."""
+        self.learn(cells.iloc[:_FIRST_CELLS].tolist())
+        point, comma = (cells.str.contains(mark, regex=False).to_numpy(bool) for mark in ".,")
+        if self._decimal is None:
+            self.learn(cells[point | comma].unique().tolist())
+        if not comma.any() and (self._mark == "." or not point.any()):
+            with suppress(ValueError):
+                return cells.astype("float64[pyarrow]").to_numpy(float, copy=True)
+        mark = self._mark or "."
+        is_plain = cells.str.fullmatch(_grammar(mark).pattern.replace("[ed]", "[eE]")).to_numpy(bool)
+        is_plain = is_plain & ~((comma | (point & self._point_in_doubt)) & (self._decimal is None))
+        plain = cells[is_plain].str.replace(_OTHER_MARK[mark], "").str.replace(mark, ".")
+        numbers = np.empty(len(cells))
+        numbers[is_plain] = plain.astype("float64[pyarrow]").to_numpy(float)
+        rest = cells[~is_plain]
+        known = {cell: self._one(cell, line, strict) for line, cell in rest.drop_duplicates().items()}
+        numbers[~is_plain] = rest.map(known).to_numpy(float)
+        return numbers
 
-    def _one(self, cell: str, line: int, strict: bool) -> float:
+    @property
+    def _mark(self) -> str | None:
+        """The decimal mark, if one may be taken for granted."""
+        return self._decimal or (None if self._point_in_doubt else ".")
+
+    def _one(self, cell: str, line: object, strict: bool) -> float:
         text = tidy(cell)
         if text.lower() in _MISSING:
             return math.nan

@@ -1,23 +1,30 @@
-"""Opening a user's text file in whatever encoding it was saved."""
+"""A user's file as bytes, unpacked if it is compressed, and as text."""
 
-import codecs
-import logging
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from io import StringIO
 from pathlib import Path
-from typing import TextIO
 
 from fluidq import _limits
-from fluidq._errors import ModelError
+from fluidq._errors import FluidqError, ModelError
 
-_CHUNK_BYTES = 2**20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+ARRAYS = (".npy", ".mat", ".mtx")
+WORKBOOKS = (".xlsx", ".xlsm")
+COLUMNAR = (".parquet", ".pq", ".feather", ".arrow")
+CAPTURES = (".pcap", ".pcapng", ".cap")
+UNREAD = (".xls", ".ods", ".npz", ".pkl", ".pickle")
+_COMPRESSED = (".gz", ".bz2", ".xz", ".zst", ".zip")
+
+
+def format_of(path: Path) -> str:
+    """Return the suffix that tells a file's format: ".csv" for "a.CSV.gz"."""
+    return (path.with_suffix("") if path.suffix.lower() in _COMPRESSED else path).suffix.lower()
+
+
+def is_table_file(path: Path) -> bool:
+    """Whether a file's name says that it holds a table."""
+    return path.suffix.lower() in (".csv", ".tsv", *ARRAYS, *WORKBOOKS, *COLUMNAR, *CAPTURES, *UNREAD, *_COMPRESSED)
 
 
 def check_file(path: Path, limit: int) -> None:
@@ -32,39 +39,47 @@ def check_file(path: Path, limit: int) -> None:
 
 
 @contextmanager
-def open_text(path: Path) -> Iterator[TextIO]:
-    """Open a file as text, turning any failure to read or decode it into a ModelError."""
+def reading(path: Path, advice: str) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file into a ModelError."""
     try:
-        encoding = _encoding(path)
-        # Numbers read the same in every Windows code page, so a wrong guess can only spoil a label.
-        with path.open(encoding=encoding, errors="replace" if encoding == "cp1252" else "strict") as file:
-            yield file
-    except OSError as error:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except FluidqError:
+        raise
+    except PermissionError as error:
         raise ModelError(f"cannot read {path}: {error.strerror}") from None
-    except UnicodeError:
-        raise ModelError(f"{path}: is not text, or is cut short; save it as UTF-8") from None
+    except Exception as error:  # the libraries raise all manner of things
+        raise ModelError(f"{path}: cannot be read as a {path.suffix} file ({error!s:.100}); {advice}") from None
 
 
-def _encoding(path: Path) -> str:
-    with path.open("rb") as file:
-        chunk = file.read(_CHUNK_BYTES)
-        for mark, name in _MARKS:
-            if chunk.startswith(mark):
-                return name
-        # In UTF-16 without a mark, every other byte of a digit or a Latin letter is 0. Other text has no such bytes.
-        even = chunk[::2].count(0)
-        odd = chunk[1::2].count(0)
-        if max(even, odd) > len(chunk) / 4:
-            return "utf-16-be" if even > odd else "utf-16-le"
-        if even or odd:
-            raise UnicodeError
-        decoder = codecs.getincrementaldecoder("utf-8")()
-        try:
-            while chunk:
-                decoder.decode(chunk)
-                chunk = file.read(_CHUNK_BYTES)
-            decoder.decode(b"", final=True)
-        except UnicodeDecodeError:
-            logging.getLogger("fluidq").warning("%s is not UTF-8, so its names are read as Windows-1252.", path)
-            return "cp1252"
-    return "utf-8"
+def read_bytes(path: Path) -> bytes:
+    """Return what a file holds, unpacked."""
+    check_file(path, _limits.TABLE_BYTES)
+    with reading(path, "unpack it, and give the one file that holds the table"):
+        if path.suffix.lower() not in _COMPRESSED:
+            return path.read_bytes()
+        import pyarrow as pa
+        from pandas.io.common import get_handle  # type: ignore[attr-defined]
+
+        if path.suffix == ".zst":  # pandas would need another package for it
+            data = pa.input_stream(path).read(_limits.TABLE_BYTES + 1)
+        else:
+            with get_handle(path.resolve(), "rb", compression="infer", is_text=False) as opened:
+                data = opened.handle.read(_limits.TABLE_BYTES + 1)
+    _limits.enforce(len(data), _limits.TABLE_BYTES, f"unpacked bytes in {path}")
+    return bytes(data)
+
+
+def read_text(path: Path) -> str:
+    """Return a file's text, with plain line ends and without null characters."""
+    from charset_normalizer import from_bytes
+
+    # Numbers do not look like prose, so nothing is scored: the first of these encodings that fits is taken.
+    encodings = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
+    text = str(from_bytes(read_bytes(path), 1, 1, 1e9, cp_isolation=encodings, preemptive_behaviour=False).best())
+    return text.replace("\0", "").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def open_text(path: Path) -> StringIO:
+    """Return `read_text` as a stream."""
+    return StringIO(read_text(path))

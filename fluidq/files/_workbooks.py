@@ -1,49 +1,58 @@
 """The rows of a sheet in an .xlsx workbook. Formulas are never run, and give the value that was last saved."""
 
+import re
 import zipfile
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import datetime, timedelta
+from functools import cache
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 from fluidq import _limits
-from fluidq.files._binary import choose, reading
+from fluidq.files._binary import choose
 from fluidq.files._cells import Row
+from fluidq.files._text import read_bytes, reading
 
-WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
+_UNSAVED = "formula without a value; open and save"  # stands in its cell, and so in any message about that
 
 
 def sheet_rows(path: Path, sheet: str | None) -> Iterator[Row]:
     """Yield the rows of the named sheet, or of the only one that holds numbers, as text."""
     from openpyxl import load_workbook
+    from openpyxl.cell.read_only import EMPTY_CELL
+    from openpyxl.utils.datetime import to_excel
+
+    def sheets(data_only: bool) -> dict[str, Any]:
+        book = load_workbook(BytesIO(data), read_only=True, data_only=data_only)
+        for each in book.worksheets:
+            each.reset_dimensions()  # the size that a sheet states is often wrong
+        return {each.title: each for each in book.worksheets}
+
+    @cache
+    def formulas(title: str) -> set[str]:
+        return {cell.coordinate for row in sheets(False)[title].rows for cell in row if cell.data_type == "f"}
+
+    def text(cell: Any) -> str:
+        value = cell.value
+        if value is None:
+            may_be_one = cell is not EMPTY_CELL and cell.data_type == "n"
+            return _UNSAVED if may_be_one and cell.coordinate in formulas(cell.parent.title) else ""
+        if isinstance(value, datetime) and value.year <= 1904 and not re.search("(?i)[dy]", cell.number_format):
+            value = timedelta(days=to_excel(value, cell.parent.parent.epoch))  # a clock past 24 hours
+        if isinstance(value, timedelta):
+            minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
+            return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+        return f"{value:.17e}" if isinstance(value, float) else str(value)  # no thousands mark has this form
+
+    def holds_numbers(each: Any) -> bool:
+        return any(text(cell) == _UNSAVED or text(cell).strip()[-1:].isdigit() for row in each.rows for cell in row)
 
     with reading(path, "save it again as .xlsx or CSV"):
-        with zipfile.ZipFile(path) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
+        data = read_bytes(path)
+        unpacked = sum(member.file_size for member in zipfile.ZipFile(BytesIO(data)).infolist())
         _limits.enforce(unpacked, _limits.TABLE_BYTES, f"unpacked bytes in {path}")
-        book = load_workbook(path, read_only=True, data_only=True)
-        try:
-            for each in book.worksheets:
-                each.reset_dimensions()  # the size that a sheet states is often wrong
-            with_numbers = [each.title for each in book.worksheets if any(map(_has_number, each.values))]
-            chosen = book[choose(path, with_numbers, sheet, "sheet")]
-            for line, cells in enumerate(chosen.values, 1):
-                yield Row(line, [_text(cell) for cell in cells])
-        finally:
-            book.close()
-
-
-def _has_number(cells: Any) -> bool:
-    return any(_text(cell).strip()[-1:].isdigit() for cell in cells)
-
-
-def _text(cell: Any) -> str:
-    if cell is None:
-        return ""
-    if isinstance(cell, float):
-        return f"{cell:.17e}"  # in this form a stored number cannot be mistaken for one with a thousands mark
-    if isinstance(cell, timedelta):
-        minutes, seconds = divmod(cell.total_seconds(), 60)
-        hours, minutes = divmod(int(minutes), 60)
-        return f"{hours}:{minutes:02}:{seconds:09.6f}"
-    return str(cell)
+        saved = sheets(True)
+        chosen = saved[choose(path, [title for title in saved if holds_numbers(saved[title])], sheet, "sheet")]
+        rows = [Row(line, [text(cell) for cell in cells]) for line, cells in enumerate(chosen.rows, 1)]
+    return iter(rows)

@@ -52,8 +52,8 @@ def kind_of_values(rows: Rows, spacing: Spacing, options: Options, notes: Notes)
 
 def _shown(rows: Rows, values: Array, spacing: Spacing, gaps: str | None, notes: Notes) -> str:
     meaning = rows.meaning
-    if meaning.kind == "rates":
-        return "rates"
+    if meaning.kind in ("rates", "packets"):
+        return meaning.kind
     is_counter = looks_like_a_counter(values)
     if (is_counter and meaning.counter != "no") or (meaning.counter == "yes" and never_falls(values)):
         return "counter"

@@ -101,7 +101,7 @@ def names_a_time(heading: str) -> bool:
 
 def headings_of(table: Table, first_row: list[str]) -> list[Heading] | None:
     """Find the row of names among the rows above a table's body. What lies between says more about each column."""
-    above = table.above[-_HEADING_ROWS:]
+    above = [cells for cells in table.above[-_HEADING_ROWS:] if not _is_metadata(cells, first_row)]
     if above and not table.is_spaced:
         above[-1] = _of_full_length(above[-1], first_row, table)
     rows = [_aligned(cells, first_row, table.is_spaced) for cells in above]
@@ -134,6 +134,11 @@ def unit_in_preamble(table: Table) -> str:
         if found and (table.is_spaced or sum(map(bool, cells)) <= 2):
             return found[1].strip()
     return ""
+
+
+def _is_metadata(cells: list[str], first_row: list[str]) -> bool:
+    """Whether a row is far too short to head the columns, as those above a weather file's are."""
+    return len(cells) > 2 and 2 * len(cells) < len(first_row)
 
 
 def _heads_times(cell: str) -> bool:

@@ -77,6 +77,8 @@ def timeline_of(origin: str, numbers: Array, heading: Heading, time_unit: str | 
     are_years = _YEARS[0] <= numbers.min() and numbers.max() <= _YEARS[1]
     if are_years and (unit == YEAR or (says_date and unit is None)):
         notes.append("Times are years.")
+        if not np.isnan(days := day_numbers(numbers, 1, 1)).any():
+            return Timeline((days - days[0]) * DAY, epoch=float(days[0]) * DAY)
         return Timeline((numbers - numbers[0]) * YEAR, epoch=(numbers[0] - 1970) * YEAR)
     if unit is not None:
         notes.append(f"Times are in the unit that their heading names, of {unit:g} s.")
@@ -92,7 +94,7 @@ def timeline_of(origin: str, numbers: Array, heading: Heading, time_unit: str | 
             "format (--date-format)"
         )
     notes.append("Times are in s (assumed).")
-    return _counted(numbers, 1.0)
+    return _counted(numbers, 1.0)._replace(is_unit_assumed=True)
 
 
 def _doubt_about_seconds(numbers: Array) -> str | None:
@@ -148,7 +150,7 @@ def _counted(numbers: Array, unit: float) -> Timeline:
     seconds = (numbers - numbers[0]) * unit
     start = float(numbers[0] * unit)
     if not _SINCE_1970[0] < start < _SINCE_1970[1] or unit > 1:
-        return Timeline(seconds)
+        return Timeline(seconds + start)
     return Timeline(np.round(seconds, 6), epoch=start)  # a float holds such a time to a quarter of a microsecond
 
 

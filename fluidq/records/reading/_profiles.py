@@ -2,20 +2,21 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fluidq import _limits
 from fluidq._types import Array
-from fluidq.files import Column, kind_of, parse_number, split_quantity
+from fluidq.files import kind_of, parse_number, split_quantity
 from fluidq.records.reading._calendar import is_whole_within
 from fluidq.records.reading._dates import month_number
 from fluidq.records.reading._headings import AMOUNT, END, PARTS, ROW_NUMBER, Heading, names_a_time, vocabulary
 from fluidq.records.reading._number_times import are_dates, unit_since_1970
-from fluidq.records.reading._stamps import StampReader, as_text, by_format
+from fluidq.records.reading._stamps import as_text, read_stamps
 from fluidq.records.reading._values import says_missing
 
 _BARE_CLOCK = re.compile(
@@ -28,6 +29,7 @@ _DATE_AS_FRACTION = re.compile(r"\s*\d\d?/\d{1,4}\s*|\s*\d{4}/\d\d?\s*")
 _DAY_AND_MONTH = re.compile(r"\s*(\d\d?[-. ]+([^\W\d]+)\.?|([^\W\d]+)\.? +\d\d?)\s*")
 _ADDRESS = re.compile(r"\s*(\d+(\.\d+){3}(:\d+)?|[0-9a-fA-F]*(:[0-9a-fA-F]*){4,}|[0-9a-fA-F:]*::[0-9a-fA-F:]*)\s*")
 _LONGEST = 100  # characters in a time or a value
+_PROFILED_ROWS = 2000  # enough for a meter that reports each minute to pass midnight
 _TRIED = 20  # cells, on which a column must show that it can be read as times
 _SORTED = 0.95  # the share of steps in one direction in a column of times; a few rows may be out of place
 _WHOLE_PARTS = {
@@ -44,27 +46,27 @@ _AROUND_A_PART = END | vocabulary("of the utc local lst settlement trading start
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """A column's first `cells`. It is the `index`-th column, and may be a DataFrame's own index."""
+    """A column's `cells`, of which the first are looked at. It is the `index`-th, and may be a DataFrame's index."""
 
     index: int
     heading: Heading
-    cells: Column
+    cells: "pd.Series[Any]"
     is_frame_index: bool
     date_format: str | None
 
     @cached_property
-    def texts(self) -> Sequence[str]:
-        return as_text(self.cells)
+    def texts(self) -> list[str]:
+        return as_text(self.cells.iloc[:_PROFILED_ROWS]).tolist()
 
     @cached_property
     def kind(self) -> str:
         """What most cells hold: "number", "date", "clock" (or a duration), "word", or else "empty"."""
-        if isinstance(self.cells, np.ndarray):
+        if self.cells.dtype != "string":
             if self.cells.dtype.kind in "mM":
                 return "date" if self.cells.dtype.kind == "M" else "clock"
             return "number" if len(self.numbers) else "empty"
         counts: Counter[str] = Counter()
-        for cell, count in Counter(self.cells).items():
+        for cell, count in Counter(self.texts).items():
             counts[self._kind_of(cell)] += count
         del counts["empty"]
         if not counts:
@@ -72,10 +74,10 @@ class Profile:
         kind = counts.most_common(1)[0][0]
         if kind == "number":
             return kind
-        first = self.cells[:_TRIED]
-        if self.date_format and not np.isnat(by_format(first, self.date_format)).all():
+        first = self.cells.iloc[:_TRIED]
+        if self.date_format and not np.isnan(read_stamps(first, self.date_format).clock).all():
             return "clock" if kind == "clock" else "date"
-        is_readable = self.names_a_time or StampReader(None, zoned=False).add(first).any()
+        is_readable = self.names_a_time or not np.isnan(read_stamps(first).clock).all()
         return kind if is_readable else "word"  # such as a message that mentions a time
 
     def _kind_of(self, cell: str) -> str:
@@ -95,10 +97,11 @@ class Profile:
     @cached_property
     def numbers(self) -> Array:
         """The finite numbers in the column, roughly: the decimal mark is not yet known."""
-        if isinstance(self.cells, np.ndarray):
-            found = self.cells.astype(float)
+        if self.cells.dtype != "string":
+            found = np.asarray(self.cells.iloc[:_PROFILED_ROWS].values).astype(float)
         else:
-            found = np.array([_rough_number(cell) for cell in self.cells], dtype=float)
+            known = {cell: _rough_number(cell) for cell in set(self.texts)}
+            found = np.array([known[cell] for cell in self.texts], dtype=float)
         return np.asarray(found[np.abs(found) <= _limits.LARGEST])
 
     @property

@@ -1,20 +1,26 @@
 """What each column is for: the time, the values, their unit, or something that can be seen not to matter."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from fluidq._errors import UsageError, suggest
-from fluidq.files import Chunk
-from fluidq.records.reading._headings import PARTS, vocabulary
+from fluidq.files import kind_of, parse_number, split_quantity
+from fluidq.records.reading._headings import PARTS, TIME_UNITS, vocabulary
 from fluidq.records.reading._profiles import Profile
 from fluidq.records.reading._sources import Options, Source
+from fluidq.records.reading._stamps import as_text
 from fluidq.records.reading._time_columns import Parts, end_columns, find_time_columns, given_time_columns
 from fluidq.records.reading._units import is_known_unit
+from fluidq.records.reading._values import says_missing
 
-_PROFILED_ROWS = 2000  # enough for a meter that reports each minute to pass midnight
 _MOST_LISTED = 8  # columns in a message
 _UNIT_HEADINGS = vocabulary("unit units uom einheit unit\u00e9 unidad")
+_DURATIONS = vocabulary("duration dur dauer")
+_ABOUT_A_DURATION = _DURATIONS.union(vocabulary("time period interval flow in"), *TIME_UNITS.values())
 _LABELS = vocabulary("id port sport dport station code protocol proto")
 # What loggers and services write beside the values. The first kind may name the amount that it is about.
 _ABOUT_A_VALUE = vocabulary(
@@ -35,24 +41,64 @@ _NO_AMOUNT = "is no amount, by its name"
 
 
 class Roles(NamedTuple):
-    """The columns of the `time` and of each interval's `end`, by part; of the `values`, and of their `unit`.
-
-    The `watched` columns were set aside as empty or constant, which the later rows must bear out.
-    """
+    """The columns of the `time` and of each row's `end`, by part; of the `values`, their `unit`, and the `others`."""
 
     time: Parts
     end: Parts
+    duration: Profile | None
     values: Profile | None
     unit: Profile | None
-    watched: list[Profile]
+    others: list[Profile]
 
 
-def assign_roles(source: Source, head: Chunk, options: Options, notes: list[str]) -> Roles:
-    """Account for every column, by the first rows of a table."""
-    columns = [
-        Profile(index, heading, cells[:_PROFILED_ROWS], index in source.indexes, options.date_format)
-        for index, (heading, cells) in enumerate(zip(source.headings, head.columns, strict=True))
+def selected(source: Source, options: Options, notes: list[str]) -> Source:
+    """Keep the rows that have the wanted cell, or one of a list of them, in each column of `where`."""
+    if not isinstance(options.where, Mapping | None):
+        raise UsageError(
+            f"where maps a column to a cell, as in {{'element': 'PRCP'}}, and is not {options.where!r:.40}"
+        )
+    for name, wanted in (options.where or {}).items():
+        column = _find(source, _profiles(source, options), name)
+        texts = as_text(column.cells)
+        cells = {str(each).strip() for each in (wanted if isinstance(wanted, list | tuple | set) else [wanted])}
+        distinct = texts.unique().tolist()
+        numbers = set(map(parse_number, cells)) - {None}
+        alike = [each for each in distinct if each.lower() in map(str.lower, cells) or parse_number(each) in numbers]
+        if not alike:
+            raise UsageError(
+                f"{source.origin}: {source.describe(column.index)} has no '{wanted}', but {_listed(distinct)}"
+            )
+        is_kept = texts.isin(cells if cells <= set(distinct) else alike).to_numpy(bool)
+        notes.append(
+            f"Kept: the {is_kept.sum():,} rows with {_listed(sorted(cells))} in {source.describe(column.index)}."
+        )
+        source = replace(source, frame=source.frame[is_kept])
+    return source
+
+
+def where_hint(roles: Roles) -> str:
+    """Return the option that keeps one series of a long table: by a column that tells apart rows of the same time."""
+    times = list(zip(*(column.texts for column in roles.time.values()), strict=True))
+    if times and roles.values is not None and len(set(times)) < len(times):
+        for column in sorted(roles.others, key=lambda each: len(set(each.texts))):
+            if len(set(zip(times, column.texts, strict=True))) == len(times):
+                pairs = list(zip(column.texts, roles.values.texts, strict=True))
+                signed = {label for label, value in pairs if value.startswith("-")}
+                label = min(column.texts, key=signed.__contains__)
+                return f"--where '{column.heading.name or column.index + 1}={label:.60}'"
+    return "--where"
+
+
+def _profiles(source: Source, options: Options) -> list[Profile]:
+    return [
+        Profile(index, heading, source.frame[index], index in source.indexes, options.date_format)
+        for index, heading in enumerate(source.headings)
     ]
+
+
+def assign_roles(source: Source, options: Options, notes: list[str]) -> Roles:
+    """Account for every column, by the first rows of a table."""
+    columns = _profiles(source, options)
     values = None if options.value_column is None else _find(source, columns, options.value_column)
     free = [column for column in columns if column is not values]
     if options.time_column is None:
@@ -60,14 +106,30 @@ def assign_roles(source: Source, head: Chunk, options: Options, notes: list[str]
     else:
         time = given_time_columns(source, _find_all(source, columns, options.time_column, values), free)
     reasons = {column: _reason_to_set_aside(source, column) for column in free if column not in time.values()}
-    watched = []
     if values is None:
         values = _value_column(source, reasons, options)
         reasons = {column: reason for column, reason in reasons.items() if column is not values}
-        watched = [column for column in reasons if reasons[column] in (_CONSTANT, _EMPTY) and not _is_no_amount(column)]
-    roles = Roles(time, end_columns(time, list(reasons)), values, _unit_column(list(reasons), values), watched)
+        for column in reasons:
+            if reasons[column] in (_CONSTANT, _EMPTY) and not _is_no_amount(column):
+                _require_no_change(source, column)
+    others = list(reasons)
+    durations = (each for each in others if each.kind in ("number", "clock") and each.heading.words & _DURATIONS)
+    duration = next((each for each in durations if each.heading.words <= _ABOUT_A_DURATION), None)
+    roles = Roles(time, end_columns(time, others), duration, values, _unit_column(others, values), others)
     notes += _notes(source, roles, reasons)
     return roles
+
+
+def _require_no_change(source: Source, column: Profile) -> None:
+    """A column that was set aside for its first rows must not turn out to hold values."""
+    later = set(as_text(column.cells.drop_duplicates())) - set(column.texts)
+    numbers = {cell for cell in later if not says_missing(cell) and kind_of(cell, units=True) == "number"}
+    others = {cell for cell in numbers if not np.isin(parse_number(split_quantity(cell)[0]) or 0, column.numbers)}
+    if others and as_text(column.cells.iloc[:-1]).isin(others).any():  # the last row may hold totals
+        raise UsageError(
+            f"{source.origin}: {source.describe(column.index)} holds values too, after its first rows; give the value "
+            "column (--value-column)"
+        )
 
 
 def _notes(source: Source, roles: Roles, reasons: dict[Profile, str | None]) -> list[str]:
@@ -78,7 +140,7 @@ def _notes(source: Source, roles: Roles, reasons: dict[Profile, str | None]) -> 
     unused = [
         f"{source.describe(column.index)} {reason or 'was not chosen'}"
         for column, reason in reasons.items()
-        if column is not roles.unit and column not in roles.end.values()
+        if column not in (roles.unit, roles.duration, *roles.end.values())
     ]
     return [f"{used}.", f"Not used: {_listed(unused)}."] if unused else [f"{used}."]
 
@@ -127,7 +189,7 @@ def _find_all(
     else:
         found = [_find(source, columns, name) for name in re.split("[,+]", str(wanted))]
     if not found or values in found or len(set(found)) < len(found):
-        raise UsageError(f"{source.origin}: give each time column once, and another column for the values")
+        raise UsageError(f"{source.origin}: give each time column once (--time-column), and another for the values")
     return found
 
 

@@ -1,10 +1,10 @@
-"""A file, a DataFrame, a Series or an array, as headed columns that come in chunks."""
+"""A file, a DataFrame, a Series or an array, as a table of headed columns."""
 
 import re
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 from fluidq._errors import ModelError, UsageError
-from fluidq.files import Chunk, Column, NumberReader, Table
+from fluidq.files import NumberReader, Table, read_frame
 from fluidq.records.reading._headings import Heading, headings_of, titles_of, unit_in_preamble
+from fluidq.records.reading._stamps import as_text
 
 _DECIMAL_HINT = "give the decimal mark (--decimal)"
-_CHUNK_ROWS = 100_000
 _CLOCK_HEADING = re.compile(r"(\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?)(?: ?[-\u2013] ?\d\d?:\d\d.*)?")
 _NUMBERED_HEADING = re.compile(r"(?i:h|he|hh|hr|hour|p|period|sp)?[ _]?(\d\d?)")
 _SLOTS_IN_A_DAY = (24, 48, 96)
@@ -45,28 +45,26 @@ class Options(NamedTuple):
 
 @dataclass(frozen=True)
 class Source:
-    """A table. `chunks` hold text, numbers, datetime64 or timedelta64, and can be gone through once.
+    """A table. The `frame` has columns 0, 1, ... of stripped text, numbers or times, and is indexed by line or row.
 
-    `row_word` is "line" or "row". `unit` is what a preamble gives for the values, and `titles` are its lines.
-    The columns at `indexes` are a
-    DataFrame's index, and those at `zoned` hold datetimes in UTC.
+    `row_word` says which of these. `unit` is what a preamble gives for the values, and `titles` are its lines. The
+    columns at `indexes` were a DataFrame's index.
     """
 
     origin: str
     row_word: str
     headings: list[Heading]
-    chunks: Iterator[Chunk]
+    frame: pd.DataFrame
     numbers: NumberReader
     unit: str = ""
     titles: list[str] = field(default_factory=list)
     indexes: tuple[int, ...] = ()
-    zoned: tuple[int, ...] = ()
 
     @property
     def has_header(self) -> bool:
         return any(heading.name for heading in self.headings)
 
-    def place(self, line: int) -> str:
+    def place(self, line: object) -> str:
         """Return the start of a message about one row."""
         return f"{self.origin}, {self.row_word} {line}"
 
@@ -79,7 +77,8 @@ class Source:
 
 def open_source(trace: Any, options: Options, notes: list[str]) -> Source:
     """Open a file, or wrap what is in memory."""
-    source = _from_file(Path(trace), options) if isinstance(trace, str | PathLike) else _from_memory(trace, options)
+    is_file = isinstance(trace, str | PathLike)
+    source = _from_file(Path(trace), options) if is_file else _from_frame(_as_frame(trace), "the trace", options)
     slots = _slots_of_a_day(source.headings)
     if slots and options.value_column is None:
         notes.append(f"Each row holds a day, in {len(slots)} columns. They were read as one column of values.")
@@ -88,26 +87,15 @@ def open_source(trace: Any, options: Options, notes: list[str]) -> Source:
 
 
 def _from_file(path: Path, options: Options) -> Source:
+    if (frame := read_frame(path, options.sheet, with_addresses=bool(options.where))) is not None:
+        return _from_frame(frame, str(path), options)
     table = Table(path, options.decimal, options.sheet, _DECIMAL_HINT, timed=True)
-    chunks = table.chunks()
-    first = next(chunks)
-    headings = headings_of(table, [str(column[0]) for column in first.columns])
-    return Source(
-        origin=str(path),
-        row_word="line",
-        headings=headings or [Heading("")] * table.width,
-        chunks=chain([first], chunks),
-        numbers=table.numbers,
-        unit=unit_in_preamble(table),
-        titles=titles_of(table),
-    )
+    frame = table.frame()
+    headings = headings_of(table, frame.iloc[0].tolist()) or [Heading("")] * table.width
+    return Source(str(path), "line", headings, frame, table.numbers, unit_in_preamble(table), titles_of(table))
 
 
-def _from_memory(trace: Any, options: Options) -> Source:
-    origin = "the trace"
-    frame = _as_frame(trace)
-    if len(frame) < 2:
-        raise ModelError(f"{origin}: needs at least two rows")
+def _from_frame(frame: pd.DataFrame, origin: str, options: Options) -> Source:
     is_numbered = frame.columns.equals(pd.RangeIndex(len(frame.columns)))
     headings = [Heading("") if is_numbered else _heading(name) for name in frame.columns]
     columns = [_typed(column) for _, column in frame.items()]
@@ -120,15 +108,10 @@ def _from_memory(trace: Any, options: Options) -> Source:
     columns[place:place] = [_typed(pd.Series(level)) for level in levels]
     if not columns:
         raise ModelError(f"{origin}: has no columns")
-    return Source(
-        origin=origin,
-        row_word="row",
-        headings=headings,
-        chunks=_chunks_of(columns),
-        numbers=NumberReader(origin, options.decimal, _DECIMAL_HINT, point_in_doubt=False),
-        indexes=tuple(range(place, place + len(levels))),
-        zoned=tuple(number for number, column in enumerate(columns) if getattr(column.dtype, "tz", None)),
-    )
+    plain = pd.concat(columns, axis=1, ignore_index=True)
+    plain.attrs["packets"] = frame.attrs.get("packets") is True
+    numbers = NumberReader(origin, options.decimal, _DECIMAL_HINT, point_in_doubt=False)
+    return Source(origin, "row", headings, plain, numbers, indexes=tuple(range(place, place + len(levels))))
 
 
 def _as_frame(trace: Any) -> pd.DataFrame:
@@ -138,8 +121,7 @@ def _as_frame(trace: Any) -> pd.DataFrame:
         is_pair = isinstance(trace, tuple | list | np.ndarray) and len(trace) == 2
         if is_pair and all(np.ndim(each) == 1 and len(each) > 3 for each in trace):  # (times, values)
             return pd.DataFrame({place: pd.Series(each).array for place, each in enumerate(trace)})
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of rows of unequal length, whose empty cells are judged like any others
+        with warnings.catch_warnings(action="ignore"):  # of ragged rows, whose empty cells are judged like any others
             return pd.DataFrame(trace.to_pandas() if hasattr(trace, "to_pandas") else trace)
     except (ValueError, TypeError, OverflowError, NotImplementedError):
         kind = type(trace).__name__
@@ -153,40 +135,26 @@ def _heading(name: Any) -> Heading:
 
 
 def _typed(column: "pd.Series[Any]") -> "pd.Series[Any]":
-    """Let a period or an interval stand for its start, and find the type of a column of objects."""
+    """Return times, whole numbers, floats or text. A period or an interval stands for its start."""
+    column = column.reset_index(drop=True)
     if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype == object:
-        try:
+        with suppress(ValueError, TypeError, OverflowError):  # it is then read as text
             column = column.astype(object).infer_objects()
-        except (ValueError, TypeError, OverflowError):  # it is then read as text
-            return column
     if isinstance(column.dtype, pd.PeriodDtype):
-        return pd.Series(pd.PeriodIndex(column).to_timestamp())
+        column = column.dt.start_time
     if isinstance(column.dtype, pd.IntervalDtype):
-        return pd.Series(pd.IntervalIndex(column.tolist()).left)
-    return column
-
-
-def _chunks_of(columns: "list[pd.Series[Any]]") -> Iterator[Chunk]:
-    rows = len(columns[0])
-    for start in range(0, rows, _CHUNK_ROWS):
-        stop = min(start + _CHUNK_ROWS, rows)
-        yield Chunk(np.arange(start, stop), [_cells(column.iloc[start:stop]) for column in columns])
-
-
-def _cells(column: "pd.Series[Any]") -> Column:
+        column = pd.Series(pd.IntervalIndex(column).left)
     kind = column.dtype.kind
-    if kind == "M":
-        return pd.to_datetime(column, utc=True).dt.tz_localize(None).to_numpy()
-    if kind == "m":
-        return pd.to_timedelta(column).to_numpy()
+    if kind in "mM":
+        return pd.Series(pd.DatetimeIndex(column) if kind == "M" else pd.TimedeltaIndex(column))
     if kind in "iu" and not column.hasnans:  # a float cannot hold every digit of a 64-bit counter
-        return column.to_numpy(np.int64 if kind == "i" else np.uint64)
+        return column.astype(np.int64 if kind == "i" else np.uint64)
     if kind in "iufb":
-        return column.to_numpy(float, na_value=np.nan)
-    texts = [cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell) for cell in column.tolist()]
-    for row in np.flatnonzero(column.isna()):
-        texts[row] = ""
-    return texts
+        return pd.Series(column.to_numpy(float, na_value=np.nan))
+    if not isinstance(column.dtype, pd.StringDtype):  # Arrow holds only what UTF-8 can
+        cells = (cell if isinstance(cell, bytes) else str(cell).encode(errors="replace") for cell in column)
+        column = pd.Series([cell.decode(errors="replace") for cell in cells], dtype=object).mask(column.isna())
+    return column.astype("string[pyarrow]").fillna("").str.strip()
 
 
 def _slots_of_a_day(headings: list[Heading]) -> dict[int, str]:
@@ -214,20 +182,13 @@ def _unfolded(source: Source, slots: dict[int, str]) -> Source:
         if index not in slots and not heading.words & {"total", "sum", "max", "min", "mean", "average"}
     ]
 
-    def unfold(chunk: Chunk) -> Chunk:
-        columns: list[Column] = []
-        for cells in (chunk.columns[index] for index in kept):
-            is_array = isinstance(cells, np.ndarray)
-            columns.append(np.repeat(cells, len(slots)) if is_array else [cell for cell in cells for _ in slots])
-        columns.append(list(slots.values()) * len(chunk.lines))
-        days = zip(*(chunk.columns[index] for index in slots), strict=True)
-        columns.append([str(cell) for day in days for cell in day])
-        return Chunk(np.repeat(chunk.lines, len(slots)), columns)
-
+    frame = source.frame[kept].iloc[np.arange(len(source.frame)).repeat(len(slots))]
+    values = np.column_stack([as_text(source.frame[index]).to_numpy(object) for index in slots]).ravel()
+    for name, cells in (("time", list(slots.values()) * len(source.frame)), ("value", values)):
+        frame = frame.assign(**{name: pd.array(cells, "string[pyarrow]")})
     return replace(
         source,
         headings=[*(source.headings[index] for index in kept), Heading("time"), Heading("value")],
-        chunks=map(unfold, source.chunks),
+        frame=frame.set_axis(range(len(kept) + 2), axis=1),
         indexes=tuple(kept.index(index) for index in source.indexes if index in kept),
-        zoned=(),
     )

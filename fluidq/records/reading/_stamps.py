@@ -1,50 +1,47 @@
-"""A column of dates, times of day or durations: as text, by a given format, or as NumPy's own types.
+"""A column of dates, times of day or durations: as text, by a given format, or typed.
 
-A long column has few distinct pieces. Each stamp is cut at its first colon into a head, such as "1 May 2024 7", and a
-tail, such as "05:00 PM UTC", and each distinct piece is read once.
+PyArrow reads ISO 8601. Any other long column has few distinct pieces: each stamp is cut at its first colon into a head,
+such as "1 May 2024 7", and a tail, such as "05:00 PM UTC", and each distinct piece is read once.
 """
 
-import math
 import re
 import warnings
-from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime
-from functools import lru_cache
-from itertools import chain, repeat
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import compute
 
 from fluidq._errors import UsageError
 from fluidq._types import Array
-from fluidq.files import Column
 from fluidq.records.reading._calendar import ANY_YEAR, DAY, HOUR, MINUTE
-from fluidq.records.reading._dates import Date, parse_date
+from fluidq.records.reading._dates import read_dates
 
 _DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}"
 # Rarer forms are rewritten as common ones, if a column's first cell has the form.
-_REWRITES = [
-    (re.compile(pattern, re.MULTILINE | re.ASCII), replacement)
-    for pattern, replacement in [
-        (r"(?:(?<=[\dA-Z]) (?:-|to|bis) |(?<=:\d\d)-(?=\d\d?:\d\d$)(?<![T ]\d\d:\d\d:\d\d-)(?<!T\d\d:\d\d-)).*", ""),
-        (r"(?:(?<=\d)|(?<=Z))/\d{4}-.*", ""),  # this and the last: a range stands for its start
-        (r"^(\d{8}|\d{6})(?:[T _:-]|(?=\d{6}Z))(\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4"),  # 20240501T190000
-        (rf"^(\d{{8}}|{_DATE})[T _:-](\d\d)(\d\d)(?!\d)", r"\1 \2:\3"),  # 20240501:1900
-        (r"([/A-Za-z]\d{4}):", r"\1 "),  # a web server's 01/May/2024:19:00:00
-        (rf"^({_DATE})[T _-](\d\d?)[-.](\d\d)[-.](\d\d)", r"\1 \2:\3:\4"),  # 1.5.2024 19.00.00
-        (rf"^({_DATE})[T _](\d\d?)[-.](\d\d)", r"\1 \2:\3"),
-        (r"\b(\d\d?)h(\d\d)\b", r"\1:\2"),  # 19h00
-        (r"(?<![:\d])(\d\d?)(?= ?[AaPp]\.?[Mm]\b)", r"\1:00"),  # 7 PM
-        (rf"^({_DATE}[T ]\d\d?)$", r"\1:00"),  # 2024-05-01 19
-    ]
-]
-_RANGES = 2  # the first of these are tried only on a cell with two dates or two clocks
-_TWO_TIMES = re.compile(rf"\d:\d\d.*(?: - | to | bis |-|/).*\d:\d\d|{_DATE}(?: - | to | bis |/){_DATE}")
-_FRACTION = re.compile(r"(?<=:\d\d:\d\d)([.,][0-9]+)")
-_HEAD = re.compile(r"(.*?)(\d{1,6})", re.ASCII | re.DOTALL)
-_TAIL = re.compile(
-    r"(?P<minute>[0-5]?\d)(?::(?P<second>[0-5]?\d|60))?(?:[.,:](?P<fraction>\d+))?(?!\d)"
+_REWRITES = (
+    ("[\u00a0\u202f]", " "),
+    ("\u2013", "-"),
+    (r"^(.*?\d:\d\d.*?)(?: - | to | bis |/\d{4}-).*\d:\d\d.*$", r"\1"),  # these three: a range stands for its start
+    (rf"^({_DATE})(?: - | to | bis |/){_DATE}$", r"\1"),
+    (r"((?:^| )\d\d?:\d\d)-\d\d?:\d\d$", r"\1"),
+    (r"^(\d{8}|\d{6})[T _:-](\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4"),  # 20240501T190000
+    (r"^(\d{8}|\d{6})(\d\d)(\d\d)(\d\d)Z", r"\1 \2:\3:\4Z"),
+    (rf"^(\d{{8}}|{_DATE})[T _:-](\d\d)(\d\d)(\D|$)", r"\1 \2:\3\4"),  # 20240501:1900
+    (r"([/A-Za-z]\d{4}):", r"\1 "),  # a web server's 01/May/2024:19:00:00
+    (rf"^({_DATE})[T _-](\d\d?)[-.](\d\d)[-.](\d\d)", r"\1 \2:\3:\4"),  # 1.5.2024 19.00.00
+    (rf"^({_DATE})[T _](\d\d?)[-.](\d\d)", r"\1 \2:\3"),
+    (r"\b(\d\d?)h(\d\d)\b", r"\1:\2"),  # 19h00
+    (r"((?:^|[^:\d])\d\d?)( ?[AaPp]\.?[Mm]\b)", r"\1:00\2"),  # 7 PM
+    (rf"^({_DATE}[T ]\d\d?)$", r"\1:00"),  # 2024-05-01 19
+)
+_TAIL = r"^(?P<minute>[0-5]?\d)(?::(?P<second>[0-5]?\d|60)(?:[.,:](?P<fraction>\d+))?)?(?P<ending>\D.*)?$"
+_ENDING = re.compile(
     r"\s*(?:(?P<half>[AaPp])\.? ?[Mm]\b\.?|Uhr|h\b)?"
     r"\s*(?P<zone>Z\b|[A-Z]{1,3}[TCZ]\b(?<!OCT)(?<!DEC))?"
     r"\s*(?:(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?(?!\d))?"
@@ -52,230 +49,174 @@ _TAIL = re.compile(
     r"(?P<rest>.*)",
     re.ASCII | re.DOTALL,
 )
-# Hours ahead of UTC. Another zone's name leaves the time local, and its changes are then found in the data.
-_ZONES = {"Z": 0, "UTC": 0, "UT": 0, "GMT": 0, "WET": 0, "BST": 1, "WEST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2}
-_ZONES |= {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
-_DURATION = re.compile(r"\s*(-?\d+ days?\b|P(\d+D|T\d))")
-_NO_DAY = re.compile(r"|1899-12-3[01]|1900-01-01")  # a spreadsheet gives these to a bare time of day
-_NO_DATE, _BAD_DATE = -1, -2
+# Whose abbreviations are understood. Any other leaves the time local, and its changes are then found in the data.
+_ZONES = ("UTC", "Europe/London", "Europe/Lisbon", "Europe/Paris", "EST5EDT", "CST6CDT", "MST7MDT", "PST8PDT")
+_ISO_DURATION = {r"^P|T": "", "D": " days ", "H": " hours ", "M": " minutes ", "S": " seconds"}
 
 
 class Stamps(NamedTuple):
-    """Row i lies `clock[i]` seconds into the date `dates[codes[i]]`.
+    """Row i lies `clock[i]` seconds into the date `texts[codes[i]]`, or NaN if it holds no time.
 
-    Without `dates`, `clock` counts from `epoch` seconds after 1970, or else from midnight or any other start.
-    `fields` is the greatest number of fields in a clock: 2 for 19:00, and 3 for 19:00:00.
+    `days` has the days since 1970 of each text, under each order of the fields. Without `texts`, `clock` counts from
+    `epoch` seconds after 1970, or else from midnight or any other start. If a zone is named, `clock` is in UTC, and
+    the first row `offset` seconds ahead of it. `has_seconds` tells 19:00:00 from 19:00.
     """
 
     clock: Array
-    codes: Array
-    dates: list[Date]
-    epoch: float | None
-    zoned: bool
-    is_duration: bool
-    fields: int
+    epoch: float | None = None
+    offset: float | None = None
+    is_duration: bool = False
+    has_seconds: bool = True
+    codes: Array | None = None
+    texts: tuple[str, ...] = ()
+    days: dict[str, Array] = {}  # noqa: RUF012
+
+    def taken(self, rows: Array | slice) -> "Stamps":
+        return self._replace(clock=self.clock[rows], codes=None if self.codes is None else self.codes[rows])
 
 
-class _Tail(NamedTuple):
-    """What follows the hour. `seconds` has the zone taken off, and `half` is 0 for AM, 1 for PM, and else -1."""
-
-    seconds: float = math.nan
-    half: int = -1
-    rest: str = ""
-    zoned: bool = False
-    fields: int = 0
-
-
-class StampReader:
-    """Collects the chunks of one column."""
-
-    def __init__(self, date_format: str | None, zoned: bool) -> None:
-        self._format = date_format
-        self._zoned = zoned
-        self._is_duration = False
-        self._fields = 0
-        self._epoch: float | None = None
-        self._clocks: list[Array] = []
-        self._codes: list[Array] = []
-        self._dates: list[Date] = []
-        self._code_of: dict[str, int] = {}
-
-    def add(self, cells: Column) -> Array:
-        """Read a chunk, and return whether each cell holds a time."""
-        codes = np.full(len(cells), _NO_DATE, np.int32)
-        if self._format and not (isinstance(cells, np.ndarray) and cells.dtype.kind in "mM"):
-            clock = self._from_numpy(by_format(cells, self._format))
-            self._zoned = "%z" in self._format.lower()
-        elif isinstance(cells, np.ndarray):
-            clock = self._from_numpy(cells)
-        elif self._is_duration or _DURATION.match(cells[0]):
-            clock = self._from_numpy(_durations(cells))
-        else:
-            clock, codes = self._from_text(cells)
-        # Among dates a bare time of day is out of place.
-        valid = ~np.isnan(clock) & (codes >= (0 if self._dates else _NO_DATE))
-        self._clocks.append(clock)
-        self._codes.append(codes)
-        return np.asarray(valid)
-
-    def finish(self, kept: Array) -> Stamps:
-        """Return the rows that are `kept`."""
-        clock = np.concatenate(self._clocks)[kept]
-        codes = np.concatenate(self._codes)[kept]
-        self._clocks.clear()
-        self._codes.clear()
-        dates = self._dates if codes.min() >= 0 else []
-        return Stamps(clock, codes, dates, self._epoch, self._zoned, self._is_duration, self._fields)
-
-    def _from_numpy(self, times: Array) -> Array:
-        second = np.timedelta64(1, "s")
-        known = times[~np.isnat(times)]
-        if times.dtype.kind == "m":
-            self._is_duration = True
-            return np.asarray(times / second)
-        if self._epoch is None and len(known):
-            self._epoch = float(known[0].astype("datetime64[D]").astype(np.int64)) * DAY
-        return np.asarray((times - np.datetime64(int(self._epoch or 0), "s")) / second)
-
-    def _from_text(self, cells: Sequence[str]) -> tuple[Array, Array]:
-        texts, fractions = _prepared(cells)
-        before_colon, after_colon = _cut_at_colon(texts)
-        head_codes, head_texts = pd.factorize(np.array(before_colon, dtype=object))
-        tail_codes, tail_texts = pd.factorize(np.array(after_colon, dtype=object))
-        tails = [_read_tail(text) for text in tail_texts]
-        self._zoned |= any(tail.zoned for tail in tails)
-        self._fields = max(self._fields, *(tail.fields for tail in tails))
-
-        # A date may go on after the clock, as in "May 1 19:00:00 2024", and a cell may have no clock at all.
-        endings = [tail.rest if text else "\n" for text, tail in zip(tail_texts, tails, strict=True)]
-        ending_codes, ending_texts = pd.factorize(np.array(endings, dtype=object))
-        pair_codes, pairs = pd.factorize(head_codes * len(ending_texts) + ending_codes[tail_codes])
-        heads, ends = np.divmod(pairs, len(ending_texts))
-        read = [self._read_head(head, end) for head, end in zip(head_texts[heads], ending_texts[ends], strict=True)]
-        codes = np.array([code for code, _ in read], np.int32)[pair_codes]
-        hour = np.array([hour for _, hour in read])[pair_codes]
-
-        half = np.array([tail.half for tail in tails])[tail_codes]
-        hour = np.where((half >= 0) & (hour <= 12), hour % 12 + 12 * half, hour)
-        seconds = np.array([tail.seconds for tail in tails])[tail_codes]
-        return hour * HOUR + seconds + fractions, codes
-
-    def _read_head(self, head: str, ending: str) -> tuple[int, float]:
-        """Return the code of the date, and the hour."""
-        if ending == "\n":
-            return self._code(head) if head.strip() else _BAD_DATE, 0.0
-        found = _HEAD.fullmatch(head)
-        if found is None:
-            return _BAD_DATE, math.nan
-        code = self._code(f"{found[1].removesuffix('T')} {ending}")
-        hour = float(found[2])
-        return code, math.nan if code >= 0 and hour > 24 else hour
-
-    def _code(self, text: str) -> int:
-        text = text.strip()
-        if text not in self._code_of:
-            if _NO_DAY.fullmatch(text) and (not text or not self._dates) and self._fields:
-                return _NO_DATE
-            if date := parse_date(text):
-                self._code_of[text] = len(self._dates)
-                self._dates.append(date)
-        return self._code_of.get(text, _BAD_DATE)
-
-
-def _cut_at_colon(texts: Sequence[str]) -> tuple[list[str], list[str]]:
-    """What comes before the first colon of each text, and what after."""
-    pieces = list(chain.from_iterable(map(str.partition, texts, repeat(":"))))
-    return pieces[0::3], pieces[2::3]
-
-
-def _prepared(cells: Sequence[str]) -> tuple[Sequence[str], Array | float]:
-    """Rewrite rare forms, and lift out fractions of seconds, which would make every tail distinct."""
-    joined = "\n".join(cells)
-    if joined.count("\n") != len(cells) - 1:
-        return cells, 0.0
-    text = joined if joined.isascii() else re.sub("[\u00a0\u202f]", " ", joined).replace("\u2013", "-")
-    first = text.partition("\n")[0].strip()
-    for pattern, replacement in _REWRITES[0 if _TWO_TIMES.search(first) else _RANGES :]:
-        if pattern.search(first):
-            first = pattern.sub(replacement, first)
-            text = pattern.sub(replacement, "\n".join(map(str.strip, text.split("\n"))))
-    if _FRACTION.search(first) and len(parts := _FRACTION.split(text)) == 2 * len(cells) + 1:
-        fractions = np.array(" ".join(parts[1::2]).replace(",", ".").split(), dtype=float)
-        return "".join(parts[::2]).split("\n"), fractions
-    return cells if text is joined else text.split("\n"), 0.0
-
-
-@lru_cache(maxsize=8192)  # the seconds of an hour, in the morning and after noon
-def _read_tail(text: str) -> _Tail:
-    if not text:
-        return _Tail(seconds=0.0)
-    found = _TAIL.fullmatch(text.strip())
-    if found is None or (found["fraction"] and not found["second"]):
-        return _Tail()
-    seconds = MINUTE * int(found["minute"]) + float(f"{found['second'] or 0}.{found['fraction'] or 0}")
-    ahead = _ZONES.get(found["zone"])
-    if found["sign"]:
-        size = int(found["hours"]) + int(found["minutes"] or 0) / 60
-        seconds -= HOUR * (size if found["sign"] == "+" else -size)
-    else:
-        seconds -= HOUR * (ahead or 0)
-    return _Tail(
-        seconds=seconds,
-        half="ap".index(found["half"].lower()) if found["half"] else -1,
-        rest=found["rest"],
-        zoned=bool(found["sign"]) or ahead is not None,
-        fields=3 if found["second"] else 2,
-    )
-
-
-def _durations(cells: Sequence[str]) -> Array:
-    try:
-        return pd.to_timedelta(pd.Series(cells, dtype=object), errors="coerce").to_numpy()
-    except (ValueError, OverflowError):
-        return np.full(len(cells), np.timedelta64("NaT", "s"))
-
-
-def as_text(cells: Column) -> Sequence[str]:
+def as_text(cells: "pd.Series[Any]") -> "pd.Series[str]":
     """Return a column as text, in which whole numbers have no decimal point."""
-    if isinstance(cells, np.ndarray):
-        return [str(cell).removesuffix(".0") for cell in (cells if cells.dtype.kind in "mM" else cells.tolist())]
-    return cells
+    if cells.dtype == "string":
+        return cells
+    return cells.astype(object).map(str).astype("string[pyarrow]").str.removesuffix(".0")
+
+
+def read_stamps(cells: "pd.Series[Any]", date_format: str | None = None) -> Stamps:
+    """Read a column."""
+    if cells.dtype.kind == "m":
+        return Stamps(cells.to_numpy() / np.timedelta64(1, "s"), is_duration=True)
+    if cells.dtype.kind == "M":
+        return _from_datetimes(cells)
+    if date_format:
+        return _from_datetimes(_by_format(as_text(cells), date_format))
+    first = str(cells.iloc[int((cells != "").argmax())])
+    if re.match(r"-?\d+ days?\b|P([\d.]+D|T\d)", first):
+        for letter, word in _ISO_DURATION.items() if first[0] == "P" else ():  # pandas reads PT0.5H as five hours
+            cells = cells.str.replace(letter, word, regex=True)
+        with suppress(ValueError, OverflowError):
+            return read_stamps(pd.to_timedelta(cells.str.replace(",", ".").astype(object), errors="coerce"))
+    texts = pa.chunked_array(pa.array(cells))
+    for pattern, replacement in _REWRITES:
+        if re.search(pattern, first, re.ASCII):
+            first = re.sub(pattern, replacement, first, flags=re.ASCII)
+            texts = compute.replace_substring_regex(texts, pattern, replacement)
+    with suppress(ValueError):
+        zone = datetime.fromisoformat(first).tzinfo
+        times = compute.cast(texts, pa.timestamp("ns", zone and "UTC")).to_pandas()
+        return _from_datetimes(times.dt.tz_convert(zone) if zone else times)
+    return _from_pieces(texts)
+
+
+def _from_datetimes(times: "pd.Series[Any]") -> Stamps:
+    if not (is_known := times.notna().to_numpy()).any():
+        return Stamps(np.full(len(times), np.nan))
+    offset = times.iloc[int(is_known.argmax())].utcoffset()
+    plain = (times if offset is None else times.dt.tz_convert(None)).to_numpy()
+    midnight = plain[is_known.argmax()].astype("datetime64[D]")
+    clock = (plain - midnight) / np.timedelta64(1, "s")
+    return Stamps(clock, DAY * float(midnight.astype(int)), None if offset is None else offset.total_seconds())
+
+
+def _distinct(texts: Any) -> tuple[Array, Any]:
+    """Return a code for each text, and the texts that the codes stand for."""
+    coded = compute.dictionary_encode(texts)
+    coded = coded.combine_chunks() if isinstance(coded, pa.ChunkedArray) else coded
+    return coded.indices.to_numpy(), coded.dictionary
+
+
+def _cut_at_colon(texts: Any) -> list[tuple[Array, Any]]:
+    """The distinct heads and tails. A text without a colon has the tail "00", and a new line after it."""
+    more = (pa.scalar(each, texts.type) for each in ("00\n", ":"))
+    if not compute.all(has_colon := compute.match_substring(texts, ":")).as_py():
+        texts = compute.if_else(has_colon, texts, compute.binary_join_element_wise(texts, *more))
+    pieces = compute.split_pattern(texts, ":", max_splits=1)
+    return [_distinct(compute.list_element(pieces, place)) for place in (0, 1)]
+
+
+@cache
+def _hours_ahead() -> dict[str | None, float]:
+    """The offsets of the zones' abbreviations, in winter and in summer."""
+    ahead: dict[str | None, float] = {"Z": 0, "UT": 0, "MEZ": 1, "MESZ": 2}
+    with suppress(ZoneInfoNotFoundError):
+        for time in (pd.Timestamp(2020, month, 1, tzinfo=ZoneInfo(zone)) for zone in _ZONES for month in (1, 7)):
+            ahead[time.tzname()] = time.utcoffset() / pd.Timedelta(hours=1)  # type: ignore[operator]
+    return ahead
+
+
+def _read_ending(text: str) -> tuple[float, float, str]:
+    """Return 0 for AM, 1 for PM or NaN; the seconds ahead of UTC or NaN; and the rest, which belongs to the date."""
+    found = _ENDING.fullmatch(text)
+    assert found is not None
+    ahead = _hours_ahead().get(found["zone"], np.nan) if found["zone"] else np.nan
+    if found["sign"]:
+        ahead = float(found["sign"] + "1") * (int(found["hours"]) + int(found["minutes"] or 0) / 60)
+    return "ap".index(found["half"].lower()) if found["half"] else np.nan, HOUR * ahead, found["rest"]
+
+
+def _read_head(head: str, ending: str, half: float, rest: str) -> tuple[str, float]:
+    """Return the text of the date, and the hour."""
+    if ending == "\n":
+        return head, 0.0 if head else np.nan
+    found = re.fullmatch(r"(.*?)T?(\d{1,6})", head, re.ASCII | re.DOTALL)
+    date, hour = (f"{found[1]} {rest}".strip(), float(found[2])) if found else ("", np.nan)
+    return date, np.nan if date and hour > 24 else hour % 12 + 12 * half if hour <= 12 and half >= 0 else hour
+
+
+def _from_pieces(texts: Any) -> Stamps:
+    (head_codes, heads), (tail_codes, tails) = _cut_at_colon(texts)
+    *fields, endings = compute.extract_regex(tails, f"(?s){_TAIL}").flatten()
+    minute, second, fraction = (
+        compute.cast(compute.utf8_replace_slice(field, 0, 0, start), pa.float64()).to_numpy(zero_copy_only=False)
+        for field, start in zip(fields, ("0", "0", "0."), strict=True)
+    )
+    ending_codes, endings = _distinct(endings.fill_null(""))
+    heads, endings = heads.to_pylist(), endings.to_pylist()
+    halves, offsets, rests = zip(*map(_read_ending, endings), strict=True)
+    # A date may go on after the clock, as in "May 1 19:00:00 2024".
+    pair_codes, pairs = pd.factorize(head_codes.astype(np.int64) * len(endings) + ending_codes[tail_codes])
+    read = (
+        _read_head(heads[h], endings[e], halves[e], rests[e])
+        for h, e in zip(*np.divmod(pairs, len(endings)), strict=True)
+    )
+    date_texts, hours = zip(*read, strict=True)
+    date_codes, dates = pd.factorize(np.array(date_texts, dtype=object))
+    days = read_dates(dates.tolist())
+    # What is written like a date stays, to be refused if there is no such day. Among dates a bare clock is none.
+    is_date = ~np.isnan(list(days.values())).all(axis=0) | [re.fullmatch(_DATE, each) is not None for each in dates]
+    is_time = is_date if is_date.any() else dates == ""
+    ahead = np.array(offsets)[ending_codes]
+    within_the_hour = MINUTE * minute + second + fraction - np.nan_to_num(ahead)
+    clock = np.where(is_time[date_codes], HOUR * np.array(hours), np.nan)[pair_codes] + within_the_hour[tail_codes]
+    offset = next((float(each) for each in offsets if not np.isnan(each)), None)
+    stamps = Stamps(clock, offset=offset, has_seconds=compute.any(compute.not_equal(fields[1], "")).as_py())
+    return stamps._replace(codes=date_codes[pair_codes], texts=tuple(dates), days=days) if is_date.any() else stamps
 
 
 def has_year(date_format: str) -> bool:
     """Whether a format gives the year."""
-    return re.search("%[YyGcx]", date_format) is not None
+    return re.search("%[YyGcx]", date_format) is not None or "%" not in date_format
 
 
-def by_format(cells: Column, date_format: str) -> Array:
-    """Return the cells as datetime64, with NaT for those that do not have the format."""
-    texts = list(map(str.strip, as_text(cells)))
-    try:
-        if re.fullmatch(r"(%[YymdjHMS])+", date_format):  # a number loses the zeros at its start
-            digits = len(datetime(ANY_YEAR, 1, 1).strftime(date_format))
-            texts = [text and text.zfill(digits) for text in texts]
-        if "%" in date_format and not has_year(date_format):
-            texts = [f"{ANY_YEAR} {text}" for text in texts]
-            date_format = f"%Y {date_format}"
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return _parsed(texts, date_format)
-    except (ValueError, OverflowError, re.error) as error:
-        raise UsageError(f"the date format cannot be used: {error!s:.100}") from None
+def _by_format(cells: "pd.Series[str]", date_format: str) -> "pd.Series[Any]":
+    """Return NaT for the cells that do not have the format. Minutes and seconds at its end are read apart."""
 
-
-def _parsed(texts: list[str], date_format: str) -> Array:
-    """Parse by a format. Where it ends in minutes and seconds, those are read apart, as few of them are distinct."""
-
-    def parse(cells: list[str], pattern: str) -> Array:
-        codes, distinct = pd.factorize(np.array(cells, dtype=object))
-        times = pd.to_datetime(distinct, format=pattern, utc=True, errors="coerce")
+    def parse(codes: Array, texts: Any, pattern: str) -> Array:
+        times = pd.to_datetime(texts.to_pylist(), format=pattern, utc=True, errors="coerce")
         return np.asarray(times.tz_localize(None).to_numpy()[codes])
 
-    head_format, _, tail_format = date_format.partition(":")
-    if not (head_format.endswith("%H") and tail_format in ("%M", "%M:%S")):
-        return parse(texts, date_format)
-    heads, tails = _cut_at_colon(texts)
-    hours = parse(heads, head_format)
-    within_the_hour = parse(tails, tail_format) - np.datetime64("1900-01-01")
-    return np.asarray(hours + within_the_hour)
+    try:
+        if re.fullmatch(r"(%[YymdjHMS])+", date_format):  # a number loses the zeros at its start
+            cells = cells.where(cells == "", cells.str.rjust(len(datetime(ANY_YEAR, 1, 1).strftime(date_format)), "0"))
+        if not has_year(date_format):
+            cells, date_format = f"{ANY_YEAR} " + cells, f"%Y {date_format}"
+        head_format, _, tail_format = date_format.partition(":")
+        with warnings.catch_warnings(action="ignore"):
+            if head_format.endswith("%H") and tail_format in ("%M", "%M:%S"):
+                heads, tails = _cut_at_colon(pa.chunked_array(pa.array(cells)))
+                times = parse(*heads, head_format) + (parse(*tails, tail_format) - np.datetime64("1900-01-01"))
+            else:
+                times = parse(*_distinct(pa.array(cells)), date_format)
+    except (ValueError, OverflowError, re.error) as error:
+        raise UsageError(f"the date format cannot be used: {error!s:.100}") from None
+    return pd.Series(times).dt.tz_localize("UTC" if "%z" in date_format.lower() else None)

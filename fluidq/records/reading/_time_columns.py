@@ -56,7 +56,11 @@ def given_time_columns(source: Source, given: list[Profile], free: list[Profile]
 
 def end_columns(time: Parts, others: list[Profile]) -> Parts:
     """The columns that tell when each row's interval ends: those of its start, with the ones named "end" put in."""
-    ends = {column.kind: column for column in others if column.names_the_end and column.kind != "number"}
+    ends = {
+        column.kind: column
+        for column in others
+        if column.names_the_end and (column.kind != "number" or (column.names_a_time and len(time) == 1))
+    }
     replaced = {part: ends[start.kind] for part, start in time.items() if start.kind in ends}
     finest = "clock" if "clock" in time else "date"
     return time | replaced if finest in replaced else {}

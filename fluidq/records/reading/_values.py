@@ -1,7 +1,7 @@
 """The values of a trace: numbers, with units in their cells or in a column of their own, and marks for "no value"."""
 
 import re
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import pandas as pd
 from fluidq import _limits
 from fluidq._errors import ModelError
 from fluidq._types import Array
-from fluidq.files import Column, Lines, kind_of, split_quantity
+from fluidq.files import kind_of, split_quantity
 from fluidq.records.reading._sources import Source
 from fluidq.records.reading._stamps import as_text
 from fluidq.records.reading._units import multiple_of
@@ -19,12 +19,8 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _NEGATIVE_MARKS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, -6999, -7999, -32768)
-_POSITIVE_MARKS = (99.99, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 2**16 - 1, 2**31 - 1, 2**32 - 1, 9.96921e36)
-_FAR_ABOVE = 5  # a positive mark is at least this many times the largest true value
-_FEWEST_LEVELS = 3  # of the true values; a source that is on or off may be on at any rate
+_FAR_BELOW = 5  # where values may be negative, a mark is at least this many times the lowest true one
 _EXACT_IN_A_FLOAT = 2.0**53
-_WORDY = re.compile(r"[^0-9.,eE+ ]")
-_PLAIN_QUANTITY = re.compile(r"(-?[0-9][0-9.,]*(?:[eE][-+]?[0-9]+)?) ?([A-Za-z][A-Za-z/]*)?")
 
 
 def says_missing(cell: str) -> bool:
@@ -32,99 +28,53 @@ def says_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(cell)) or kind_of(cell) == "empty"
 
 
-class ValueReader:
-    """Collects the chunks of the column of values, and brings them to one unit."""
-
-    def __init__(self, source: Source, signed: bool) -> None:
-        self._signed = signed
-        self._source = source
-        self._parts: list[Array] = []
-        self._first_line_of: dict[str, int] = {}  # for each unit
-
-    def add(self, cells: Column, units: Column | None, lines: Lines) -> None:
-        """Read a chunk, all of whose rows have a time."""
-        if isinstance(cells, np.ndarray) and cells.dtype.kind in "mM":
-            raise ModelError(f"{self._source.origin}: the values must be numbers, and not times")
-        if not isinstance(cells, np.ndarray) and (_WORDY.search("".join(cells)) or "." in cells):
-            cells, in_cells = _numbers_and_units(cells)
-            units = in_cells if any(in_cells) else units
-        values = self._source.numbers.convert(cells, lines).astype(float)
-        values[np.isin(values, _NEGATIVE_MARKS)] = np.nan
-        wrong = ((values < 0) & (not self._signed)) | (values > _limits.LARGEST)
-        if wrong.any():
-            raise ModelError(f"{self._source.place(lines[int(wrong.argmax())])}: the value is negative or too large")
-        if np.any(values >= _EXACT_IN_A_FLOAT) and units is None:
-            values = _with_every_digit(cells, values)
-        self._parts.append(values * self._factors(units, values, lines))
-
-    def _factors(self, units: Column | None, values: Array, lines: Lines) -> Array:
-        """Each row's multiple of its base unit. A value of 0 is the same in every unit."""
-        if units is None:
-            codes, distinct = np.zeros(len(values), int), np.array([""])
-        else:
-            codes, distinct = pd.factorize(np.array(as_text(units), dtype=object))
-        names = [str(unit).strip() for unit in distinct]
-        counting = np.flatnonzero(values > 0)
-        for code, first in zip(*np.unique(codes[counting], return_index=True), strict=True):
-            self._first_line_of.setdefault(names[code], lines[counting[first]])
-        return np.array([multiple_of(name).factor for name in names] or [1.0])[codes]
-
-    def finish(self, notes: list[str]) -> tuple[Array, str]:
-        """Return the values, with NaN where there is none, and their unit if the rows give one."""
-        values = np.concatenate(self._parts)
-        self._parts.clear()
-        unit = self._common_unit()
-        if unit in self._first_line_of:
-            values /= multiple_of(unit).factor
-        if set(self._first_line_of) - {unit}:
-            notes.append(f"The values were converted to {unit or 'plain numbers'}.")
-        return values, unit
-
-    def _common_unit(self) -> str:
-        """Bytes or bits for data, whatever their prefix; for anything else the smallest unit that occurs."""
-        units = list(self._first_line_of) or [""]
-        base = multiple_of(units[0]).base
-        for unit in units:
-            if multiple_of(unit).base != base:
-                shown = [f"the unit '{each:.20}'" if each else "no unit" for each in (unit, units[0])]
-                raise ModelError(
-                    f"{self._source.place(self._first_line_of[unit])}: the value has {shown[0]}, and earlier ones have "
-                    f"{shown[1]}; give them all in one unit"
-                )
-        if base.partition("/")[0] in ("", "B", "bit"):
-            return base
-        return min(units, key=lambda unit: multiple_of(unit).factor)
+def read_values(
+    source: Source, cells: "pd.Series[Any]", units: "pd.Series[Any] | None", signed: bool, notes: list[str]
+) -> tuple[Array, str]:
+    """Return the values, with NaN where there is none, and their unit if the rows give one."""
+    if cells.dtype.kind in "mM":
+        raise ModelError(f"{source.origin}: the values must be numbers, and not times; give another --value-column")
+    if cells.dtype == "string":
+        is_wordy = cells.str.contains(r"[^-0-9.,eE+]|^\D+$").to_numpy(bool)
+        if is_wordy.any():
+            pairs = {
+                cell: ("", "") if says_missing(cell) else split_quantity(cell) for cell in cells[is_wordy].unique()
+            }
+            number, unit = (cells[is_wordy].map({cell: pair[k] for cell, pair in pairs.items()}) for k in (0, 1))
+            cells, in_cells = cells.copy(), pd.Series("", cells.index, cells.dtype)
+            cells[is_wordy], in_cells[is_wordy] = number.to_numpy(object), unit.to_numpy(object)
+            units = in_cells if unit.ne("").any() else units
+        values = source.numbers.column(cells)
+    else:
+        values = cells.to_numpy().astype(float)
+    is_mark = np.isin(values, _NEGATIVE_MARKS)
+    if signed:
+        is_mark &= values < _FAR_BELOW * np.min(values, initial=0, where=~is_mark & (values < 0))
+    values[is_mark] = np.nan
+    if (is_huge := np.abs(values) > _limits.LARGEST).any():
+        raise ModelError(f"{source.place(cells.index[is_huge][0])}: the value is too large; mend it, or leave it blank")
+    if units is not None:
+        return _in_one_unit(source, values, as_text(units), notes)
+    if np.any(values >= _EXACT_IN_A_FLOAT):  # a 64-bit counter needs the longest float for its differences
+        exact = (int(cell) if str(cell).isdecimal() else value for cell, value in zip(cells, values, strict=True))
+        values = np.array([np.longdouble(each) for each in exact])
+    return values, ""
 
 
-def _numbers_and_units(cells: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:
-    """Split each cell. One that says it has no value becomes empty."""
-    pairs = {cell: _number_and_unit(cell) for cell in set(cells)}
-    return [pairs[cell][0] for cell in cells], [pairs[cell][1] for cell in cells]
-
-
-def _number_and_unit(cell: str) -> tuple[str, str]:
-    if plain := _PLAIN_QUANTITY.fullmatch(cell):  # most cells, and quickly
-        return plain[1], plain[2] or ""
-    return ("", "") if says_missing(cell) else split_quantity(cell)
-
-
-def _with_every_digit(cells: Column, values: Array) -> Array:
-    """Keep a 64-bit counter in the longest float that the machine has, so that its differences are right."""
-    if isinstance(cells, np.ndarray):
-        return np.where(np.isnan(values), np.nan, cells.astype(np.longdouble))
-    exact = [int(cell) if cell.strip().isdecimal() else value for cell, value in zip(cells, values, strict=True)]
-    return np.array([np.longdouble(each) for each in exact])
-
-
-def _without_positive_marks(values: Array, notes: list[str]) -> Array:
-    """A row of nines, or the largest number that a register holds, far above all else, says "no value"."""
-    largest = np.max(values, initial=0, where=~np.isnan(values))
-    if largest not in _POSITIVE_MARKS:
-        return values
-    others = values[values < largest]
-    if len(np.unique(others)) < _FEWEST_LEVELS or largest < _FAR_ABOVE * others.max():
-        return values
-    notes.append(
-        f"The value {float(largest):.10g} lies far above all others, and was taken to mean that there is none."
-    )
-    return np.where(values == largest, np.nan, values)
+def _in_one_unit(source: Source, values: Array, units: "pd.Series[str]", notes: list[str]) -> tuple[Array, str]:
+    """Bytes or bits for data, whatever their prefix; for anything else the smallest unit. 0 is the same in all."""
+    used = units[np.abs(values) > 0].drop_duplicates()
+    first = next(iter(used), "")
+    base = multiple_of(first).base
+    for line, unit in used.items():
+        if multiple_of(unit).base != base:
+            shown = [f"the unit '{each:.20}'" if each else "no unit" for each in (unit, first)]
+            raise ModelError(
+                f"{source.place(line)}: the value has {shown[0]}, and earlier ones have {shown[1]}; give them all in "
+                "one unit, or keep the rows of one (--where)"
+            )
+    factors = {unit: multiple_of(unit).factor for unit in units.unique()}
+    common = base if base.partition("/")[0] in ("", "B", "bit") else min(used, key=factors.__getitem__)
+    if set(used) - {common}:
+        notes.append(f"The values were converted to {common or 'plain numbers'}.")
+    return values * units.map(factors).to_numpy(float) / factors.get(common, 1), common
