@@ -2,10 +2,8 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from fluidq.models import Line
-from fluidq.models.kinds import Machine
+from fluidq.models.durations import Law
 from fluidq.plan.line._sample import margin_of
 from fluidq.simulate.line import Replications
 
@@ -54,7 +52,8 @@ def advice_for(line: Line, seed: int, *, events: int = _EVENTS, workers: int | N
     trials: dict[tuple[str, int, str], dict[str, Any]] = {}
     for k, machine in enumerate(line.machines):
         trials["speed", k, f"{STEP:.0%} more speed at {names[k]}"] = {f"machines.{k}.speed": machine.speed * (1 + STEP)}
-        trials["repair", k, f"{STEP:.0%} shorter repairs at {names[k]}"] = {f"machines.{k}": _with_quicker_repair(machine)}
+        quicker = {f"machines.{k}.mttr": None, f"machines.{k}.down": _shortened(machine.downtime)}
+        trials["repair", k, f"{STEP:.0%} shorter repairs at {names[k]}"] = quicker
     for k, size in enumerate(line.buffers):
         trials["room", k, f"room for {room:g} more after {names[k]}"] = {f"buffers.{k}": size + room}
 
@@ -70,8 +69,6 @@ def advice_for(line: Line, seed: int, *, events: int = _EVENTS, workers: int | N
     return Advice(sorted(gains, key=lambda each: -each.gain), bottleneck, rivals)
 
 
-def _with_quicker_repair(machine: Machine) -> dict[str, Any]:
-    law = machine.downtime.to_keys()
+def _shortened(law: Law) -> dict[str, Any]:
     factors = dict.fromkeys(_TIMES, 1 - STEP) | dict.fromkeys(_RATES, 1 / (1 - STEP))
-    down = {key: np.multiply(value, factors[key]) if key in factors else value for key, value in law.items()}
-    return machine.to_keys() | {"mttr": None, "down": down}
+    return {key: value * factors[key] if key in factors else value for key, value in law.to_keys().items()}
