@@ -9,7 +9,7 @@ import numpy as np
 from numpy.linalg import matrix_power
 from numpy.typing import ArrayLike
 
-from fluidq._chains import Transient, block, sojourns
+from fluidq._chains import Transient, block, fundamental_matrix
 from fluidq._errors import NotApplicableError, UsageError
 from fluidq._types import Array
 from fluidq.analytic._exponential import Sandwich, exponential
@@ -145,7 +145,7 @@ class Anatomy:
     def joint_loss_times(self, times: Sequence[float]) -> float:
         """Theorem 18: P(tau_1 > t_1, ..., tau_k > t_k)."""
         chain = self._chain
-        leaves = sojourns(*self._at_top) @ block(chain.off, chain.full, chain.down)
+        leaves = fundamental_matrix(*self._at_top) @ block(chain.off, chain.full, chain.down)
         return self._joint(times, self._at_top, leaves=leaves)
 
     @cached_property
@@ -187,7 +187,7 @@ class Anatomy:
         """The phase that ends an idle period, given the law of its first state."""
         chain = self._chain
         wakes = block(chain.empty_off, chain.idle, chain.up)
-        times = sojourns(block(chain.empty_off, chain.idle, chain.idle), wakes.sum(1))
+        times = fundamental_matrix(block(chain.empty_off, chain.idle, chain.idle), wakes.sum(1))
         return np.asarray(law[chain.idle] @ times @ wakes)
 
     def _stay(self, measure: str, k: int | None, at_top: Transient) -> PhaseType:

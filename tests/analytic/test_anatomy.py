@@ -20,9 +20,9 @@ WALKS = 20_000
 
 @cache
 def driver():
-    """The simulator's sojourns."""
+    """The simulator's fundamental_matrix."""
     path = fluidq.simulate.sample_path(LOPSIDED, seed=1, events=2_000_000, engine="compiled")
-    return path.sojourns.state.tolist(), path.sojourns.duration.tolist()
+    return path.fundamental_matrix.state.tolist(), path.fundamental_matrix.duration.tolist()
 
 
 @cache
@@ -151,8 +151,13 @@ def test_each_loss_period_and_their_joint_law(name, column):
 def test_the_unit_rate_queue_in_time():
     model = fluidq.MarkovFluid(generator=[[0, 1, 0.5], [3, 0, 1], [0.5, 2, 0]], rates=[-2, 0.5, 1.5])
     unit = model.replace(generator=model.generator / np.abs(model.rates)[:, None], rates=np.sign(model.rates), buffer=9)
-    sojourns = fluidq.simulate.sample_path(unit, seed=3, events=1_000_000, engine="compiled").sojourns
-    times, volumes = (np.append(0, np.cumsum(each)) for each in (sojourns.duration, sojourns.duration * sojourns.net))
+    fundamental_matrix = fluidq.simulate.sample_path(
+        unit, seed=3, events=1_000_000, engine="compiled"
+    ).fundamental_matrix
+    times, volumes = (
+        np.append(0, np.cumsum(each))
+        for each in (fundamental_matrix.duration, fundamental_matrix.duration * fundamental_matrix.net)
+    )
     levels, x = [], np.array([0, 0.2, 0.9, 1.6])
     for start in np.arange(10, times[-1] - 10, 7.0):  # at fixed times the driver has its stationary law
         inside = slice(*np.searchsorted(times, [start, start + 1.5]))

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fluidq._chains import law_of
+from fluidq._chains import stationary_law
 from fluidq.analytic._answers import Answers
 from fluidq.analytic._truncation import Truncated
 from fluidq.analytic.drivers import Chain, Cuts, NotCoveredError, expand
@@ -66,7 +66,7 @@ def _source_of(model: FluidModel, buffer: Buffer) -> Source:
     node = Node(model.start.level, model.first_regime(model.start.level))
     law = np.zeros(buffer.size)
     if model.start_state is None:
-        law[: len(buffer.names)] = law_of(buffer.bands[node.regime].motion.off)
+        law[: len(buffer.names)] = stationary_law(buffer.bands[node.regime].motion.off)
     else:
         law[model.start_state] = 1
     return Source(node, law)

@@ -16,7 +16,7 @@ import numpy as np
 from fluidq._chains import block
 from fluidq._types import Array
 from fluidq.analytic._exponential import evolve
-from fluidq.analytic.network._series import Steps, joined
+from fluidq.analytic.inversion import Steps, joined
 from fluidq.analytic.network.graph import Band, Edge, Layout, Node, Source
 
 _SAME_RATE = 1e-13  # rates that differ by a smaller share differ by rounding

@@ -5,10 +5,9 @@ import numpy as np
 from fluidq._internal import internal
 from fluidq._types import Array
 from fluidq.analytic.distributions import Estimate, Tails
+from fluidq.analytic.inversion import Effort, Steps
 from fluidq.analytic.network._atoms import Place
-from fluidq.analytic.network._fourier import Effort
 from fluidq.analytic.network._horizon import UpToHorizon
-from fluidq.analytic.network._series import Steps
 from fluidq.analytic.network._transient import TransientCurves, TransientProblem, chances
 from fluidq.analytic.network.graph import Layout, Network, Occupancy, Stop, Stops, in_batches
 

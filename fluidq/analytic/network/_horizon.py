@@ -12,8 +12,8 @@ from fluidq._errors import SolverError
 from fluidq._internal import internal
 from fluidq._types import Array
 from fluidq.analytic.distributions import Estimate, Tails, as_points, require_numbers
+from fluidq.analytic.inversion import Effort
 from fluidq.analytic.network._atoms import Place, SingularPart
-from fluidq.analytic.network._fourier import Effort
 from fluidq.analytic.network._heights import OfHeights
 from fluidq.analytic.network._sides import TransientTails
 from fluidq.analytic.network._transient import ByInversion, TransientCurves, TransientProblem, shared_cost

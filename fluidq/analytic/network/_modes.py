@@ -14,7 +14,7 @@ import numpy as np
 
 from fluidq._chains import with_diagonal
 from fluidq._types import Array
-from fluidq.analytic.network._series import DAMPING, Ripple
+from fluidq.analytic.inversion import DAMPING, Oscillation
 from fluidq.analytic.network.graph import Layout, Network, in_batches
 
 _FIRST_SPAN = 16  # shortest periods; up to there the shortest series shows every cycle
@@ -39,13 +39,13 @@ class OscillatingModes:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._bands = [layout.buffer.bands[regime] for regime in sorted({edge.regime for edge in layout.edges})]
-        self._stages: list[list[Ripple]] = []
+        self._stages: list[list[Oscillation]] = []
         self._centres = np.zeros(0, dtype=int)
 
-    def __call__(self, span: float) -> list[Ripple]:
+    def __call__(self, span: float) -> list[Oscillation]:
         """Return those that may last for half a span."""
         lasting = [rate for rate in self._driver_rates if -rate.real * span / 2 < _DECAYED]
-        modes = [Ripple(rate.imag, math.exp(min(rate.real * span / 2, 0))) for rate in lasting]
+        modes = [Oscillation(rate.imag, math.exp(min(rate.real * span / 2, 0))) for rate in lasting]
         count = self._stages_up_to(span)
         while len(self._stages) < count:
             self._stages.append(self._probe(math.ldexp(self._first_span, len(self._stages))))
@@ -105,7 +105,7 @@ class OscillatingModes:
             found.extend(rates[turning].tolist())
         return found
 
-    def _probe(self, span: float) -> list[Ripple]:
+    def _probe(self, span: float) -> list[Oscillation]:
         """Measure the fresh octave, and the neighbourhood of what oscillated at half the span."""
         centres = np.union1d(_FRESH_CENTRES, 2 * self._centres[:, None] + _NEAR)
         numbers, places = np.unique(centres[:, None] + _OFFSETS, return_inverse=True)
@@ -121,7 +121,7 @@ class OscillatingModes:
         strongest = alive[np.argsort(-amplitudes[alive], kind="stable")[:_MOST_FOLLOWED]]
         followed = np.union1d(strongest, alive[-1:])
         self._centres = centres[followed]
-        return [Ripple(math.pi * centres[index] / span, float(amplitudes[index])) for index in followed]
+        return [Oscillation(math.pi * centres[index] / span, float(amplitudes[index])) for index in followed]
 
     def _visits(self, s: Array) -> Array:
         """The visits to each state of each node, from all of them. Uneven weights keep their phases from cancelling."""

@@ -10,7 +10,7 @@ from fluidq._errors import SolverError
 from fluidq._internal import internal
 from fluidq._types import Array
 from fluidq.analytic.distributions import Estimate, Inverted, Limit, Tails, Values
-from fluidq.analytic.network._series import Steps
+from fluidq.analytic.inversion import Steps
 from fluidq.analytic.network._transient import (
     USUAL_TERMS,
     ByInversion,

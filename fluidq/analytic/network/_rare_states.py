@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidq._chains import block, closed_classes, stationary
+from fluidq._chains import block, closed_classes, gth_solve
 from fluidq._types import Array
 from fluidq.analytic.network.graph import Band, Buffer, Source
 
@@ -43,7 +43,7 @@ def truncations(buffer: Buffer, source: Source) -> Iterator[Truncation]:
         return
     if len(closed_classes(off)[0]) < buffer.size:
         return
-    shares = stationary(off)
+    shares = gth_solve(off)
     starts = source.law > 0
     excess = float((source.law[starts] / shares[starts]).max())
     last_count = 0

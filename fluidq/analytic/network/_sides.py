@@ -12,9 +12,8 @@ import numpy as np
 
 from fluidq._types import Array
 from fluidq.analytic.distributions import Tails
+from fluidq.analytic.inversion import Effort, Inverse, Steps, joined
 from fluidq.analytic.network._atoms import SingularPart
-from fluidq.analytic.network._fourier import Effort, Inverse
-from fluidq.analytic.network._series import Steps, joined
 from fluidq.analytic.network._transient import TransientCurves, TransientProblem, chances
 from fluidq.analytic.network.graph import Layout, Network, Node, Occupancy, Stops
 

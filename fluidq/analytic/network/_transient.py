@@ -14,11 +14,10 @@ import numpy as np
 from fluidq._internal import internal
 from fluidq._types import Array
 from fluidq.analytic.distributions import Distribution, Tails
+from fluidq.analytic.inversion import Curves, Effort, Inverse
 from fluidq.analytic.network._atoms import SingularPart
-from fluidq.analytic.network._fourier import Effort, Inverse
 from fluidq.analytic.network._modes import OscillatingModes
 from fluidq.analytic.network._rare_states import Truncation, truncations
-from fluidq.analytic.network._series import Curves
 from fluidq.analytic.network.graph import Buffer, Earliest, Layout, Network, Occupancy, Source, in_batches, seconds_for
 
 USUAL_TERMS = 200  # of a series, on average over the points that are asked for

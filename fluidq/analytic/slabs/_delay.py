@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from fluidq._chains import block, censor, sojourns
+from fluidq._chains import block, censor, fundamental_matrix
 from fluidq._types import Array
 from fluidq.analytic._exponential import absorbing, doublings, integral, squares, survival, taylor
 from fluidq.analytic.distributions import Constant, Distribution, Estimate, Inverted, PhaseType
@@ -129,5 +129,5 @@ class _Clearing:
         entry = np.zeros((len(s), size, len(serving) + 1), dtype=complex)
         entry[:, serving, np.arange(len(serving))] = 1
         onward = np.concatenate([block(off, paused, serving), exits[:, paused, None]], axis=-1)
-        entry[:, paused] = sojourns(block(off, paused, paused), onward.sum(-1)) @ onward
+        entry[:, paused] = fundamental_matrix(block(off, paused, paused), onward.sum(-1)) @ onward
         return generator, entry

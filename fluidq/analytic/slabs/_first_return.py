@@ -7,7 +7,7 @@ once a descent forgets the phase in which it began, which may be long before cli
 
 import numpy as np
 
-from fluidq._chains import diagonal_of, row_sums, sojourns
+from fluidq._chains import diagonal_of, fundamental_matrix, row_sums
 from fluidq._types import Array
 from fluidq.analytic.drivers import UnitChain
 from fluidq.analytic.slabs._slab import MOST_DOUBLINGS, NEGLIGIBLE, Slab, crossings, never_comes_back, rescaled, stacked
@@ -46,7 +46,7 @@ def _trapezoid_slab(chain: UnitChain) -> Slab:
     counts = [ups, size - ups]
     own, swapped = np.array([[rising, falling], [falling, rising]]).repeat(counts, axis=1)
     ratio = swapped / own
-    whole = sojourns(chain.off, swapped)
+    whole = fundamental_matrix(chain.off, swapped)
     whole *= swapped[:, None]
     whole *= 1 + ratio
     diagonal_of(whole)[...] -= ratio

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from fluidq._chains import sojourns
+from fluidq._chains import fundamental_matrix
 from fluidq._types import Array
 from fluidq.analytic.distributions import (
     Distribution,
@@ -110,7 +110,7 @@ class _Level(Distribution, Joint):
         top = slabs.top
         crosses_again = top.returns @ top.rebounds
         starts = steady.entries[: len(top.climbs)]
-        overshoot = starts @ top.climbs @ sojourns(crosses_again, top.returns @ top.descends.sum(1))
+        overshoot = starts @ top.climbs @ fundamental_matrix(crosses_again, top.returns @ top.descends.sum(1))
         split = profile.split(np.concatenate([starts, overshoot @ top.returns]), x)
         return split._replace(above=split.above + overshoot @ profile.whole()[: len(overshoot)])
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidq._chains import apply, sojourns
+from fluidq._chains import apply, fundamental_matrix
 from fluidq._types import Array
 from fluidq.analytic._exponential import REACH, doublings
 from fluidq.analytic.drivers import UnitChain
@@ -72,7 +72,7 @@ def returned(chain: UnitChain, slab: Slab) -> Return:
     # After each arrival at the ceiling a path is killed, or gets down to the floor, or arrives again.
     killed = killed_at_ceiling + apply(leaves, slab.killed_from_ceiling)
     gets_down = leaves @ slab.descends
-    arrivals = slab.climbs @ sojourns(leaves @ slab.rebounds, killed + gets_down.sum(-1))
+    arrivals = slab.climbs @ fundamental_matrix(leaves @ slab.rebounds, killed + gets_down.sum(-1))
     return Return(
         phase=slab.returns + arrivals @ gets_down,
         killed=slab.killed_from_floor + apply(arrivals, killed),

@@ -17,6 +17,7 @@ from fluidq._types import Array
 from fluidq.analytic._exponential import ORDER, REACH, doublings
 from fluidq.analytic.distributions import shift_of
 from fluidq.analytic.drivers import UnitChain
+from fluidq.analytic.slabs._martingale import Displacement
 from fluidq.analytic.slabs._noise import NoisyChain
 from fluidq.analytic.slabs._slab import (
     MOST_DOUBLINGS,
@@ -59,6 +60,7 @@ class DoublingSequence:
         count = 0 if self.endless else doublings(fastest, highest)
         self.step: Array | float = np.float64(REACH / (fastest or 1.0)) if self.endless else np.ldexp(height, -count)
         self.thin = self.top = thin_slab(chain, self.step)
+        self._displacement = Displacement(chain, self.thin, self.step) if isinstance(chain, NoisyChain) else None
         self.doublings = 0
         self._middles: list[Array] = []
         self._unjoined: list[Crossings] = []  # many sequences are asked for their top slab alone
@@ -75,7 +77,10 @@ class DoublingSequence:
         if self.endless and (self.doublings > MOST_DOUBLINGS or self.height > _HIGHEST):
             raise never_comes_back()
         middle = crossings(self.top, multiplying=self.multiplying)
-        self.top = rescaled(stacked(self.top, middle), multiplying=self.multiplying)
+        whole = stacked(self.top, middle)
+        if self._displacement is not None:
+            self._displacement.double(self.top, middle, whole)
+        self.top = rescaled(whole, multiplying=self.multiplying)
         self._unjoined.append(middle)
         self.doublings += 1
 

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidq._chains import apply, diagonal_of, product, row_sums, sojourns
+from fluidq._chains import apply, diagonal_of, fundamental_matrix, product, row_sums
 from fluidq._errors import SolverError
 from fluidq._types import Array
 from fluidq.analytic._exponential import taylor
@@ -156,7 +156,7 @@ def crossings(slab: Slab, *, multiplying: bool = False) -> Crossings:
         return crossings(slab.mirrored, multiplying=multiplying).mirrored
     no_return = _not_back(slab.returns, slab.climbs, slab.killed_from_floor, slab.noisy, multiplying)
     no_rebound = _not_back(slab.rebounds, slab.descends, slab.killed_from_ceiling, slab.noisy, multiplying)
-    invert = checked_fundamental_matrix if multiplying else sojourns
+    invert = checked_fundamental_matrix if multiplying else fundamental_matrix
     if slab.noisy:
         return _noisy_crossings(slab, no_return, no_rebound, invert)
     # Going down through the middle, a path goes down through it again if it rebounds and then returns.
@@ -206,7 +206,7 @@ def checked_fundamental_matrix(off: Array, exits: Array) -> Array:
 
     It converges just if the inverse has positive row sums, as that makes -T an M-matrix.
     """
-    times = sojourns(off, exits)
+    times = fundamental_matrix(off, exits)
     if not np.iscomplexobj(times):
         times[~(times.sum(-1) > 0).all(-1)] = np.nan
     return times

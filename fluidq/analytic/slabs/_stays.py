@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidq._chains import block, censor, sojourns
+from fluidq._chains import block, censor, fundamental_matrix
 from fluidq._types import Array
 from fluidq.analytic.distributions import Constant, DiscretePhaseType, Distribution, PhaseType
 
@@ -42,7 +42,7 @@ class Stays(NamedTuple):
             return DiscretePhaseType(np.zeros(1), np.zeros((1, 1)), np.ones(1), 1.0, self.accuracy)
         falls = block(self.moves, held, leaving)
         ending = np.zeros((len(is_leaving), len(leaving)))
-        ending[held] = sojourns(block(self.moves, held, held), falls.sum(1)) @ falls
+        ending[held] = fundamental_matrix(block(self.moves, held, held), falls.sum(1)) @ falls
         ending[leaving] = np.eye(len(leaving))
         again = self.moves[leaving] @ ending
         return DiscretePhaseType(self.first @ ending, again, self.ends[leaving], self.none, self.accuracy)

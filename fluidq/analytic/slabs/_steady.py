@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidq._chains import block, off_diagonal, stationary
+from fluidq._chains import block, gth_solve, off_diagonal
 from fluidq._types import Array
 from fluidq.analytic.drivers import Chain
 from fluidq.analytic.slabs._first_return import first_return
@@ -76,8 +76,8 @@ class SteadyState:
         """Starts and returns take turns. The chain of whichever has fewer phases is solved."""
         wakes = self.chain.at_floor.leaves
         if len(self.chain.up) <= len(self.chain.down):
-            return stationary(self.first_return @ wakes)
-        return np.asarray(stationary(wakes @ self.first_return) @ wakes)
+            return gth_solve(self.first_return @ wakes)
+        return np.asarray(gth_solve(wakes @ self.first_return) @ wakes)
 
     def _cycle_time(self) -> float:
         return float(self.empty.sum() + self.p_busy)
@@ -158,7 +158,7 @@ class Still:
             off = np.where((chain.rates > 0)[:, None], chain.off, chain.empty_off)
         nothing = np.zeros(len(chain.rates))
         self.shares = nothing.copy()
-        self.shares[states] = stationary(block(off, states, states))
+        self.shares[states] = gth_solve(block(off, states, states))
         self.empty = nothing if stays_full else self.shares
         self.full = self.shares if stays_full or chain.buffer == 0 else nothing
         self.level = chain.buffer if stays_full else 0.0

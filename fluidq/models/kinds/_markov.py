@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator
 
-from fluidq._chains import block, closed_classes, law_of, recurrent_states, stationary, with_diagonal
+from fluidq._chains import block, closed_classes, gth_solve, recurrent_states, stationary_law, with_diagonal
 from fluidq._errors import ModelError, suggest
 from fluidq._internal import internal
 from fluidq._types import Array
@@ -147,7 +147,7 @@ class MarkovFluid(ModelWithRegimes):
         up, down = self.jump_flows
         for closed in self._classes if self._is_plain else closed_classes(generator):
             if self._may_move(highest, sign=1)[closed].any():
-                shares = self.shares[closed] if self._is_plain else stationary(block(generator, closed, closed))
+                shares = self.shares[closed] if self._is_plain else gth_solve(block(generator, closed, closed))
                 drift = shares @ (highest.net + up - down)[closed]
                 turnover = shares @ (np.abs(highest.net) + up + down)[closed]
                 self._require_top_regime_drains(float(drift), float(turnover) or 1.0)  # noise alone has none
@@ -287,7 +287,7 @@ class MarkovFluid(ModelWithRegimes):
     @internal
     def shares(self) -> Array:
         """The stationary law of the dense driver in regime 0."""
-        shares: Array = frozen(law_of(self.driver_generator(), self._classes[0]))
+        shares: Array = frozen(stationary_law(self.driver_generator(), self._classes[0]))
         return shares
 
     @cached_property

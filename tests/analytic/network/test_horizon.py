@@ -8,7 +8,8 @@ from scipy import integrate, special
 
 import fluidq
 from fluidq.analytic import unit_rate_transient
-from fluidq.analytic.network import _fourier, _sides, _transient
+from fluidq.analytic.inversion import _inverse
+from fluidq.analytic.network import _sides, _transient
 from tests.helpers import LOPSIDED, assert_close, example, exponential, two_states
 
 STARTED = LOPSIDED.replace(start={"level": 0.5}, horizon=2.3)
@@ -219,14 +220,14 @@ def test_a_deterministic_cycle_is_a_sawtooth():
 
 
 def test_a_cycle_that_keeps_its_phase_is_not_missed(monkeypatch):
-    """After a hundred cycles the ripple lies far past the terms at which the series seems to have settled."""
+    """After a hundred cycles the oscillating mode lies far past the terms at which the series seems to have settled."""
     pump = {"above": 2, "until": 1, "output_rates": 2}
     keys = {"generator": [[0, 30], [30, 0]], "input_rates": [0.8, 1.2], "output_rates": 0, "regimes": [pump]}
     model = fluidq.MarkovFluid(**keys, buffer=3, start={"level": 0}, horizon=200.3)
     solution = fluidq.solve(model)
     found = solution.final_level.mean()
     assert abs(found - solution.level.mean()) > 0.01
-    monkeypatch.setattr(_fourier, "_FEWEST_TERMS", 3072)
+    monkeypatch.setattr(_inverse, "_FEWEST_TERMS", 3072)
     assert_close(found, fluidq.solve(model).final_level.mean(), 1e-6)
 
 

@@ -187,7 +187,7 @@ def test_validate_skips_a_passage_that_is_slow_to_set_up():
     assert "p_empty" not in skipped
 
 
-def test_no_long_search_for_ripples_is_made_to_learn_that_a_horizon_is_slow(monkeypatch):
+def test_no_long_search_for_oscillating_modes_is_made_to_learn_that_a_horizon_is_slow(monkeypatch):
     monkeypatch.setattr("fluidq.analytic.network._modes.OscillatingModes._probe", lambda *_: pytest.fail("it searched"))
     model = fluidq.QueueFed(
         arrival_rate=3,

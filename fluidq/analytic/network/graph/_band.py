@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidq._chains import block, closed_classes, off_diagonal, sojourns, stationary
+from fluidq._chains import block, closed_classes, fundamental_matrix, gth_solve, off_diagonal
 from fluidq._errors import UnstableError
 from fluidq._types import Array
 from fluidq.analytic.network.graph._elimination import leading_to
@@ -90,7 +90,7 @@ class Band:
         if not len(phases):
             return motion
         ends = block(self.off, phases, states)
-        lengths = sojourns(block(self.off, phases, phases), ends.sum(1))
+        lengths = fundamental_matrix(block(self.off, phases, phases), ends.sum(1))
         volumes = block(self.off, states, phases) @ lengths
         return Motion(
             off=off_diagonal(block(self.off, states, states) + volumes @ ends),
@@ -116,7 +116,7 @@ class Band:
     @cached_property
     def _laws(self) -> list[tuple[Array, Array]]:
         """The states of each closed class, and their stationary law."""
-        return [(states, stationary(block(self.off, states, states))) for states in closed_classes(self.off)]
+        return [(states, gth_solve(block(self.off, states, states))) for states in closed_classes(self.off)]
 
     @cached_property
     def trend(self) -> Trend:

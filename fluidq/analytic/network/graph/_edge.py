@@ -7,7 +7,7 @@ multiply instead, which the tails that decay in time need.
 
 import numpy as np
 
-from fluidq._chains import apply, block, off_diagonal, sojourns
+from fluidq._chains import apply, block, fundamental_matrix, off_diagonal
 from fluidq._types import Array
 from fluidq.analytic.drivers import UnitChain
 from fluidq.analytic.network.graph._band import Band
@@ -70,7 +70,7 @@ class EdgeSlabs(DoublingSequence):
             if not self.s.any():  # a level that is stuck never leaves the edge, and any rate of killing says so
                 flat_kill = flat_kill + band.stuck[band.flat] * (band.off.max() or 1.0)
             among_flat = np.broadcast_to(block(band.off, band.flat, band.flat), (*flat_kill.shape, len(band.flat)))
-            invert = checked_fundamental_matrix if self.multiplying else sojourns
+            invert = checked_fundamental_matrix if self.multiplying else fundamental_matrix
             flat_times = block(band.off, band.moving, band.flat) @ invert(among_flat, flat_kill + back.sum(-1))
             flat_times[np.isinf(flat_times)] = np.nan  # s is exactly minus a rate of leaving
             off = off_diagonal(off + flat_times @ back)

@@ -13,7 +13,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from fluidq._chains import apply, row_sums, sojourns, stationary
+from fluidq._chains import apply, fundamental_matrix, gth_solve, row_sums
 from fluidq._errors import SolverError
 from fluidq._types import Array
 from fluidq.analytic.slabs import checked_fundamental_matrix
@@ -96,7 +96,7 @@ class NodeChain(Generic[K]):
         states = np.flatnonzero(self.trapped[home])
         order = list(self._passed_on)
         visits = {node: np.zeros(len(loop)) for node in order}
-        visits[home][states] = stationary(loop[np.ix_(states, states)])
+        visits[home][states] = gth_solve(loop[np.ix_(states, states)])
         for node in reversed(order[: order.index(home)]):
             visits[node] = self._fed(node, visits)
             if (largest := visits[node].max()) > 1:  # over many regimes the visits could overflow
@@ -150,4 +150,4 @@ class NodeChain(Generic[K]):
                 loop = np.where(trapped[..., None], 0.0, loop)
             if trapped.all():
                 return np.asarray(loop + np.eye(size))
-        return sojourns(loop, exits)
+        return fundamental_matrix(loop, exits)
