@@ -14,7 +14,7 @@ from fluidq._internal import internal
 from fluidq._types import Array, FilePath
 from fluidq.compare._check import Check, MethodCheck, worst_of
 from fluidq.compare.claims import Solved
-from fluidq.files import check_file, json_text, open_text, write_atomically
+from fluidq.files import check_file, json_text, read_text, write_atomically
 from fluidq.models import Model, load
 
 if TYPE_CHECKING:
@@ -125,8 +125,7 @@ class Result:
 def read_result(path: FilePath) -> Result:
     """Read what `Result.to_json` or `fluidq validate --json` wrote for one model."""
     check_file(Path(path), _limits.MODEL_BYTES)
-    with open_text(Path(path)) as file:
-        text = file.read()
+    text = read_text(Path(path))
     try:
         keys = json.loads(text)
         if keys["format"] != _FORMAT:

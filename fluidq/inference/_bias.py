@@ -80,6 +80,8 @@ class RareTransitions:
 
     def bias(self, quantity: Quantity, series: Series) -> float:
         """A ratio of sums moves by at most (|change of total| + |ratio| |change of weight|) / weight."""
+        if not series.weights.any():
+            return 0.0
         declared = quantity.declared
         is_area = declared.type == "distribution" and declared.over != "periods" and not is_chance(quantity)
         bias = 0.0

@@ -17,7 +17,7 @@ from fluidq.measures import measure_of, part_of
 from fluidq.simulate import Run, Series, batches_in
 
 # The level wanders if the ranks of its batch means have this correlation.
-WANDERING_PAST = 0.6
+WANDERING_PAST = 0.4
 
 _WATCHED = ("drift", "p_empty", "p_full", "level")
 # Means of a process that forgets as exp(-t), over neighbouring stretches of these lengths, have these correlations.

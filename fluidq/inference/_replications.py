@@ -80,7 +80,7 @@ class Replications:
             return None
         run = self._run
         slowest = max(self._excursions, key=lambda each: each.events(part))
-        start = f"a replication that starts {slowest.origin.name}"
+        start = f"a replication from the start '{slowest.origin.name}'"
         if slowest.events(part) == math.inf:
             return TooShort(f"{start} does not return, so there may be a metastable set where the run has seldom been")
         excess = slowest.events(part) / (_WARM_UP * run.events / run.units)
