@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from hypothesis import strategies as st
 
-from fluidq._chains import law_of
+from fluidq._chains import stationary_law
 from fluidq._types import Array
 from fluidq.analytic.drivers import Cuts, expand
 from fluidq.compare.strategies import _draws
@@ -21,7 +21,7 @@ def markov(draw: st.DrawFn, max_states: int = 7) -> Drawn:
     decades = _draws.stiffness(draw)
     generator = connected(draw, size, decades)
     net = _draws.signs(draw, size) * [number(draw, one_of(draw, 0, 0, decades)) for _ in range(size)]
-    net, buffer = _draws.loaded(draw, net, law_of(generator), one_of(draw, *BUFFERS))
+    net, buffer = _draws.loaded(draw, net, stationary_law(generator), one_of(draw, *BUFFERS))
     units = _draws.units(draw)
     keys: dict[str, Any] = {}
     if one_in(draw, 5):
@@ -101,7 +101,7 @@ def qbd(draw: st.DrawFn) -> Drawn:
 def _at_load(up: Array, local: Array, down: Array, load: float) -> Array:
     """Scale `up` towards a load. The law of the phases depends on it, at times so much that the load is not reached."""
     for _ in range(50):
-        shares = law_of(up + local + down)
+        shares = stationary_law(up + local + down)
         up = up * (load * (shares @ down.sum(1)) / (shares @ up.sum(1)))
         up = up * (np.clip(up.max(), 1e-15, 1e15) / up.max())
     return up

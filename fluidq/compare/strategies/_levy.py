@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from hypothesis import strategies as st
 
-from fluidq._chains import stationary
+from fluidq._chains import stationary_law
 from fluidq._types import Array
 from fluidq.compare.strategies import _chains, _draws
 from fluidq.compare.strategies._draws import BUFFERS, Drawn, Units, changed, matrix, number, one_of, variances
@@ -67,7 +67,7 @@ def _flows(jumps: list[dict[str, Any]], size: int) -> Array:
 def _drift(model: MarkovFluid, jumps: list[dict[str, Any]]) -> float:
     moves = np.maximum(model.generator, 0) + sum(each["rates"] for each in jumps)
     np.fill_diagonal(moves, 0)
-    return float(stationary(moves - np.diag(moves.sum(1))) @ (model.net + _flows(jumps, model.size)))
+    return float(stationary_law(moves) @ (model.net + _flows(jumps, model.size)))
 
 
 def _with_lower_rates(draw: st.DrawFn, model: MarkovFluid, jumps: list[dict[str, Any]], units: Units) -> dict[str, Any]:

@@ -1,20 +1,9 @@
 """The chance of ever reaching 0, in an infinite buffer whose drift is positive.
 
-No path can be followed for ever. So each runs until it reaches 0 or a `ceiling`, from which the model's keys alone
-bound the chance of a fall by x. With h and theta > 0 such that K(-theta) h <= 0 (`_exponent`), that is at most
+No path can be followed for ever. So each runs until it reaches 0 or a ceiling, from which the chance of falling back
+has a bound (`_ruin_bounds`). Then
 
-    exp(-theta x) max h / min h                                  (Lundberg's inequality).
-
-Jumps with no closed E exp(theta Y) get a weaker bound. If g solves Poisson's equation Q g = drift - drifts, then
-X + g(J) - drift t is a martingale. If its variance grows no faster than c, the chance is at most
-
-    1 / (1 + (x - max g + min g) drift / c)                      (Dubins and Savage's inequality).
-
-References
-----------
-Asmussen, S. and Albrecher, H. (2010). Ruin Probabilities, 2nd ed. World Scientific. Section VII.3.
-Dubins, L. E. and Savage, L. J. (1965). A Tchebycheff-like inequality for stochastic processes. Proceedings of the
-    National Academy of Sciences 53, 274-275.
+    P(0 before the ceiling) <= P(ever 0) <= P(0 before the ceiling) + bound.
 """
 
 import math
@@ -23,24 +12,25 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import spsolve
 
 from fluidq._errors import ModelError, NotApplicableError
-from fluidq._types import Array
 from fluidq.models import STRAIGHT_PATHS, Feature, FluidModel, MarkovFluid, Model, ServedModel, net_rates
-from fluidq.simulate._run import run_for
+from fluidq.simulate import horizon
+from fluidq.simulate._draws import PILOT, RARE, stream
+from fluidq.simulate._sojourns import Aim
+from fluidq.simulate._workers import each_result, tick
 from fluidq.simulate.chains import chain_of
+from fluidq.simulate.rare._batches import UNITS
 from fluidq.simulate.rare._exponent import Additive
-from fluidq.simulate.rare._sizes import mgf, second_moment
-from fluidq.simulate.rare._tilt import times_of, totals_of
+from fluidq.simulate.rare._ruin_bounds import safe_height
 
 FEATURES = STRAIGHT_PATHS | {Feature.JUMPS, Feature.NOISE}
 
 _MOST_STATES, _MOST_MOVES = 1_500, 500_000
-_NEGLIGIBLE = 1e-6  # what Lundberg's bound may leave: less than one of a default run's paths
-_SHARE_OF_ROOT = 0.95  # at the root itself, h may be huge in a transient state
-_EVENTS_A_SOJOURN = 2  # about: a piece, and a jump or a reading of noise
+_RUIN = 99  # keeps these streams apart from those of the samplers
+_FEWEST_PATHS, _PILOT_PATHS = 128, 32
+_OVERRUN = 4  # times its share of the events, if paths were that few, after which a path is given up
+_CHEAPEST_PATH = 10  # events; paths that are over at once need not be more
 
 
 class Ruin(NamedTuple):
@@ -64,18 +54,37 @@ def ruin(model: Model, *, seed: int, events: int, workers: int | None = None, ex
         if not isinstance(model, FluidModel) or model.top < math.inf:
             raise NotApplicableError("the buffer is finite")
         assert model.start is not None
-        height, beyond = _safe_height(_highest_regime(model), events)
+        height, beyond = safe_height(_highest_regime(model), events)
         ceiling = max((model.start.level, *model.thresholds)) + height
         capped = model.replace({"buffer": ceiling, "horizon": None})
-        run = run_for(
-            capped, ["p_full_first"], seed=seed, events=events, points=None, workers=workers, executor=executor
+        aim = horizon.aim_of(
+            "p_full_first", model.start.level, most_pieces=math.ceil(events / _FEWEST_PATHS * _OVERRUN)
         )
-        if reason := run.why_not("p_full_first"):
-            raise NotApplicableError(reason)
+        paths = _paths_in_a_unit(capped, aim, events)
     except (ModelError, NotApplicableError) as error:
         raise NotApplicableError(f"the chance of ever reaching 0 cannot be simulated: {error}") from None
-    found = run.from_start("p_full_first")
-    return Ruin(found.paths, found.paths - found.hits - found.cut, found.cut, beyond, ceiling)
+    tasks = {unit: (capped, aim, paths, seed, unit) for unit in range(UNITS)}
+    counts = each_result(_unit, tasks, workers, executor, "Simulating ruin", events)
+    hits, undecided = np.sum([found for _, found in counts], axis=0).tolist()
+    return Ruin(UNITS * paths, hits, undecided, beyond, ceiling)
+
+
+def _paths_in_a_unit(model: Model, aim: Aim, events: int) -> int:
+    """Fix the number of paths in advance, by a pilot on a stream of its own, so that their hits are binomial."""
+    pilot = next(horizon.outcomes(model, "compiled", stream(0, PILOT, _RUIN), aim, _PILOT_PATHS))
+    paths = events / max(pilot["pieces"].mean(), _CHEAPEST_PATH)
+    if paths < _FEWEST_PATHS:
+        raise NotApplicableError("the drift is so slight that each path is too long; give more events")
+    return math.ceil(paths / UNITS)
+
+
+def _unit(model: Model, aim: Aim, paths: int, seed: int, unit: int) -> tuple[int, int]:
+    """Return how many of a unit's paths reach 0, and how many reach neither end."""
+    hits = undecided = 0
+    for found in horizon.outcomes(model, "compiled", stream(seed, RARE, _RUIN, unit), aim, paths, tick):
+        hits += int(np.sum(found["level"] == 0))
+        undecided += int(np.sum((found["level"] > 0) & (found["room"] > 0)))
+    return hits, undecided
 
 
 def _highest_regime(model: FluidModel) -> Additive:
@@ -84,65 +93,3 @@ def _highest_regime(model: FluidModel) -> Additive:
     chain = chain_of(model, most_states=_MOST_STATES, most_moves=_MOST_MOVES)
     net = net_rates(chain.inflow, model.settings[-1].capacity) if isinstance(model, ServedModel) else chain.net
     return Additive(sparse.csr_matrix(chain.rates), net, np.zeros(len(net)))
-
-
-def _safe_height(free: Additive, events: int) -> tuple[float, float]:
-    """Return a height, and a bound on the chance of ever falling so far from any state."""
-    rates = free.all_rates
-    home = _recurrent_state(rates)
-    times = times_of(rates, home) if len(free.net) > 1 else np.ones(1)
-    shares = times / times.sum()
-    drift = float(shares @ free.drifts)
-    if drift <= 0:
-        raise NotApplicableError("the drift is not positive")
-    pace = float(shares @ totals_of(rates))
-    falls = free.mirrored()
-    if not falls.can_rise:
-        return drift / (pace or 1.0), 0.0
-    if not any(math.isnan(mgf(each.size, 0.0)) for each in free.streams):
-        try:
-            theta = _SHARE_OF_ROOT * falls.root(int(shares.argmax()))[0]
-        except NotApplicableError:
-            raise NotApplicableError("the drift is too near 0") from None
-        if (h := falls.superharmonic(theta, int(shares.argmax()))) is not None:
-            return math.log(h.max() / h.min() / _NEGLIGIBLE) / theta, _NEGLIGIBLE
-
-    g = _poisson_solution(rates, free.drifts - drift, home)
-    scale = _fastest_variance(free, g) / drift
-    if scale == math.inf:
-        raise NotApplicableError("a jump's size has no variance, so nothing bounds the chance of a late ruin")
-    # A higher ceiling leaves fewer paths. This x minimises scale / x + 2 / sqrt(paths): the bound, and four errors.
-    x = (scale**2 * events * drift / (_EVENTS_A_SOJOURN * pace)) ** (1 / 3)
-    return x + float(np.ptp(g)), 1 / (1 + x / scale)
-
-
-def _recurrent_state(rates: Array) -> int:
-    count, labels = connected_components(rates > 0, connection="strong")
-    sources, targets = rates.nonzero()
-    closed = np.setdiff1d(np.arange(count), labels[sources[labels[sources] != labels[targets]]])
-    if len(closed) > 1:
-        raise NotApplicableError("the highest regime's generator has several closed classes")
-    return int(np.argmax(labels == closed[0]))
-
-
-def _poisson_solution(rates: Array, surplus: Array, home: int) -> Array:
-    """Return g with Q g = -surplus, and g = 0 at home."""
-    g = np.zeros(len(surplus))
-    others = np.arange(len(g)) != home
-    if others.any():
-        g[others] = spsolve(
-            sparse.csr_matrix(sparse.diags(totals_of(rates)) - rates)[others][:, others], surplus[others]
-        )
-    return g
-
-
-def _fastest_variance(free: Additive, g: Array) -> float:
-    """Return the greatest rate, among the states, of the predictable variation of X + g(J)."""
-    steps = g - g[:, None]
-    variances = free.variances + totals_of(free.rates.multiply(steps**2))
-    for each in free.streams:
-        squares = second_moment(each.size) + 2 * each.sign * each.size.expectation * steps + steps**2
-        if not np.isfinite(squares).all():
-            return math.inf
-        variances = variances + totals_of(each.rates.multiply(squares))
-    return float(variances.max())

@@ -49,31 +49,31 @@ def tilted(law: laws.Law, theta: float) -> laws.Law | None:
     return None
 
 
-def second_moment(law: laws.Law) -> float:
-    """Return E Y^2, which may be inf."""
-    mean = law.expectation
+def moment(law: laws.Law, order: int) -> float:
+    """Return E (Y / E Y)^order, which may be inf."""
     match law:
         case laws.Exponential():
-            return 2 * mean**2
+            return math.factorial(order)
         case laws.Erlang() | laws.Gamma():
-            return mean**2 * (1 + 1 / law.shape)
+            return math.prod(1 + k / law.shape for k in range(order))
         case laws.Hyperexponential():
-            return float(2 * law.probs @ law.means**2)
+            return float(math.factorial(order) * law.probs @ (law.means / law.expectation) ** order)
         case laws.PhaseType():
-            means = np.linalg.solve(-law.subgenerator, np.ones(len(law.alpha)))
-            return float(2 * law.alpha @ np.linalg.solve(-law.subgenerator, means))
+            powers = np.linalg.matrix_power(np.linalg.inv(-law.subgenerator * law.expectation), order)
+            return float(math.factorial(order) * (law.alpha @ powers).sum())
         case laws.Deterministic():
-            return mean**2
+            return 1.0
         case laws.Uniform():
-            return mean**2 + (law.high - law.low) ** 2 / 12
+            low, high = law.low / law.expectation, law.high / law.expectation
+            return sum(low**k * high ** (order - k) for k in range(order + 1)) / (order + 1)
         case laws.Weibull():
-            return mean**2 * math.gamma(1 + 2 / law.shape) / math.gamma(1 + 1 / law.shape) ** 2
+            return math.gamma(1 + order / law.shape) / math.gamma(1 + 1 / law.shape) ** order
         case laws.Lognormal():
-            return mean**2 * (1 + law.cv**2)
+            return float((1 + law.cv**2) ** math.comb(order, 2))
         case laws.Pareto():
-            return mean**2 * (law.shape - 1) ** 2 / (law.shape * (law.shape - 2)) if law.shape > 2 else math.inf
+            return (1 - 1 / law.shape) ** order * law.shape / (law.shape - order) if law.shape > order else math.inf
         case laws.Empirical():
-            return float(np.square(law.samples).mean())
+            return float(((law.samples / law.expectation) ** order).mean())
     raise NotImplementedError(law.dist)
 
 

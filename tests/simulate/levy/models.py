@@ -19,10 +19,15 @@ MOVING = [jumps("up", [[1.0, 0.5], [0, 0.4]], mean=0.5), jumps("down", [[0, 0.3]
 
 
 def at_a_threshold(rates, variances, **keys):
-    """State 0 has these rates and variances below and above a threshold at 1."""
+    """State 0 has these rates and variances below and above a threshold at 1. The level can fall to 0."""
     regime = {"above": 1.0, "rates": [rates[1], -1], "variances": [variances[1], 0], "generator": [[0, 0.5], [3, 0]]}
     return MarkovFluid(
-        generator=TWO, rates=[rates[0], 0.7], variances=[variances[0], 0], buffer=2.5, regimes=[regime], **keys
+        generator=TWO,
+        rates=[rates[0], 0.7 if variances[0] else -0.7],
+        variances=[variances[0], 0],
+        buffer=2.5,
+        regimes=[regime],
+        **keys,
     )
 
 

@@ -1,0 +1,75 @@
+import math
+
+import numpy as np
+import pytest
+
+import fluidq
+from fluidq.simulate import rare
+from fluidq.simulate.rare._exponent import Additive
+from fluidq.simulate.rare._ruin_bounds import _bound_by_spans
+from tests.helpers import exponential
+from tests.simulate.levy.models import TWO, jumps, one_state
+
+START = {"start": {"level": 2.0}}
+SOURCES = [{"count": 3, "peak_rate": 1.0, "on": exponential(1), "off": exponential(1)}]
+
+
+def claims(dist, **size):
+    return one_state(1.25, jumps=[jumps("down", 1, dist, mean=1, **size)], start={"level": 10.0})
+
+
+def assert_brackets(model, wanted, events=3_000_000):
+    found = rare.ruin(model, seed=1, events=events, workers=1)
+    error = 4 * math.sqrt(wanted * (1 - wanted) / found.paths)
+    assert (
+        found.hits / found.paths - error
+        <= wanted
+        <= (found.hits + found.undecided) / found.paths + found.beyond + error
+    )
+    assert error + found.beyond + found.undecided / found.paths < 0.1
+
+
+@pytest.mark.parametrize(
+    ("model", "wanted"),
+    [
+        (claims("exponential"), 0.8 * math.exp(-2)),  # Cramer and Lundberg
+        (one_state(0.5, 2.0, **START), math.exp(-1)),
+        (claims("lognormal", cv=1.5), 0.22104),  # by the renewal equation
+        (fluidq.MarkovFluid(generator=TWO, rates=[-1, 1], start={"level": 0.5, "state": 0}), math.exp(-0.5)),
+        (one_state(1.0, jumps=[jumps("up", 1, mean=1)], **START), 0.0),
+    ],
+)
+def test_the_chance_of_ever_being_ruined_is_bracketed(model, wanted):
+    assert_brackets(model, wanted)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        fluidq.OnOff(sources=SOURCES, capacity=1.2, regimes=[{"above": 3, "capacity": 1.0}], **START),
+        fluidq.MarkovFluid(generator=TWO, rates=[-2, 1.5], regimes=[{"above": 4, "rates": [-1, 1]}], **START),
+    ],
+)
+def test_the_highest_regime_sets_the_ceiling(model):
+    assert_brackets(model, fluidq.solve(model).time_to_empty.cdf(math.inf))
+
+
+def test_the_bound_for_general_sizes_lies_above_the_truth_and_falls_fast():
+    free = Additive.of(claims("exponential"), np.arange(1))
+    for height in (5, 50, 200, 500):
+        assert _bound_by_spans(free, height, drift=0.25, scale=8, spread=0) > 0.8 * math.exp(-0.2 * height)
+    assert _bound_by_spans(free, 500, drift=0.25, scale=8, spread=0) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("model", "reason"),
+    [
+        (claims("pareto", shape=1.5), "no variance"),
+        (one_state(0, 1.0, **START), "not positive"),
+        (one_state(1, 1.0, buffer=5, **START), "finite"),
+        (one_state(-1, 1.0), "no 'start'"),
+    ],
+)
+def test_it_says_why_it_cannot(model, reason):
+    with pytest.raises(fluidq.NotApplicableError, match=reason):
+        rare.ruin(model, seed=1, events=10_000, workers=1)
