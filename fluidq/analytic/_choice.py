@@ -6,7 +6,7 @@ import numpy as np
 
 from fluidq._errors import FluidqError, LimitError, SolverError, UnstableError, UsageError, suggest
 from fluidq.analytic._answers import Answers
-from fluidq.analytic._backed import Backed
+from fluidq.analytic._fallback import WithFallback
 from fluidq.analytic._methods import METHODS
 from fluidq.analytic.drivers import NotCoveredError, has_few_moves, is_large
 from fluidq.models import Model, Source, load
@@ -97,9 +97,9 @@ def _projection_first(request: Request) -> Started:
     assert isinstance(projection, Projection)
     if not projection.fits_dense_methods:
         return Started("projection", projection)
-    backed = Backed(projection, start_backup=lambda: _answers("doubling", request))
-    projection.take_joint_law_from(lambda: backed.backup.get("level"))
-    return Started("projection", backed)
+    both = WithFallback(projection, start_fallback=lambda: _answers("doubling", request))
+    projection.take_joint_law_from(lambda: both.fallback.get("level"))
+    return Started("projection", both)
 
 
 def _in_place_of_projection(request: Request, refusal: FluidqError) -> Started:

@@ -58,14 +58,16 @@ def lundberg_root(is_below: IsBelow, guess: float) -> Estimate:
     return Estimate(low, error * low)
 
 
-class Jumps(NamedTuple):
-    """Jumps from the state i to j come at `rates[i, j]`. `growth` is E exp(theta size) - 1, with the size's sign."""
+class JumpTerm(NamedTuple):
+    """JumpTerm from the state i to j come at `rates[i, j]`. `growth` is E exp(theta size) - 1, with the size's sign."""
 
     rates: Array
     growth: Callable[[float], float]
 
 
-def decay_of_chain(off: Array, rates: Array, variances: Array | float = 0.0, jumps: Sequence[Jumps] = ()) -> Estimate:
+def decay_of_chain(
+    off: Array, rates: Array, variances: Array | float = 0.0, jumps: Sequence[JumpTerm] = ()
+) -> Estimate:
     """Return the decay rate for a finite driver: `off` is its generator, of the shape (states, states)."""
 
     def is_below(theta: float, slack: float) -> bool:

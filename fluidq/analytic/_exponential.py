@@ -1,4 +1,11 @@
-"""Matrix exponentials of generators, with every entry accurate to its own last digits."""
+"""Matrix exponentials of generators, with every entry accurate to its own last digits.
+
+This is scaling and squaring, exp(T t) = exp(T t / 2^k)^(2^k), with a Taylor series for the short step. The squares are
+of stochastic matrices, so nothing is subtracted in them.
+
+C. Moler and C. Van Loan (2003), Nineteen dubious ways to compute the exponential of a matrix, twenty-five years later,
+SIAM Review 45, 3-49, method 3.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -147,7 +154,7 @@ def exponential(off: Array, exits: Array, time: float) -> Array:
 class Sandwich:
     """The map from C to the integral of exp(A y) C exp(B y) over y > 0, which solves A X + X B + C = 0.
 
-    A and B are subgenerators. Nothing is subtracted.
+    That is Sylvester's equation, by Smith's doubling. A and B are subgenerators, so nothing is subtracted.
     """
 
     def __init__(self, left: Transient, right: Transient) -> None:

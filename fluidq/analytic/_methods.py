@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from fluidq import _limits
 from fluidq.analytic._answers import Answers
-from fluidq.analytic._qbd import Halving
+from fluidq.analytic._qbd import CyclicReduction
 from fluidq.analytic._truncation import Truncated
 from fluidq.analytic._unbounded import WithUnbounded
 from fluidq.analytic.drivers import Chain, Cuts, NotCoveredError, expand, first_cut, levels_of, require_dense
@@ -59,7 +59,7 @@ def _in_package(name: str) -> Callable[[Model], Start]:
 
 def _doubling(model: Model) -> Start:
     if isinstance(model, FiniteQBD):
-        return lambda _: Halving(model)
+        return lambda _: CyclicReduction(model)
     assert isinstance(model, FluidModel)
     needs_network = model.start or model.features - {Feature.EMPTY_GENERATOR}
     start = _in_package("network")(model) if needs_network else _slabs(model)

@@ -1,4 +1,15 @@
-"""The finite QBD, by censoring by halves: a stretch of levels is two shorter ones joined, with nothing subtracted."""
+"""The finite quasi-birth-and-death process (QBD), by block cyclic reduction.
+
+The blocks `up`, `local` and `down` have the shape (phases, phases), and between the end levels the law solves
+
+    pi(n - 1) up + pi(n) local + pi(n + 1) down = 0.
+
+A stretch of levels is two shorter ones joined, with the level that they share censored. So the work grows with the
+logarithm of the number of levels, and nothing is subtracted.
+
+J. Ye and S.-Q. Li (1994), Folding algorithm: a computational method for finite QBD processes with level-dependent
+transitions, IEEE Transactions on Communications 42, 625-639.
+"""
 
 import math
 from collections.abc import Callable
@@ -90,7 +101,7 @@ class QBDAnswers(Answers):
         return mean_rate(np.tile(shares, 2), rates)
 
 
-class Halving(QBDAnswers):
+class CyclicReduction(QBDAnswers):
     """The stationary law of a finite QBD. `at_bottom` and `at_top` are the probabilities of the end levels' phases."""
 
     def __init__(self, model: FiniteQBD) -> None:
@@ -177,7 +188,7 @@ class Halving(QBDAnswers):
 class _Level(Distribution, Joint):
     whole = True
 
-    def __init__(self, solved: Halving) -> None:
+    def __init__(self, solved: CyclicReduction) -> None:
         super().__init__()
         self._solved = solved
         self._ones = np.ones((len(solved.states), 1))

@@ -1,7 +1,10 @@
 """The series of Sericola and Tuffin, for an infinite buffer and one state of negative rate.
 
-It runs on pi_j - b_j(n), so that nothing is subtracted and far tails keep their digits, and at the least Poisson rate
-that serves. Zero rates are censored as in the paper's appendix. No term that counts is left out.
+With N Poisson of the mean theta x, P(level <= x, state j) = E b_j(N), where the b(n) follow from the driver's
+stationary law by a recursion. It runs on pi_j - b_j(n), so that nothing is subtracted and far tails keep their digits,
+and at the least theta that serves. Zero rates are censored as in the paper's appendix.
+
+B. Sericola and B. Tuffin (1999), A fluid queue driven by a Markovian queue, Queueing Systems 31, 253-264.
 """
 
 from functools import cached_property

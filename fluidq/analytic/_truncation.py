@@ -1,4 +1,4 @@
-"""An infinite driver, solved by cutting it ever deeper until each answer settles.
+"""An infinite driver, by augmented truncation: it is cut ever deeper, until each answer settles.
 
 Agreement between two depths is evidence, not a bound. The deeper answer is returned, with the difference as its error.
 """

@@ -10,7 +10,7 @@ import numpy as np
 from fluidq import _limits
 from fluidq._chains import block
 from fluidq.analytic._answers import Answers
-from fluidq.analytic._decay import Jumps, decay_of_chain, decay_of_levels
+from fluidq.analytic._decay import JumpTerm, decay_of_chain, decay_of_levels
 from fluidq.analytic._riccati import Riccati
 from fluidq.analytic.distributions import Distribution, Estimate, Joint, PhaseType, Values
 from fluidq.analytic.drivers import levels_of
@@ -89,7 +89,7 @@ class WithUnbounded(Answers):
         if not len(occurring) and level.top == math.inf:  # the chance of being so high has underflowed
             occurring = model.recurrent
         jumps = [
-            Jumps(block(stream.rates, occurring, occurring), _growth_of(stream.size, stream.sign))
+            JumpTerm(block(stream.rates, occurring, occurring), _growth_of(stream.size, stream.sign))
             for stream in model.jump_streams
             if stream.rates[model.recurrent].any()
         ]

@@ -1,5 +1,6 @@
 """The command `solve`."""
 
+import math
 from collections.abc import Iterator
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -48,12 +49,16 @@ def solve(
 
 
 class _Answer(NamedTuple):
-    """A number or a mean, and its `error`. `tails` holds `at`, `sf` and `error`, if points were asked for."""
+    """A number or a mean, and its `error`. `tails` holds `at`, `sf` and `error`, if points were asked for.
+
+    `ever` is the chance, with its error, that a time comes at all, if it may not.
+    """
 
     is_mean: bool
     value: float
     error: float
     tails: dict[str, Any]
+    ever: tuple[float, float] | None
 
 
 def _answer(solution: "Solution", name: str, points: list[float]) -> _Answer:
@@ -65,7 +70,9 @@ def _answer(solution: "Solution", name: str, points: list[float]) -> _Answer:
             tails = {"at": points, "sf": getattr(solution, name).sf(points), "error": solution.error(name, points)}
         except FluidqError as error:
             complain(f"{name}: {error}")
-    return _Answer(is_mean, summary.value, summary.error, tails)
+    limit = getattr(solution, name).at_infinity if is_mean and summary.value == math.inf else None
+    ever = (limit.cdf, limit.error) if limit and limit.sf > 0 else None
+    return _Answer(is_mean, summary.value, summary.error, tails, ever)
 
 
 def _say_answers(solution: "Solution", answers: dict[str, _Answer], absent: dict[str, str]) -> None:
@@ -86,6 +93,8 @@ def _rows(model: "Model", name: str, answer: _Answer) -> Iterator[tuple[str, flo
     error = f"{answer.error:.0e}" if answer.error >= 0 else "not computed"
     words = (_name_of_part(model, name), model.show(name, answer.value), _SIDES.get(name.rpartition(".")[2]))
     yield f"mean {name}" if answer.is_mean else name, answer.value, error, " ".join(filter(None, words))
+    if answer.ever:
+        yield f"P({name} < inf)", answer.ever[0], f"{answer.ever[1]:.0e}", "the chance that it ever comes"
     if tails := answer.tails:
         for point, chance, doubt in zip(tails["at"], tails["sf"], tails["error"], strict=True):
             yield f"P({name} > {point:g})", float(chance), f"{doubt:.0e}", ""
@@ -101,7 +110,8 @@ def _as_json(solution: "Solution", answers: dict[str, _Answer], absent: dict[str
     for name in solution.model.vocabulary:
         if name in answers:
             answer = answers[name]
-            found[name] = {"mean": answer.value, **answer.tails} if answer.is_mean else answer.value
+            ever = {"ever": answer.ever[0]} if answer.ever else {}
+            found[name] = {"mean": answer.value, **ever, **answer.tails} if answer.is_mean else answer.value
         elif solution.model.never_loses(name):
             found[name] = 0.0
     errors = {name: answer.error for name, answer in answers.items()}

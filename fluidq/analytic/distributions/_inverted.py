@@ -10,7 +10,7 @@ from fluidq._progress import tracked
 from fluidq._types import Array
 from fluidq.analytic._values import Estimate, Tails, Values
 from fluidq.analytic.distributions._distribution import Distribution
-from fluidq.analytic.inversion import EULER_TERMS, invert
+from fluidq.analytic.inversion import EULER_TERMS, invert, invert_sequence
 
 Transform = Callable[[Array], Array]
 
@@ -31,7 +31,6 @@ _NOISE_SAFETY = 10
 _MOMENT_FLOOR = 1e-10
 
 _SMALL_COUNT = 64  # counts up to this share one FFT
-_ALIASING = 30  # an FFT is damped so that what wraps round is exp(-this)
 
 
 class Inverted(Distribution):
@@ -136,15 +135,9 @@ class InvertedCount(Inverted):
         count = int(x)
         if count <= _SMALL_COUNT:
             if self._small is None:
-                self._small = self._by_fft(length=6 * _SMALL_COUNT)
+                self._small = invert_sequence(self._generating, length=6 * _SMALL_COUNT)
             return Estimate(self._small[count], error=1e-12)
         if count < 4 * EULER_TERMS:
-            return Estimate(self._by_fft(length=4 * count)[count], error=1e-10)
+            return Estimate(invert_sequence(self._generating, length=4 * count)[count], error=1e-10)
         # The series repeats after 2 x terms, so the filter must close before x.
         return invert(self._generating, x, min(self._most, count))
-
-    def _by_fft(self, length: int) -> Array:
-        """P(X > k) for k < `length`. Undamping magnifies rounding, so only the first quarter or sixth is of use."""
-        damping = _ALIASING / length
-        values = self._generating(damping + 2j * np.pi * np.arange(length // 2 + 1) / length)
-        return np.asarray(np.fft.irfft(values, length) * np.exp(damping * np.arange(length)))

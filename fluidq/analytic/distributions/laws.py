@@ -16,7 +16,7 @@ from fluidq.analytic.distributions._quadrature import Lognormal, Pareto, Weibull
 from fluidq.analytic.drivers import Phases, phases_of
 from fluidq.models import durations
 
-__all__ = ["Atoms", "Law", "Mixture", "growth_of", "law_of", "positive_share"]
+__all__ = ["Atoms", "Law", "MixedLaw", "growth_of", "law_of", "positive_share"]
 
 _FEW = 256  # distinct samples, past which a sum over them is too slow to iterate
 _ENTRIES = 2**20  # of the matrices that are solved at once
@@ -101,7 +101,7 @@ def _sums_from(terms: Array) -> Array:
     return np.append(np.cumsum(terms[::-1])[::-1], 0)
 
 
-class Mixture(Law):
+class MixedLaw(Law):
     """`factor` times a draw from one of the `laws`, which is chosen with the `weights`."""
 
     def __init__(self, laws: Sequence[Law], weights: Array, factor: float = 1.0) -> None:

@@ -1,4 +1,4 @@
-"""A finite Markov fluid queue as the solvers see it, whatever kind of model it came from."""
+"""A finite Markov-modulated fluid queue as the solvers see it, whatever kind of model it came from."""
 
 import math
 from collections.abc import Sequence

@@ -6,7 +6,7 @@
 
 from fluidq.analytic.inversion._curves import Curves, Oscillation, Steps, joined
 from fluidq.analytic.inversion._inverse import Effort, Inverse
-from fluidq.analytic.inversion._series import DAMPING, EULER_TERMS, FourierSeries, invert
+from fluidq.analytic.inversion._series import DAMPING, EULER_TERMS, FourierSeries, invert, invert_sequence
 
 __all__ = [
     "DAMPING",
@@ -18,5 +18,6 @@ __all__ = [
     "Oscillation",
     "Steps",
     "invert",
+    "invert_sequence",
     "joined",
 ]

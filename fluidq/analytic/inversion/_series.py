@@ -37,6 +37,7 @@ _SHORTER = (1, 7 / 8, 3 / 4, 5 / 8)  # the lengths of the filters
 _SAFETY = 4.0
 
 _TARGET = 1e-8  # the error at which `invert` no longer doubles its terms
+_SEQUENCE_DAMPING = 30  # over a whole period; as so little of that is read, the aliases can be made exp(-this)
 _TERMS_AT_A_TIME = 2**20  # over all the times of a batch
 _OVERSAMPLING = 4  # of the grid on which an envelope is sought
 _JUST_BEFORE = 0.95  # of a time: far enough back to take in a few waves of an error
@@ -140,3 +141,13 @@ def invert(transform: Callable[[Array], Array], x: float, most: int, target: flo
         (value,), (error,) = series.at(times)
         if not error > target or 2 * series.count > most:
             return Estimate(float(value), float(error + series.rounding(times).item() + ALIASING))
+
+
+def invert_sequence(transform: Callable[[Array], Array], length: int) -> Array:
+    """Return a(k) for k < `length`, from the sum of a(k) exp(-s k). The series is then finite, and one FFT sums it.
+
+    Undamping magnifies rounding, so only the first quarter or sixth is of use.
+    """
+    damping = _SEQUENCE_DAMPING / length
+    values = transform(damping + 2j * np.pi * np.arange(length // 2 + 1) / length)
+    return np.asarray(np.fft.irfft(values, length) * np.exp(damping * np.arange(length)))

@@ -18,7 +18,7 @@ _FIVE_DIGITS = 1e-5
 _ILL_CONDITIONED = "the null space is too ill-conditioned for five digits; use the method 'doubling'"
 
 
-class Passage(NamedTuple):
+class FirstPassage(NamedTuple):
     """From each phase: the phase in which the level below is first reached (G), and the chance of never reaching it."""
 
     phases: Array
@@ -33,14 +33,18 @@ class NullVector(NamedTuple):
 
 
 def rounding_over(steps: float) -> float:
-    """Return the rounding in a matrix that spans so many levels, or mean fundamental_matrix."""
+    """Return the rounding in a matrix that spans so many levels, or mean sojourns."""
     return _ONE_STEP * (4 + steps)
 
 
-def first_passage(up: Array, local: Array, down: Array) -> Passage:
-    """Return a QBD's first passage downwards, by logarithmic reduction (Latouche and Ramaswami, 1993).
+def first_passage(up: Array, local: Array, down: Array) -> FirstPassage:
+    """Return a QBD's first passage downwards, the minimal solution of down + local G + up G^2 = 0.
 
-    Each round watches the chain only on every second level of the round before.
+    This is logarithmic reduction: each iteration watches the chain only on every second level of the one before. All
+    blocks have the shape (phases, phases).
+
+    G. Latouche and V. Ramaswami (1993), A logarithmic reduction algorithm for quasi-birth-death processes, Journal of
+    Applied Probability 30, 650-674.
     """
     times = fundamental_matrix(local, (up + down).sum(1))
     up, down = times @ up, times @ down
@@ -50,13 +54,13 @@ def first_passage(up: Array, local: Array, down: Array) -> Passage:
         back_again = up @ down + down @ up
         visits = fundamental_matrix(back_again, (twice_up + twice_down).sum(1))
         up, down = visits @ twice_up, visits @ twice_down
-        total = (up + down).sum(1, keepdims=True)  # 1 but for rounding, which would double in each round
+        total = (up + down).sum(1, keepdims=True)  # 1 but for rounding, which would double in each iteration
         up, down = up / total, down / total
         passage = passage + still_away @ down
         still_away = still_away @ up
         if not min(still_away.max(), down.max()) > _NO_CHANCE:
             break
-    return Passage(phases=passage, never=still_away.sum(1))
+    return FirstPassage(phases=passage, never=still_away.sum(1))
 
 
 def null_vector(matrix: Array, norm: Array, ends: Array, rounding: float) -> NullVector:

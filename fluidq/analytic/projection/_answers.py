@@ -15,7 +15,7 @@ from fluidq.analytic.drivers import Levels
 from fluidq.analytic.projection._driver import sparse_driver
 from fluidq.analytic.projection._level import Delay, Level
 from fluidq.analytic.projection._modes import Modes, above_floor
-from fluidq.analytic.projection._solved import Solved
+from fluidq.analytic.projection._solved import KrylovSolution
 from fluidq.models import require_drains
 
 _NEVER = 1e-250  # a level that rises, or falls, for a smaller share of the time stands still
@@ -35,7 +35,7 @@ class Projection(Answers):
         falls = driver.shares[driver.rates < 0].sum() > _NEVER
         if top == math.inf and rises:
             require_drains(driver.shares, driver.rates)
-        self._solved = Solved(driver, top, tol) if rises and falls and top > 0 else None
+        self._solved = KrylovSolution(driver, top, tol) if rises and falls and top > 0 else None
         self._stays_full = top == 0 or (rises and not falls)
 
     @property

@@ -13,7 +13,7 @@ from fluidq._types import Array
 from fluidq.analytic.projection._equation import Equation
 
 _NEW = 1e-11  # a unit vector with less than this outside the subspace adds only rounding to it
-_SHAKE = 1e-15  # about ten roundings
+_PERTURBATION = 1e-15  # about ten roundings
 
 
 class Projected(NamedTuple):
@@ -23,14 +23,14 @@ class Projected(NamedTuple):
     matrix: Array
     roots: Array
 
-    def shaken(self, seed: int) -> "Projected":
+    def perturbed(self, seed: int) -> "Projected":
         """Return the same with errors several times those of rounding, to show what rounding may do."""
         noise = np.random.default_rng(seed).standard_normal
         speeds = np.abs(self.rates)
-        speeds = speeds + _SHAKE * speeds.max() * np.abs(noise(speeds.shape))
+        speeds = speeds + _PERTURBATION * speeds.max() * np.abs(noise(speeds.shape))
         entry_sizes = np.abs(self.matrix) + np.abs(self.matrix).max() / np.sqrt(len(speeds))
-        matrix = self.matrix + _SHAKE * entry_sizes * noise(self.matrix.shape)
-        roots = self.roots * (1 + _SHAKE * noise(self.roots.shape))
+        matrix = self.matrix + _PERTURBATION * entry_sizes * noise(self.matrix.shape)
+        roots = self.roots * (1 + _PERTURBATION * noise(self.roots.shape))
         return Projected(np.sign(self.rates) * speeds, matrix, roots)
 
 

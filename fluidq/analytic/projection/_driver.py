@@ -7,7 +7,7 @@ from scipy import sparse
 
 from fluidq._types import Array
 from fluidq.analytic.drivers import Levels, deep_end
-from fluidq.analytic.projection._law import Law, law_of_sparse
+from fluidq.analytic.projection._stationary import StationaryLaw, sparse_stationary_law
 
 _FORMULA_ACCURACY = 1e-13  # of a law that a formula gives
 _FIRST_DEPTH = 32
@@ -15,7 +15,7 @@ _DEEPER = 1.6
 _CUT_OFF = 1e-34  # the deep end of a cut may hold this much, beside the share of time spent rising
 
 
-class Driver(NamedTuple):
+class SparseDriver(NamedTuple):
     """The rates `off` between states, their net `rates` and `flows`, and their `shares` of time.
 
     `accuracy` is the relative error of a share. A chain that is cut at `depth` has `cut_off` of its mass near the cut.
@@ -36,7 +36,7 @@ class Driver(NamedTuple):
         return float(self.shares @ self.rates)
 
 
-def sparse_driver(levels: Levels) -> Driver:
+def sparse_driver(levels: Levels) -> SparseDriver:
     """Return the whole driver, or a cut so deep that no deeper one could be told from it."""
     depth = int(min(levels.least + _FIRST_DEPTH, levels.most))
     while True:
@@ -50,12 +50,12 @@ def sparse_driver(levels: Levels) -> Driver:
         depth = int(min(_DEEPER * depth, levels.most))
 
 
-def _cut(levels: Levels, depth: int) -> Driver:
+def _cut(levels: Levels, depth: int) -> SparseDriver:
     levels.require_listable(depth)
     listing = levels.listing(depth)
     off = listing.sparse()
-    law = law_of_sparse(off) if listing.shares is None else Law(listing.shares, _FORMULA_ACCURACY)
-    return Driver(
+    law = sparse_stationary_law(off) if listing.shares is None else StationaryLaw(listing.shares, _FORMULA_ACCURACY)
+    return SparseDriver(
         off=off,
         rates=listing.rates,
         flows=listing.flows,

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from fluidq._types import Array
-from fluidq.analytic.projection._driver import Driver
+from fluidq.analytic.projection._driver import SparseDriver
 
 # States that are this much rarer than rising, and than falling, are left out of a large driver.
 _NEGLIGIBLE = 1e-40
@@ -34,7 +34,7 @@ class Equation:
     to the floor, and its small probabilities are tails.
     """
 
-    def __init__(self, driver: Driver) -> None:
+    def __init__(self, driver: SparseDriver) -> None:
         self.mirrored = driver.drift > 0
         rates = -driver.rates if self.mirrored else driver.rates
         self.rarer_side = min(driver.shares[rates > 0].sum(), driver.shares[rates < 0].sum())

@@ -8,7 +8,7 @@ from fluidq._errors import NotApplicableError
 from fluidq._types import Array
 from fluidq.analytic.distributions import Distribution, Estimate, Joint, Tails, Values
 from fluidq.analytic.projection._modes import Places, above_floor, under_top
-from fluidq.analytic.projection._solved import Solved
+from fluidq.analytic.projection._solved import KrylovSolution
 
 _ONE_ULP = 2.0**-52  # what taking a tail from 1 costs
 
@@ -20,7 +20,7 @@ class _Distance(Distribution):
     mean_points = 600
     _chunk = 512
 
-    def __init__(self, solved: Solved, *, from_top: bool) -> None:
+    def __init__(self, solved: KrylovSolution, *, from_top: bool) -> None:
         super().__init__()
         self._solved = solved
         self._from_top = from_top
@@ -37,7 +37,7 @@ class _Distance(Distribution):
         return Tails(cdf=1 - above, sf=above, error=error)
 
     def density_inside(self, x: Array) -> Array:
-        return self._solved.converged.judged.modes.density(self._places(x))
+        return self._solved.converged.with_errors.modes.density(self._places(x))
 
     def var(self) -> float:
         if self._from_top:  # near the top, moments about 0 would cancel
@@ -51,7 +51,7 @@ class Level(_Distance, Joint):
     exact_level: Callable[[], object] | None = None
     joint_keeps_digits = False
 
-    def __init__(self, solved: Solved, states: int) -> None:
+    def __init__(self, solved: KrylovSolution, states: int) -> None:
         super().__init__(solved, from_top=solved.equation.mirrored)
         self._states = states
 

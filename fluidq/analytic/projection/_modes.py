@@ -19,7 +19,7 @@ from scipy.linalg import lapack
 
 from fluidq._types import Array
 from fluidq.analytic.projection._basis import Projected
-from fluidq.analytic.projection._flow import Flow
+from fluidq.analytic.projection._schur import SchurExponential
 
 
 class Places(NamedTuple):
@@ -44,7 +44,7 @@ class _End(NamedTuple):
 
     shapes: Array
     slopes: Array
-    flow: Flow
+    flow: SchurExponential
 
 
 class Modes:
@@ -159,7 +159,7 @@ def _ends(slope: Array, rates: Array, roots: Array, top: float) -> tuple[_End, _
         shapes = np.zeros((len(rates), len(schur)))
         shapes[others] = vectors / scales[others, None]
         slopes = shapes @ schur + np.outer(roots, gains @ shapes)
-        return _End(shapes, slopes, Flow(direction * schur, gains @ shapes, top if len(schur) else 0.0))
+        return _End(shapes, slopes, SchurExponential(direction * schur, gains @ shapes, top if len(schur) else 0.0))
 
     count = int(np.count_nonzero(rates > 0))
     schur, vectors = _leftmost_first(balanced, count)

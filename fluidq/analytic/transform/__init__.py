@@ -3,6 +3,9 @@
 That is one on-off source, one server with unlimited places, and the mountain of Boxma, Perry and van der Duyn Schouten
 (1999). `_models` turns each into the walk, with help from the folder `server`. The folder `walk` solves it, and the
 other files read the measures off it. `_poisson` does both for one state with jumps.
+
+O. J. Boxma, D. Perry and F. A. van der Duyn Schouten (1999), Fluid queues and mountain processes, Probability in the
+Engineering and Informational Sciences 13, 407-427.
 """
 
 from collections.abc import Callable

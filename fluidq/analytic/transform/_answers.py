@@ -12,8 +12,8 @@ from fluidq.analytic._answers import Answers, fraction, minus
 from fluidq.analytic.distributions import Constant, Distribution, Estimate, StillLevel
 from fluidq.analytic.transform._busy import BusyPeriod
 from fluidq.analytic.transform._idle import Idle, busy_starts, memoryless_idle
-from fluidq.analytic.transform._level import EFFORT, Delay, Level
-from fluidq.analytic.transform._models import Source, decay_of_mountain, is_memoryless, walk_of_mountain
+from fluidq.analytic.transform._level import RESOLUTION, Delay, Level
+from fluidq.analytic.transform._models import OnOffSource, decay_of_mountain, is_memoryless, walk_of_mountain
 from fluidq.analytic.transform._peak import Peak
 from fluidq.analytic.transform._shape import Shape
 from fluidq.analytic.transform._tail import vouched
@@ -46,7 +46,7 @@ class _WalkAnswers(Answers):
 
     @cached_property
     def _steady(self) -> SteadyWalk:
-        return SteadyWalk(self._walk, self._top, EFFORT)
+        return SteadyWalk(self._walk, self._top, RESOLUTION)
 
     def _number(self, versions: Array, unit: float = 1.0) -> Estimate:
         value, error = self._steady.estimate(versions, unit)
@@ -109,7 +109,7 @@ class _WalkAnswers(Answers):
 class SourceAnswers(_WalkAnswers):
     """One on-off source, or one server."""
 
-    def __init__(self, model: FluidModel, source: Source) -> None:
+    def __init__(self, model: FluidModel, source: OnOffSource) -> None:
         rising_flow = source.activity * source.rise_speed if source.rises else 0.0
         drift = Estimate(source.mean_input - source.capacity, _ROUNDING * (source.mean_input + source.capacity))
         shares = np.array([1 - source.activity, source.activity])

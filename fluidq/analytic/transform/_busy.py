@@ -19,7 +19,7 @@ from fluidq.analytic.transform._tail import ByTail
 _FLOOR = 1e-8  # the error that the fixed points leave
 _ITERATIONS = 20_000
 _ROUNDING = 1e-16
-_NEAR_THE_ROOTS = 1e-11  # a round that changes no more than this is near enough for Newton's method
+_NEAR_THE_ROOTS = 1e-11  # an iteration that changes no more than this is near enough for Newton's method
 _NEWTON_STEPS = 3  # each gains about seven digits
 _NEWTON_NUDGE = 1e-7  # relative, for the derivative: about the square root of the rounding
 _MOST_ATOMS = 100_000
@@ -172,8 +172,8 @@ class _Memoryless:
     def if_middle_falls(self) -> Array:
         """The two roots are the eigenvalues of a matrix T over the middle and the low state, whose low row is (-1, 1).
 
-        Take K = 1 - H* at T. The sum of its middle row is the transform. Each round lets the high periods nest one
-        deeper, so the rounds settle on the right roots for any rates.
+        Take K = 1 - H* at T. The sum of its middle row is the transform. Each iteration lets the high periods nest one
+        deeper, so the iterations settle on the right roots for any rates.
         """
         never_ending = np.array([np.ones(len(self._s)), np.zeros(len(self._s))], complex)
         row = _fixed_point(self._next_row, never_ending, _NEAR_THE_ROOTS)
@@ -184,7 +184,7 @@ class _Memoryless:
         return np.asarray(killed)
 
     def _next_row(self, index: Array, row: Array) -> Array:
-        """Take K's middle row, as its sum and its entry for the low state, one round further."""
+        """Take K's middle row, as its sum and its entry for the low state, one iteration further."""
         return self._row_of_k(index, self._matrix(index, row))
 
     def _matrix(self, index: Array, row: Array) -> _Matrix:
@@ -207,7 +207,7 @@ class _Memoryless:
         return np.array([at_small + gradient * small * (large - 1), gradient * matrix.in_low])
 
     def _polished(self, index: Array, t: Array) -> Array:
-        """Take a root to full precision by Newton's method, as the rounds gain little each at a high load."""
+        """Take a root to full precision by Newton's method, as the iterations gain little each at a high load."""
         for _ in range(_NEWTON_STEPS):
             step = _NEWTON_NUDGE * t
             residual = self._residual(index, t)

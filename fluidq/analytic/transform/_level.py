@@ -8,9 +8,9 @@ import numpy as np
 from fluidq._types import Array
 from fluidq.analytic.distributions import Estimate, Joint, Tails, outside_too
 from fluidq.analytic.transform._tail import ByTail, without_noise
-from fluidq.analytic.transform.walk import Effort, SteadyWalk
+from fluidq.analytic.transform.walk import Resolution, SteadyWalk
 
-EFFORT = Effort(tolerance=1e-6, cells=150)  # the matrices then take a second at most
+RESOLUTION = Resolution(tolerance=1e-6, cells=150)  # the matrices then take a second at most
 
 _SECONDS = 1e-3  # a point
 _ON_ASYMPTOTE = 0.05  # the relative gap at the cut, below which the tail is taken to go on as its asymptote

@@ -7,7 +7,7 @@ from fluidq.analytic.distributions import Estimate
 from fluidq.analytic.distributions.laws import Atoms, growth_of, law_of, positive_share
 from fluidq.analytic.drivers import NotCoveredError, phases_of
 from fluidq.analytic.transform.server import busy_period_of
-from fluidq.analytic.transform.walk import Jump, Periods, Walk, jump_of
+from fluidq.analytic.transform.walk import Increment, Periods, Walk, increment_of
 from fluidq.models import ROUNDING, Mountain, OnOff, QueueFed, durations
 
 _SAME = 1e-12  # two jumps this near each other, relatively, are one
@@ -19,11 +19,11 @@ def is_memoryless(duration: durations.Law) -> bool:
     return phases is not None and len(phases.alpha) == 1
 
 
-def _jump(duration: durations.Law, speed: float) -> Jump:
-    return jump_of(law_of(duration)).scaled(speed, positive_share(duration))
+def _jump(duration: durations.Law, speed: float) -> Increment:
+    return increment_of(law_of(duration)).scaled(speed, positive_share(duration))
 
 
-class Source:
+class OnOffSource:
     """One source that is on, at `peak_rate`, for the share `activity` of the time, and a link of some `capacity`."""
 
     peak_rate: float
@@ -64,11 +64,11 @@ class Source:
         """The largest theta with E exp(theta (rise - fall)) <= 1. It is 0 if the rises have a heavy tail."""
         raise NotImplementedError
 
-    def _jumps(self) -> tuple[Jump, Jump]:
+    def _jumps(self) -> tuple[Increment, Increment]:
         raise NotImplementedError
 
 
-class OneSource(Source):
+class OneSource(OnOffSource):
     """An `on_off` model with a single source."""
 
     states = ("off", "on")
@@ -106,11 +106,11 @@ class OneSource(Source):
 
         return lundberg_root(is_below, guess=1 / (self.rise_speed * self._source.on.expectation))
 
-    def _jumps(self) -> tuple[Jump, Jump]:
+    def _jumps(self) -> tuple[Increment, Increment]:
         return _jump(self._source.on, self.rise_speed), _jump(self._source.off, self.capacity)
 
 
-class OneServer(Source):
+class OneServer(OnOffSource):
     """A `queue_fed` model with a single server, which is on for a busy period and off until the next arrival."""
 
     memoryless_off = True
@@ -151,7 +151,7 @@ class OneServer(Source):
         rate = max(-best.fun * root / self.rise_speed, root / self.peak_rate)
         return Estimate(rate, rate * error / root)
 
-    def _jumps(self) -> tuple[Jump, Jump]:
+    def _jumps(self) -> tuple[Increment, Increment]:
         rate = self._arrival_rate * positive_share(self._service)  # a customer who needs no service leaves no trace
         busy = busy_period_of(law_of(self._service), rate)
         return busy.scaled(self.rise_speed), _jump(durations.Exponential(rate=rate), self.capacity)
@@ -164,7 +164,7 @@ def walk_of_mountain(model: Mountain) -> Walk:
 
     def periods(duration: durations.Law, speed: float, rate: float) -> Periods:
         # A period of length 0 is no period, so it only thins the rate of leaving the middle state.
-        return Periods(jump_of(law_of(duration)).scaled(speed), speed, in_middle * rate * positive_share(duration))
+        return Periods(increment_of(law_of(duration)).scaled(speed), speed, in_middle * rate * positive_share(duration))
 
     return Walk(
         rises=periods(model.high, high_slope, model.middle_to_high),

@@ -3,6 +3,9 @@
 Turned upside down, the chance that the walk passes x before it returns to 0 obeys the equations of the steady state in
 a buffer of size x (Siegmund, 1976). So P(peak > x) is the chance that a rise overflows that buffer, and each point
 takes one solution of the walk.
+
+D. Siegmund (1976), The equivalence of absorbing and reflecting barrier problems for stochastically monotone Markov
+processes, Annals of Probability 4, 914-924.
 """
 
 from typing import NamedTuple
@@ -13,9 +16,11 @@ from fluidq._progress import tracked
 from fluidq._types import Array
 from fluidq.analytic.distributions import Estimate
 from fluidq.analytic.transform._tail import ByTail
-from fluidq.analytic.transform.walk import FLOOR, Effort, SteadyWalk, Walk, gauss, nodes_in
+from fluidq.analytic.transform.walk import FLOOR, Resolution, SteadyWalk, Walk, gauss, nodes_in
 
-_EFFORT = Effort(tolerance=1e-5, cells=80)  # the result is an average over the cells, which is far better than they are
+_RESOLUTION = Resolution(
+    tolerance=1e-5, cells=80
+)  # the result is an average over the cells, which is far better than they are
 _SECONDS, _SHORTCUT_SECONDS = 0.05, 0.005  # a point
 _SHORTCUT_ERROR = 1e-5  # relative; a point that the shortcut does worse is solved on its own
 _ON_LATTICE = 1e-12
@@ -93,7 +98,7 @@ class Peak(ByTail):
             height = top + walk.lattice / 2
             if top == 0:
                 return walk.rises.jump.positive, 0.0, 1.0
-        steady = SteadyWalk(walk, float(top), _EFFORT)
+        steady = SteadyWalk(walk, float(top), _RESOLUTION)
         if walk.middle_slope > 0:  # a busy period begins in the middle state
             sf, error = steady.estimate(steady.at_top)
             return sf.item(), error.item(), 0.0

@@ -17,15 +17,15 @@ import numpy as np
 
 from fluidq._types import Array
 from fluidq.analytic._answers import Answers, fraction, minus
-from fluidq.analytic._decay import Jumps, decay_of_chain
+from fluidq.analytic._decay import JumpTerm, decay_of_chain
 from fluidq.analytic.distributions import Constant, Distribution, Estimate, Joint, Limit, StillLevel, Values
-from fluidq.analytic.distributions.laws import Atoms, Law, Mixture, law_of, positive_share
+from fluidq.analytic.distributions.laws import Atoms, Law, MixedLaw, law_of, positive_share
 from fluidq.analytic.drivers import NotCoveredError
-from fluidq.analytic.transform._level import EFFORT, OfLevel
+from fluidq.analytic.transform._level import RESOLUTION, OfLevel
 from fluidq.analytic.transform._peak import Peak
 from fluidq.analytic.transform._ruin import RuinTime
 from fluidq.analytic.transform._tail import vouched
-from fluidq.analytic.transform.walk import Jump, Periods, SteadyWalk, Walk, jump_of, mixed_jump
+from fluidq.analytic.transform.walk import Increment, Periods, SteadyWalk, Walk, increment_of, mixed_increment
 from fluidq.measures import measure_of
 from fluidq.models import MarkovFluid, durations
 
@@ -33,7 +33,7 @@ _ROUNDING = 1e-13  # of the turnover, in a number that has a closed form
 
 
 class CompoundPoisson:
-    """Jumps of the law `size` come at `rate`, with the `sign` +1 or -1. The level drifts back at `speed`."""
+    """JumpTerm of the law `size` come at `rate`, with the `sign` +1 or -1. The level drifts back at `speed`."""
 
     def __init__(self, model: MarkovFluid) -> None:
         if model.size > 1:
@@ -45,20 +45,20 @@ class CompoundPoisson:
         self.sign = streams[0].sign
         self.speed = abs(model.net.item())
         self.rate = float(rates.sum())
-        self.size = Mixture([law_of(each.size) for each in streams], rates / self.rate)
+        self.size = MixedLaw([law_of(each.size) for each in streams], rates / self.rate)
         self.flow = self.rate * self.size.mean
 
     def walk(self, sign: int) -> Walk:
         """Return the walk in which the jumps have that sign."""
         cycles = 1 / (self.size.mean / self.speed + 1 / self.rate)
-        between = jump_of(law_of(durations.Exponential(rate=self.rate))).scaled(self.speed)
+        between = increment_of(law_of(durations.Exponential(rate=self.rate))).scaled(self.speed)
         jumps, drifts = Periods(_table_of(self.size), self.speed, cycles), Periods(between, self.speed, cycles)
         return Walk(rises=jumps, falls=drifts) if sign > 0 else Walk(rises=drifts, falls=jumps)
 
 
-def _table_of(size: Mixture) -> Jump:
+def _table_of(size: MixedLaw) -> Increment:
     if len(size.laws) == 1:
-        return jump_of(size.laws[0])
+        return increment_of(size.laws[0])
     smooth: list[tuple[Law, float]] = []
     masses: dict[float, float] = {}
     for law, weight in zip(size.laws, size.weights, strict=True):
@@ -68,10 +68,10 @@ def _table_of(size: Mixture) -> Jump:
             masses[value] = masses.get(value, 0.0) + weight * mass
     atoms = Atoms(*np.array(sorted(masses.items())).T) if masses else None
     if not smooth:
-        return jump_of(atoms)
+        return increment_of(atoms)
     laws, weights = zip(*smooth, strict=True)
-    part = jump_of(Mixture(laws, np.array(weights) / sum(weights))).scaled(1.0, positive=sum(weights))
-    return replace(mixed_jump(part.table, atoms, size.mean, like=size), beyond=part.beyond, bias=part.bias)
+    part = increment_of(MixedLaw(laws, np.array(weights) / sum(weights))).scaled(1.0, positive=sum(weights))
+    return replace(mixed_increment(part.table, atoms, size.mean, like=size), beyond=part.beyond, bias=part.bias)
 
 
 class PoissonAnswers(Answers):
@@ -96,7 +96,7 @@ class PoissonAnswers(Answers):
 
     @cached_property
     def _steady(self) -> SteadyWalk:
-        return SteadyWalk(self._process.walk(self._process.sign), self._top, EFFORT)
+        return SteadyWalk(self._process.walk(self._process.sign), self._top, RESOLUTION)
 
     @property
     def drift(self) -> Estimate:
@@ -164,7 +164,7 @@ class PoissonAnswers(Answers):
     @property
     def decay_rate(self) -> Estimate:
         process = self._process
-        jumps = Jumps(np.full((1, 1), process.rate), lambda theta: process.size.growth(process.sign * theta))
+        jumps = JumpTerm(np.full((1, 1), process.rate), lambda theta: process.size.growth(process.sign * theta))
         return decay_of_chain(np.zeros((1, 1)), self._model.net, jumps=[jumps])
 
     @cached_property
@@ -184,10 +184,10 @@ class PoissonAnswers(Answers):
             return Constant(0.0)
         ever = Limit(cdf=1.0, sf=0.0, error=0.0)
         if self.drift.value > self.drift.error:
-            workload = _Level(SteadyWalk(process.walk(1), math.inf, EFFORT), process, sign=1)
+            workload = _Level(SteadyWalk(process.walk(1), math.inf, RESOLUTION), process, sign=1)
             error = float(workload.tails_at(reserve).error)
             ever = Limit(cdf=float(workload.sf(reserve)), sf=float(workload.cdf(reserve)), error=error)
-        in_time = Mixture(process.size.laws, process.size.weights, factor=1 / process.speed)
+        in_time = MixedLaw(process.size.laws, process.size.weights, factor=1 / process.speed)
         root = _times(self.decay_rate, process.speed) if self.drift.value < -self.drift.error else None
         return RuinTime(in_time, process.rate, reserve / process.speed, ever, root)
 

@@ -18,7 +18,7 @@ from fluidq.analytic.distributions.laws import Atoms, Law
 from fluidq.analytic.inversion import FourierSeries
 from fluidq.analytic.transform.server._atoms import borel, few_atoms, first_services, heavy_sums
 from fluidq.analytic.transform.server._kendall import NO_DECAY, Decay, decay_of, killed_busy_period
-from fluidq.analytic.transform.walk import FLOOR, Jump, Piecewise, jump_of, mixed_jump, tabulate
+from fluidq.analytic.transform.walk import FLOOR, Increment, Piecewise, increment_of, mixed_increment, tabulate
 
 _BAND = 4.0  # the ratio of a band's ends
 _FEWEST_TERMS = 192  # enough to shut out the tail's start, from the near end of a band
@@ -43,10 +43,10 @@ _LARGEST_BLUR, _LARGEST_LIGHT_BLUR = 1e-6, 5e-5
 
 
 @lru_cache(maxsize=4)
-def busy_period_of(service: Law, rate: float) -> Jump:
+def busy_period_of(service: Law, rate: float) -> Increment:
     """Return the law of the busy period, for arrivals at `rate`."""
     if isinstance(service, Atoms) and (exact := borel(service, rate)):
-        return jump_of(exact)
+        return increment_of(exact)
     return _ByBands(service, rate).jump()
 
 
@@ -92,7 +92,7 @@ class _ByBands:
             self._first = max(self._first, float(service.values[0]))
         self._decay = decay_of(self._transformed, rate)
 
-    def jump(self) -> Jump:
+    def jump(self) -> Increment:
         """Return the table of the whole tail."""
         bands = [self._band(self._first)]
         while self._goes_on(bands[-1]):
@@ -107,11 +107,11 @@ class _ByBands:
         surplus = smooth.integral_from(np.zeros(1))[0] + far.beyond - smooth_mean
         factor = 1 - surplus / (smooth_mean + surplus) if smooth_mean > _MOSTLY_SMOOTH * self._mean else 1.0
         smooth = Piecewise(smooth.edges, factor * smooth.coefficients)
-        jump = mixed_jump(smooth, self._put_back, self._mean, like=self._service)
+        jump = mixed_increment(smooth, self._put_back, self._mean, like=self._service)
         jump = replace(jump, beyond=factor * far.beyond, blur=jump.blur + abs(factor - 1))
         return self._with_errors(jump, bands, far)
 
-    def _with_errors(self, jump: Jump, bands: list[_Band], far: _Far) -> Jump:
+    def _with_errors(self, jump: Increment, bands: list[_Band], far: _Far) -> Increment:
         edges = Piecewise.joined([band.table for band in bands]).edges
         starts = edges[:-1]
 
@@ -164,7 +164,7 @@ class _ByBands:
         """What lies past the last band. `missing` is the area that the bands lack of the mean."""
         end = last.table.end
         gap = self._gap_to_asymptote(last)
-        asymptote = jump_of(self._service).scaled(1 / self._idle, positive=1 / self._idle)
+        asymptote = increment_of(self._service).scaled(1 / self._idle, positive=1 / self._idle)
         further = asymptote.table.edges[asymptote.table.edges > end]
         has_met = gap < _NEAR_ASYMPTOTE or self._service.index < math.inf
         if self._decay.rate or not has_met or not len(further):

@@ -1,6 +1,8 @@
 """The transform of an M/G/1 busy period B: k(s) = 1 - E exp(-s B) solves k = K(s + rate k) (Kendall, 1951).
 
 K is the same function of the service time. If that has a light tail, so has B, and k exists left of 0 too.
+
+D. G. Kendall (1951), Some problems in the theory of queues, Journal of the Royal Statistical Society B 13, 151-185.
 """
 
 from typing import NamedTuple

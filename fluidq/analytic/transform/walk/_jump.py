@@ -29,7 +29,7 @@ _PROBES = 2000  # atoms at which the error of that smoothing is measured
 
 
 @dataclass(frozen=True)
-class Jump:
+class Increment:
     """`table` is the whole tail. It is the sum of a `smooth` part and of the `atoms`, which are also kept as they are.
 
     `beyond` is the area of the tail past the table's end. `scale`, `corners` and `index` are as in a Law.
@@ -78,7 +78,7 @@ class Jump:
         mean_tail = self.table.means(np.zeros(1), np.array([width]), 1)
         return width * float(mean_tail[0, 0])
 
-    def scaled(self, speed: float, positive: float = 1.0) -> "Jump":
+    def scaled(self, speed: float, positive: float = 1.0) -> "Increment":
         """Return the law of `speed` times this one, with the chance `positive`, and else of 0."""
 
         def stretched(tail: Piecewise) -> Piecewise:
@@ -103,15 +103,15 @@ class Jump:
 
 
 @lru_cache(maxsize=8)
-def jump_of(law: Law) -> Jump:
+def increment_of(law: Law) -> Increment:
     """Return the table of a law."""
     if isinstance(law, Atoms):
         table = steps_on(edges_for(law), law)
-        return Jump(table, smooth=None, atoms=law, mean=law.mean, scale=law.scale, blur=blur_of(table, law))
+        return Increment(table, smooth=None, atoms=law, mean=law.mean, scale=law.scale, blur=blur_of(table, law))
     table = tabulate(law.sf, _first_edges(law), law.mean)
     beyond = float(law.excess(table.edges[-1:])[0]) if law.index < math.inf else 0.0
     area = table.integral_from(np.zeros(1))[0] + beyond
-    return Jump(
+    return Increment(
         table,
         smooth=table,
         atoms=None,
@@ -124,16 +124,18 @@ def jump_of(law: Law) -> Jump:
     )
 
 
-def mixed_jump(smooth: Piecewise, atoms: Atoms | None, mean: float, like: Law) -> Jump:
+def mixed_increment(smooth: Piecewise, atoms: Atoms | None, mean: float, like: Law) -> Increment:
     """Return the jump whose tail is the sum of two parts, and which has the detail and the far tail of a law."""
     if atoms is None:
-        return Jump(smooth, smooth, atoms=None, mean=mean, scale=like.scale, corners=like.corners, index=like.index)
+        return Increment(
+            smooth, smooth, atoms=None, mean=mean, scale=like.scale, corners=like.corners, index=like.index
+        )
     edges = np.union1d(smooth.edges, edges_for(atoms))
     steps = steps_on(edges, atoms)
     coefficients = smooth.on(edges).coefficients
     coefficients[:, : steps.terms] += steps.coefficients
     table = Piecewise(edges, coefficients)
-    return Jump(table, smooth, atoms, mean=mean, scale=like.scale, index=like.index, blur=blur_of(steps, atoms))
+    return Increment(table, smooth, atoms, mean=mean, scale=like.scale, index=like.index, blur=blur_of(steps, atoms))
 
 
 def _first_edges(law: Law) -> Array:

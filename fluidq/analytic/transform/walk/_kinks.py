@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidq._types import Array
-from fluidq.analytic.transform.walk._jump import Jump
+from fluidq.analytic.transform.walk._jump import Increment
 
 _CORNER = 0.2  # the weight of a corner in a tail, beside that of an atom, which is its mass
 _MOST_STEPS = 256
@@ -43,7 +43,7 @@ def merged(parts: list[Kinks], top: float) -> Kinks:
     return Kinks(places[is_first], np.bincount(np.cumsum(is_first) - 1, weights))
 
 
-def steps_of(jump: Jump) -> Kinks:
+def steps_of(jump: Increment) -> Kinks:
     """Return the atoms and corners of a jump."""
     parts = [Kinks(np.array(jump.corners, dtype=float), np.full(len(jump.corners), _CORNER))]
     if jump.atoms:

@@ -23,11 +23,11 @@ _STRONG = 1e-3  # a kink of this weight is worth an edge wherever it lies in a c
 _CENTRAL = 0.1  # a weaker one only if 4 t (1 - t) is above this, at the share t of the way through the cell
 _SLIVER = 1e-12  # no cell is narrower than this share of its place
 _ROUNDS = 10
-_CLOSE_ENOUGH = 8  # no round is spent on cells that are within this factor of the tolerance
+_CLOSE_ENOUGH = 8  # no iteration is spent on cells that are within this factor of the tolerance
 _NEARLY_ALL = 0.9  # nor on the last of the cells
-_GROWTH = 0.6  # of the number of cells in one round, so that a tight budget is spent where it is needed most
+_GROWTH = 0.6  # of the number of cells in one iteration, so that a tight budget is spent where it is needed most
 _GAIN = 64  # by which halving a cell lowers its roughness, where the solution is smooth
-_MOST_HALVINGS = 3  # of one cell in one round
+_MOST_HALVINGS = 3  # of one cell in one iteration
 _END_SHARE = 0.25  # a cell at an end is split this far from it, as a power of x may start there
 _EASING = 1 / 8  # the relative tolerance grows as the probability to minus this power: 30 times at 1e-12
 _UNRESOLVED = 0.03  # a cell with this relative roughness gets no easing, as it hides the cells after it
@@ -36,7 +36,7 @@ _GIVEN_UP = 1e-9
 _ROUNDING = 1e-11
 
 
-class Effort(NamedTuple):
+class Resolution(NamedTuple):
     """How far to refine.
 
     A cell is fine enough once its roughness is `tolerance` times the tail, or the tail is below `floor`. At most
@@ -77,7 +77,13 @@ def first_edges(finest: float, scale: float, top: float, kinks: Kinks, *, endles
 
 
 def resolve(
-    equations_on: Callable[[Array], E], edges: Array, kinks: Kinks, scale: float, effort: Effort, *, endless: bool
+    equations_on: Callable[[Array], E],
+    edges: Array,
+    kinks: Kinks,
+    scale: float,
+    resolution: Resolution,
+    *,
+    endless: bool,
 ) -> tuple[E, Array]:
     """Refine the mesh until the solution is smooth in every cell.
 
@@ -86,11 +92,11 @@ def resolve(
     for _ in range(_ROUNDS):
         equations = equations_on(edges)
         best = equations.solve(TERMS)
-        needs = _needs(edges, best, scale, effort)
-        kept = _cells_with_mass(edges, best, effort) if endless else len(needs)
+        needs = _needs(edges, best, scale, resolution)
+        kept = _cells_with_mass(edges, best, resolution) if endless else len(needs)
         finer = edges[: kept + 1]
-        if needs[:kept].max() > _CLOSE_ENOUGH and kept < _NEARLY_ALL * effort.cells:
-            finer = _refined(finer, needs[:kept], kinks, scale, effort.cells)
+        if needs[:kept].max() > _CLOSE_ENOUGH and kept < _NEARLY_ALL * resolution.cells:
+            finer = _refined(finer, needs[:kept], kinks, scale, resolution.cells)
         if np.array_equal(finer, edges):
             break
         edges = finer
@@ -128,13 +134,13 @@ def solve_graded(matrix: Array, sides: Array) -> Array:
     return np.asarray(scales * solution)
 
 
-def _needs(edges: Array, solution: Array, scale: float, effort: Effort) -> Array:
+def _needs(edges: Array, solution: Array, scale: float, resolution: Resolution) -> Array:
     """The roughness of each cell over what is allowed there, which is a share of the smaller of the two tails."""
     sizes = np.abs(solution).sum(-1)
     rough = roughness(solution)
-    counts = (sizes > effort.floor) & ~_swamped(solution) & (sizes <= sizes[:, ::-1])
+    counts = (sizes > resolution.floor) & ~_swamped(solution) & (sizes <= sizes[:, ::-1])
     easing = np.where(rough > _UNRESOLVED * sizes, 0, _EASING)
-    allowed = effort.tolerance * np.maximum(sizes, effort.floor) ** (1 - easing)
+    allowed = resolution.tolerance * np.maximum(sizes, resolution.floor) ** (1 - easing)
     needs = np.where(counts, rough / allowed, 0.0)
     return np.asarray(needs.max((0, 1)) * np.sqrt(_breadth(edges, scale)))
 
@@ -161,12 +167,12 @@ def _has_ended(sizes: Array) -> Array:
     return np.logical_or.accumulate(sizes < _ROUNDING * before, axis=1)
 
 
-def _cells_with_mass(edges: Array, solution: Array, effort: Effort) -> int:
+def _cells_with_mass(edges: Array, solution: Array, resolution: Resolution) -> int:
     """The number of cells up to twice the place where the tail is spent, which keeps the cut well away from it."""
     above = np.abs(solution[:, 0]).sum(-1)
-    is_spent = (above < effort.floor) | _has_ended(above)
+    is_spent = (above < resolution.floor) | _has_ended(above)
     cells = len(edges) - 1
-    if cells * (1 + _GROWTH) > effort.cells:  # there will be no cells to spare for what lies under the error
+    if cells * (1 + _GROWTH) > resolution.cells:  # there will be no cells to spare for what lies under the error
         is_spent |= _swamped(solution)[:, 0] & (above < _GIVEN_UP)
     spent = np.flatnonzero(is_spent.all(0))
     if not len(spent):

@@ -8,7 +8,7 @@ import numpy as np
 from fluidq._errors import SolverError
 from fluidq._types import Array
 from fluidq.analytic.transform.walk._balance import Balance
-from fluidq.analytic.transform.walk._mesh import Effort, first_edges, resolve
+from fluidq.analytic.transform.walk._mesh import Resolution, first_edges, resolve
 from fluidq.analytic.transform.walk._walk import Walk
 
 _FAR = 1e14  # mean jumps: where an infinite buffer is cut, and past which a top has no digits left for cells beside it
@@ -16,7 +16,7 @@ _CUT_ERROR = 1e-10  # if the cut would cost more, as when both tails are very he
 _EXACT_CELLS = 700  # a walk on a lattice with no more points than this is solved on all of them
 
 
-def solve_walk(walk: Walk, buffer: float, effort: Effort) -> tuple[Balance, Array]:
+def solve_walk(walk: Walk, buffer: float, resolution: Resolution) -> tuple[Balance, Array]:
     """Return the equations on the last mesh, and the versions of their solution."""
     if walk.lattice and buffer / walk.lattice <= _EXACT_CELLS:
         points = walk.lattice_points(buffer, _EXACT_CELLS)
@@ -26,7 +26,7 @@ def solve_walk(walk: Walk, buffer: float, effort: Effort) -> tuple[Balance, Arra
     endless = buffer == math.inf
     # Nothing is gained by resolving a tail below what the table of the rise may have lost.
     unknown = walk.rises.rate * walk.rises.jump.lost / walk.turnover
-    effort = effort._replace(floor=max(effort.floor, unknown))
+    resolution = resolution._replace(floor=max(resolution.floor, unknown))
     if not endless and buffer > _FAR * walk.scale and walk.drift >= 0:
         raise SolverError(
             f"the buffer is more than {_FAR:g} times what one period moves, and the drift is not negative"
@@ -35,7 +35,7 @@ def solve_walk(walk: Walk, buffer: float, effort: Effort) -> tuple[Balance, Arra
     kinks = walk.kinks(top, from_top=not endless)
     finest = min(walk.scale, walk.layer or math.inf) / 2
     edges = first_edges(max(finest, walk.scale / _FAR), walk.scale, top, kinks, endless=endless)
-    return resolve(partial(Balance, walk), edges, kinks, walk.scale, effort, endless=endless)
+    return resolve(partial(Balance, walk), edges, kinks, walk.scale, resolution, endless=endless)
 
 
 def _far_top(walk: Walk) -> float:

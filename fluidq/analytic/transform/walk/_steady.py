@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidq._types import Array
-from fluidq.analytic.transform.walk._jump import Jump
+from fluidq.analytic.transform.walk._jump import Increment
 from fluidq.analytic.transform.walk._kinks import Kinks
-from fluidq.analytic.transform.walk._mesh import FLOOR, Effort, is_narrowest, roughness, spread
+from fluidq.analytic.transform.walk._mesh import FLOOR, Resolution, is_narrowest, roughness, spread
 from fluidq.analytic.transform.walk._moves import as_coefficients, convolve, norms
 from fluidq.analytic.transform.walk._piecewise import Piecewise
 from fluidq.analytic.transform.walk._solve import solve_walk
@@ -29,7 +29,7 @@ _HEAVY_ATOMS = 32  # of a rise, whose own points of reading are judged
 _POINTWISE = 2  # the error of a solution at a single point, in units of the roughness of its cell
 
 
-class Law(NamedTuple):
+class BothTails(NamedTuple):
     """P(X > x) and P(X <= x), for x from 0 up to the top."""
 
     above: Piecewise
@@ -43,14 +43,14 @@ class SteadyWalk:
     the share with which the level at 0 absorbs exactly the drift. Results for the level include it.
     """
 
-    def __init__(self, walk: Walk, buffer: float, effort: Effort) -> None:
+    def __init__(self, walk: Walk, buffer: float, resolution: Resolution) -> None:
         self.walk = walk
         self.endless = buffer == math.inf
-        self._balance, versions = solve_walk(walk, buffer, effort)
+        self._balance, versions = solve_walk(walk, buffer, resolution)
         self.edges = self._balance.edges
         self.top = float(self.edges[-1])
-        self.before_rise = Law(*(Piecewise(self.edges, versions[:, 0, side]) for side in (0, 1)))
-        self.before_fall = Law(*(Piecewise(self.edges, versions[:, 1, side]) for side in (0, 1)))
+        self.before_rise = BothTails(*(Piecewise(self.edges, versions[:, 0, side]) for side in (0, 1)))
+        self.before_fall = BothTails(*(Piecewise(self.edges, versions[:, 1, side]) for side in (0, 1)))
 
     def estimate(self, versions: Array, unit: float = 1.0) -> tuple[Array, Array]:
         """Return the value and the error of a result that is `unit` times a probability."""
@@ -245,7 +245,7 @@ class SteadyWalk:
         """Of the law before a rise, in each cell."""
         return np.asarray(np.minimum(*(roughness(side.coefficients[0]) for side in self.before_rise)))
 
-    # Jumps that pass a height.
+    # JumpTerm that pass a height.
 
     def rises_past(self, x: Array) -> Array:
         """Return the chance that a rise begins at or below x and would end above it, if there were no top."""
@@ -301,7 +301,7 @@ class SteadyWalk:
         return Piecewise(self.edges, np.array([as_coefficients(self.edges, each, function.terms) for each in vectors]))
 
 
-def _smoothed_area(jump: Jump, u: Array) -> Array:
+def _smoothed_area(jump: Increment, u: Array) -> Array:
     """What the table's smoothing of atoms takes from the area past u. It matters only beside an atom of the level."""
     if not (jump.atoms and jump.blur):
         return np.zeros(len(u))

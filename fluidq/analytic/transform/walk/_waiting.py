@@ -12,12 +12,12 @@ import numpy as np
 
 from fluidq._types import Array
 from fluidq.analytic.transform.walk._kinks import reached, steps_of
-from fluidq.analytic.transform.walk._mesh import TERMS, Effort, first_edges, resolve, roughness, solve_graded
+from fluidq.analytic.transform.walk._mesh import TERMS, Resolution, first_edges, resolve, roughness, solve_graded
 from fluidq.analytic.transform.walk._moves import Slope, as_coefficients, as_vector, from_floor, rise_matrix
 from fluidq.analytic.transform.walk._piecewise import Piecewise, basis, gauss, nodes_in
 from fluidq.analytic.transform.walk._walk import Walk
 
-_EFFORT = Effort(tolerance=1e-6, cells=100)
+_RESOLUTION = Resolution(tolerance=1e-6, cells=100)
 _FAR = 1e14  # mean waits: where the mesh ends, if the tail has not ended before
 _FADING = 0.2  # of a kink's weight at each step
 _POINTWISE = 2  # the error at a single point, in units of the roughness of its cell
@@ -72,6 +72,6 @@ def solve_waiting(walk: Walk, first_tail: Callable[[Array], Array]) -> Waiting:
     kinks = reached(steps_of(falls.jump), steps_of(walk.rises.jump), top, _FADING, from_top=False)
     edges = first_edges(min(walk.scale, one_stay) / 2, walk.scale, top, kinks, endless=True)
     equations, versions = resolve(
-        partial(_Equations, walk, first_tail), edges, kinks, walk.scale, _EFFORT, endless=True
+        partial(_Equations, walk, first_tail), edges, kinks, walk.scale, _RESOLUTION, endless=True
     )
     return Waiting(Piecewise(equations.edges, versions[:, 0, 0]))

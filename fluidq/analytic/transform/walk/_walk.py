@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fluidq._types import Array
-from fluidq.analytic.transform.walk._jump import Jump
+from fluidq.analytic.transform.walk._jump import Increment
 from fluidq.analytic.transform.walk._kinks import Kinks, common_step, merged, reached, steps_of
 
 _NARROWEST = 1 / 32  # of its mean: a law's finer detail is left for the refinement to find
@@ -24,7 +24,7 @@ _LAYER_EDGES = (2.0, 8.0, 32.0)  # in widths of the layer
 class Periods:
     """Periods in which the level moves one way at `speed`, by `jump` in all. They begin at `rate` per unit time."""
 
-    jump: Jump
+    jump: Increment
     speed: float
     rate: float
 

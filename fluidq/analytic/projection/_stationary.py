@@ -24,24 +24,24 @@ _UNDERFLOW = 1e-295  # smaller weights have lost digits, and the equation leaves
 _WORST = 1e-8  # a law with a larger relative error cannot give six digits
 
 
-class Law(NamedTuple):
+class StationaryLaw(NamedTuple):
     """The share of time in each state, and the relative error of each."""
 
     shares: Array
     accuracy: float
 
 
-def law_of_sparse(off: sparse.csr_array) -> Law:
+def sparse_stationary_law(off: sparse.csr_array) -> StationaryLaw:
     """Return the law of a chain with one closed class, given its rates between states."""
     closed = closed_classes(off)[0]
     recurrent = off[closed][:, closed]
     shares = np.zeros(off.shape[0])
     if len(closed) <= _DENSE_STATES:
         shares[closed] = gth_solve(recurrent.toarray())
-        return Law(shares, _DENSE_ACCURACY)
+        return StationaryLaw(shares, _DENSE_ACCURACY)
     weights, accuracy = _weights(recurrent)
     shares[closed] = weights / weights.sum()
-    return Law(shares, accuracy)
+    return StationaryLaw(shares, accuracy)
 
 
 def _weights(off: sparse.csr_array) -> tuple[Array, float]:

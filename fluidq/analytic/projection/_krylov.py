@@ -1,4 +1,4 @@
-"""Grow the basis, round by round, until the solution is accurate enough."""
+"""The rational Krylov iteration: the basis grows by solves at the poles, until the solution is accurate enough."""
 
 import itertools
 import math
@@ -14,7 +14,7 @@ from fluidq._progress import progress_bar
 from fluidq._types import Array
 from fluidq.analytic.projection._basis import Basis, Projected
 from fluidq.analytic.projection._equation import Equation
-from fluidq.analytic.projection._judging import Judged, Probed, Probes
+from fluidq.analytic.projection._error_estimate import Probed, Probes, WithErrors
 from fluidq.analytic.projection._modes import Modes
 from fluidq.analytic.projection._poles import LatestPoles, Pole, Poles, unit
 
@@ -24,10 +24,10 @@ _LEAST_TAIL = 1e-15
 _LEAST_REST = 1e-3
 _LEAST_REST_AIMED_AT = 1e-7
 
-_RIVAL_ROUNDS = 2  # one round may gain nothing by chance
-_SHAKES_ALONE = 4  # where no earlier round is a rival: a single shake may do next to nothing, by chance
-_STALL_ROUNDS = 3  # the error has stalled if it has not halved in so many
-_LEAST_GROWTH = 0.12  # of the basis in each round, so that a large one is not solved again for little
+_RIVAL_ITERATIONS = 2  # one iteration may gain nothing by chance
+_PERTURBATIONS = 4  # where no earlier iteration is a rival: a single perturbation may do next to nothing, by chance
+_STALL_ITERATIONS = 3  # the error has stalled if it has not halved in so many
+_LEAST_GROWTH = 0.12  # of the basis in each iteration, so that a large one is not solved again for little
 _BASIS_ENTRIES = 60_000_000  # 480 MB, and twice that while the basis grows
 _USUAL_VECTORS = 240  # without room for so many, the work would be long and in vain
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples, modulo 1, never repeat and spread evenly
@@ -38,7 +38,7 @@ _latest_poles = LatestPoles()
 class Converged(NamedTuple):
     """The solution, the size of its basis, and its relative error in the range of the promise."""
 
-    judged: Judged
+    with_errors: WithErrors
     vectors: int
     relative_error: float
 
@@ -51,21 +51,21 @@ def converge(equation: Equation, top: float, tol: float) -> Converged:
         show(0.0)
         try:
             poles = _latest_poles.of(equation)
-            converged = _first_good_enough(_rounds(equation, poles, top), equation, tol, show)
+            converged = _first_good_enough(_iterations(equation, poles, top), equation, tol, show)
         except np.linalg.LinAlgError as fault:
             raise _refusal(f"{fault}, as its scales lie far apart") from None
     _latest_poles.keep(equation, poles)
     return converged
 
 
-class _Round(NamedTuple):
+class _Iteration(NamedTuple):
     vectors: int
-    shaken: Callable[[int], Probed]
+    perturbed: Callable[[int], Probed]
     probed: Probed
-    is_exact: bool  # whether the round before left nothing to add
+    is_exact: bool  # whether the iteration before left nothing to add
 
 
-def _rounds(equation: Equation, poles: Poles, top: float) -> Iterator[_Round]:
+def _iterations(equation: Equation, poles: Poles, top: float) -> Iterator[_Iteration]:
     basis = Basis(equation)
     basis.add(poles.slowest)
     left = poles.slowest[:, 1:]
@@ -74,15 +74,17 @@ def _rounds(equation: Equation, poles: Poles, top: float) -> Iterator[_Round]:
     decay = poles.shift or Modes(basis.projected(), top).decay
     probes = Probes(top, fastest=equation.fastest, decay=decay)
 
-    def shaken(projected: Projected, seed: int) -> Probed:
-        return probes.of(Modes(projected.shaken(seed), top))
+    def perturbed(projected: Projected, seed: int) -> Probed:
+        return probes.of(Modes(projected.perturbed(seed), top))
 
     size_before = 0
     while True:
         projected = basis.projected()
         modes = Modes(projected, top)
         is_exact = len(basis) in (size_before, len(equation.rates))
-        yield _Round(len(basis), shaken=partial(shaken, projected), probed=probes.of(modes), is_exact=is_exact)
+        yield _Iteration(
+            len(basis), perturbed=partial(perturbed, projected), probed=probes.of(modes), is_exact=is_exact
+        )
 
         size_before = len(basis)
         chosen = poles.for_modes(modes)
@@ -116,29 +118,31 @@ def _corrections(
 
 
 def _first_good_enough(
-    rounds: Iterator[_Round], equation: Equation, tol: float, show: Callable[[float], None]
+    iterations: Iterator[_Iteration], equation: Equation, tol: float, show: Callable[[float], None]
 ) -> Converged:
     allowed = max(tol, _PROMISED)
     most_vectors = min(_limits.BASIS, _BASIS_ENTRIES // len(equation.rates))
     earlier: list[Probed] = []
     errors: list[float] = []
     while True:
-        latest = next(rounds)
+        latest = next(iterations)
         vectors = latest.vectors
-        rivals = [] if latest.is_exact else earlier[-_RIVAL_ROUNDS:]
-        errors.append(_error_aimed_at(latest.probed, rivals, equation) if len(rivals) == _RIVAL_ROUNDS else math.inf)
+        rivals = [] if latest.is_exact else earlier[-_RIVAL_ITERATIONS:]
+        errors.append(
+            _error_aimed_at(latest.probed, rivals, equation) if len(rivals) == _RIVAL_ITERATIONS else math.inf
+        )
         earlier = [*rivals, latest.probed]
         show(_share_done(min(errors), tol))
 
         is_last = latest.is_exact or vectors >= most_vectors
         if not (is_last or errors[-1] <= tol or _has_stalled(errors)):
             continue
-        shaken = [latest.shaken(seed) for seed in range(1 if rivals else _SHAKES_ALONE)]
-        judged = Judged(latest.probed, [*rivals, *shaken], equation.error_floor)
-        error = _promised_error(judged)
+        perturbed = [latest.perturbed(seed) for seed in range(1 if rivals else _PERTURBATIONS)]
+        with_errors = WithErrors(latest.probed, [*rivals, *perturbed], equation.error_floor)
+        error = _promised_error(with_errors)
         if error <= allowed:
-            return Converged(judged, vectors, error)
-        from_rounding = _promised_error(Judged(latest.probed, shaken, equation.error_floor))
+            return Converged(with_errors, vectors, error)
+        from_rounding = _promised_error(WithErrors(latest.probed, perturbed, equation.error_floor))
         if allowed < from_rounding and error <= 2 * from_rounding:
             raise _refusal(f"its scales lie so far apart that rounding may cause a relative error of {error:.0e}")
         if is_last:
@@ -147,17 +151,17 @@ def _first_good_enough(
 
 def _error_aimed_at(probed: Probed, rivals: list[Probed], equation: Equation) -> float:
     """The aim goes past the promise: where rising is rare, the tails are smaller by as much."""
-    judged = Judged(probed, rivals, equation.error_floor)
-    return judged.relative_error(least_tail=_LEAST_TAIL * equation.rarer_side, least_rest=_LEAST_REST_AIMED_AT)
+    with_errors = WithErrors(probed, rivals, equation.error_floor)
+    return with_errors.relative_error(least_tail=_LEAST_TAIL * equation.rarer_side, least_rest=_LEAST_REST_AIMED_AT)
 
 
-def _promised_error(judged: Judged) -> float:
-    return judged.relative_error(least_tail=_LEAST_TAIL, least_rest=_LEAST_REST)
+def _promised_error(with_errors: WithErrors) -> float:
+    return with_errors.relative_error(least_tail=_LEAST_TAIL, least_rest=_LEAST_REST)
 
 
 def _has_stalled(errors: list[float]) -> bool:
-    before = min(errors[:-_STALL_ROUNDS], default=math.inf)
-    return min(errors[-_STALL_ROUNDS:]) > before / 2
+    before = min(errors[:-_STALL_ITERATIONS], default=math.inf)
+    return min(errors[-_STALL_ITERATIONS:]) > before / 2
 
 
 def _share_done(error: float, tol: float) -> float:

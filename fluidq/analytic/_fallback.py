@@ -9,18 +9,18 @@ from fluidq.analytic._answers import Answers
 from fluidq.analytic.distributions import Distribution, Estimate, Values
 
 
-class Backed(Answers):
-    """The answers of one method, and those of a backup that gives every measure. That is started on first need."""
+class WithFallback(Answers):
+    """The answers of one method, and those of a fallback that gives every measure. That is started on first need."""
 
-    def __init__(self, quick: Answers, start_backup: Callable[[], Answers]) -> None:
+    def __init__(self, quick: Answers, start_fallback: Callable[[], Answers]) -> None:
         self._quick = quick
-        self._start_backup = start_backup
-        self._asked_of_backup = False
+        self._start_fallback = start_fallback
+        self._asked_of_fallback = False
 
     @cached_property
-    def backup(self) -> Answers:
+    def fallback(self) -> Answers:
         """The answers of the slow method."""
-        return self._start_backup()
+        return self._start_fallback()
 
     @property
     def states(self) -> Sequence[str]:
@@ -33,7 +33,7 @@ class Backed(Answers):
         return True
 
     def defers(self, measure: str) -> bool:
-        return self._quick.defers(measure) if self._quick.covers(measure) else not self._asked_of_backup
+        return self._quick.defers(measure) if self._quick.covers(measure) else not self._asked_of_fallback
 
     def get(self, measure: str) -> Estimate | Distribution:
         return self._giver_of(measure).get(measure)
@@ -44,7 +44,7 @@ class Backed(Answers):
     def _giver_of(self, measure: str) -> Answers:
         if self._quick.covers(measure):
             return self._quick
-        self._asked_of_backup = True
-        if reason := self.backup.why_not(measure):
+        self._asked_of_fallback = True
+        if reason := self.fallback.why_not(measure):
             raise NotApplicableError(f"{measure} is not applicable: {reason}")
-        return self.backup
+        return self.fallback

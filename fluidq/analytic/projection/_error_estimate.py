@@ -1,7 +1,7 @@
 """How far a projected solution may be wrong, from how it differs from its rivals.
 
-The rivals are the solutions on earlier, smaller bases, and those whose matrices were shaken as rounding might. Every
-round of growth answers the residual at new frequencies, so a basis cannot stand still while its solution is wrong.
+The rivals are the solutions on earlier, smaller bases, and those whose matrices were perturbed as rounding might. Every
+iteration of growth answers the residual at new frequencies, so a basis cannot stand still while its solution is wrong.
 """
 
 import math
@@ -44,7 +44,7 @@ class Probes:
         return Probed(modes, np.concatenate([modes.tail(self._places), modes.at_top()]))
 
 
-class Judged:
+class WithErrors:
     """A solution with the error of each probability that is read from it. No error is below `floor`."""
 
     def __init__(self, probed: Probed, rivals: Sequence[Probed], floor: float) -> None:

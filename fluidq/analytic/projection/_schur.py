@@ -3,6 +3,9 @@
 T may have too few eigenvectors, or nearly so, as it has for Erlang durations. So exp(T x) is taken by squaring. After
 each squaring the diagonal blocks are set to their exact values, as Al-Mohy and Higham (2009) do, which keeps the digits
 of slow modes beside fast ones.
+
+A. H. Al-Mohy and N. J. Higham (2009), A new scaling and squaring algorithm for the matrix exponential, SIAM Journal on
+Matrix Analysis and Applications 31, 970-989.
 """
 
 import math
@@ -16,7 +19,7 @@ from fluidq.analytic._exponential import ORDER, REACH, doublings, taylor
 _GONE = 1e-140  # smaller entries count as 0: their products would be subnormal, and slow
 
 
-class Flow:
+class SchurExponential:
     """Carries y over any distance up to `farthest`, and gathers the integral of gains . y on the way.
 
     That integral is one more coordinate, put first, so that the matrix stays triangular.
