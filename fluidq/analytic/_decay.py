@@ -59,7 +59,7 @@ def lundberg_root(is_below: IsBelow, guess: float) -> Estimate:
 
 
 class JumpTerm(NamedTuple):
-    """JumpTerm from the state i to j come at `rates[i, j]`. `growth` is E exp(theta size) - 1, with the size's sign."""
+    """Jumps from the state i to j come at `rates[i, j]`. `growth` is E exp(theta size) - 1, with the size's sign."""
 
     rates: Array
     growth: Callable[[float], float]
@@ -72,14 +72,13 @@ def decay_of_chain(
 
     def is_below(theta: float, slack: float) -> bool:
         moves = off
-        terms = [theta * rates, theta**2 * variances / 2]  # of the row sums of F
+        terms = [theta * rates, np.full(len(rates), theta**2 / 2) * variances]  # of the row sums of F
         for stream in jumps:
             growth = stream.growth(theta)
             moves = moves + stream.rates * (1 + growth)
             terms.append(stream.rates.sum(1) * growth)
-        times = fundamental_matrix(
-            moves, exits=-np.asarray(sum(term + slack * abs(term) for term in terms))
-        )  # this is (-F)^-1
+        row_sums = np.sum(terms, axis=0) + slack * np.abs(terms).sum(0)
+        times = fundamental_matrix(moves, exits=-row_sums)  # this is (-F)^-1
         return bool(np.all((times >= 0) & (times < math.inf)) and times.diagonal().all())
 
     return lundberg_root(is_below, guess=_pace(off_diagonal(off).sum(1), rates))

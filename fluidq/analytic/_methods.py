@@ -151,6 +151,7 @@ METHODS: Mapping[str, Method] = {
     "nullspace": Method(_nullspace, tol=1e-9, special=True),
     "series": Method(_series, tol=1e-10, special=True),
     "uniformization": Method(_uniformization, tol=1e-6, special=True),
+    "decomposition": Method(_in_package("line"), tol=3e-3, only_for=Feature.MACHINES),
     "priority": Method(_in_package("priority"), tol=1e-9, only_for=Feature.CLASSES),
     "replay": Method(
         _in_package("replay"), tol=1e-12, accepts=frozenset({Feature.REGIMES}), only_for=Feature.RECORD, from_start=True

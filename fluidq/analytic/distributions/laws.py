@@ -118,7 +118,7 @@ class MixedLaw(Law):
         return np.tensordot(self.weights, [law.sf(x / self._factor) for law in self.laws], 1)
 
     def excess(self, x: Array) -> Array:
-        return self._factor * np.tensordot(self.weights, [law.excess(x / self._factor) for law in self.laws], 1)
+        return np.tensordot(self._factor * self.weights, [law.excess(x / self._factor) for law in self.laws], 1)
 
     def killed(self, s: Array) -> Array:
         return np.tensordot(self.weights, [law.killed(s * self._factor) for law in self.laws], 1)

@@ -176,7 +176,7 @@ def walk_of_mountain(model: Mountain) -> Walk:
 
 def decay_of_mountain(model: Mountain) -> Estimate:
     """Return the root of Lundberg's equation, for the level as it is seen in the middle state."""
-    low_slope, middle_slope, high_slope = model.slopes.tolist()
+    low_slope, middle_slope, high_slope = map(float, model.slopes)
 
     def is_below(theta: float, slack: float) -> bool:
         rises = model.middle_to_high * growth_of(model.high, theta * high_slope) * (1 + slack)

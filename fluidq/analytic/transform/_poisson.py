@@ -33,7 +33,7 @@ _ROUNDING = 1e-13  # of the turnover, in a number that has a closed form
 
 
 class CompoundPoisson:
-    """JumpTerm of the law `size` come at `rate`, with the `sign` +1 or -1. The level drifts back at `speed`."""
+    """Jumps of the law `size` come at `rate`, with the `sign` +1 or -1. The level drifts back at `speed`."""
 
     def __init__(self, model: MarkovFluid) -> None:
         if model.size > 1:

@@ -100,7 +100,8 @@ class RuinTime(ByTail):
             rounding = fine.rounding(times)
             if truncation < max(_TARGET * time ** (power - 1), rounding.item()):
                 break
-        return Estimate(value, truncation + rounding.item() + 2 * abs(coarse.at(times).value.item() - value))
+        in_reserve = 2 * abs(coarse.at(times).value.item() - value)
+        return Estimate(float(value), float(truncation + rounding.item() + in_reserve))
 
     def _tails(self, x: Array) -> Tails:
         ever = self.at_infinity

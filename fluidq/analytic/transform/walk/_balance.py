@@ -80,7 +80,7 @@ class Balance:
     def _relief(self) -> Array:
         """A term that is 0 for the true solution, and keeps the error of one cell out of the next.
 
-        JumpTerm tie the polynomials of two cells together with a strength of half the turnover. Where cells are so wide
+        Jumps tie the polynomials of two cells together with a strength of half the turnover. Where cells are so wide
         that only the drift matters, a tie that is stronger than half the drift hands errors on almost undamped, and
         they swamp a small tail. This takes the excess away, which leaves the upwind scheme for the drift.
         """

@@ -245,7 +245,7 @@ class SteadyWalk:
         """Of the law before a rise, in each cell."""
         return np.asarray(np.minimum(*(roughness(side.coefficients[0]) for side in self.before_rise)))
 
-    # JumpTerm that pass a height.
+    # Jumps that pass a height.
 
     def rises_past(self, x: Array) -> Array:
         """Return the chance that a rise begins at or below x and would end above it, if there were no top."""
