@@ -17,7 +17,7 @@ from fluidq._arguments import Seed, checked_seed
 from fluidq._errors import UsageError, suggest
 from fluidq._quantities import Quantity
 from fluidq._units import Units, bare_time, split
-from fluidq.files import open_text
+from fluidq.files import is_table_file, read_text
 from fluidq.models import Model, Recorded
 from fluidq.plan._directions import SHORTFALLS
 from fluidq.plan._observed import USUAL_EVENTS, Sampling
@@ -31,7 +31,6 @@ from fluidq.simulate import checked_events
 from fluidq.traces import Fit, fit
 
 _MODEL_SUFFIXES = (".toml", ".json")
-_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".npy", ".npz", ".mat", ".gz", ".zip", ".parquet")
 _HEAD = 2**16  # characters of a file from which it is told whether it holds a model
 _LIKE_A_MODEL = re.compile(r"""\A\s*\{|^\s*["']?(kind|generator|buffer|capacity)["']?\s*=""", re.I | re.M)
 _FITTED = (
@@ -121,13 +120,11 @@ def is_trace(source: Any) -> bool:
     if not isinstance(source, str | PathLike):
         return isinstance(source, Fit) or hasattr(source, "__len__")
     path = Path(source)
-    suffix = path.suffix.lower()
-    if suffix in _TABLE_SUFFIXES:
+    if is_table_file(path):
         return True
-    if suffix in _MODEL_SUFFIXES or not os.path.isfile(path):
+    if path.suffix.lower() in _MODEL_SUFFIXES or not os.path.isfile(path):
         return False
-    with open_text(path) as file:
-        return not _LIKE_A_MODEL.search(file.read(_HEAD))
+    return not _LIKE_A_MODEL.search(read_text(path)[:_HEAD])
 
 
 def fit_for_sizing(trace: Any, vary: str, capacity: float | str | None, **reading: Any) -> Fit:

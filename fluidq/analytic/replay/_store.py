@@ -102,10 +102,10 @@ class Store(NamedTuple):
         totals = begun.totals
         if self.buffer == math.inf and totals.rise > _BALANCED * totals.travel:
             raise self._unstable()
-        if totals.level == begun.level:
-            return begun
         if totals.rise < -_BALANCED * totals.travel and totals.lowest > 0:
             totals = self._pass(0.0, 0).totals
+        elif totals.level == begun.level:
+            return begun
         return self._pass(totals.level, 0)
 
     def _cycle(self) -> Passes:
@@ -115,6 +115,8 @@ class Store(NamedTuple):
         # A store that drains slowly would use up the passes. While it stays clear of its top and of its regime's floor,
         # each pass is the last one moved down, so go straight to the last of them.
         once = self._pass(level, regime).totals
+        if 0 < SAME_LEVEL * once.travel < math.ulp(level):
+            raise SolverError("buffer: is so large that rounding hides whether its level repeats; give a 'start'")
         if once.regime == regime and not once.switches:
             twice = self._pass(once.level, regime).totals
             fall, room = once.level - twice.level, twice.lowest - self._arguments()[-1].floor[regime]

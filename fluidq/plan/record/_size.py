@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fluidq._errors import UsageError
+from fluidq._errors import SolverError, UsageError
 from fluidq._search import Reading
 from fluidq._units import Rounding, Shown, for_time, show_time
 from fluidq.analytic.replay import Replay, Store
@@ -37,9 +37,13 @@ def size_on_record(question: Question) -> Sizing:
         readings[value] = measured(question, store_at(value))
         return Reading(readings[value])
 
-    found = answer(question, read)
-    value = found.edge.meets
-    if value is None:
+    try:
+        found = answer(question, read)
+    except SolverError:  # on the way out to values that would not have helped, if none has
+        if not readings or min(readings.values()) <= question.target:
+            raise
+        found = None
+    if found is None or (value := found.edge.meets) is None:
         best = min(readings, key=readings.__getitem__)
         raise unreachable(question, readings[best], _why_unreachable(question, store_of(question.model_at(best))))
     model = question.model_at(value)

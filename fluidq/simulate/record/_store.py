@@ -157,17 +157,20 @@ def cycle_of(model: Recorded) -> Cycle:
     same = SAME_LEVEL if model.regimes else _SAME_PLAIN_LEVEL
     if model.regimes:
         store = _after_the_first_drain(store)
-    begun: list[tuple[float, int]] = []
+    begun: list[tuple[float, float, int]] = []
     passes: list[list[Piece]] = []
     while len(passes) < MOST_PASSES:
-        begun.append((store.level, store.regime))
+        begun.append((store.level, store.room, store.regime))
         pieces = store.play()
         passes.append(pieces)
         travel = math.fsum(abs(piece.flows.net) * piece.duration for piece in pieces)
-        for index, (level, regime) in enumerate(begun):
-            if regime == store.regime and abs(level - store.level) <= same * travel:
+        for index, (level, room, regime) in enumerate(begun):
+            moved = abs(level - store.level) if level <= room else abs(room - store.room)
+            if regime == store.regime and moved <= same * travel:
                 return Cycle(passes[index:], closed=True)
-        store = Store(model, store.level - (0.0 if model.regimes else _sure_fall(model, pieces)), store.regime)
+        store.pieces = []
+        if not model.regimes and (fall := _sure_fall(model, pieces)):
+            store = Store(model, max(store.level - fall, 0.0))
     if not any(piece.switches for pieces in passes[-MOST_PASSES // 4 :] for piece in pieces):
         if model.top == math.inf and store.level > begun[-1][0]:
             raise _grows()
@@ -192,7 +195,7 @@ def _sure_fall(model: Recorded, pieces: list[Piece], floor: float = 0.0) -> floa
     """A pass that touched no mark is followed by copies of itself, each lower, until one would touch the floor."""
     if any(piece.end <= floor or piece.room == 0 for piece in pieces):
         return 0.0
-    fall = pieces[0].start - pieces[-1].end
+    fall = -math.fsum(piece.flows.net * piece.duration for piece in pieces)
     if fall < 0 and model.top == math.inf:
         raise _grows()
     return fall * ((min(piece.end for piece in pieces) - floor) // fall) if fall > 0 else 0.0

@@ -1,0 +1,42 @@
+"""Sizing the random kinds for a shortfall, for a part, and for a count."""
+
+import pytest
+
+import fluidq
+from tests.helpers import assert_close, exponential
+
+SOURCE = {"peak_rate": 1, "on": exponential(1), "off": exponential(2)}
+
+
+def chain(inflow, outflow):
+    return fluidq.MarkovFluid(generator=[[0, 1], [1, 0]], input_rates=inflow, output_rates=outflow, buffer=1)
+
+
+def test_a_shortfall_is_the_loss_of_the_mirrored_buffer():
+    store = fluidq.size(chain([0, 3], 1), "buffer", "shortfall_fraction", 1e-3)
+    assert_close(store.value, fluidq.size(chain([1, 1], [0, 3]), "buffer", "loss_fraction", 1e-3).value, 2e-6)
+    assert fluidq.size(chain([0, 3], 1), "capacity", "shortfall_fraction", 0.1).greatest
+
+
+def test_no_buffer_makes_up_for_too_little_supply():
+    with pytest.raises(fluidq.FluidqError, match=r"best possible is 0\.5\b.*mean demand is above"):
+        fluidq.size(
+            chain([0, 1], 1).replace(input_rates=[0, 2], output_rates=[0.5, 3.5]), "buffer", "shortfall_fraction", 0.1
+        )
+
+
+def test_the_greatest_count():
+    """With no buffer, the link of 2.5 is full while 3 or more send: 1/27 of the time for 3, and 1/9 for 4."""
+    link = fluidq.OnOff(capacity=2.5, buffer=0, sources=[SOURCE | {"count": 20}])
+    sizing = fluidq.size(link, "sources.0.count", "loss_rate", 0.5 / 27 * 1.01)
+    assert (sizing.value, sizing.greatest) == (3, True)
+
+
+def test_the_first_class_is_sized_like_an_ordinary_queue():
+    voice = {"sources": [SOURCE | {"count": 4}]}
+    link = fluidq.Priority(capacity=3, classes=[voice | {"name": "Voice"}, {"sources": [SOURCE]}])
+    alone = fluidq.OnOff(capacity=3, **voice)
+    for vary, measure in (("capacity", "delay>0.05"), ("buffer", "loss_fraction"), ("sources.0.count", "delay>0.05")):
+        key = vary if vary == "capacity" else f"classes.voice.{vary}"
+        wanted = fluidq.size(alone, vary, measure, 1e-3).value
+        assert_close(fluidq.size(link, key, f"classes.voice.{measure}", 1e-3).value, wanted, 2e-6)
