@@ -89,7 +89,7 @@ def _goal(sizing: Sizing) -> str:
 def _keys(sizing: Sizing) -> list[tuple[str, str]]:
     """The store, apart from its record."""
     keys = sizing.model.to_keys()
-    rows = [
+    rows: list[tuple[str, str]] = [
         (key, shown_as(sizing.model, key, keys[key])(keys[key], "up" if key == "buffer" else "nearest"))
         for key in ("buffer", "max_charge", "max_discharge")
         if key in keys

@@ -56,8 +56,8 @@ class Store(NamedTuple):
     @classmethod
     def of(cls, model: Recorded) -> "Store":
         """The store of a model."""
-        start = model.start and (math.inf if 0 < model.start.level == model.buffer else model.start.level)
-        return cls(model.timeline, model.buffer, start, model)
+        level = None if model.start is None else model.start.level
+        return cls(model.timeline, model.buffer, math.inf if level == model.buffer > 0 else level, model)
 
     def passes(self) -> Passes:
         """Play the record once from the start or, without one, until the level repeats."""
