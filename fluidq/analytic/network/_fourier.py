@@ -1,5 +1,0 @@
-"""Moved to `fluidq.analytic.inversion`."""
-
-from fluidq.analytic.inversion import Effort, Inverse
-
-__all__ = ["Effort", "Inverse"]
