@@ -5,6 +5,7 @@ of its own buffer changes, given those three, and the next block uses that rate.
 law in both blocks. So the throughput is the same in all of them, with no equation of its own.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ from fluidq.analytic.line._stations import Station
 
 MOST_SWEEPS = 200  # the benchmark's lines of 100 machines need a tenth of these
 _ROUNDING = 1e-12  # a change that may come from the arithmetic alone
+_LEAST_RATIO = 0.25  # that is believed of the changes; the first sweeps shrink them faster than the later ones
+_THROUGHPUT_WEIGHT = 3  # beside a mass at an end, which the method knows far less well
 
 
 class FixedPoint(NamedTuple):
@@ -45,7 +48,7 @@ def fixed_point(stations: Sequence[Station], tops: Sequence[float], tol: float) 
         states[k] = blocks[k].solve((before[k], after[k + 1]))
 
     update(0)
-    figures, change = np.zeros((3, len(blocks))), 0.0
+    figures, change = np.zeros((len(blocks), 3)), math.inf
     for sweep in range(1, MOST_SWEEPS + 1):
         for k in range(1, len(blocks)):
             before[k] = blocks[k - 1].label_rates(states[k - 1], side=1)
@@ -56,13 +59,22 @@ def fixed_point(stations: Sequence[Station], tops: Sequence[float], tol: float) 
 
         last_figures, last_change = figures, change
         solved = [(block, states[k]) for k, block in enumerate(blocks)]
-        figures = np.array([(np.log(b.throughput(s)), b.share_at(s, EMPTY), b.share_at(s, FULL)) for b, s in solved]).T
+        figures = np.array([_figures(block, state) for block, state in solved])
         change = float(np.abs(figures - last_figures).max())
         if not np.isfinite(change):
             raise SolverError("the decomposition left the range of floating-point numbers; `simulate` still works")
-        if change < _ROUNDING or (sweep > 2 and change**2 < tol * (last_change - change)):
+        ratio = max(change / last_change, _LEAST_RATIO)
+        if change < _ROUNDING or (sweep > 1 and change * ratio < tol * (1 - ratio)):
             return FixedPoint(blocks, [state for _, state in solved], sweep)
     raise SolverError(
         f"the decomposition did not settle: after {MOST_SWEEPS} sweeps its figures still change by {change:.1g}; "
         "`simulate` still works"
+    )
+
+
+def _figures(block: Block, state: Steady) -> tuple[float, float, float]:
+    return (
+        _THROUGHPUT_WEIGHT * np.log(block.throughput(state)),
+        block.share_at(state, EMPTY),
+        block.share_at(state, FULL),
     )
