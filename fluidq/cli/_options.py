@@ -140,20 +140,27 @@ def _quiet(*libraries: str) -> Iterator[None]:
 
 
 @contextmanager
-def users_solver(name: str | None) -> Iterator[Callable[..., Any] | None]:
-    """Import module:function, looking in the working folder too. What it prints goes to standard error."""
+def users_object(name: str | None, option: str) -> Iterator[Any]:
+    """Import module:name, looking in the working folder too. What the user's code prints goes to standard error."""
     if name is None:
         yield None
         return
-    module, _, function = name.partition(":")
-    if not (module and function):
-        raise UsageError(f"--solver takes module:function, not '{name}'")
+    module, _, member = name.partition(":")
+    if not (module and member):
+        raise UsageError(f"{option} takes module:function, not '{name}'")
     sys.path.insert(0, str(Path.cwd()))
     with redirect_stdout(sys.stderr):
         try:
-            found = getattr(import_module(module.removesuffix(".py")), function)
+            found = getattr(import_module(module.removesuffix(".py")), member)
         except (Exception, SystemExit) as error:  # importing runs the user's code
-            raise UsageError(f"--solver: cannot load {name}: {type(error).__name__}: {error}") from None
-        if not callable(found):
+            raise UsageError(f"{option}: cannot load {name}: {type(error).__name__}: {error}") from None
+        yield found
+
+
+@contextmanager
+def users_solver(name: str | None) -> Iterator[Callable[..., Any] | None]:
+    """Import the function that --solver names."""
+    with users_object(name, "--solver") as found:
+        if name is not None and not callable(found):
             raise UsageError(f"--solver: {name} is not a function")
         yield found

@@ -1,5 +1,6 @@
 """Printing. Users' text goes through here, so that none of it can act as a control code."""
 
+import errno
 import math
 import os
 import re
@@ -7,6 +8,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Any, TextIO
 
+_CLOSED_PIPE = (errno.EPIPE, errno.EINVAL)  # the second is how Windows reports it
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
@@ -20,7 +22,9 @@ def say(text: str = "", file: TextIO | None = None) -> None:
 def _print(text: str, stream: TextIO) -> None:
     try:
         print(text, file=stream, flush=True)
-    except BrokenPipeError:  # the reader has left, as `head` does, but the report and the exit status are still due
+    except OSError as error:  # the reader has left, as `head` does, but the report and the exit status are still due
+        if error.errno not in _CLOSED_PIPE:
+            raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 

@@ -1,5 +1,6 @@
 """The command `fuzz`."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -25,10 +26,15 @@ def fuzz(
     ] = None,
     solver: shared.Solver = None,
     rtol: shared.Rtol = 1e-3,
+    atol: Annotated[float, typer.Option(help="An absolute difference that every claim is allowed.")] = 0.0,
+    strategy: Annotated[
+        str | None, typer.Option(metavar="MODULE:NAME", help="Draw the models from this Hypothesis strategy.")
+    ] = None,
+    ordinary: Annotated[bool, typer.Option("--ordinary", help="Keep to everyday units and sizes.")] = False,
     plain: Annotated[
         bool | None,
         typer.Option(
-            "--plain/--extended", help="Leave out starts, regimes and rules at the ends; the default with --solver."
+            "--plain/--extended", help="Leave out starts, regimes, jumps and the like; the default with --solver."
         ),
     ] = None,
     workers: shared.Workers = None,
@@ -40,7 +46,19 @@ def fuzz(
     from fluidq.files import require_writable
 
     require_writable(out / "fuzz.html", folder=False)
-    with shared.executor_at(scheduler) as executor, shared.users_solver(solver) as function:
+    claimant: dict[str, Any] = {"rtol": rtol, "solver": solver} if solver else {}
+    claimant |= {"atol": atol or None}
+    terminal = sys.stderr if as_json else sys.stdout  # what the user's own code prints is kept out of this
+
+    def save_at_once(found: "Failure") -> None:
+        if file := _saved(found, out, claimant)["file"]:
+            say(f"A model failed, and is saved as {file}. It will be shrunk. {found.reason}", terminal)
+
+    with (
+        shared.executor_at(scheduler) as executor,
+        shared.users_solver(solver) as function,
+        shared.users_object(strategy, "--strategy") as drawer,
+    ):
         campaign = fluidq.fuzz(
             models,
             seed=seed,
@@ -51,12 +69,17 @@ def fuzz(
             executor=executor,
             rtol=rtol,
             plain=plain,
+            strategy=drawer() if callable(drawer) else drawer,
+            ordinary=ordinary,
+            atol=atol,
+            on_failure=save_at_once,
         )
     counts = {str(name): int(count) for name, count in campaign.to_frame().outcome.value_counts().items()}
     if not as_json:
         outcomes = ", ".join(f"{count} {name}" for name, count in counts.items())
         say(f"{campaign.verdict}: {outcomes} (seed {campaign.seed})")
-    claimant = {"rtol": rtol, "solver": solver} if solver else {}
+        if campaign.verdict == "inconclusive":
+            say(campaign.doubt)
     failure = None if campaign.failure is None else _saved(campaign.failure, out, claimant)
     if failure and not as_json:
         say(failure["reason"])
@@ -65,7 +88,10 @@ def fuzz(
     flags = [word for each in kind or () for word in ("--kind", each)]
     if plain is not None:
         flags.append("--plain" if plain else "--extended")
-    command = shared.command_line("fuzz", *flags, models=models, seed=campaign.seed, events=events, **claimant)
+    if ordinary:
+        flags.append("--ordinary")
+    options = {"models": models, "seed": campaign.seed, "events": events, "strategy": strategy}
+    command = shared.command_line("fuzz", *flags, **options, **claimant)
     page = write_report(campaign, out / "fuzz.html", command)
     if as_json:
         facts = {"verdict": campaign.verdict, "seed": campaign.seed, "outcomes": counts}

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import fluidq
+from fluidq._internal import internal
 from fluidq._types import FilePath
 from fluidq.compare.fuzzing._trial import Trial
 from fluidq.models import Model
@@ -12,9 +13,11 @@ from fluidq.models import Model
 if TYPE_CHECKING:
     import pandas as pd
 
+_ENOUGH = 0.5  # of the models that were asked for; a campaign with fewer is not the one that the user meant
+
 
 class Failure(NamedTuple):
-    """The least failing `model`, its `outcome` ("disagree" or "crash"), and the `seed` and `events` that replay it."""
+    """A failing `model`, its `outcome` ("disagree" or "crash"), and the `seed` and `events` that replay it."""
 
     model: Model
     outcome: str
@@ -31,12 +34,24 @@ class Campaign:
     events: int
     failure: Failure | None
     _trials: tuple[Trial, ...]
+    _wanted: int = 0
 
     @property
     def verdict(self) -> str:
-        """This is "disagree" if a model failed, "inconclusive" if none could be judged, else "agree"."""
-        agreed = any(trial.outcome == "agree" for trial in self._trials)
-        return "disagree" if self.failure else "agree" if agreed else "inconclusive"
+        """This is "disagree" if a model failed, "inconclusive" if too few could be judged, else "agree"."""
+        return "disagree" if self.failure else "inconclusive" if self.doubt else "agree"
+
+    @property
+    @internal
+    def doubt(self) -> str:
+        """Why the campaign shows too little, if it does."""
+        usable = sum(not trial.is_declined for trial in self._trials)
+        if usable < _ENOUGH * self._wanted:
+            return (
+                f"Only {usable:,} of the {self._wanted:,} models that were asked for could be found, in "
+                f"{len(self._trials):,} tried. Give a strategy that draws what the solver covers, or ask for fewer."
+            )
+        return "" if any(trial.outcome == "agree" for trial in self._trials) else "No model could be judged."
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a row for each model. Its `outcome` is a verdict, or "unconfirmed", "refused" or "crash"."""

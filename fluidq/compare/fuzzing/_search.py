@@ -1,17 +1,21 @@
 """Hypothesis as a source of models, which can be run again to shrink one of them."""
 
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import islice
+from typing import Any
 
 import hypothesis
 from hypothesis import configuration
 
+from fluidq._errors import UsageError
 from fluidq.compare import strategies
 from fluidq.models import Model
 
 _ROUND = 100  # models from one run of Hypothesis, all of which is replayed to shrink one of them
-_PATIENCE = 10  # rounds for each model wanted, in case the strategy has too few distinct ones
+_LEAST_ROUND = 10  # as each round starts with the same, simplest model
+_PATIENCE = 10  # rounds in a row without a new model, after which the strategy is taken to have no more
 
 
 class _FoundError(Exception):
@@ -19,22 +23,35 @@ class _FoundError(Exception):
 
 
 class Search:
-    """The first `count` distinct models of a seed."""
+    """The distinct models of a seed, from the user's `strategy` or else from fluidq's own for the `kinds`."""
 
-    def __init__(self, kinds: Sequence[str] | None, plain: bool, seed: int, count: int) -> None:
-        self._strategy = strategies.models(kinds, plain=True) if plain else strategies.with_unstable(kinds)
+    def __init__(
+        self,
+        kinds: Sequence[str] | None,
+        plain: bool,
+        seed: int,
+        count: int,
+        strategy: Any = None,
+        ordinary: bool = False,
+    ) -> None:
+        self._strategy = strategies.for_fuzzing(strategy, kinds, plain=plain, ordinary=ordinary)
         self._seed = seed
         self._count = count
         self._round_of: dict[Model, int] = {}
+        self._stream = self._distinct()
 
-    def models(self) -> list[Model]:
-        """Draw the models. Hypothesis often repeats one, so it may take more rounds than their number suggests."""
-        for number in range(_PATIENCE * self._count):
-            if len(self._round_of) >= self._count:
-                break
+    def models(self, count: int | None = None, but: Container[Model] = ()) -> list[Model]:
+        """Draw the next so many models, or fewer if the strategy has no more."""
+        return list(islice((model for model in self._stream if model not in but), count or self._count))
+
+    def _distinct(self) -> Iterator[Model]:
+        number = last_fruitful = 0
+        while number < last_fruitful + _PATIENCE:
             for model in self._models_of(number):
-                self._round_of.setdefault(model, number)
-        return list(self._round_of)[: self._count]
+                if model not in self._round_of:
+                    self._round_of[model] = last_fruitful = number
+                    yield model
+            number += 1
 
     def shrink(self, model: Model, fails: Callable[[Model], bool]) -> Model:
         """Return the least model that `fails`, starting from one that was drawn and does."""
@@ -50,7 +67,10 @@ class Search:
 
     def _models_of(self, number: int) -> list[Model]:
         drawn: list[Model] = []
-        self._run(number, drawn.append)
+        try:
+            self._run(number, drawn.append)
+        except hypothesis.errors.Unsatisfiable:
+            raise UsageError("the strategy draws no model that is valid and, if that is asked for, ordinary") from None
         return drawn
 
     def _run(self, number: int, fails: Callable[[Model], bool | None]) -> None:
@@ -58,7 +78,7 @@ class Search:
 
         @hypothesis.seed(self._seed * 10**6 + number)
         @hypothesis.settings(
-            max_examples=min(self._count, _ROUND),
+            max_examples=min(max(self._count, _LEAST_ROUND), _ROUND),
             database=None,
             deadline=None,
             derandomize=False,

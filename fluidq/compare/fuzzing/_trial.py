@@ -10,7 +10,8 @@ from fluidq._errors import LimitError, SolverError
 from fluidq.compare._check import Check, is_tested
 from fluidq.compare._result import Result
 from fluidq.compare._validate import validate
-from fluidq.models import Model
+from fluidq.measures import measure_of
+from fluidq.models import Feature, Model
 from fluidq.simulate import tick
 
 Solver = Callable[[Model], Any]
@@ -22,6 +23,7 @@ _MOST_LENGTHENING = 500
 _MOST_LENGTHENED_EVENTS = 10**8
 # Advice past those limits is rough, and is for the plain checks. So one run of this length is tried all the same.
 _TRIED_LENGTHENING = 50
+_DECLINED = "the solver does not cover the model"
 
 
 class Rules(NamedTuple):
@@ -31,6 +33,7 @@ class Rules(NamedTuple):
     events: int
     solver: Solver | None
     rtol: float
+    atol: float = 0.0
 
 
 class Trial(NamedTuple):
@@ -46,6 +49,11 @@ class Trial(NamedTuple):
     traits: str = ""
 
     @property
+    def is_declined(self) -> bool:
+        """Whether the user's solver does not cover the model."""
+        return self.outcome == "refused" and self.reason.startswith(_DECLINED)
+
+    @property
     def has_failed(self) -> bool:
         """Whether the model is a find."""
         return self.outcome in ("disagree", "crash")
@@ -59,8 +67,8 @@ def trial_of(model: Model, rules: Rules) -> Trial:
     try:
         solution = rules.solver(model) if rules.solver else None
         if rules.solver and solution is None:
-            raise NotImplementedError("the solver does not cover the model")
-        validated = partial(validate, model, solution=solution, rtol=rules.rtol, workers=1)
+            raise NotImplementedError
+        validated = partial(validate, model, solution=solution, rtol=rules.rtol, atol=rules.atol, workers=1)
         first, longer = _read(validated(seed=seed, events=events), rules)
         while longer:
             seed += 1
@@ -73,9 +81,11 @@ def trial_of(model: Model, rules: Rules) -> Trial:
         again = validated(seed=seed, events=events, alpha=_STRICTER)
     except CancelledError:
         raise
-    except (SolverError, LimitError, NotImplementedError) as error:
+    except (SolverError, LimitError) as error:
         return Trial(model.kind, "refused", str(error), seed, events)
     except Exception as error:
+        if rules.solver and isinstance(error, NotImplementedError):
+            return Trial(model.kind, "refused", f"{_DECLINED}: {error}".removesuffix(": "), seed, events)
         return Trial(model.kind, "crash", f"{type(error).__name__}: {error}", seed, events)
     if again.verdict == "disagree":
         return _summary(again)
@@ -116,19 +126,19 @@ def _summary(result: Result) -> Trial:
 
 def _traits(model: Model, tested: list[Check]) -> list[str]:
     """What the report counts, to show that the awkward cases were met."""
+    tops = [model.top_of(name) for name in model.vocabulary if measure_of(name).name == "level"]
     drifts = [check for check in tested if check.measure == "drift"]
     traits = {
-        "infinite buffer": model.top == math.inf,
-        "finite buffer": 0 < model.top < math.inf,
+        "infinite buffer": math.inf in tops,
+        "finite buffer": any(0 < top < math.inf for top in tops),
         "zero rates": model.has_flat_states,
-        "buffer of 0": model.top == 0,
+        "buffer of 0": 0 in tops,
         "overload": any(check.low > 0 for check in drifts),
         "drift near zero": any(check.low < 0 < check.high for check in drifts),
         "importance sampling": any(check.sampling == "importance" for check in tested),
         "a start": model.start is not None,
         "a horizon": model.horizon is not None,
         "no steady state": not model.has_steady_state,
-        "regimes": bool(model.thresholds),
-        "rules at the ends alone": model.reacts and not model.thresholds,
     }
-    return [name for name, holds in traits.items() if holds]
+    features = [feature.value for feature in Feature if feature in model.features]
+    return [name for name, holds in traits.items() if holds] + features

@@ -1,25 +1,27 @@
 """Hypothesis strategies for valid models, with weight on the awkward ones.
 
 They draw only small integers, which shrink towards plain models and keep a seed's models the same everywhere. The
-strategy of each kind draws plain models. `models` adds starts, horizons, regimes, rules at the ends, and the general
-durations that have a solver.
+strategy of each kind draws plain models. `models` adds starts, horizons, regimes, rules at the ends, jumps, noise, and
+the general durations that have a solver.
 """
 
 from collections.abc import Callable, Sequence
 from typing import Any, cast
 
-from hypothesis import strategies as st
+from hypothesis import reject, strategies as st
 
-from fluidq._errors import UsageError, suggest
-from fluidq.compare.strategies import _chains, _timed
+from fluidq._errors import UnstableError, UsageError, suggest
+from fluidq.compare.strategies import _chains, _levy, _priority, _timed
 from fluidq.compare.strategies._buffer import with_reactions, with_start
-from fluidq.compare.strategies._draws import Drawn, one_in, one_of
+from fluidq.compare.strategies._draws import Drawn, OrdinaryDraw, is_ordinary, one_in, one_of
 from fluidq.compare.strategies._durations import draw_duration
-from fluidq.models import BlockChain, FiniteQBD, MarkovFluid, Model, Mountain, OnOff, QueueFed
+from fluidq.models import BlockChain, FiniteQBD, MarkovFluid, Model, Mountain, OnOff, QueueFed, load
 
 __all__ = ["block_chain", "durations", "markov", "models", "mountain", "on_off", "qbd", "queue_fed"]
 
 Drawer = Callable[[st.DrawFn], Drawn]
+# A program that was written for one buffer gets these only if it names them.
+_OTHERS: dict[str, Drawer] = {"priority": _priority.priority}
 _PLAIN: dict[str, Drawer] = {
     "markov": _chains.markov,
     "on_off": _timed.on_off,
@@ -27,8 +29,11 @@ _PLAIN: dict[str, Drawer] = {
     "block_chain": _chains.block_chain,
     "mountain": _timed.mountain,
     "qbd": _chains.qbd,
+    **_OTHERS,
 }
+_USUAL = ("markov", "markov", *(kind for kind in _PLAIN if kind not in _OTHERS))
 _GENERAL: dict[str, Drawer] = {
+    "markov": _levy.one_state,
     "on_off": _timed.one_general_source,
     "queue_fed": _timed.one_general_server,
     "mountain": _timed.general_mountain,
@@ -78,36 +83,53 @@ def qbd(draw: st.DrawFn) -> FiniteQBD:
 
 
 def models(kinds: Sequence[str] | None = None, *, plain: bool = False) -> st.SearchStrategy[Model]:
-    """Models with a steady state, of the given kinds; by default of all, with `markov` the most common.
+    """Models with a steady state, of the given kinds; by default of those with one buffer and a random driver.
 
     `plain` models are those of each kind's own strategy.
     """
-    return _models(_checked(kinds), plain=plain, may_be_unstable=False)
+    return _models(_checked(kinds or _USUAL), plain=plain, may_be_unstable=False, ordinary=False)
 
 
-def with_unstable(kinds: Sequence[str] | None) -> st.SearchStrategy[Model]:
-    """Like `models`, but one with a start may have no steady state."""
-    return _models(_checked(kinds), plain=False, may_be_unstable=True)
+def for_fuzzing(users: Any, kinds: Sequence[str] | None, *, plain: bool, ordinary: bool) -> st.SearchStrategy[Model]:
+    """The models of a campaign: the user's, or else fluidq's. Unless `plain`, these are of all kinds, stable or not."""
+    if users is None:
+        chosen = _checked(kinds or (_USUAL if plain else [*_USUAL, *_OTHERS]))
+        strategy = _models(chosen, plain=plain, may_be_unstable=not plain, ordinary=ordinary)
+    elif isinstance(users, st.SearchStrategy):
+        strategy = _valid(users)
+    else:
+        raise UsageError(f"strategy must be a Hypothesis strategy, not {type(users).__name__}; call a @composite")
+    return strategy.filter(lambda model: is_ordinary(model.to_dict())) if ordinary else strategy
 
 
-def _checked(kinds: Sequence[str] | None) -> list[str]:
-    for kind in kinds or ():
+def _checked(kinds: Sequence[str]) -> list[str]:
+    for kind in kinds:
         if kind not in _PLAIN:
             raise UsageError(f"unknown kind '{kind}'; {suggest(kind, _PLAIN)}")
-    return list(kinds or ["markov", "markov", *_PLAIN])
+    return list(kinds)
 
 
 @st.composite
-def _models(draw: st.DrawFn, kinds: list[str], plain: bool, may_be_unstable: bool) -> Model:
+def _valid(draw: st.DrawFn, users: st.SearchStrategy[Any]) -> Model:
+    """A family of parameters has unstable members, which are passed over. Any other fault is the strategy's."""
+    try:
+        return load(draw(users))
+    except UnstableError:
+        reject()
+
+
+@st.composite
+def _models(draw: st.DrawFn, kinds: list[str], plain: bool, may_be_unstable: bool, ordinary: bool) -> Model:
+    draw = OrdinaryDraw(draw) if ordinary else draw
     kind = one_of(draw, *kinds)
-    if plain or kind == "qbd":
+    if plain or kind == "qbd" or kind in _OTHERS:
         return _PLAIN[kind](draw).model
-    if kind in _GENERAL and one_in(draw, 4):
+    if kind in _GENERAL and one_in(draw, 8 if kind == "markov" else 4):
         return _GENERAL[kind](draw).model
     # Drawn first, since Hypothesis often fills the end of an example with the simplest choices.
     reacts = one_in(draw, 3)
     starts = one_in(draw, 3)
-    drawn = _PLAIN[kind](draw)
+    drawn = _levy.markov(draw) if kind == "markov" and one_in(draw, 3) else _PLAIN[kind](draw)
     if reacts:
         drawn = with_reactions(draw, drawn)
     if starts:

@@ -17,12 +17,12 @@ _DEEP = 120  # levels of a block chain, beyond which lies less than 2^-60 of its
 
 def markov(draw: st.DrawFn, max_states: int = 7) -> Drawn:
     """Draw a `markov` model."""
+    units = _draws.units(draw)  # first, as Hypothesis shrinks the first draws first
     size = one_of(draw, *range(min(2, max_states), max_states + 1), 1)
     decades = _draws.stiffness(draw)
     generator = connected(draw, size, decades)
     net = _draws.signs(draw, size) * [number(draw, one_of(draw, 0, 0, decades)) for _ in range(size)]
     net, buffer = _draws.loaded(draw, net, stationary_law(generator), one_of(draw, *BUFFERS))
-    units = _draws.units(draw)
     keys: dict[str, Any] = {}
     if one_in(draw, 5):
         keys["empty_generator"] = connected(draw, size, decades) / units.time
@@ -82,9 +82,9 @@ def block_chain(draw: st.DrawFn) -> Drawn:
 
 def qbd(draw: st.DrawFn) -> Drawn:
     """Draw a `qbd` model."""
+    units = _draws.units(draw)
     phases = one_of(draw, 2, 1, 3, 4)
     decades = _draws.stiffness(draw)
-    units = _draws.units(draw)
     up = matrix(draw, phases, phases, decades)
     down = matrix(draw, phases, phases, decades)
     up[0, 0] = number(draw)

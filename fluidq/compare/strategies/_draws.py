@@ -13,6 +13,8 @@ from fluidq.models import Model
 T = TypeVar("T")
 _STABLE_LOADS = (0.5, 0.7, 0.3, 0.85, 0.6, 0.05, 0.95, 1e-4, 0.99, 1 - 1e-6)
 _ANY_LOADS = (*_STABLE_LOADS[:6], 1.0, 1.0, 1.3, 4.0, 1 - 1e-9, 1 + 1e-12, 1 + 1e-5, 0.99)
+_ORDINARY = 1e3
+_NEARLY_ONE = 0.02  # a load that is nearer to 1 without being 1 is extreme
 BUFFERS = (1.0, math.inf, 3.0, math.inf, 0.3, math.inf, 10.0, 40.0, 1e-7, 1e3, 1e8, 0.0)
 
 
@@ -33,6 +35,25 @@ class Drawn(NamedTuple):
 
     model: Model
     units: Units
+
+
+class OrdinaryDraw:
+    """Hypothesis's `draw`, marked so that strategies leave out extreme units, stiffness and loads."""
+
+    def __init__(self, draw: st.DrawFn) -> None:
+        self._draw = draw
+
+    def __call__(self, strategy: st.SearchStrategy[T], label: object = None) -> T:
+        return self._draw(strategy, label)
+
+
+def is_ordinary(keys: Any) -> bool:
+    """Whether no buffer is 0, and each other number among a model's keys is 0 or within some decades of 1."""
+    if isinstance(keys, dict):
+        return keys.get("buffer") != 0 and all(map(is_ordinary, keys.values()))
+    if isinstance(keys, list):
+        return all(map(is_ordinary, keys))
+    return isinstance(keys, str) or keys == 0 or 1 / _ORDINARY < abs(keys) < _ORDINARY
 
 
 def changed(drawn: Drawn, changes: dict[str, Any]) -> Drawn:
@@ -62,14 +83,14 @@ def number(draw: st.DrawFn, decades: int = 0) -> float:
 
 def stiffness(draw: st.DrawFn) -> int:
     """Draw the decades over which a model's rates spread."""
-    return one_of(draw, 0, 0, 0, 0, 1, 2, 4)
+    return 0 if isinstance(draw, OrdinaryDraw) else one_of(draw, 0, 0, 0, 0, 1, 2, 4)
 
 
 def units(draw: st.DrawFn) -> Units:
     """Draw plain units, or extreme ones."""
     plain = Units(time=1.0, volume=1.0)
     extreme = Units(1e-6, 1e9), Units(1e7, 1e-8), Units(1e-20, 1e-25), Units(1e15, 1e30)
-    return one_of(draw, plain, plain, plain, *extreme)
+    return plain if isinstance(draw, OrdinaryDraw) else one_of(draw, plain, plain, plain, *extreme)
 
 
 def matrix(draw: st.DrawFn, rows: int, columns: int, decades: int) -> Array:
@@ -109,6 +130,8 @@ def variances(draw: st.DrawFn, size: int, units: Units) -> Array:
 def load(draw: st.DrawFn, buffer: float) -> float:
     """Draw the ratio of what rises to what falls, which is below 1 for an infinite buffer."""
     loads: tuple[float, ...] = _STABLE_LOADS if buffer == math.inf else _ANY_LOADS
+    if isinstance(draw, OrdinaryDraw):
+        loads = tuple(each for each in loads if not 0 < abs(each - 1) < _NEARLY_ONE and each > 1 / _ORDINARY)
     return one_of(draw, *loads)
 
 
