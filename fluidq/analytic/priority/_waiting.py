@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fluidq._chains import block, censor, sojourns, with_diagonal
+from fluidq._chains import block, censor, fundamental_matrix, with_diagonal
 from fluidq._errors import SolverError
 from fluidq._types import Array
 from fluidq.analytic._answers import Answers
@@ -78,7 +78,7 @@ class Waiting(Answers):
     @cached_property
     def _mean_delay(self) -> float:
         """The slope of `_killed_delay` at 0, which is a sum of positive terms, so that a tiny s loses no digits."""
-        mean_workload = self._workload.climbing @ sojourns(*self._workload.reversed_rise()).sum(1)
+        mean_workload = self._workload.climbing @ fundamental_matrix(*self._workload.reversed_rise()).sum(1)
         s = self._workload.climbing.sum() ** 2 / mean_workload / _FAR**2
         return float(self._killed_delay(np.array([s]))[0] / s)
 
@@ -136,8 +136,8 @@ class Waiting(Answers):
         entry, records = self._descent(killing)
         off, exits = self._workload.reversed_rise()
         shift = (off.sum(1) + exits).max()  # p; no less, so that 2 p F - I is not negative
-        left = sojourns(off, exits + shift).T
-        right = sojourns(records, np.full(records.shape[:-1], shift))
+        left = fundamental_matrix(off, exits + shift).T
+        right = fundamental_matrix(records, np.full(records.shape[:-1], shift))
         total = 2 * shift * left @ self._found @ entry @ right
         before = 2 * shift * left - np.eye(len(left))
         after = 2 * shift * right - np.eye(right.shape[-1])
@@ -169,5 +169,5 @@ class Waiting(Answers):
         entry[:, self._down, np.arange(len(self._down))] = 1
         onward = block(off, flat, moving) @ entry[:, moving]
         onward[..., -1] += killing[:, flat]
-        entry[:, flat] = sojourns(block(off, flat, flat), onward.sum(-1)) @ onward
+        entry[:, flat] = fundamental_matrix(block(off, flat, flat), onward.sum(-1)) @ onward
         return entry, records

@@ -3,6 +3,7 @@ import pytest
 
 import fluidq
 from fluidq.simulate._counted import Counted
+from fluidq.simulate._draws import stream
 from fluidq.simulate._simulator import EMPTY, simulator_of
 from fluidq.simulate.priority._path import LinkPath
 from fluidq.simulate.priority._reference import Traffic
@@ -33,8 +34,8 @@ def test_given_the_same_draws_both_engines_report_the_same():
     simulator = simulator_of(model, "compiled")
     points = {name: np.array([0.0, 0.05, 0.6]) for name in simulator.rows if name.endswith(("level", "delay"))}
     counted, sizes = Counted.at(simulator.rows, points), np.array([7000, 1, 9000])
-    compiled = simulator.sums(np.random.default_rng(1), sizes, EMPTY, counted, lambda _: None)
-    defined = simulator.path(np.random.default_rng(1), sizes.sum(), EMPTY).batch_sums(sizes, counted)
+    compiled = simulator.sums(stream(1, 0, 0), sizes, EMPTY, counted, lambda _: None)
+    defined = simulator.path(stream(1, 0, 0), sizes.sum(), EMPTY).batch_sums(sizes, counted)
     assert_close(compiled.sum(0), defined.sum(0), 1e-6)
 
 
