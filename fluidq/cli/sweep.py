@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SHOWN = 40  # rows on the terminal
+_NOTES = 3  # distinct ones; the table has them all
 
 
 def sweep(
@@ -31,6 +32,7 @@ def sweep(
         typer.Option(metavar="NAME", help="Such as p_full, 'level>5' or 'time_to_empty<60'; may be repeated."),
     ] = None,
     events: Annotated[int | None, shared.count_option("Also simulate each point, with so many events.")] = None,
+    solver: shared.Solver = None,
     seed: shared.Seed = None,
     workers: shared.Workers = None,
     scheduler: shared.Scheduler = None,
@@ -48,12 +50,14 @@ def sweep(
     page = table.with_suffix(".html")
     for file in (table, page):
         require_writable(file, folder=False)
-    with shared.executor_at(scheduler) as executor:
-        frame = fluidq.sweep(source, grid, measure, events=events, seed=seed, workers=workers, executor=executor)
+    with shared.executor_at(scheduler) as executor, shared.users_solver(solver) as function:
+        frame = fluidq.sweep(
+            source, grid, measure, events=events, seed=seed, workers=workers, executor=executor, solver=function
+        )
     if not as_json:
         _say_rows(frame)
     write_atomically(table, csv_text(frame))
-    report = write_report(frame, page, _command(model, vary, measure or [], events, frame))
+    report = write_report(frame, page, _command(model, vary, measure or [], frame, events=events, solver=solver))
     if as_json:
         facts = {"rows": frame.to_dict("records"), "csv": str(table), "report": report}
         if frame.attrs["events"]:
@@ -67,7 +71,7 @@ def sweep(
 
 def _say_rows(frame: "pd.DataFrame") -> None:
     """Print the first rows. A measure that was simulated in place of being solved has its interval beside it."""
-    from fluidq.plan import HIGH, LOW
+    from fluidq.plan import CLAIMED, DIFFERENCE, HIGH, LOW
 
     is_simulated = frame.status == "simulated"
     header = [*frame.attrs["vary"], "status"]
@@ -79,11 +83,18 @@ def _say_rows(frame: "pd.DataFrame") -> None:
             if is_simulated[index] and not math.isnan(frame[name + LOW][index]):
                 value = f"{value:.4g} ({frame[name + LOW][index]:.3g} to {frame[name + HIGH][index]:.3g})"
             row.append(value)
+        for suffix in (CLAIMED, DIFFERENCE) if name + CLAIMED in frame else ():
+            header.append(suffix.strip())
+            for row, value in zip(rows, frame[name + suffix], strict=False):
+                row.append(value)
     say_table(header, rows)
     if len(frame) > _SHOWN:
         say(f"... and {len(frame) - _SHOWN:,} more rows")
     if is_simulated.any():
         _say_of_simulation(frame[is_simulated])
+    for note in frame.note[frame.status == "ok"].dropna().unique()[:_NOTES]:
+        if note:
+            say(note)
 
 
 def _say_of_simulation(simulated: "pd.DataFrame") -> None:
@@ -94,30 +105,40 @@ def _say_of_simulation(simulated: "pd.DataFrame") -> None:
     )
     for row in simulated.head(_SHOWN).to_dict("records"):
         if row["note"]:
-            point = ", ".join(f"{key} = {row[key]:g}" for key in facts["vary"])
+            point = ", ".join(f"{key} = {row[key]:{'' if isinstance(row[key], str) else 'g'}}" for key in facts["vary"])
             say(f"At {point}: {row['note']}")
 
 
-def _command(model: str, vary: list[str], measures: list[str], events: int | None, frame: "pd.DataFrame") -> str:
+def _command(model: str, vary: list[str], measures: list[str], frame: "pd.DataFrame", **options: Any) -> str:
     words = []
     for each in vary:
         words += ["--vary", each]
     for each in measures:
         words += ["--measure", each]
     seed = frame.attrs["seed"] if frame.attrs["events"] else None
-    return shared.command_line("sweep", model, *words, events=events, seed=seed)
+    return shared.command_line("sweep", model, *words, **options, seed=seed)
 
 
-def _key_and_values(text: str) -> tuple[str, list[float]]:
+def _key_and_values(text: str) -> tuple[str, list[float] | list[str]]:
+    """Values with units stay text, for the model to read."""
+    from fluidq._units import split
+
     key, equals, values = text.partition("=")
     parts = values.split(":")
     is_log = parts[3:] == ["log"]
     if not equals or not (len(parts) in (1, 3) or is_log):
         raise UsageError(f"--vary takes KEY=1,2,5 or KEY=FROM:TO:COUNT or KEY=FROM:TO:COUNT:log, not '{text}'")
-    numbers = shared.numbers(",".join(parts[:3]), "--vary")
+    items = values.split(",") if len(parts) == 1 else parts[:2]
+    with_units = [split(item) for item in items]
     if len(parts) == 1:
-        return key.strip(), numbers
-    return key.strip(), _range(text, numbers, is_log=is_log)
+        return key.strip(), [item.strip() for item in items] if all(with_units) else shared.numbers(values, "--vary")
+    if not all(with_units):
+        return key.strip(), _range(text, shared.numbers(",".join(parts[:3]), "--vary"), is_log=is_log)
+    (first, unit), (last, other) = filter(None, with_units)
+    if unit != other:
+        raise UsageError(f"--vary {text}: give both ends of a range in one unit")
+    numbers = _range(text, [first, last, *shared.numbers(parts[2], "--vary")], is_log=is_log)
+    return key.strip(), [f"{number:.14g} {unit}" for number in numbers]
 
 
 def _range(text: str, numbers: list[float], *, is_log: bool) -> list[float]:

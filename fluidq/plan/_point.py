@@ -1,15 +1,18 @@
 """One point of a sweep: solved where a method covers it, and else simulated."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from fluidq._errors import FluidqError, LimitError, NotApplicableError, UnstableError
 from fluidq._quantities import Quantity
 from fluidq.analytic import NotCoveredError, solve
-from fluidq.inference import caution
+from fluidq.compare.claims import Attributes
 from fluidq.measures import measure_of
-from fluidq.models import Model
-from fluidq.plan._observed import USUAL_EVENTS, Observation, Sampling, observe
+from fluidq.models import Feature, Model
+from fluidq.plan._observed import USUAL_EVENTS, Observation, Sampling, caution, observe
 from fluidq.simulate import tick
 
 # The ends of the names of a quantity's further columns.
@@ -17,6 +20,8 @@ SIMULATED = " simulated"
 ERROR = " standard error"
 LOW = " low"
 HIGH = " high"
+CLAIMED = " claimed"
+DIFFERENCE = " relative difference"
 
 _RULE_OF_THREE = 3  # what was never seen in n trials has a chance below 3 / n, with 95% confidence
 
@@ -30,6 +35,7 @@ class Request(NamedTuple):
     are_named: bool
     seed: int
     events: int | None
+    solver: Callable[[Model], Any] | None = None
 
     @property
     def events_in_place(self) -> int:
@@ -47,6 +53,8 @@ def row_of(model: Model, request: Request, index: int, remark: str) -> Row:
         return {"status": "unstable", "note": str(error)}
     except LimitError as error:  # of the simulator
         point.give_up(error)
+    if request.solver:
+        point.add_claims(request.solver)
     notes = dict.fromkeys(filter(None, [remark, *point.notes]))
     return point.cells | {"status": point.status, "note": " ".join(notes)}
 
@@ -72,6 +80,29 @@ class _Point:
             # A seed for each point, so that each is a separate check of the solved curve.
             self._simulate(wanted, self.request.seed + index, self.request.events)
 
+    def add_claims(self, solver: Callable[[Model], Any]) -> None:
+        """Put what the user's solver gives beside each value, with (claimed - solved) / solved."""
+        try:
+            solution = solver(self.model)
+        except NotImplementedError:
+            solution = None
+        except (ArithmeticError, ValueError) as error:  # a formula may have a pole, or a domain, within the grid
+            self.notes.append(f"The solver raised {type(error).__name__}: {error}")
+            return
+        if solution is None:
+            self.notes.append("The solver does not cover this point.")
+            return
+        claims = Attributes(solution, self.model)
+        if claims.unread:
+            self.notes.append(f"Not read: {', '.join(claims.unread)}.")
+        for quantity in self.request.quantities:
+            if (claimed := claims.value_of(quantity)) is not None:
+                solved = self.cells.setdefault(str(quantity), math.nan)
+                self.cells[f"{quantity}{CLAIMED}"] = claimed
+                with np.errstate(all="ignore"):
+                    difference = 0.0 if claimed == solved else np.float64(claimed - solved) / solved
+                self.cells[f"{quantity}{DIFFERENCE}"] = float(difference)
+
     def _applicable(self) -> list[Quantity]:
         model = self.model
         wanted = []
@@ -82,7 +113,7 @@ class _Point:
                 wanted.append(quantity)
             else:
                 reasons.append(f"{quantity.measure} is not applicable: {reason}")
-        if not wanted or (self.request.are_named and not model.has_steady_state):
+        if not wanted or (self.request.are_named and (model.parts or not model.has_steady_state)):
             self.notes += reasons[:1]
         if not wanted and not model.has_steady_state:
             self.status = "unstable"
@@ -99,13 +130,15 @@ class _Point:
         except FluidqError as error:
             self.give_up(error)
             return []
+        if solution.approximate:
+            self.notes.append(f"The values are approximate, by {solution.method}.")
         unsolved = []
         for quantity in wanted:
             try:
                 self.cells[str(quantity)] = quantity.of(solution).value
             except NotApplicableError as error:
                 has_steady_state = solution.why_not("drift") is None
-                if self.request.are_named and (has_steady_state or quantity.is_from_start):
+                if self.model.parts or (self.request.are_named and (has_steady_state or quantity.is_from_start)):
                     unsolved.append(quantity)
                 else:
                     self.notes.append(str(error))
@@ -153,11 +186,12 @@ class _Point:
         if observation.value != 0:
             return False
         model = self.model
-        is_past_top = measure_of(quantity.measure).below_top and quantity.cut >= model.top_of(quantity.measure)
+        top = model.top_of(quantity.measure)
+        is_past_top = measure_of(quantity.measure).below_top and quantity.cut >= top
         # Without busy periods a plain buffer stays at one end for good, and there is nothing rare to miss.
-        is_plain = model.top > 0 and not model.reacts and not quantity.is_from_start
+        is_plain = top > 0 and model.features <= {Feature.EMPTY_GENERATOR} and not quantity.is_from_start
         never_moves = is_plain and model.why_not("busy_period") is not None
-        has_no_level = model.top == 0 and quantity.measure in ("level", "delay")
+        has_no_level = top == 0 and quantity.declared.name in ("level", "delay")
         return model.never_loses(quantity.measure) or is_past_top or never_moves or has_no_level
 
 

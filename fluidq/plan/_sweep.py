@@ -1,18 +1,20 @@
 """`sweep`: measures over a grid of one or two keys."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import islice, product
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from fluidq import _limits
 from fluidq._arguments import Seed, checked_seed
 from fluidq._errors import ModelError, UnstableError, UsageError
 from fluidq._quantities import Quantity
-from fluidq.models import Source
-from fluidq.plan._point import ERROR, HIGH, LOW, SIMULATED, Request, Row, row_of
+from fluidq.measures import measure_of
+from fluidq.models import Model, Source
+from fluidq.plan._point import CLAIMED, DIFFERENCE, ERROR, HIGH, LOW, SIMULATED, Request, Row, row_of
 from fluidq.plan._variants import STAYS_FULL, Variants
 from fluidq.simulate import checked_events, each_result
 
@@ -22,9 +24,10 @@ if TYPE_CHECKING:
 # Each of these gets a column if some point has it.
 _USUAL = (
     *("drift", "p_empty", "p_full", "loss_rate", "loss_fraction", "level", "delay"),
-    *("regime", "switch_rate"),
+    *("regime", "switch_rate", "throughput", "lead_time"),
     *("p_full_first", "final_level", "total_loss", "total_empty_time"),
 )
+_OF_A_RECORD = ("shortfall_fraction", "p_shortfall", "failed_steps")
 _AT_ONCE = 64  # models held in memory
 
 
@@ -37,24 +40,30 @@ def sweep(
     seed: "Seed | None" = None,
     workers: int | None = None,
     executor: Executor | None = None,
+    solver: Callable[[Model], Any] | None = None,
 ) -> "pd.DataFrame":
     """Return a row for each combination of the values of one or two keys, such as "buffer" or "sources.0.on.mean".
 
     A measure is a number, a distribution (for its mean) or a chance such as "level>5" or "time_to_empty<3600". With
     `events`, each point is also simulated. A point that no method covers is simulated anyway, with the same draws as
     every other such point. `status` is "ok", "simulated", "unstable", "invalid" or "unsolved", and `note` says why.
+
+    `solver(model)` returns a solution, as for `fuzz`. What it gives of a measure X is in the column "X claimed", and
+    (claimed - solved) / solved in "X relative difference".
     """
     variants = Variants(model)
     grid = _checked(vary)
     keys = [variants.real_key(key) for key in grid]
-    asked = _quantities(measures)
+    points = list(product(*grid.values()))
+    sample = _sample(variants, keys, points)
+    asked = _quantities(measures, sample)
     request = Request(
-        quantities=asked or [Quantity(name) for name in _USUAL],
+        quantities=asked or _usual(sample, solver),
         are_named=bool(asked),
         seed=checked_seed(seed),
         events=None if events is None else checked_events(events, "compiled"),
+        solver=solver,
     )
-    points = list(product(*grid.values()))
     rows: list[Row] = [dict(zip(grid, point, strict=True)) for point in points]
     for first in range(0, len(points), _AT_ONCE):
         tasks = {}
@@ -91,21 +100,56 @@ def _checked(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
     return grid
 
 
-def _quantities(measures: Sequence[str] | None) -> list[Quantity]:
-    """Return the quantities that were asked for, once each."""
+def _sample(variants: Variants, keys: list[str], points: list[tuple[Any, ...]]) -> Model | None:
+    """Return the model of the first valid point. Refuse a key that it derives, so that another value changes nothing."""
+    for point in points:
+        changes = dict(zip(keys, point, strict=True))
+        with suppress(ModelError):
+            model = variants.build(changes)
+            break
+    else:
+        return None
+    for key, value in changes.items():
+        with suppress(ModelError):
+            if isinstance(value, Real) and math.isfinite(value):
+                other = 2 * float(value) or 1.0
+                if variants.build(changes | {key: other}) == model:
+                    raise UsageError(f"{key}: is derived from other values, so it cannot be varied; vary one of those")
+    return model
+
+
+def _usual(sample: Model | None, solver: Callable[[Model], Any] | None) -> list[Quantity]:
+    """With a solver, any measure may be wanted. Those that it does not give are left out of the table."""
+    if sample is None:
+        return [Quantity(name) for name in _USUAL]
+    if solver:
+        return [Quantity(name) for name in sample.vocabulary]
+    wanted = (*_USUAL, *(_OF_A_RECORD if "failed_steps" in sample.vocabulary else ()))
+    return [
+        Quantity(name) for name in (sample.vocabulary if sample.parts else wanted) if measure_of(name).name in wanted
+    ]
+
+
+def _quantities(measures: Sequence[str] | None, sample: Model | None) -> list[Quantity]:
+    """Return the quantities that were asked for, once each, and parts by their index."""
     if measures is None:
         return []
     quantities = map(Quantity.named, [measures] if isinstance(measures, str) else measures)
-    return list({str(quantity): quantity for quantity in quantities}.values())
+    return list(dict.fromkeys(quantity.on(sample) if sample else quantity for quantity in quantities))
 
 
 def _frame(rows: list[Row], keys: list[str], request: Request, name: str | None) -> "pd.DataFrame":
     import pandas as pd
 
     present = {column for row in rows for column in row}
-    names = [str(each) for each in request.quantities if request.are_named or str(each) in present]
+    sign = CLAIMED if request.solver else ""
+    names = [str(each) for each in request.quantities if request.are_named or f"{each}{sign}" in present]
+    if request.solver and not any(name + CLAIMED in present for name in names):
+        asked = "" if request.are_named else '; name tails and the like in measures, as "level>5"'
+        notes = next((f" {row['note']}" for row in rows if row["note"]), "")
+        raise UsageError(f"the solver gave none of the measures at any point{asked}.{notes}")
     has_simulated = any(row["status"] == "simulated" for row in rows)
-    suffixes = [""]
+    suffixes = ["", CLAIMED, DIFFERENCE] if request.solver else [""]
     if request.events or has_simulated:
         suffixes += [SIMULATED, ERROR]
     if has_simulated:

@@ -18,7 +18,7 @@ from fluidq.models import Model
 from fluidq.plan import Quantity, Sizing
 from fluidq.report import _model_table, _sizing, _validation, words
 from fluidq.report._images import HALF, LEFT_MARGIN, data_address, image
-from fluidq.report._sweeps import draw_sweep, sweep_facts
+from fluidq.report._sweeps import curves_of, draw_sweep, sweep_facts
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 _CHECKS = 600
 _SWEEP_ROWS = 300
 _SWEEP_POINTS = 2000
+_SWEEP_FIGURES = 24
 _REFUSALS = 10
 _ATTACHED_CHARACTERS = 300_000
 
@@ -104,10 +105,12 @@ def _of_campaign(campaign: Campaign) -> dict[str, Any]:
 def _of_sweep(frame: "pd.DataFrame") -> dict[str, Any]:
     facts = sweep_facts(frame)
     drawn = frame if len(frame) <= _SWEEP_POINTS else frame.sample(_SWEEP_POINTS, random_state=0).sort_index()
-    names = [name for name in facts["measures"] if frame.filter(like=name).notna().any(axis=None)]
+    names = [name for name in curves_of(frame) if frame.filter(like=name).notna().any(axis=None)]
     return {
         "facts": facts,
-        "figures": {name: image(HALF, LEFT_MARGIN, partial(draw_sweep, drawn, name)) for name in names},
+        "figures": {
+            name: image(HALF, LEFT_MARGIN, partial(draw_sweep, drawn, name)) for name in names[:_SWEEP_FIGURES]
+        },
         "columns": list(frame.columns),
         "rows": frame.head(_SWEEP_ROWS).to_numpy(object).tolist(),
         "counts": Counter(frame.status),

@@ -8,7 +8,7 @@ from fluidq._errors import UsageError, suggest
 from fluidq.compare import Result
 from fluidq.report._paths import draw_path
 from fluidq.report._residuals import draw_overview
-from fluidq.report._sweeps import draw_sweep, sweep_facts
+from fluidq.report._sweeps import curves_of, draw_sweep
 from fluidq.report._tails import draw_tail, with_tails
 from fluidq.simulate import SamplePath
 
@@ -25,7 +25,7 @@ def plot(subject: "Result | SamplePath | pd.DataFrame", measure: str | None = No
     if isinstance(subject, SamplePath):
         draw_path(subject, ax)
     elif not isinstance(subject, Result):
-        known = sweep_facts(subject)["measures"]
+        known = curves_of(subject)
         draw_sweep(subject, _chosen(measure or known[0], known), ax)
     elif measure is None:
         draw_overview(subject, ax)
