@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fluidq._errors import FluidqError, LimitError, NotApplicableError, UnstableError
+from fluidq._errors import FluidqError, LimitError, NotApplicableError, UnstableError, UsageError
 from fluidq._quantities import Quantity
 from fluidq.analytic import NotCoveredError, solve
 from fluidq.compare.claims import Attributes
@@ -47,14 +47,14 @@ def row_of(model: Model, request: Request, index: int, remark: str) -> Row:
     """Return the cells of the point with this index. The `remark` starts its note."""
     tick(0)
     point = _Point(model, request)
+    claimed = point.ask(request.solver) if request.solver else {}
     try:
         point.fill(index)
     except UnstableError as error:
         return {"status": "unstable", "note": str(error)}
     except LimitError as error:  # of the simulator
         point.give_up(error)
-    if request.solver:
-        point.add_claims(request.solver)
+    point.compare(claimed)
     notes = dict.fromkeys(filter(None, [remark, *point.notes]))
     return point.cells | {"status": point.status, "note": " ".join(notes)}
 
@@ -80,28 +80,34 @@ class _Point:
             # A seed for each point, so that each is a separate check of the solved curve.
             self._simulate(wanted, self.request.seed + index, self.request.events)
 
-    def add_claims(self, solver: Callable[[Model], Any]) -> None:
-        """Put what the user's solver gives beside each value, with (claimed - solved) / solved."""
+    def ask(self, solver: Callable[[Model], Any]) -> dict[Quantity, float]:
+        """Return what the user's solver gives. Unless measures were named, nothing else is then wanted."""
+        claimed = {}
         try:
-            solution = solver(self.model)
+            if (solution := solver(self.model)) is None:
+                raise NotImplementedError
+            claims = Attributes(solution, self.model)
+            values = {quantity: claims.value_of(quantity) for quantity in self.request.quantities}
+            claimed = {quantity: value for quantity, value in values.items() if value is not None}
+            if claims.unread:
+                self.notes.append(f"Not read: {', '.join(claims.unread)}.")
         except NotImplementedError:
-            solution = None
-        except (ArithmeticError, ValueError) as error:  # a formula may have a pole, or a domain, within the grid
-            self.notes.append(f"The solver raised {type(error).__name__}: {error}")
-            return
-        if solution is None:
             self.notes.append("The solver does not cover this point.")
-            return
-        claims = Attributes(solution, self.model)
-        if claims.unread:
-            self.notes.append(f"Not read: {', '.join(claims.unread)}.")
-        for quantity in self.request.quantities:
-            if (claimed := claims.value_of(quantity)) is not None:
-                solved = self.cells.setdefault(str(quantity), math.nan)
-                self.cells[f"{quantity}{CLAIMED}"] = claimed
-                with np.errstate(all="ignore"):
-                    difference = 0.0 if claimed == solved else np.float64(claimed - solved) / solved
-                self.cells[f"{quantity}{DIFFERENCE}"] = float(difference)
+        except UsageError:
+            raise
+        except (ArithmeticError, ValueError) as error:  # a formula may have a pole, or leave its domain, in the grid
+            self.notes.append(f"The solver raised {type(error).__name__}: {error}.")
+        if not self.request.are_named:
+            self.request = self.request._replace(quantities=list(claimed))
+        return claimed
+
+    def compare(self, claimed: dict[Quantity, float]) -> None:
+        """Put each claim beside its value, with (claimed - solved) / solved."""
+        for quantity, value in claimed.items():
+            solved = self.cells.setdefault(str(quantity), math.nan)
+            with np.errstate(all="ignore"):
+                difference = 0.0 if value == solved else float(np.float64(value - solved) / solved)
+            self.cells |= {f"{quantity}{CLAIMED}": value, f"{quantity}{DIFFERENCE}": difference}
 
     def _applicable(self) -> list[Quantity]:
         model = self.model

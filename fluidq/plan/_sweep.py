@@ -101,7 +101,7 @@ def _checked(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
 
 
 def _sample(variants: Variants, keys: list[str], points: list[tuple[Any, ...]]) -> Model | None:
-    """Return the model of the first valid point. Refuse a key that it derives, so that another value changes nothing."""
+    """Return the model of the first valid point. Refuse a derived key: one whose value changes nothing."""
     for point in points:
         changes = dict(zip(keys, point, strict=True))
         with suppress(ModelError):

@@ -35,7 +35,7 @@ def curves_of(frame: "pd.DataFrame") -> list[str]:
 
 
 def draw_sweep(frame: "pd.DataFrame", name: str, ax: Axes) -> None:
-    """One measure, or a claim's relative difference, against the first key, with a curve for each value of the second."""
+    """A measure or a relative difference against the first key, with a curve for each value of the second."""
     first, *others = sweep_facts(frame)["vary"]
     is_difference = name.endswith(DIFFERENCE)
     second = others[0] if others else None
