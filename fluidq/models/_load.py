@@ -13,7 +13,7 @@ from typing import Any
 from fluidq import _limits
 from fluidq._errors import LimitError, ModelError, UsageError, suggest
 from fluidq._types import FilePath
-from fluidq.files import check_file, open_text
+from fluidq.files import check_file, read_text
 from fluidq.models._arrays import FOLDER
 from fluidq.models._base import Model, with_changes
 from fluidq.models._record import fold_keys
@@ -77,8 +77,7 @@ class Draft:
 
 def _parse(path: Path) -> dict[str, Any]:
     check_file(path, _limits.MODEL_BYTES)
-    with open_text(path) as file:
-        text = file.read()
+    text = read_text(path)
     is_json = text.lstrip().startswith("{") or path.suffix.lower() == ".json"
     if not text.isascii():
         text = _BETWEEN_STRINGS.sub(_with_plain_spaces, text)

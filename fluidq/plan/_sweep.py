@@ -58,7 +58,7 @@ def sweep(
     sample = _sample(variants, keys, points)
     asked = _quantities(measures, sample)
     request = Request(
-        quantities=asked or _usual(sample, solver),
+        quantities=list(asked) or _usual(sample, solver),
         are_named=bool(asked),
         seed=checked_seed(seed),
         events=None if events is None else checked_events(events, "compiled"),
@@ -81,7 +81,7 @@ def sweep(
                 rows[index] |= row
     if all(row["status"] == "invalid" for row in rows):
         raise ModelError(rows[0]["note"])
-    return _frame(rows, list(grid), request, variants.name)
+    return _as_asked(_frame(rows, list(grid), request, variants.name), asked)
 
 
 def _checked(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
@@ -130,12 +130,20 @@ def _usual(sample: Model | None, solver: Callable[[Model], Any] | None) -> list[
     ]
 
 
-def _quantities(measures: Sequence[str] | None, sample: Model | None) -> list[Quantity]:
-    """Return the quantities that were asked for, once each, and parts by their index."""
+def _quantities(measures: Sequence[str] | None, sample: Model | None) -> dict[Quantity, Quantity]:
+    """Map each quantity, with its part by index, to the form in which it was asked for."""
     if measures is None:
-        return []
+        return {}
     quantities = map(Quantity.named, [measures] if isinstance(measures, str) else measures)
-    return list(dict.fromkeys(quantity.on(sample) if sample else quantity for quantity in quantities))
+    return {quantity.on(sample) if sample else quantity: quantity for quantity in quantities}
+
+
+def _as_asked(frame: "pd.DataFrame", asked: Mapping[Quantity, Quantity]) -> "pd.DataFrame":
+    """Call parts by the names that the user gave."""
+    suffixes = ("", CLAIMED, DIFFERENCE, SIMULATED, ERROR, LOW, HIGH)
+    names = {f"{own}{suffix}": f"{given}{suffix}" for own, given in asked.items() for suffix in suffixes}
+    frame.attrs["measures"] = [names.get(name, name) for name in frame.attrs["measures"]]
+    return frame.rename(columns=names)
 
 
 def _frame(rows: list[Row], keys: list[str], request: Request, name: str | None) -> "pd.DataFrame":

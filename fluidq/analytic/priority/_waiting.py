@@ -9,22 +9,28 @@ G. Horvath, Waiting time and queue length analysis of Markov-modulated fluid pri
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
+from scipy import optimize
 
 from fluidq._chains import block, censor, fundamental_matrix, with_diagonal
 from fluidq._errors import SolverError
 from fluidq._types import Array
 from fluidq.analytic._answers import Answers
 from fluidq.analytic._exponential import absorbing
-from fluidq.analytic.distributions import Distribution, Estimate, Inverted
+from fluidq.analytic.distributions import Distribution, Estimate
 from fluidq.analytic.drivers import Chain, UnitChain
+from fluidq.analytic.priority._decaying import Decaying
 from fluidq.analytic.slabs import Doubling, in_stacks, slab_of
 from fluidq.models import net_rates
 
+Transform = Callable[[Array], Array]
+
 _FAR = 1e15  # this far above or below the model's own rates, s gives a limit of the transform to rounding
-_SPENT = 1e-32  # Smith's series ends here: the square of rounding, as its terms grow with the order of a moment
+_SPENT = 1e-20  # Smith's series ends at terms of this size
+_ROUGHLY = 1e-3  # is how the decay rate is found,
+_INSIDE = 0.99  # so the transform is used only up to this share of it
 _MOST_SQUARINGS = 36  # each doubles the rounding in the powers, so that more would leave fewer than six digits
 _COMPLEX_COST = 4  # a complex slab and a Sylvester equation, in real slabs
 
@@ -44,7 +50,7 @@ class Waiting(Answers):
 
         # The higher classes' own queue.
         self._states = np.concatenate([chain.moving, chain.flat])
-        net = net_rates(higher, capacity)
+        self._net = net = net_rates(higher, capacity)
         up, down, flat = (self._states[np.sign(net[self._states]) == sign] for sign in (1, -1, 0))
         self._ups = len(up)
         self._moving = np.concatenate([up, down])
@@ -56,24 +62,55 @@ class Waiting(Answers):
     def delay(self) -> Distribution:
         """1 - E exp(-s T) is the share of the class's fluid that is killed, at the rate s, while it waits."""
         waits = self._found.sum() / self._load
-        return self._inverted(self._killed_delay, self._mean_delay, positive=waits)
+        return self._inverted(self._killed_delay, np.ones(len(self._own)), self._mean_delay, positive=waits)
 
     @cached_property
     def level(self) -> Distribution:
         mean = self._load * self._mean_delay  # Little's law
-        return self._inverted(self._killed_level, mean, positive=self._p_busy)
+        return self._inverted(self._killed_level, self._own, mean, positive=self._p_busy)
 
     @property
     def p_empty(self) -> Estimate:
         return Estimate(1 - self._p_busy, self._chain.accuracy)
 
-    def _inverted(self, killed: Callable[[Array], Array], mean: float, positive: float) -> Distribution:
-        return Inverted(
-            in_stacks(killed, self._chain),
-            mean=Estimate(mean, self._chain.accuracy * mean),
-            cost=_COMPLEX_COST * self._chain.unit.cost(),
-            positive=min(positive, 1.0),
-        )
+    def _inverted(self, killed: Transform, rewards: Array, mean: float, positive: float) -> Distribution:
+        """The law of what accrues during a wait, at the rates `rewards`."""
+        decay_rate = cache(lambda: self._decay_rate(rewards))
+        stacked = in_stacks(killed, self._chain)
+
+        def where_it_converges(s: Array) -> Array:
+            converges = s.real > (-_INSIDE * decay_rate() if s.real.min(initial=0) < 0 else -np.inf)
+            values = np.full(len(s), np.nan, dtype=s.dtype)
+            if converges.any():
+                values[converges] = stacked(s[converges])
+            return values
+
+        cost = _COMPLEX_COST * self._chain.unit.cost()
+        return Decaying(where_it_converges, Estimate(mean, self._chain.accuracy * mean), cost, min(positive, 1.0))
+
+    def _decay_rate(self, rewards: Array) -> float:
+        """Return the greatest a at which E exp(a Z) is finite, for the reward Z of a wait.
+
+        With L the greatest real eigenvalue, and N the net rates of the higher classes, the passage from x weighs
+        exp(theta x) for the least theta with L(Q + theta N + a diag(rewards)) = 0. There must be such a theta, and it
+        must be below the decay rate of W.
+        """
+        states = self._states
+        generator = with_diagonal(block(self._chain.off, states, states))
+        of_workload = -_abscissa(with_diagonal(*self._workload.reversed_rise()))
+
+        def least_growth(a: float) -> float:
+            def growth(share: float) -> float:
+                return _abscissa(generator + np.diag((share * of_workload * self._net + a * rewards)[states]))
+
+            return float(optimize.minimize_scalar(growth, bounds=(0, 1), options={"xatol": _ROUGHLY}).fun)
+
+        high = -least_growth(0) / rewards[states].max()  # no greater than the root
+        if not high > 0:
+            return 0.0
+        while least_growth(2 * high) < 0:
+            high *= 2
+        return float(optimize.brentq(least_growth, 0, 2 * high, xtol=_ROUGHLY * high))
 
     @cached_property
     def _mean_delay(self) -> float:
@@ -141,12 +178,19 @@ class Waiting(Answers):
         total = 2 * shift * left @ self._found @ entry @ right
         before = 2 * shift * left - np.eye(len(left))
         after = 2 * shift * right - np.eye(right.shape[-1])
+        weight = np.ones((len(killing), 1, 1))  # the size of the two powers together, of which one may grow
         for _ in range(_MOST_SQUARINGS):
-            if np.abs(before).sum(0).max() <= _SPENT:
+            size_before = np.abs(before).sum(0).max()
+            size_after = np.abs(after).sum(-1, keepdims=True).max(-2, keepdims=True)
+            weight = weight * size_before * size_after
+            if not (weight > _SPENT).any():
                 return np.asarray(exits @ total)
-            total = total + before @ total @ after
+            before = before / size_before
+            after = after / size_after
+            total = total + weight * (before @ total @ after)
             before = before @ before
             after = after @ after
+            weight = weight**2
         raise SolverError("the class is too near to being unstable, beside its quickest state, for double precision")
 
     def _descent(self, killing: Array) -> tuple[Array, Array]:
@@ -171,3 +215,7 @@ class Waiting(Answers):
         onward[..., -1] += killing[:, flat]
         entry[:, flat] = fundamental_matrix(block(off, flat, flat), onward.sum(-1)) @ onward
         return entry, records
+
+
+def _abscissa(matrix: Array) -> float:
+    return float(np.linalg.eigvals(matrix).real.max())

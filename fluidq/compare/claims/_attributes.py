@@ -115,6 +115,20 @@ class Attributes(Claims):
         calls = [call for call in ("sf", "cdf") if call in self._calls.get(measure, ())]
         return [claim for call in calls for claim in self._of_call(measure, call, points, None)]
 
+    def value_of(self, quantity: Quantity) -> float | None:
+        """Return what is claimed of one quantity, or None if nothing is."""
+        path, call = quantity.measure, quantity.functional
+        if path not in self._calls:
+            return _number(path, self._found[path]) if path in self._found else None
+        at = np.array([quantity.cut])
+        if quantity.is_chance:
+            claims = self.tails(path, at)
+            if not (claims and quantity.is_lower_side):
+                return claims[0].value if claims else None
+            return claims[-1].cdf if claims[-1].as_cdf else 1 - claims[-1].value
+        claims = self._of_call(path, call, at, None) if call in self._calls[path] else []
+        return claims[0].value if claims else None
+
     def _of_call(self, path: str, call: str, at: Array, grid: Grid | None) -> list[Claim]:
         given, name = self._calls[path][call], f"{path}.{call}"
         try:

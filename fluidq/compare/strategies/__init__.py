@@ -11,7 +11,7 @@ from typing import Any, cast
 from hypothesis import reject, strategies as st
 
 from fluidq._errors import UnstableError, UsageError, suggest
-from fluidq.compare.strategies import _chains, _levy, _priority, _timed
+from fluidq.compare.strategies import _chains, _levy, _priority, _recorded, _timed
 from fluidq.compare.strategies._buffer import with_reactions, with_start
 from fluidq.compare.strategies._draws import Drawn, OrdinaryDraw, is_ordinary, one_in, one_of
 from fluidq.compare.strategies._durations import draw_duration
@@ -21,7 +21,10 @@ __all__ = ["block_chain", "durations", "markov", "models", "mountain", "on_off",
 
 Drawer = Callable[[st.DrawFn], Drawn]
 # A program that was written for one buffer gets these only if it names them.
-_OTHERS: dict[str, Drawer] = {"priority": _priority.priority}
+_OTHERS: dict[str, Callable[[st.DrawFn, bool], Model]] = {
+    "recorded": _recorded.recorded,
+    "priority": lambda draw, _: _priority.priority(draw).model,
+}
 _PLAIN: dict[str, Drawer] = {
     "markov": _chains.markov,
     "on_off": _timed.on_off,
@@ -29,9 +32,8 @@ _PLAIN: dict[str, Drawer] = {
     "block_chain": _chains.block_chain,
     "mountain": _timed.mountain,
     "qbd": _chains.qbd,
-    **_OTHERS,
 }
-_USUAL = ("markov", "markov", *(kind for kind in _PLAIN if kind not in _OTHERS))
+_USUAL = ("markov", "markov", *_PLAIN)
 _GENERAL: dict[str, Drawer] = {
     "markov": _levy.one_state,
     "on_off": _timed.one_general_source,
@@ -104,8 +106,8 @@ def for_fuzzing(users: Any, kinds: Sequence[str] | None, *, plain: bool, ordinar
 
 def _checked(kinds: Sequence[str]) -> list[str]:
     for kind in kinds:
-        if kind not in _PLAIN:
-            raise UsageError(f"unknown kind '{kind}'; {suggest(kind, _PLAIN)}")
+        if kind not in (*_PLAIN, *_OTHERS):
+            raise UsageError(f"unknown kind '{kind}'; {suggest(kind, [*_PLAIN, *_OTHERS])}")
     return list(kinds)
 
 
@@ -122,7 +124,9 @@ def _valid(draw: st.DrawFn, users: st.SearchStrategy[Any]) -> Model:
 def _models(draw: st.DrawFn, kinds: list[str], plain: bool, may_be_unstable: bool, ordinary: bool) -> Model:
     draw = OrdinaryDraw(draw) if ordinary else draw
     kind = one_of(draw, *kinds)
-    if plain or kind == "qbd" or kind in _OTHERS:
+    if kind in _OTHERS:
+        return _OTHERS[kind](draw, plain)
+    if plain or kind == "qbd":
         return _PLAIN[kind](draw).model
     if kind in _GENERAL and one_in(draw, 8 if kind == "markov" else 4):
         return _GENERAL[kind](draw).model

@@ -1,6 +1,7 @@
 """The draws that all strategies share. Each list of options starts with the plainest, towards which a model shrinks."""
 
 import math
+from numbers import Real
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -53,7 +54,7 @@ def is_ordinary(keys: Any) -> bool:
         return keys.get("buffer") != 0 and all(map(is_ordinary, keys.values()))
     if isinstance(keys, list):
         return all(map(is_ordinary, keys))
-    return isinstance(keys, str) or keys == 0 or 1 / _ORDINARY < abs(keys) < _ORDINARY
+    return not isinstance(keys, Real) or keys == 0 or 1 / _ORDINARY < abs(float(keys)) < _ORDINARY
 
 
 def changed(drawn: Drawn, changes: dict[str, Any]) -> Drawn:
