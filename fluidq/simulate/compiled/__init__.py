@@ -12,7 +12,7 @@ from fluidq.models import FEEDBACK, FluidModel, Model
 from fluidq.simulate._sojourns import Aim, Block
 from fluidq.simulate._starts import typical_start
 from fluidq.simulate.compiled import _drivers
-from fluidq.simulate.compiled._course import Course, adopt
+from fluidq.simulate.compiled._levels import Course, adopt
 from fluidq.simulate.compiled._periods import Periods
 from fluidq.simulate.compiled._recorder import BLOCK, Recorder
 from fluidq.simulate.compiled._steps import draw_steps

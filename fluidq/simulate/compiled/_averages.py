@@ -5,7 +5,7 @@ import numpy as np
 from fluidq._jit import kernel, summing_kernel
 from fluidq._types import Array
 from fluidq.simulate._sojourns import ROW, TOTAL, Jumps
-from fluidq.simulate.compiled._course import Course
+from fluidq.simulate.compiled._levels import Course
 from fluidq.simulate.compiled.tallies import add, add_atom, add_spreads
 
 _DRIFT = ROW["drift"]

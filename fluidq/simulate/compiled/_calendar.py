@@ -1,24 +1,64 @@
-"""Compiled servers, each with its own clock in a tournament tree whose root is the next to ring."""
+"""The clocks of a driver, in a tournament tree whose root is the next to ring, and pools of durations drawn ahead."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fluidq._jit import kernel
+from fluidq._jit import inline_kernel, kernel
 from fluidq._types import Array
+from fluidq.models.durations import Law
+from fluidq.simulate._draws import draw
 
 _POOLED = 2**20  # durations that all pools hold together
 _SHALLOWEST, _DEEPEST = 16, 2**13  # the bounds on the durations in one pool
-_ARRIVALS, _SERVICES = 0, 1  # a queue's pools; the arrivals also have clock 0
+
+# A driver as it will be once the sojourn in progress has ended. Each kind uses some of the fields.
+_AHEAD = np.dtype(
+    [
+        ("now", float),  # on its calendar
+        ("state", np.int64),
+        ("phase", np.int64),
+        ("left", float),  # of a duration that began before the path
+        ("load", float),  # the input of the sources that are on,
+        ("load_error", float),  # and what rounding has dropped from that sum
+        ("settle", float),  # how long it is still to run alone
+        ("is_spent", bool),  # whether a pool must be filled before it can go on
+    ],
+    align=True,
+)
 
 
 class Calendar(NamedTuple):
-    """The tree (`times`, and `owners` of each), a row of drawn durations for each law, and how many are `used`."""
+    """The tree (`times`, and `owners` of each), a row of `draws` for each law, and how many of each are `used`."""
 
     times: Array
     owners: Array
-    pools: Array
+    draws: Array
     used: Array
+
+
+class Clockwork:
+    """A `calendar` of so many clocks, none of them set, and the driver `ahead` that runs on it."""
+
+    def __init__(self, clocks: int, laws: Sequence[Law], rng: np.random.Generator) -> None:
+        leaves = 1 << max(clocks - 1, 1).bit_length()
+        owners = np.zeros(2 * leaves, np.int64)
+        owners[leaves:] = np.arange(leaves)
+        self.calendar = Calendar(np.full(2 * leaves, np.inf), owners, *spent_pools(len(laws)))
+        self.ahead: Any = np.zeros(1, _AHEAD)[0]
+        self._laws = laws
+        self._rng = rng
+
+    def wind(self) -> None:
+        """Fill the pools that are spent, and count time from now, so that clocks keep their digits."""
+        times, _, draws, used = self.calendar
+        for pool in np.flatnonzero(used == draws.shape[1]):
+            draws[pool] = draw(self._laws[pool], self._rng, draws.shape[1])
+            used[pool] = 0
+        times -= self.ahead["now"]
+        self.ahead["now"] = 0.0
+        self.ahead["is_spent"] = False
 
 
 def spent_pools(laws: int) -> tuple[Array, Array]:
@@ -27,21 +67,14 @@ def spent_pools(laws: int) -> tuple[Array, Array]:
     return np.empty((laws, depth)), np.full(laws, depth)
 
 
-def calendar(first: Array, laws: int) -> Calendar:
-    """Return a calendar whose clocks ring at `first`, with pools that are still to be filled."""
-    leaves = 1 << max(len(first) - 1, 1).bit_length()
-    times = np.full(2 * leaves, np.inf)
-    times[leaves : leaves + len(first)] = first
-    owners = np.arange(-leaves, leaves)
-    width = leaves // 2
-    while width:
-        left = np.arange(2 * width, 4 * width, 2)
-        winners = np.where(times[left + 1] < times[left], left + 1, left)
-        times[width : 2 * width] = times[winners]
-        owners[width : 2 * width] = owners[winners]
-        width //= 2
-    pools, used = spent_pools(laws)
-    return Calendar(times=times, owners=owners, pools=pools, used=used)
+@inline_kernel
+def take(ahead: Any, draws: Array, used: Array, pool: int) -> Any:
+    """Return the next draw of a pool, and note if it was the last."""
+    row = np.uint64(pool)
+    taken = used[row]
+    used[row] = taken + 1
+    ahead.is_spent |= taken + 1 == draws.shape[1]
+    return draws[row, np.uint64(taken)]
 
 
 @kernel
@@ -58,47 +91,3 @@ def set_clock(times: Array, owners: Array, owner: int, time: float) -> None:
         node >>= one
         times[node] = time
         owners[node] = winner
-
-
-@kernel
-def serve_customers(
-    clocks: Calendar, free: Array, places: int, present: Array, done: int, durations: Array, states: Array
-) -> tuple[int, int]:
-    """Fill a queue's `durations` and `states` from index `done`; return the new index, and a spent pool or -1.
-
-    `free` stacks the clocks of the idle servers, and `present` holds the number of customers.
-    """
-    times, owners, pools, used = clocks
-    servers = len(free)
-    customers = present[0]
-    now = 0.0
-    spent = -1
-    while done < len(states):
-        if max(used[_ARRIVALS], used[_SERVICES]) == pools.shape[1]:
-            spent = _SERVICES if used[_SERVICES] == pools.shape[1] else _ARRIVALS
-            break
-        clock = owners[1]
-        durations[done] = times[1] - now
-        states[done] = customers
-        now = times[1]
-        done += 1
-
-        # Poisson arrivals have no memory, so their clock can stop while the queue is full.
-        arrives = clock == _ARRIVALS
-        if arrives or customers == places:
-            fills = arrives and customers + 1 == places
-            next_arrival = np.inf if fills else now + pools[_ARRIVALS, used[_ARRIVALS]]
-            set_clock(times, owners, _ARRIVALS, next_arrival)
-            used[_ARRIVALS] += 1
-
-        customers += 1 if arrives else -1
-        if not arrives and customers < servers:
-            free[customers] = clock
-            set_clock(times, owners, clock, np.inf)
-        elif not arrives or customers <= servers:
-            server = free[customers - 1] if arrives else clock
-            set_clock(times, owners, server, now + pools[_SERVICES, used[_SERVICES]])
-            used[_SERVICES] += 1
-    present[0] = customers
-    times -= now
-    return done, spent

@@ -7,7 +7,7 @@ import numpy as np
 from fluidq._jit import kernel, summing_kernel
 from fluidq._types import Array
 from fluidq.simulate._sojourns import ROW
-from fluidq.simulate.compiled._course import Course
+from fluidq.simulate.compiled._levels import Course
 from fluidq.simulate.compiled.tallies import add_values
 
 Jumped = tuple[Array, Array]  # for a level that also jumps: each piece's jump, and what of that is lost

@@ -6,7 +6,7 @@ from fluidq._types import Array
 from fluidq.simulate._counted import Reading
 from fluidq.simulate._sojourns import ROW, Block, Jumps, Pieces, Sojourns
 from fluidq.simulate.compiled._averages import record_averages, record_delay, record_jumps, record_regimes
-from fluidq.simulate.compiled._course import Course, adopt, follow
+from fluidq.simulate.compiled._levels import Course, adopt, follow
 from fluidq.simulate.compiled._periods import Periods
 from fluidq.simulate.compiled._waits import Waits
 

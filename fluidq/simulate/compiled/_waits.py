@@ -13,7 +13,7 @@ import numpy as np
 from fluidq import _limits
 from fluidq._jit import inline_kernel, kernel, summing_kernel
 from fluidq._types import Array
-from fluidq.simulate.compiled._course import Course
+from fluidq.simulate.compiled._levels import Course
 from fluidq.simulate.compiled.tallies import STEEP, add, add_spreads
 
 Overlaps = tuple[Array, Array, Array]  # the volume of each, and the ages of its first and its last drop

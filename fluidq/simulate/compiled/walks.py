@@ -151,26 +151,6 @@ def walk_with_floor(
 
 
 @kernel
-def walk_levels(
-    table: Choices, first_rows: Array, moves: Array, width: int, at: Array, uniforms: Array, times: Array, out: Array
-) -> None:
-    """Walk levels of phases from `at`, with the last of `first_rows` serving all higher levels.
-
-    An outcome is move x `width` + phase, and a move (a, b) leads to level a x level + b. `out` gets levels and rows.
-    """
-    levels, rows = out[0], out[1]
-    level, phase = at
-    for index in range(len(times)):
-        row = first_rows[min(level, len(first_rows) - 1)] + phase
-        levels[index] = level
-        rows[index] = row
-        times[index] *= table.stay[row]
-        move, phase = divmod(choose(table, row, uniforms[index]), width)
-        level = moves[move, 0] * level + moves[move, 1]
-    at[0], at[1] = level, phase
-
-
-@kernel
 def walk_qbd(table: Choices, top: int, at: Array, uniforms: Array, times: Array, out: Array) -> None:
     """Walk a QBD whose rows are its phases inside, at the bottom and at the top. `out` gets phases, levels, steps."""
     phases, levels, steps = out[0], out[1], out[2]

@@ -33,22 +33,21 @@ def markov_sojourns(model: MarkovFluid, world: World, level: float) -> Sojourns:
     net = model.net.tolist()
     ways = ways_by_state(model.generator)
     ways_if_empty = None if model.empty_generator is None else ways_by_state(model.empty_generator)
+    buffer = Buffer(model, level)
 
-    def chain(state: int, level: float) -> Process:
+    def chain(state: int) -> Process:
         while True:
-            rate = net[state]
-            is_empty = level == 0 and rate <= 0
+            is_empty = ways_if_empty is not None and buffer.level == 0 and net[state] <= 0
             stay, following = world.race(ways_if_empty(state) if ways_if_empty and is_empty else ways(state))
-            if ways_if_empty and level > 0 >= level + rate * stay:  # the other generator takes over
-                stay = level / -rate
-                following = state
-                level = 0.0
+            if ways_if_empty and not is_empty:
+                piece = buffer.move(state, Flow(net[state]), stay)
+                if piece.level == 0 > piece.net:  # the other generator takes over
+                    stay, following = piece.duration, state
             yield world.env.timeout(stay)
             world.log((stay, state))
-            level = min(max(level + rate * stay, 0.0), model.buffer)
             state = following
 
-    log = world.run(chain(first_state(model), level))
+    log = world.run(chain(first_state(model)))
     durations, states = map(np.array, zip(*islice(log, world.events), strict=True))
     inflow, outflow = model.flows or np.zeros((2, len(net)))
     return Sojourns(durations, states, net=model.net[states], inflow=inflow[states], outflow=outflow[states])

@@ -12,8 +12,7 @@ from fluidq.simulate._counted import Counted
 from fluidq.simulate._draws import draw, stream
 from fluidq.simulate._path import capacity_of
 from fluidq.simulate._sojourns import OUTCOME, ROW, Aim, Pieces
-from fluidq.simulate.compiled import walks
-from fluidq.simulate.compiled.stepwise import _player
+from fluidq.simulate.compiled import _calendar, walks
 from fluidq.simulate.horizon._steady import starter_of
 from fluidq.simulate.reference._world import Ways
 from tests.helpers import DURATIONS, KINDS, assert_close, exponential
@@ -49,13 +48,14 @@ def played(model, engine, aim, paths, ask):
     starts = starter_of(model).draw(stream(1), paths)
     rng = stream(2)
     with pytest.MonkeyPatch.context() as patch:
-        for module in (_draws, _player):
+        for module in (_draws, _calendar):
             patch.setattr(module, "draw", lambda law, _, count: draw(law, stream_of(law), count))
         if model.kind != "mountain":
             patch.setattr(Ways, "pick", pick_by_alias)
         world = reference.World(rng, 0, lambda _: None)
-        world.exponentials = iter(rng.standard_exponential, None)
-        world.uniforms = iter(rng.random, None)
+        if model.kind == "markov":  # the one driver that draws as it goes, and not from pools
+            world.exponentials = iter(rng.standard_exponential, None)
+            world.uniforms = iter(rng.random, None)
         player = reference.Player(model, world) if engine == "simpy" else compiled.Player(model, rng)
         player.begin(starts, aim)
         return ask(player)

@@ -172,7 +172,7 @@ def move(walker: Any, band: Any, top: float, flow: Flow, time: float, piece: Any
 
 @kernel
 def drain(walker: Any, bands: Array, top: float, piece: Any) -> None:
-    """Make the next piece of a sojourn in which sources or servers offer `walker.rate`."""
+    """Make the next piece of a sojourn at the driver's `walker.rate`."""
     regime = walker.regime
     flow = _served(walker.rate, bands[regime].capacity)
     if is_pressing(walker, bands[regime], flow.net):
@@ -183,17 +183,12 @@ def drain(walker: Any, bands: Array, top: float, piece: Any) -> None:
 
 
 @kernel
-def drift(walker: Any, bands: Array, top: float, piece: Any) -> None:
-    """Make the next piece of a sojourn at the net rate `walker.rate`, in a buffer without regimes."""
-    piece.switches = 0
-    move(walker, bands[0], top, Flow(walker.rate, 0.0, 0.0), walker.left, piece)
-    walker.left = max(walker.left - piece.duration, 0.0)
-
-
-@kernel
-def _served(inflow: float, capacity: float) -> Flow:
-    net = inflow - capacity
-    return Flow(net if abs(net) > ROUNDING * inflow else 0.0, inflow, capacity)
+def _served(rate: float, capacity: float) -> Flow:
+    """Sources and servers give their input. A kind without a capacity, which is then NaN, gives its net rate."""
+    if np.isnan(capacity):
+        return Flow(rate, 0.0, 0.0)
+    net = rate - capacity
+    return Flow(net if abs(net) > ROUNDING * rate else 0.0, rate, capacity)
 
 
 @kernel

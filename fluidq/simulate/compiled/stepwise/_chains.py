@@ -1,8 +1,4 @@
-"""The loops of the drivers that draw as they go: Markov chains, finite or in levels of phases.
-
-Each loop takes up the path in progress, begins the next when it is over, and stops when it has made as many turns as
-the log has room for, or has no path left. It returns the number of pieces that it has logged.
-"""
+"""The loop of a `markov` model, whose driver and buffer act on each other."""
 
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -18,7 +14,6 @@ from fluidq.simulate.compiled.stepwise._buffer import (
     Flow,
     Stage,
     begin_next_path,
-    drift,
     is_pressing,
     move,
     observe,
@@ -127,35 +122,4 @@ def play_chain(stage: Stage, starts: Starts, chain: Chain, uniform: Array, rng: 
             walker.state = choose(table, chain.on_empty + walker.state, rng.random())
         elif has_arrived and piece.room == 0 and chain.on_full != _NONE:
             walker.state = choose(table, chain.on_full + walker.state, rng.random())
-    return count
-
-
-@kernel
-def play_levels(stage: Stage, starts: Starts, blocks: Any, net: Array, ahead: Array, rng: np.random.Generator) -> int:
-    """Play a `block_chain`, given its `block_tables` and each row's `net` rate. `ahead` is its next level and phase."""
-    bands, top, first_regime, aim, walker, outcomes, log = stage
-    table, first_rows, moves, width = blocks
-    height, phase = ahead
-    count = 0
-    for _ in range(len(log)):
-        if walker.is_over:
-            if not begin_next_path(walker, outcomes, aim, top, first_regime):
-                break
-            height = starts.state[walker.path]
-            phase = starts.phase[walker.path, 0]
-            continue
-        outcome = outcomes[walker.path]
-        if walker.left == 0:
-            row = first_rows[min(height, len(first_rows) - 1)] + phase
-            walker.state = height
-            walker.rate = net[row]
-            walker.left = rng.standard_exponential() * table.stay[row]
-            outcome.sojourns += 1
-            taken, phase = divmod(choose(table, row, rng.random()), width)
-            height = moves[taken, 0] * height + moves[taken, 1]
-        drift(walker, bands, top, log[count])
-        observe(walker, outcome, aim, log[count])
-        count += 1
-    ahead[0] = height
-    ahead[1] = phase
     return count

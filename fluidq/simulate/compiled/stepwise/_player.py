@@ -1,22 +1,23 @@
-"""The plain Python around the loops: their tables, their pools of durations, and the log."""
+"""The loop in which the buffer follows a driver, and the plain Python around it."""
 
 from collections.abc import Callable
-from functools import singledispatch
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from fluidq._jit import kernel
 from fluidq._types import Array
-from fluidq.models import BlockChain, FluidModel, MarkovFluid, Mountain, OnOff, QueueFed
-from fluidq.models.durations import Exponential, Law
-from fluidq.simulate._draws import draw
+from fluidq.models import FluidModel, MarkovFluid
 from fluidq.simulate._sojourns import Aim, Pieces
-from fluidq.simulate._starts import Starts, source_classes
-from fluidq.simulate.compiled._calendar import calendar
-from fluidq.simulate.compiled._drivers import block_tables
-from fluidq.simulate.compiled.stepwise import _chains, _clocks
-from fluidq.simulate.compiled.stepwise._buffer import PIECE, Stage, stage_of
+from fluidq.simulate._starts import Starts
+from fluidq.simulate.compiled._calendar import Calendar, Clockwork
+from fluidq.simulate.compiled._steppers import stepper_of
+from fluidq.simulate.compiled.stepwise._buffer import PIECE, Stage, begin_next_path, drain, observe, stage_of
+from fluidq.simulate.compiled.stepwise._chains import chain_of, play_chain
 
+# A loop takes up the path in progress, and begins the next when it is over. It stops when it has made as many turns as
+# the log has room for, has no path left, or needs more draws. It returns the number of pieces that it has logged.
 Loop = Callable[[Stage, Starts], int]
 _TURNS = 2**14  # of a loop at a time: few enough for its log to stay in the processor's cache, and for a prompt Ctrl-C
 
@@ -55,83 +56,50 @@ class Player:
         return self._stage.outcomes
 
 
-class _Clocks:
-    """A calendar with a pool for each law, and the driver that it runs."""
-
-    def __init__(self, clocks: int, laws: list[Law], rng: np.random.Generator) -> None:
-        self.calendar = calendar(np.full(clocks, np.inf), len(laws))
-        self.ahead: Any = np.zeros(1, _clocks.AHEAD)[0]
-        self._laws = laws
-        self._rng = rng
-
-    def wind(self) -> None:
-        """Fill the pools that are spent, and count time from now, so that clocks keep their digits."""
-        times, _, pools, used = self.calendar
-        for pool in np.flatnonzero(used == pools.shape[1]):
-            pools[pool] = draw(self._laws[pool], self._rng, pools.shape[1])
-            used[pool] = 0
-        times -= self.ahead["now"]
-        self.ahead["now"] = 0.0
-
-
-@singledispatch
 def _loop_of(model: FluidModel, rng: np.random.Generator) -> Loop:
-    raise NotImplementedError(model.kind)
-
-
-@_loop_of.register
-def _markov(model: MarkovFluid, rng: np.random.Generator) -> Loop:
-    chain = _chains.chain_of(model)
-    uniform = np.zeros(1)
-    return lambda stage, starts: _chains.play_chain(stage, starts, chain, uniform, rng)
-
-
-@_loop_of.register
-def _block_chain(model: BlockChain, rng: np.random.Generator) -> Loop:
-    blocks = block_tables(model)
-    net = np.concatenate([level.rates for level in model.levels])
-    ahead = np.zeros(2, np.int64)
-    return lambda stage, starts: _chains.play_levels(stage, starts, blocks, net, ahead, rng)
-
-
-@_loop_of.register
-def _on_off(model: OnOff, rng: np.random.Generator) -> Loop:
-    pool_of: dict[Law, int] = {}
-    pools = [[pool_of.setdefault(law, len(pool_of)) for law in (each.off, each.on)] for each in model.sources]
-    peak_rates = np.array([each.peak_rate for each in model.sources])
-    classes = source_classes(model)
-    on = np.zeros(len(classes), np.int64)
-    sources = _clocks.Sources(pools=np.array(pools)[classes], peak_rates=peak_rates[classes], on=on)
-    clocks = _Clocks(len(classes), list(pool_of), rng)
+    if isinstance(model, MarkovFluid):
+        chain, uniform = chain_of(model), np.zeros(1)
+        return lambda stage, starts: play_chain(stage, starts, chain, uniform, rng)
+    begin, advance, tables, laws, clocks = stepper_of(model)
+    clockwork = Clockwork(clocks, laws, rng)
+    follow = _follower(begin, advance)
 
     def loop(stage: Stage, starts: Starts) -> int:
-        clocks.wind()
-        return _clocks.play_sources(stage, starts, sources, clocks.calendar, clocks.ahead)
+        clockwork.wind()
+        return follow(stage, starts, clockwork.ahead, clockwork.calendar, tables)
 
     return loop
 
 
-@_loop_of.register
-def _queue_fed(model: QueueFed, rng: np.random.Generator) -> Loop:
-    servers = model.usable_servers
-    free = np.zeros(servers, np.int64)
-    queue = _clocks.Queue(free=free, places=model.places or -1, rate_per_server=model.rate_per_server)
-    clocks = _Clocks(1 + servers, [Exponential(rate=model.arrival_rate), model.service], rng)
+@cache
+def _follower(begin: Any, advance: Any) -> Callable[..., int]:
+    @kernel
+    def follow(stage: Stage, starts: Starts, ahead: Any, clocks: Calendar, tables: Any) -> int:
+        bands, top, first_regime, aim, walker, outcomes, log = stage
+        count = 0
+        for _turn in range(len(log)):
+            if ahead.is_spent:
+                break
+            if walker.is_over:
+                if not begin_next_path(walker, outcomes, aim, top, first_regime):
+                    break
+                ahead.now = 0.0
+                ahead.state = starts.state[walker.path]
+                ahead.settle = starts.settle
+                begin(ahead, clocks, tables, starts, walker.path)
+                continue
+            outcome = outcomes[walker.path]
+            if walker.left == 0:
+                length, walker.state, walker.rate = advance(ahead, clocks, tables)
+                if length < ahead.settle:
+                    ahead.settle -= length
+                    continue
+                walker.left = length - ahead.settle
+                ahead.settle = 0.0
+                outcome.sojourns += 1
+            drain(walker, bands, top, log[count])
+            observe(walker, outcome, aim, log[count])
+            count += 1
+        return count
 
-    def loop(stage: Stage, starts: Starts) -> int:
-        clocks.wind()
-        return _clocks.play_queue(stage, starts, queue, clocks.calendar, clocks.ahead)
-
-    return loop
-
-
-@_loop_of.register
-def _mountain(model: Mountain, rng: np.random.Generator) -> Loop:
-    slopes = _clocks.Slopes(rates=np.array(model.slopes), to_low=model.middle_to_low, to_high=model.middle_to_high)
-    clocks = _Clocks(1, [model.low, model.high], rng)
-
-    def loop(stage: Stage, starts: Starts) -> int:
-        clocks.wind()
-        return _clocks.play_mountain(stage, starts, slopes, clocks.calendar, clocks.ahead, rng)
-
-    return loop
+    return follow
