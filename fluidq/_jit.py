@@ -24,6 +24,11 @@ def inline_kernel(function: F) -> F:
     return _compile(function, inline="always")
 
 
+def borrowing_kernel(function: F) -> F:
+    """Like `kernel`, for a loop that makes no array. It counts no references, so its steps get arrays at no cost."""
+    return _compile(function, _nrt=False)
+
+
 def summing_kernel(function: F) -> F:
     """Like `kernel`, but sums may be reordered, which lets them use vector instructions. Only Python can call it.
 
@@ -60,10 +65,10 @@ def cubic_kernel(function: F) -> F:
     return cast(F, run)
 
 
-def _compile(function: F, *, fastmath: bool | set[str] = False, inline: str = "never") -> F:
+def _compile(function: F, **options: Any) -> F:
     from fluidq._kernel_cache import KernelCache
 
-    compiled = _numba().njit(nogil=True, error_model="numpy", fastmath=fastmath, inline=inline)(function)
+    compiled = _numba().njit(nogil=True, error_model="numpy", **options)(function)
     with suppress(RuntimeError):  # no folder for the cache is writable
         vars(compiled)["_cache"] = KernelCache(function)  # Numba has no public way to choose a cache
     return cast(F, compiled)

@@ -5,7 +5,7 @@ from fluidq.simulate._engines import checked_events as checked_events, sample_pa
 from fluidq.simulate._estimates import Run
 from fluidq.simulate._path import SamplePath
 from fluidq.simulate._plan import batches_in as batches_in
-from fluidq.simulate._run import run, run_for as run_for, stored_levels as stored_levels
+from fluidq.simulate._run import run, run_for as run_for
 from fluidq.simulate._series import MERGED as MERGED, Series as Series
 from fluidq.simulate._simulator import Origin as Origin
 from fluidq.simulate._workers import each_result as each_result, tick as tick

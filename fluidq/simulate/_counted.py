@@ -11,6 +11,7 @@ from fluidq._types import Array
 from fluidq.simulate._sojourns import BEYOND, TOTAL, WEIGHT
 
 FUNCTIONALS = ("moment", "laplace", "joint_sf", "joint_cdf")  # those that take a row of their own in a table of sums
+_AT_ONCE = 2**13  # observations, whose arrays stay in the processor's cache
 
 
 def quantities_from(rows: Iterable[Sequence[Any]]) -> tuple[Quantity, ...]:
@@ -49,8 +50,11 @@ class Reading(NamedTuple):
         """
         if quantity.functional == "moment":
             order = int(quantity.point)
+            terms, power = self.high + self.low, self.low
             with np.errstate(over="ignore"):
-                terms = sum(self.high ** (order - power) * self.low**power for power in range(order + 1))
+                for _ in range(1, order):  # Horner's rule
+                    power = power * self.low
+                    terms = terms * self.high + power
             return np.asarray(self.weight * terms / (order + 1))
         if quantity.functional == "laplace":
             exponent = np.minimum(quantity.point * (self.low - self.high), -np.finfo(float).tiny)
@@ -109,3 +113,34 @@ class Counted(NamedTuple):
             if quantity.measure == name:
                 sums[row, WEIGHT] += weight
                 sums[row, TOTAL] += reading.totals(quantity).sum()
+
+
+class Backlog:
+    """Observations that wait to be added to the quantities' rows, as NumPy is slow on a few hundred at a time."""
+
+    def __init__(self, counted: Counted, sums: Array, name: str) -> None:
+        self._sums = sums
+        self._rows = {counted.row_of(each): each for each in counted.quantities if each.measure == name}
+        self._waiting: list[tuple[int, Reading]] = []
+        self._size = 0
+
+    def add(self, batch: int, reading: Reading) -> None:
+        """Take some observations of a batch."""
+        if len(reading.weight):
+            self._waiting.append((batch, reading))
+            self._size += len(reading.weight)
+        if self._size >= _AT_ONCE:
+            self.clear()
+
+    def clear(self) -> None:
+        """Add all that wait."""
+        if not self._waiting:
+            return
+        batches, readings = zip(*self._waiting, strict=True)
+        joined = Reading(*(np.concatenate(field) for field in zip(*readings, strict=True) if field[0] is not None))
+        firsts = np.cumsum([0, *(len(each.weight) for each in readings[:-1])])
+        weights = np.add.reduceat(joined.weight, firsts)
+        for row, quantity in self._rows.items():
+            np.add.at(self._sums[:, row, WEIGHT], list(batches), weights)
+            np.add.at(self._sums[:, row, TOTAL], list(batches), np.add.reduceat(joined.totals(quantity), firsts))
+        self._waiting, self._size = [], 0

@@ -102,7 +102,7 @@ class Run(HasMeasures):
     def _rows(self, name: str) -> list[Row]:
         """The best estimate of a number, or of a distribution's mean and tails."""
         if measure_of(name).over == "paths":
-            return list(map(self._with_fair_error, _rows_from_start(self.from_start(name))))
+            return list(map(self._with_fair_error, _rows_from_start(self.from_start(name), self.is_exact)))
         sharper = {_key(series): series for series in self.controlled(name)}
         return [self._with_fair_error(row_of(sharper.get(_key(series), series))) for series in self.series(name)]
 
@@ -352,9 +352,10 @@ def _key(series: Series) -> float | None:
     return None if math.isnan(series.point) else series.point
 
 
-def _rows_from_start(found: horizon.FromStart) -> list[Row]:
+def _rows_from_start(found: horizon.FromStart, is_exact: bool) -> list[Row]:
     name = found.measure
-    estimate, error = found.mean, found.standard_error
+    never_comes = is_exact and found.cut > 0  # a record is followed to its end
+    estimate, error = math.inf if never_comes else found.mean, found.standard_error
     if measure_of(name).type == "probability":
         estimate = found.hits / found.paths
         error = math.hypot(_binomial_error(estimate, found.paths), found.cut / found.paths)  # those are undecided

@@ -82,14 +82,6 @@ def run_for(
     return _finished(work, workers, executor, None)
 
 
-def stored_levels(checkpoint: FilePath | None, model: Model) -> Array | None:
-    """Return the points at which a checkpoint counts the level's tail, or None if it holds no long run yet."""
-    work = None if checkpoint is None else Checkpoint(checkpoint, model).work
-    if work is None or work.long_run is None or "level" not in work.long_run.counted.rows:
-        return None
-    return work.long_run.counted.points_of("level")
-
-
 def _work_of(
     model: Model, engine: str, seed: int, events: int, points: Mapping[str, Array] | None, asked: Asked
 ) -> Work:

@@ -1,4 +1,9 @@
-"""A statistic's sums in successive batches, from which come its estimate and its standard error."""
+"""The method of batch means for a ratio estimator (Asmussen and Glynn, Stochastic Simulation, 2007, IV.5).
+
+With the total Y_k and the weight W_k of each of n long batches,
+
+    estimate r = sum(Y_k) / sum(W_k),    variance = n / (n - 1) sum((Y_k - r W_k)^2) / sum(W_k)^2.
+"""
 
 import math
 from collections.abc import Iterable

@@ -10,7 +10,7 @@ from fluidq.models import BlockChain, Model, Mountain, OnOff, QueueFed
 from fluidq.simulate.chains._stages import END, Weighted, positive, stages_of
 
 Moves = Iterator[tuple[Any, float]]
-Crowd = tuple[tuple[Any, int], ...]  # how many sources or servers are in each condition, sorted, and without zeros
+Occupancy = tuple[tuple[Any, int], ...]  # how many sources or servers are in each condition, sorted, and without zeros
 
 _LOW, _MIDDLE, _HIGH = range(3)
 _OFF, _ON = range(2)
@@ -36,9 +36,9 @@ def rules_of(model: Model) -> Rules:
     raise NotApplicableError(f"a {model.kind} has no driver apart from its level")
 
 
-def _swapped(crowd: Crowd, old: Any, new: Any) -> Crowd:
+def _swapped(occupancy: Occupancy, old: Any, new: Any) -> Occupancy:
     """Replace one member by another; None stands for nobody."""
-    counts = dict(crowd)
+    counts = dict(occupancy)
     if old is not None:
         counts[old] -= 1
         if not counts[old]:
@@ -74,24 +74,24 @@ def _mountain(model: Mountain) -> Rules:
 
 @rules_of.register
 def _on_off(model: OnOff) -> Rules:
-    """A state is a crowd of sources, each with its class, whether it is on, and its stage."""
+    """A state is the occupancy numbers of the sources, each with its class, whether it is on, and its stage."""
     stages = [{_OFF: stages_of(each.off), _ON: stages_of(each.on)} for each in model.sources]
 
-    def moves(crowd: Crowd) -> Moves:
-        for source, count in crowd:
+    def moves(occupancy: Occupancy) -> Moves:
+        for source, count in occupancy:
             kind, on, stage = source
             for following, rate in stages[kind][on].exits[stage]:
                 if following != END:
-                    yield _swapped(crowd, source, (kind, on, following)), count * rate
+                    yield _swapped(occupancy, source, (kind, on, following)), count * rate
                     continue
                 for first, chance in stages[kind][1 - on].begins:
-                    yield _swapped(crowd, source, (kind, 1 - on, first)), count * rate * chance
+                    yield _swapped(occupancy, source, (kind, 1 - on, first)), count * rate * chance
 
-    def inflow(crowd: Crowd) -> float:
-        return math.fsum(count * model.sources[kind].peak_rate for (kind, on, _), count in crowd if on)
+    def inflow(occupancy: Occupancy) -> float:
+        return math.fsum(count * model.sources[kind].peak_rate for (kind, on, _), count in occupancy if on)
 
-    def sending(crowd: Crowd) -> int:
-        return sum(count for (_, on, _), count in crowd if on)
+    def sending(occupancy: Occupancy) -> int:
+        return sum(count for (_, on, _), count in occupancy if on)
 
     start = []
     for kind, each in enumerate(model.sources):
@@ -105,13 +105,13 @@ def _on_off(model: OnOff) -> Rules:
 
 @rules_of.register
 def _queue_fed(model: QueueFed) -> Rules:
-    """A state is the number of customers, and the crowd of the stages of those in service."""
+    """A state is the number of customers, and the occupancy of the stages of those in service."""
     service = stages_of(model.service)
 
     def entrants(someone_starts: bool) -> Weighted | list[tuple[None, float]]:
         return service.begins if someone_starts else _NOBODY
 
-    def moves(state: tuple[int, Crowd]) -> Moves:
+    def moves(state: tuple[int, Occupancy]) -> Moves:
         present, serving = state
         if present != model.places:
             for first, chance in entrants(present < model.servers):
@@ -124,11 +124,11 @@ def _queue_fed(model: QueueFed) -> Rules:
                 for first, chance in entrants(present > model.servers):
                     yield (present - 1, _swapped(serving, stage, first)), count * rate * chance
 
-    def customers(state: tuple[int, Crowd]) -> int:
+    def customers(state: tuple[int, Occupancy]) -> int:
         present, _ = state
         return present
 
-    def inflow(state: tuple[int, Crowd]) -> float:
+    def inflow(state: tuple[int, Occupancy]) -> float:
         return min(customers(state), model.servers) * model.rate_per_server
 
     return Rules(start=(0, ()), moves=moves, feed=inflow, label=customers, capacity=model.capacity)

@@ -1,7 +1,7 @@
 """The Numba engine: drivers that draw sojourns in blocks, and a recorder that keeps only sums.
 
-Most drivers run ahead of the level (`walks`). Those in `stepwise` follow it piece by piece, for a buffer that reacts to
-its level and for paths from a start.
+Most drivers run ahead of the level (`_drivers`). In `stepwise` the buffer follows them piece by piece, where the level
+gives feedback, and for paths from a start.
 """
 
 from collections.abc import Callable
@@ -12,13 +12,14 @@ from fluidq.models import FEEDBACK, FluidModel, Model
 from fluidq.simulate._sojourns import Aim, Block
 from fluidq.simulate._starts import typical_start
 from fluidq.simulate.compiled import _drivers
-from fluidq.simulate.compiled._levels import Course, adopt
 from fluidq.simulate.compiled._periods import Periods
 from fluidq.simulate.compiled._recorder import BLOCK, Recorder
 from fluidq.simulate.compiled._steps import draw_steps
+from fluidq.simulate.compiled._trajectory import Trajectory, adopt
 from fluidq.simulate.compiled.stepwise import Player
 
-__all__ = ["BLOCK", "Course", "Periods", "Player", "Recorder", "adopt", "draw_steps", "driver"]
+__all__ = ["BLOCK", "Periods", "Player", "Recorder", "Trajectory", "adopt", "draw_steps", "driver"]
+Course = Trajectory
 
 
 def driver(model: Model, rng: np.random.Generator, level: float) -> Callable[[int], Block]:

@@ -5,7 +5,7 @@ import numpy as np
 from fluidq._jit import kernel, summing_kernel
 from fluidq._types import Array
 from fluidq.simulate._sojourns import ROW, TOTAL, Jumps
-from fluidq.simulate.compiled._levels import Course
+from fluidq.simulate.compiled._trajectory import Trajectory
 from fluidq.simulate.compiled.tallies import add, add_atom, add_spreads
 
 _DRIFT = ROW["drift"]
@@ -24,10 +24,17 @@ _SWITCH_RATE = ROW["switch_rate"]
 
 @summing_kernel
 def record_averages(
-    duration: Array, net: Array, inflow: Array, outflow: Array, top: float, course: Course, points: Array, sums: Array
+    duration: Array,
+    net: Array,
+    inflow: Array,
+    outflow: Array,
+    top: float,
+    trajectory: Trajectory,
+    points: Array,
+    sums: Array,
 ) -> None:
     """Add the drift, the shares of time at the two ends, the losses, the shortfalls and the level."""
-    levels, rooms, moving = course
+    levels, rooms, moving = trajectory
     time = volume = offered = demanded = empty = full = short = lost = unmet = 0.0
     for i in range(len(duration)):
         held = duration[i] - moving[i]
@@ -56,10 +63,10 @@ def record_averages(
 
 @summing_kernel
 def record_delay(
-    duration: Array, inflow: Array, top: float, capacity: float, course: Course, points: Array, sums: Array
+    duration: Array, inflow: Array, top: float, capacity: float, trajectory: Trajectory, points: Array, sums: Array
 ) -> None:
     """Add the delay at the output rate `capacity`: a drop waits for the level that it finds to drain."""
-    levels, _, moving = course
+    levels, _, moving = trajectory
     accepted = np.empty(len(duration))
     at_floor = at_top = 0.0
     for i in range(len(duration)):

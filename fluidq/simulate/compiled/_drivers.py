@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fluidq._jit import kernel
+from fluidq._jit import borrowing_kernel
 from fluidq._types import Array
 from fluidq.models import FiniteQBD, MarkovFluid, Model, OnOff, ServedModel, net_rates
 from fluidq.simulate._sojourns import Jumps, Sojourns
@@ -53,7 +53,7 @@ def driver(model: Model, rng: Rng, level: float) -> Driver:
 
 @cache
 def _filler(begin: Any, advance: Any) -> Callable[..., int]:
-    @kernel
+    @borrowing_kernel
     def fill(
         ahead: Any,
         clocks: Calendar,

@@ -7,7 +7,7 @@ import numpy as np
 from fluidq._jit import kernel, summing_kernel
 from fluidq._types import Array
 from fluidq.simulate._sojourns import ROW
-from fluidq.simulate.compiled._levels import Course
+from fluidq.simulate.compiled._trajectory import Trajectory
 from fluidq.simulate.compiled.tallies import add_values
 
 Jumped = tuple[Array, Array]  # for a level that also jumps: each piece's jump, and what of that is lost
@@ -47,11 +47,17 @@ class Periods:
         self._idle = self._busy = 0, 0
 
     def record(
-        self, duration: Array, net: Array, course: Course, points: Array, sums: Array, jumps: Jumped | None = None
+        self,
+        duration: Array,
+        net: Array,
+        trajectory: Trajectory,
+        points: Array,
+        sums: Array,
+        jumps: Jumped | None = None,
     ) -> None:
         """Add the periods that end in a block."""
-        ended = _list_periods(duration, net, jumps, course, self._so_far, self._values)
-        self._idle, self._busy = _add_periods(course.levels, ended, self._so_far, self._values, points, sums)
+        ended = _list_periods(duration, net, jumps, trajectory, self._so_far, self._values)
+        self._idle, self._busy = _add_periods(trajectory.levels, ended, self._so_far, self._values, points, sums)
 
     def values(self, name: str) -> Array:
         """Return a measure of each whole period that ended in the last block."""
@@ -81,13 +87,15 @@ def _add_periods(
 
 
 @kernel
-def _list_periods(duration: Array, net: Array, jumps: Jumped | None, course: Course, so_far: Any, values: Array) -> int:
+def _list_periods(
+    duration: Array, net: Array, jumps: Jumped | None, trajectory: Trajectory, so_far: Any, values: Array
+) -> int:
     """Write each busy period that ends into a column of `values`, with the idle period before it. Return their number.
 
     The next column gets the idle period after the last of them, as far as it has come. A level that leaves 0 as soon
     as it arrives has had an idle period of length 0.
     """
-    levels, rooms, moving = course
+    levels, rooms, moving = trajectory
     # Made ahead, so that the processor learns sooner when it has guessed a branch wrongly.
     is_full = rooms == 0
     empties = (levels[:-1] > 0) & (levels[1:] == 0)

@@ -6,8 +6,8 @@ from fluidq._types import Array
 from fluidq.simulate._counted import Reading
 from fluidq.simulate._sojourns import ROW, Block, Jumps, Pieces, Sojourns
 from fluidq.simulate.compiled._averages import record_averages, record_delay, record_jumps, record_regimes
-from fluidq.simulate.compiled._levels import Course, adopt, follow
 from fluidq.simulate.compiled._periods import Periods
+from fluidq.simulate.compiled._trajectory import Trajectory, adopt, follow
 from fluidq.simulate.compiled._waits import Waits
 
 BLOCK = 2**14  # sojourns at a time: few enough to stay in the processor's cache, and for Ctrl-C to be prompt
@@ -22,7 +22,7 @@ class Recorder:
         self._room = self.top - level
         self._points = points
         self._capacity = capacity
-        self._course = Course(levels=np.empty(BLOCK + 1), rooms=np.empty(BLOCK + 1), moving=np.empty(BLOCK))
+        self._trajectory = Trajectory(levels=np.empty(BLOCK + 1), rooms=np.empty(BLOCK + 1), moving=np.empty(BLOCK))
         self._periods = Periods(level, most_sojourns=BLOCK)
         self._waits = Waits(level)
 
@@ -32,9 +32,11 @@ class Recorder:
         return self._level
 
     @property
-    def course(self) -> Course:
+    def trajectory(self) -> Trajectory:
         """The level through the last block. The arrays may be longer than that."""
-        return self._course
+        return self._trajectory
+
+    course = trajectory
 
     def record(self, block: Block, sums: Array) -> None:
         """Add a block of at most BLOCK sojourns to one batch's sums."""
@@ -42,16 +44,16 @@ class Recorder:
         if isinstance(block, Jumps):
             record_jumps(block, self.top, points, sums)
             return
-        course = self._follow(block)
-        record_averages(block.duration, block.net, block.inflow, block.outflow, self.top, course, points, sums)
-        self._periods.record(block.duration, block.net, course, points, sums)
+        trajectory = self._follow(block)
+        record_averages(block.duration, block.net, block.inflow, block.outflow, self.top, trajectory, points, sums)
+        self._periods.record(block.duration, block.net, trajectory, points, sums)
         if isinstance(block, Pieces):
             record_regimes(block.duration, block.regime, block.switches, points, sums)
         if self._capacity is None:
             delay = ROW["delay"]
-            self._waits.record(block.duration, block.inflow, block.outflow, course, points[delay], sums[delay])
+            self._waits.record(block.duration, block.inflow, block.outflow, trajectory, points[delay], sums[delay])
         elif self._capacity > 0:
-            record_delay(block.duration, block.inflow, self.top, float(self._capacity), course, points, sums)
+            record_delay(block.duration, block.inflow, self.top, float(self._capacity), trajectory, points, sums)
 
     def reading(self, name: str, block: Block, events: int) -> Reading:
         """Return observations of a distribution in the block recorded last, from its first `events` or more."""
@@ -61,13 +63,13 @@ class Recorder:
             values = getattr(block, name)[:count].astype(float)
             return Reading(event, duration, values, values, state)
         if name not in ("level", "delay"):
-            return Reading.of_values(self._periods.values(name))
+            return Reading.of_values(self._periods.values(name).copy())
         if name == "delay" and self._capacity is None:
             return self._waited(block)
 
         # Each sojourn is two observations: the level moves, and is then held at an end.
-        before, after = self._course.levels[:count], self._course.levels[1 : count + 1]
-        moving = self._course.moving[:count]
+        before, after = self._trajectory.levels[:count], self._trajectory.levels[1 : count + 1]
+        moving = self._trajectory.moving[:count]
         held = np.flatnonzero(moving < duration)
         event = np.append(event, held)
         time = np.append(moving, duration[held] - moving[held])
@@ -82,22 +84,22 @@ class Recorder:
     def _waited(self, block: Sojourns | Pieces) -> Reading:
         """The waits of the fluid that left in the last block, with all that passed an empty buffer as one."""
         count = len(block.duration)
-        time_empty = (block.duration - self._course.moving[:count]) * (self._course.levels[1 : count + 1] == 0)
+        time_empty = (block.duration - self._trajectory.moving[:count]) * (self._trajectory.levels[1 : count + 1] == 0)
         passed = time_empty @ np.minimum(block.inflow, block.outflow)
         volumes, *ages = self._waits.overlaps
         low, high = np.append(np.minimum(*ages), 0), np.append(np.maximum(*ages), 0)
         return Reading(np.arange(len(low)), np.append(volumes, passed), low, high)
 
-    def _follow(self, block: Sojourns | Pieces) -> Course:
+    def _follow(self, block: Sojourns | Pieces) -> Trajectory:
         count = len(block.duration)
-        levels, rooms, moving = self._course
-        course = Course(levels=levels[: count + 1], rooms=rooms[: count + 1], moving=moving[:count])
+        levels, rooms, moving = self._trajectory
+        trajectory = Trajectory(levels=levels[: count + 1], rooms=rooms[: count + 1], moving=moving[:count])
         levels[0] = self._level
         rooms[0] = self._room
         if isinstance(block, Pieces):
-            adopt(block.duration, block.level, block.room, course)
+            adopt(block.duration, block.level, block.room, trajectory)
         else:
-            follow(block.duration, block.net, self.top, course)
+            follow(block.duration, block.net, self.top, trajectory)
         self._level = float(levels[count])
         self._room = float(rooms[count])
-        return course
+        return trajectory

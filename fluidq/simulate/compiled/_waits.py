@@ -13,7 +13,7 @@ import numpy as np
 from fluidq import _limits
 from fluidq._jit import inline_kernel, kernel, summing_kernel
 from fluidq._types import Array
-from fluidq.simulate.compiled._levels import Course
+from fluidq.simulate.compiled._trajectory import Trajectory
 from fluidq.simulate.compiled.tallies import STEEP, add, add_spreads
 
 Overlaps = tuple[Array, Array, Array]  # the volume of each, and the ages of its first and its last drop
@@ -57,11 +57,13 @@ class Waits:
         self._front["tail"] = 1
         self.overlaps: Overlaps = (np.zeros(0),) * 3  # those of the last block
 
-    def record(self, duration: Array, inflow: Array, outflow: Array, course: Course, points: Array, row: Array) -> None:
+    def record(
+        self, duration: Array, inflow: Array, outflow: Array, trajectory: Trajectory, points: Array, row: Array
+    ) -> None:
         """Add the waits of the fluid that leaves in a block."""
         self._make_room(2 * len(duration) + 2)
-        self.overlaps = _pass_through(duration, inflow, outflow, course, self._queue, self._front)
-        _add_waits(duration, inflow, outflow, course, self.overlaps, points, row)
+        self.overlaps = _pass_through(duration, inflow, outflow, trajectory, self._queue, self._front)
+        _add_waits(duration, inflow, outflow, trajectory, self.overlaps, points, row)
 
     def _make_room(self, lots: int) -> None:
         head = int(self._front["head"])
@@ -80,10 +82,16 @@ class Waits:
 
 @summing_kernel
 def _add_waits(
-    duration: Array, inflow: Array, outflow: Array, course: Course, overlaps: Overlaps, points: Array, row: Array
+    duration: Array,
+    inflow: Array,
+    outflow: Array,
+    trajectory: Trajectory,
+    overlaps: Overlaps,
+    points: Array,
+    row: Array,
 ) -> None:
     """Add the volume that flows through the empty buffer without a wait, and then the volume that queued."""
-    levels, _, moving = course
+    levels, _, moving = trajectory
     passed = 0.0
     for i in range(len(duration)):
         time_empty = (duration[i] - moving[i]) * (levels[i + 1] == 0)
@@ -94,19 +102,21 @@ def _add_waits(
 
 
 @kernel
-def _pass_through(duration: Array, inflow: Array, outflow: Array, course: Course, queue: Array, front: Any) -> Overlaps:
+def _pass_through(
+    duration: Array, inflow: Array, outflow: Array, trajectory: Trajectory, queue: Array, front: Any
+) -> Overlaps:
     """Put a block's fluid into the queue, and take out what leaves.
 
     Each overlap has to wait for the one before it. So the block is cut where the buffer is empty, and the two parts
     are matched in turns, which takes the processor little longer than one of them alone.
     """
     services = np.empty(len(duration) + 2, _LOT)
-    cut = _empty_near_middle(course.levels)
-    served_early = _list_lots(duration, inflow, outflow, course, 0, cut, queue, services, 0, front)
+    cut = _empty_near_middle(trajectory.levels)
+    served_early = _list_lots(duration, inflow, outflow, trajectory, 0, cut, queue, services, 0, front)
     early = _matching(queue, services, 0, served_early, front)
     if cut > 0:
         _clear(front)
-    served = _list_lots(duration, inflow, outflow, course, cut, len(duration), queue, services, served_early, front)
+    served = _list_lots(duration, inflow, outflow, trajectory, cut, len(duration), queue, services, served_early, front)
     late = _matching(queue, services, served_early, served, front)
 
     most = front.tail - early.head + served
@@ -124,7 +134,7 @@ def _pass_through(duration: Array, inflow: Array, outflow: Array, course: Course
     queue[late.head].volume = late.waiting
     front.head = late.head
     front.age = late.age
-    _drop_rounding(queue, front, course.levels[-1], len(duration))
+    _drop_rounding(queue, front, trajectory.levels[-1], len(duration))
     return volumes[:count], first_ages[:count], last_ages[:count]
 
 
@@ -142,7 +152,7 @@ def _list_lots(
     duration: Array,
     inflow: Array,
     outflow: Array,
-    course: Course,
+    trajectory: Trajectory,
     start: int,
     stop: int,
     queue: Array,
@@ -151,7 +161,7 @@ def _list_lots(
     front: Any,
 ) -> int:
     """Append the lots of some sojourns to `queue`, and to the `served` lots of `services`. Return the new `served`."""
-    levels, _, moving = course
+    levels, _, moving = trajectory
     tail = front.tail
     input_pause = front.input_pause
     output_pause = front.output_pause

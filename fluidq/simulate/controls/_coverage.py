@@ -37,7 +37,7 @@ class Coverage:
         is_possible |= state_times > 0
         self.memory = driver.memory(is_possible)
         heap = driver.heaps[is_possible].max() * (_HEAPS if is_small else 1)
-        self.states = np.flatnonzero(is_possible | (expected_visits > _NEGLIGIBLE))  # all that can sway a total
+        self.states = np.flatnonzero(is_possible | (expected_visits > _NEGLIGIBLE))  # all that can bias a total
         self.reach = min(max(farthest, design.layout.span, FOLDINGS * design.folding, heap), top)
         self.folding = self.reach / FOLDINGS
         self.horizon = _BEYOND * self.reach  # no level beyond it is probed

@@ -22,14 +22,14 @@ def _add_stretch(occupancy: Array, state: Any, place: Any, time: float, first: f
 
 @kernel
 def occupy_fluid(
-    durations: Array, states: Array, net: Array, knots: Array, cells: Array, course: Array, occupancy: Array
+    durations: Array, states: Array, net: Array, knots: Array, cells: Array, track: Array, occupancy: Array
 ) -> None:
-    """Follow the level through sojourns. `course` holds the level, and the lowest and the highest that it has been.
+    """Follow the level through sojourns. `track` holds the level, and the lowest and the highest that it has been.
 
     Place 0 is the floor, and place c + 1 is cell c, with origin `cells[c, 0]` and width 1 / `cells[c, 1]`. The top
     comes after the last cell.
     """
-    level, lowest, highest = course
+    level, lowest, highest = track
     top = knots[-1]
     last_cell = len(knots) - 2
     cell = np.searchsorted(knots[1:-1], level)
@@ -61,15 +61,15 @@ def occupy_fluid(
             occupancy[state, np.uint64(0 if level == 0 else last_cell + 2), 0] += left
         lowest = min(lowest, level)
         highest = max(highest, level)
-    course[0], course[1], course[2] = level, lowest, highest
+    track[0], track[1], track[2] = level, lowest, highest
 
 
 @kernel
 def occupy_qbd(
-    durations: Array, states: Array, levels: Array, knots: Array, cells: Array, course: Array, occupancy: Array
+    durations: Array, states: Array, levels: Array, knots: Array, cells: Array, track: Array, occupancy: Array
 ) -> None:
     """Like `occupy_fluid`, where the `levels` are given. Place 2c is knot c, and place 2c + 1 is cell c."""
-    _, lowest, highest = course
+    _, lowest, highest = track
     knot = 0
     for index in range(len(durations)):
         level = levels[index]
@@ -84,7 +84,7 @@ def occupy_qbd(
             _add_stretch(occupancy, states[index], 2 * knot + 1, durations[index], u, u)
         lowest = min(lowest, level)
         highest = max(highest, level)
-    course[1], course[2] = lowest, highest
+    track[1], track[2] = lowest, highest
 
 
 @summing_kernel

@@ -71,7 +71,7 @@ class Watcher:
 
         cells, home = design.basis.cells, design.layout.home
         self._cells = np.column_stack([cells.origins, 1 / cells.widths])
-        self._course = np.full(3, float(home))
+        self._track = np.full(3, float(home))
         self._occupancy = np.zeros((len(labels), len(design.zones), POWERS))
         self._moments = np.zeros((len(batches), self._rows, len(design.zones), POWERS, design.marks.shape[2]))
         self._edges = np.zeros((len(batches), 2, 2))
@@ -86,7 +86,7 @@ class Watcher:
         if states.min() < 0:
             self._has_left_table = True
             return
-        self._course[0] = level
+        self._track[0] = level
         levels = block.level[:wanted] if isinstance(block, Jumps) else None
         self._take(block.duration[:wanted], states, levels, batch, done)
 
@@ -102,14 +102,14 @@ class Watcher:
             totals=self._design.totals(moments),
             edges=self._edges,
             state_times=self._state_times,
-            extremes=self._course[1:],
+            extremes=self._track[1:],
         )
 
     def _take(self, durations: Array, states: Array, levels: Array | None, batch: int, done: int) -> None:
         """Share sojourns among a batch's rows. Its last sojourn only tells where the jump before it led."""
         counted = self._parts[batch] - 1
         if done == 0:
-            self._edges[batch, 0] = self._course[0] if levels is None else levels[0], states[0]
+            self._edges[batch, 0] = self._track[0] if levels is None else levels[0], states[0]
         for row in range(done * self._rows // (counted + self._rows), self._rows):
             first = max(counted * row // self._rows - done, 0)
             end = counted * (row + 1) // self._rows - done
@@ -122,11 +122,11 @@ class Watcher:
                 design = self._design
                 _moments.mark(self._occupancy, design.zones, design.marks, self._moments[batch, row], self._state_times)
         if done + len(states) > counted:
-            self._edges[batch, 1] = self._course[0] if levels is None else levels[-1], states[-1]
+            self._edges[batch, 1] = self._track[0] if levels is None else levels[-1], states[-1]
             self._pass_over(durations[-1:], states[-1:], levels)
 
     def _occupy(self, durations: Array, states: Array, levels: Array | None, part: slice) -> None:
-        where = self._design.basis.knots, self._cells, self._course, self._occupancy
+        where = self._design.basis.knots, self._cells, self._track, self._occupancy
         if levels is None:
             _moments.occupy_fluid(durations[part], states[part], self._design.driver.chain.net, *where)
         else:

@@ -4,7 +4,7 @@
 gathers the units' sums. Each path draws its driver's start afresh (`_steady`).
 """
 
-from fluidq.simulate.horizon._paths import Outline, outcomes, path_from_start, paths_to_horizon
+from fluidq.simulate.horizon._paths import Polyline, outcomes, path_from_start, paths_to_horizon
 from fluidq.simulate.horizon._pilot import plan_paths
 from fluidq.simulate.horizon._plan import PathPlan, aim_of
 from fluidq.simulate.horizon._steady import starter_of, time_shares
@@ -12,8 +12,8 @@ from fluidq.simulate.horizon._sums import FromStart, from_start, run_unit, serie
 
 __all__ = [
     "FromStart",
-    "Outline",
     "PathPlan",
+    "Polyline",
     "aim_of",
     "from_start",
     "outcomes",
@@ -26,3 +26,4 @@ __all__ = [
     "starter_of",
     "time_shares",
 ]
+Outline = Polyline

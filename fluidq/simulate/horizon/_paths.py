@@ -15,7 +15,7 @@ from fluidq.simulate._sojourns import Aim
 _MOST_DRAWN = 10**5  # pieces of a path for a figure
 
 
-class Outline(NamedTuple):
+class Polyline(NamedTuple):
     """The corners of a path."""
 
     times: Array
@@ -40,16 +40,16 @@ def path_from_start(model: Model, engine: str, rng: np.random.Generator, events:
     return simulator_of(model, engine).path_from_start(rng, Aim(start_level(model)), events)
 
 
-def paths_to_horizon(model: Model, engine: str, seed: int, count: int) -> list[Outline]:
+def paths_to_horizon(model: Model, engine: str, seed: int, count: int) -> list[Polyline]:
     """Return some paths up to the horizon, for a figure. One of more than 100,000 pieces stops short."""
     level = start_level(model)
     assert model.horizon is not None
     aim = Aim(level, cutoff=model.horizon)
-    outlines = []
+    polylines = []
     for index in range(count):
         path = simulator_of(model, engine).path_from_start(stream(seed, PATHS, index), aim, _MOST_DRAWN)
         levels = np.append(level, path.segments.end)
         times = np.minimum(path.times, model.horizon)
         levels[-1] = np.interp(times[-1], path.times, levels)
-        outlines.append(Outline(times, levels))
-    return outlines
+        polylines.append(Polyline(times, levels))
+    return polylines

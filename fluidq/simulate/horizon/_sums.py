@@ -55,7 +55,7 @@ class FromStart(NamedTuple):
     def standard_error(self) -> float:
         """That of the mean, from the spread of the batches."""
         means = self.totals / self.weights
-        return math.nan if self.cut else float(means.std(ddof=1) / math.sqrt(len(means)))
+        return math.nan if self.cut or len(means) < 2 else float(means.std(ddof=1) / math.sqrt(len(means)))
 
     @property
     def hits(self) -> int:

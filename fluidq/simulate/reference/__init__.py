@@ -1,6 +1,6 @@
 """The SimPy engine, which is the readable definition.
 
-Processes drive the buffer (`_processes`), a buffer that reacts to its level is followed piece by piece (`_buffer`), and
+Processes drive the buffer (`_processes`), one with feedback from its level is followed piece by piece (`_buffer`), and
 each measure is read off the path (`readings`).
 """
 

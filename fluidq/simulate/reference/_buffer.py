@@ -87,17 +87,7 @@ class Buffer:
             if overshoot > SNAP:
                 time = way / flow.net
         switches, self._switches = self._switches, 0
-        return Piece(
-            duration=time,
-            state=state,
-            net=flow.net,
-            inflow=flow.inflow,
-            outflow=flow.outflow,
-            level=self.level,
-            room=self.room,
-            regime=regime,
-            switches=switches,
-        )
+        return Piece(time, state, *flow, self.level, self.room, regime, switches)
 
     def _way_to(self, mark: float) -> float:
         return (mark - self._mark) - self._offset

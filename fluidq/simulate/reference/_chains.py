@@ -29,18 +29,19 @@ def ways_by_state(matrix: Any) -> Callable[[int], Ways]:
 
 
 def markov_sojourns(model: MarkovFluid, world: World, level: float) -> Sojourns:
-    """Return a long run of a model that does not react to its level, but for an `empty_generator`."""
+    """Return a long run of a model without feedback from its level, but for an `empty_generator`."""
     net = model.net.tolist()
     ways = ways_by_state(model.generator)
     ways_if_empty = None if model.empty_generator is None else ways_by_state(model.empty_generator)
     buffer = Buffer(model, level)
+    flows = [Flow(rate) for rate in net]
 
     def chain(state: int) -> Process:
         while True:
             is_empty = ways_if_empty is not None and buffer.level == 0 and net[state] <= 0
             stay, following = world.race(ways_if_empty(state) if ways_if_empty and is_empty else ways(state))
             if ways_if_empty and not is_empty:
-                piece = buffer.move(state, Flow(net[state]), stay)
+                piece = buffer.move(state, flows[state], stay)
                 if piece.level == 0 > piece.net:  # the other generator takes over
                     stay, following = piece.duration, state
             yield world.env.timeout(stay)

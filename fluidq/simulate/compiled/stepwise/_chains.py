@@ -25,7 +25,7 @@ _NET, _INFLOW, _OUTFLOW = range(3)
 _NONE = -1
 
 
-class Chain(NamedTuple):
+class ChainTables(NamedTuple):
     """A `markov` model: all its matrices in one `table`, the first row of each there, and `flows` by regime and state.
 
     A matrix that the model does not have has the row _NONE.
@@ -41,7 +41,7 @@ class Chain(NamedTuple):
 
 
 @lru_cache(maxsize=1)
-def chain_of(model: MarkovFluid) -> Chain:
+def chain_tables(model: MarkovFluid) -> ChainTables:
     """Return the tables of a model. Regimes that inherit a generator share its rows."""
     stacked: list[Any] = []
     first_rows: dict[int, int] = {}
@@ -63,7 +63,7 @@ def chain_of(model: MarkovFluid) -> Chain:
     at_ends = {
         key: first_row(getattr(model, key)) for key in ("empty_generator", "full_generator", "on_empty", "on_full")
     }
-    return Chain(table=choices(sparse.vstack(stacked)), flows=flows, generators=generators, **at_ends)
+    return ChainTables(table=choices(sparse.vstack(stacked)), flows=flows, generators=generators, **at_ends)
 
 
 @kernel
@@ -72,7 +72,7 @@ def _flow(flows: Array, regime: int, state: int) -> Flow:
 
 
 @kernel
-def play_chain(stage: Stage, starts: Starts, chain: Chain, uniform: Array, rng: np.random.Generator) -> int:
+def play_chain(stage: Stage, starts: Starts, chain: ChainTables, uniform: Array, rng: np.random.Generator) -> int:
     """Play a `markov` model. `uniform` holds the draw that will pick the next state.
 
     The generator may change within a sojourn. So `walker.left` counts mean stays: it is drawn as a unit exponential,

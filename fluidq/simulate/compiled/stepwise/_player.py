@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fluidq._jit import kernel
+from fluidq._jit import borrowing_kernel
 from fluidq._types import Array
 from fluidq.models import FluidModel, MarkovFluid
 from fluidq.simulate._sojourns import Aim, Pieces
@@ -14,7 +14,7 @@ from fluidq.simulate._starts import Starts
 from fluidq.simulate.compiled._calendar import Calendar, Clockwork
 from fluidq.simulate.compiled._steppers import stepper_of
 from fluidq.simulate.compiled.stepwise._buffer import PIECE, Stage, begin_next_path, drain, observe, stage_of
-from fluidq.simulate.compiled.stepwise._chains import chain_of, play_chain
+from fluidq.simulate.compiled.stepwise._chains import chain_tables, play_chain
 
 # A loop takes up the path in progress, and begins the next when it is over. It stops when it has made as many turns as
 # the log has room for, has no path left, or needs more draws. It returns the number of pieces that it has logged.
@@ -58,7 +58,7 @@ class Player:
 
 def _loop_of(model: FluidModel, rng: np.random.Generator) -> Loop:
     if isinstance(model, MarkovFluid):
-        chain, uniform = chain_of(model), np.zeros(1)
+        chain, uniform = chain_tables(model), np.zeros(1)
         return lambda stage, starts: play_chain(stage, starts, chain, uniform, rng)
     begin, advance, tables, laws, clocks = stepper_of(model)
     clockwork = Clockwork(clocks, laws, rng)
@@ -73,7 +73,7 @@ def _loop_of(model: FluidModel, rng: np.random.Generator) -> Loop:
 
 @cache
 def _follower(begin: Any, advance: Any) -> Callable[..., int]:
-    @kernel
+    @borrowing_kernel
     def follow(stage: Stage, starts: Starts, ahead: Any, clocks: Calendar, tables: Any) -> int:
         bands, top, first_regime, aim, walker, outcomes, log = stage
         count = 0

@@ -1,4 +1,4 @@
-"""The course of the level through a block of sojourns."""
+"""The trajectory of the level through a block of sojourns."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from fluidq._types import Array
 from fluidq.simulate._sojourns import SNAP
 
 
-class Course(NamedTuple):
+class Trajectory(NamedTuple):
     """The level and the room above it before and after each sojourn, and the time for which it is not held at an end.
 
     Sojourn i leads from `levels[i]` to `levels[i + 1]`. The room is kept apart from the level, so that small steps are
@@ -22,9 +22,9 @@ class Course(NamedTuple):
 
 
 @kernel
-def follow(duration: Array, net: Array, top: float, course: Course) -> None:
-    """Fill a course whose first level and room are given."""
-    levels, rooms, moving = course
+def follow(duration: Array, net: Array, top: float, trajectory: Trajectory) -> None:
+    """Fill a trajectory whose first level and room are given."""
+    levels, rooms, moving = trajectory
     level = levels[0]
     room = rooms[0]
     for i in range(len(duration)):
@@ -53,9 +53,9 @@ def follow(duration: Array, net: Array, top: float, course: Course) -> None:
 
 
 @kernel
-def adopt(duration: Array, level_after: Array, room_after: Array, course: Course) -> None:
+def adopt(duration: Array, level_after: Array, room_after: Array, trajectory: Trajectory) -> None:
     """Like `follow`, for pieces that know their levels. A piece is held if it begins and stops at the same end."""
-    levels, rooms, moving = course
+    levels, rooms, moving = trajectory
     for i in range(len(duration)):
         levels[i + 1] = level_after[i]
         rooms[i + 1] = room_after[i]
