@@ -21,7 +21,7 @@ if TYPE_CHECKING:
         Recorded,
         load,
     )
-    from fluidq.plan import fit, size, sweep
+    from fluidq.plan import allocate, fit, size, sweep
 
 __version__ = "0.2.0"
 
@@ -40,6 +40,7 @@ __all__ = [
     "QueueFed",
     "Recorded",
     "SolverError",
+    "allocate",
     "analytic",
     "compare",
     "examples",
@@ -72,7 +73,7 @@ _HOMES = {
     ),
     "analytic": ("solve",),
     "compare": ("fuzz", "validate"),
-    "plan": ("fit", "size", "sweep"),
+    "plan": ("allocate", "fit", "size", "sweep"),
 }
 
 

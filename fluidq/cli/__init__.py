@@ -13,7 +13,7 @@ import typer
 from typer.models import CommandInfo
 
 import fluidq
-from fluidq.cli import _status, examples, fit, fuzz, simulate, size, solve, sweep, validate
+from fluidq.cli import _status, allocate, examples, fit, fuzz, simulate, size, solve, sweep, validate
 
 __all__ = ["main"]
 
@@ -32,6 +32,7 @@ for _command in (
     fuzz.fuzz,
     sweep.sweep,
     size.size,
+    allocate.allocate,
     fit.fit,
     examples.examples,
 ):

@@ -12,6 +12,7 @@ from fluidq.plan._point import (
 from fluidq.plan._size import fit_for_sizing as fit_for_sizing, is_trace as is_trace, size
 from fluidq.plan._sizing import Evidence as Evidence, Sizing, StoreEvidence as StoreEvidence
 from fluidq.plan._sweep import sweep
+from fluidq.plan.line import Allocation, allocate
 from fluidq.traces import Fit, fit
 
-__all__ = ["Fit", "Sizing", "fit", "size", "sweep"]
+__all__ = ["Allocation", "Fit", "Sizing", "allocate", "fit", "size", "sweep"]

@@ -15,8 +15,8 @@ from fluidq.compare import Campaign, Result, label
 from fluidq.files import csv_text, write_atomically
 from fluidq.measures import measure_of
 from fluidq.models import Model
-from fluidq.plan import Quantity, Sizing
-from fluidq.report import _model_table, _sizing, _validation, words
+from fluidq.plan import Allocation, Quantity, Sizing
+from fluidq.report import _line, _model_table, _sizing, _validation, words
 from fluidq.report._images import HALF, LEFT_MARGIN, data_address, image
 from fluidq.report._sweeps import curves_of, draw_sweep, sweep_facts
 
@@ -33,14 +33,14 @@ _ATTACHED_CHARACTERS = 300_000
 
 
 def write(
-    subject: "Result | Campaign | Sizing | pd.DataFrame | Mapping[str, Result]",
+    subject: "Result | Campaign | Sizing | Allocation | pd.DataFrame | Mapping[str, Result]",
     path: FilePath,
     *,
     command: str | None = None,
 ) -> Path:
-    """Write the page of a validation, a fuzz run, a sizing or a sweep; or an index of results, by their pages' names.
+    """Write the page of a validation, a fuzz run, a sizing, an allocation or a sweep; or an index of results.
 
-    `command` is shown as the way to reproduce it.
+    An index takes the results by their pages' names. `command` is shown as the way to reproduce the page.
     """
     if isinstance(subject, Result):
         template, facts = "result", _validation.facts(subject, command)
@@ -48,6 +48,8 @@ def write(
         template, facts = "fuzz", _of_campaign(subject)
     elif isinstance(subject, Sizing):
         template, facts = "sizing", _sizing.facts(subject)
+    elif isinstance(subject, Allocation):
+        template, facts = "allocation", _line.allocation_facts(subject)
     elif isinstance(subject, Mapping):
         template, facts = "index", {"results": subject, "counts": Counter(each.verdict for each in subject.values())}
     else:

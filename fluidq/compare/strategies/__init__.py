@@ -11,7 +11,7 @@ from typing import Any, cast
 from hypothesis import reject, strategies as st
 
 from fluidq._errors import UnstableError, UsageError, suggest
-from fluidq.compare.strategies import _chains, _levy, _priority, _recorded, _timed
+from fluidq.compare.strategies import _chains, _levy, _line, _priority, _recorded, _timed
 from fluidq.compare.strategies._buffer import with_reactions, with_start
 from fluidq.compare.strategies._draws import Drawn, OrdinaryDraw, is_ordinary, one_in, one_of
 from fluidq.compare.strategies._durations import draw_duration
@@ -23,6 +23,7 @@ Drawer = Callable[[st.DrawFn], Drawn]
 # A program that was written for one buffer gets these only if it names them.
 _OTHERS: dict[str, Callable[[st.DrawFn, bool], Model]] = {
     "recorded": _recorded.recorded,
+    "line": lambda draw, _: _line.line(draw).model,
     "priority": lambda draw, _: _priority.priority(draw).model,
 }
 _PLAIN: dict[str, Drawer] = {
