@@ -1,4 +1,5 @@
 import os
+import re
 
 # The tests run in parallel processes, whose BLAS threads would only get in each other's way.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -18,12 +19,13 @@ settings.load_profile("seeded")
 
 @pytest.fixture
 def command(tmp_path, monkeypatch, capsys):
-    """Run `fluidq` in an empty folder, and return its status, output and errors."""
+    """Run `fluidq` in an empty folder, and return its status, output and errors, without what a slow machine adds."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
 
     def run(*words):
         status = main([str(word) for word in words])
-        return status, *capsys.readouterr()
+        output, errors = capsys.readouterr()
+        return status, output, re.sub(r"(Compiling to machine code.*|.* s so far\.)\n", "", errors)
 
     return run

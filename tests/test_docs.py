@@ -35,7 +35,7 @@ def test_the_examples_of_a_page(page, command):
         elif language == "console":
             for line, shown in re.findall(r"^\$ fluidq (.*)\n((?:(?!\$ ).*\n)*)", body, re.MULTILINE):
                 _, output, errors = command(*shlex.split(line))
-                printed = output + re.sub(r"Compiling to machine code.*\n", "", errors)
+                printed = output + errors
                 assert doctest.OutputChecker().check_output(shown, printed, FLAGS), f"{line}\n{printed}"
 
 

@@ -119,7 +119,7 @@ class _Point:
                 wanted.append(quantity)
             else:
                 reasons.append(f"{quantity.measure} is not applicable: {reason}")
-        if not wanted or (self.request.are_named and (model.parts or not model.has_steady_state)):
+        if not wanted or model.parts or (self.request.are_named and not model.has_steady_state):
             self.notes += reasons[:1]
         if not wanted and not model.has_steady_state:
             self.status = "unstable"

@@ -2,6 +2,7 @@ import json
 import math
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,7 +18,7 @@ from fluidq.compare.fuzzing._trial import Rules, trial_of
 from fluidq.simulate import _engines
 
 
-@pytest.mark.parametrize("kind", ["markov", "on_off", "queue_fed", "block_chain", "mountain", "qbd"])
+@pytest.mark.parametrize("kind", ["markov", "on_off", "queue_fed", "block_chain", "mountain", "qbd", "priority"])
 @given(data=st.data())
 def test_the_strategies_make_valid_models(kind, data):
     model = data.draw(strategies.models([kind]))
@@ -80,7 +81,77 @@ def test_a_users_solver_is_fuzzed_and_its_failure_replays(command):
     assert "The least failing model" in Path("reports/fuzz.html").read_text("utf-8")
 
 
-def test_a_crash_is_a_failure_and_a_refusal_is_not():
+def two_state_formula(model):
+    """P(level = 0) of two states and an infinite buffer."""
+    if len(model.generator) != 2 or model.buffer < math.inf or model.empty_generator is not None:
+        return None
+    if not model.net[0] < 0 < model.net[1]:
+        return None
+    leave_low, leave_high = model.generator[0, 1], model.generator[1, 0]
+    drift = (leave_high * model.net[0] + leave_low * model.net[1]) / (leave_low + leave_high)
+    return SimpleNamespace(p_empty=drift / model.net[0])
+
+
+def family(buffer=math.inf):
+    """Some of its members are unstable."""
+    keys = {"kind": st.just("markov"), "generator": st.just([[0, 1], [2, 0]]), "buffer": st.just(buffer)}
+    return st.fixed_dictionaries(keys | {"rates": st.integers(1, 12).map(lambda rate: [-1, rate / 4])})
+
+
+def test_models_that_a_solver_declines_do_not_count():
+    campaign = fluidq.fuzz(4, seed=1, events=20_000, kinds=["markov"], solver=two_state_formula, ordinary=True)
+    outcomes = campaign.to_frame().outcome
+    assert (campaign.verdict, (outcomes != "refused").sum()) == ("agree", 4)
+    assert len(outcomes) > 4
+
+
+def test_a_users_strategy_and_too_few_models():
+    options = {"seed": 1, "events": 20_000, "solver": two_state_formula, "strategy": family()}
+    assert fluidq.fuzz(3, **options).verdict == "agree"
+    few = fluidq.fuzz(30, **options)
+    assert (few.verdict, few.doubt[:16]) == ("inconclusive", "Only 7 of the 30")
+    with pytest.raises(fluidq.FluidqError, match="must be a Hypothesis strategy"):
+        fluidq.fuzz(3, strategy=[1, 2])
+
+
+@pytest.mark.usefixtures("brief_shrinking")
+@pytest.mark.parametrize(
+    ("excess", "atol", "verdict"), [(3e-16, 0, "agree"), (1e-9, 0, "disagree"), (1e-9, 1e-8, "agree")]
+)
+def test_an_absolute_allowance(excess, atol, verdict):
+    def solver(model):
+        return SimpleNamespace(p_empty=fluidq.solve(model).p_empty, p_full=fluidq.solve(model).p_full + excess)
+
+    seldom_full = family(buffer=40).filter(lambda keys: keys["rates"][1] < 1)
+    assert fluidq.fuzz(2, seed=1, events=20_000, solver=solver, strategy=seldom_full, atol=atol).verdict == verdict
+
+
+@pytest.mark.usefixtures("brief_shrinking")
+def test_ordinary_models_come_first():
+    drawn = Search(kinds=None, plain=False, seed=1, count=30, ordinary=True).models()
+    assert all(strategies.is_ordinary(model.to_dict()) for model in drawn)
+    assert not strategies.is_ordinary({"buffer": 0.0})
+    assert not strategies.is_ordinary({"rates": [-1.0, 1e20]})
+    met = []
+    fluidq.fuzz(9, seed=1, kinds=["markov"], solver=lambda model: met.append(model) or 1 / 0, workers=1)
+    assert all(strategies.is_ordinary(model.to_dict()) for model in met[:3])
+
+
+def test_a_finding_survives_a_stop_while_it_is_shrunk(command, monkeypatch):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Search, "shrink", stop)
+    Path("broken.py").write_text("def solve(model):\n    return 1 / 0")
+    status, output, _ = command("fuzz", "--models", 2, "--seed", 1, "--kind", "qbd", "--solver", "broken:solve")
+    [saved] = Path("reports").glob("failing-*.toml")
+    assert (status, fluidq.load(saved).kind) == (130, "qbd")
+    assert saved.name in output
+    assert "ZeroDivisionError" in output
+
+
+def test_a_crash_is_a_failure_and_a_refusal_is_not(monkeypatch):
+    monkeypatch.setattr(_fuzz, "_MOST_DECLINED", 10)
     assert fluidq.fuzz(2, seed=1, kinds=["qbd"], solver=lambda model: 1 / 0).failure.reason.startswith(
         "ZeroDivisionError"
     )
@@ -112,7 +183,8 @@ def test_the_strategies_reach_the_awkward_buffers():
     assert any(not model.has_steady_state for model in drawn)
 
 
-def test_a_users_solver_meets_only_plain_models_unless_it_asks():
+def test_a_users_solver_meets_only_plain_models_unless_it_asks(monkeypatch):
+    monkeypatch.setattr(_fuzz, "_MOST_DECLINED", 30)
     for plain, wanted in ((None, False), (False, True)):
         met = []
         fluidq.fuzz(30, seed=1, kinds=["markov"], solver=met.append, plain=plain)

@@ -1,9 +1,11 @@
 import csv
 import math
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import fluidq
 from tests.helpers import assert_close, example, two_states
@@ -52,3 +54,42 @@ def test_each_side_of_an_atom():
     solution = fluidq.solve(two_states(buffer=2))
     wanted = [solution.p_full, 0, 1 - solution.p_full, solution.p_empty]
     assert_close(row[["level>=2", "level>2", "level<2", "level<=0"]].tolist(), wanted)
+
+
+def heavy_traffic(model):
+    """The level as exponential, with the true decay rate but no atom at 0."""
+    rate = 2 / model.net[1] - 1
+    return SimpleNamespace(level=stats.expon(scale=1 / rate))
+
+
+def test_a_formula_is_mapped_against_the_solution(tmp_path):
+    frame = fluidq.sweep(two_states(), {"rates.1": [1, 1.9, 3]}, ["level>2", "level"], solver=heavy_traffic)
+    busy = (1 + np.array([1, 1.9])) / 3
+    assert_close(frame["level>2 claimed"][:2], np.exp(-2 * np.array([1, 0.1 / 1.9])))
+    assert_close(frame["level>2 relative difference"][:2], 1 / busy - 1)
+    assert_close(frame["level relative difference"][:2], 1 / busy - 1)
+    assert frame.status[2] == "unstable"
+    assert fluidq.report.write(frame, tmp_path / "sweep.html").read_text("utf-8").count("<figure>") == 4
+
+
+def test_without_measures_the_solver_chooses_them_and_may_decline_a_point():
+    def solver(model):
+        return SimpleNamespace(p_empty=0.5, p_emtpy=1) if model.buffer > 1 else None
+
+    frame = fluidq.sweep(two_states(), {"buffer": [1, 2]}, solver=solver)
+    assert frame.attrs["measures"] == ["p_empty"]
+    assert "does not cover" in frame.note[0]
+    assert "p_emtpy" in frame.note[1]
+
+
+@pytest.mark.parametrize("key", ["generator.0.0", "generator[1][1]", "empty_generator.0.0"])
+def test_a_derived_value_cannot_be_varied(key):
+    with pytest.raises(fluidq.FluidqError, match="is derived from other values"):
+        fluidq.sweep(two_states(empty_generator=[[0, 1], [2, 0]]), {key: [-1, -2]})
+
+
+def test_a_sweep_of_parts():
+    frame = fluidq.sweep(example("voice-over-data"), {"classes.data.sources.0.count": [1, 8]})
+    assert_close(frame["classes.0.delay"][1], frame["classes.0.delay"][0])
+    assert np.isnan(frame["classes.1.delay"][1])
+    assert "class 1 ('data') is unstable" in frame.note[1]

@@ -23,6 +23,7 @@ _MOST_LENGTHENING = 500
 _MOST_LENGTHENED_EVENTS = 10**8
 # Advice past those limits is rough, and is for the plain checks. So one run of this length is tried all the same.
 _TRIED_LENGTHENING = 50
+_ROUNDING = 1e-14  # what a sum of terms near 1 leaves of a 0
 _DECLINED = "the solver does not cover the model"
 
 
@@ -68,7 +69,9 @@ def trial_of(model: Model, rules: Rules) -> Trial:
         solution = rules.solver(model) if rules.solver else None
         if rules.solver and solution is None:
             raise NotImplementedError
-        validated = partial(validate, model, solution=solution, rtol=rules.rtol, atol=rules.atol, workers=1)
+        validated = partial(
+            validate, model, solution=solution, rtol=rules.rtol, atol=_allowance(model, rules), workers=1
+        )
         first, longer = _read(validated(seed=seed, events=events), rules)
         while longer:
             seed += 1
@@ -90,6 +93,13 @@ def trial_of(model: Model, rules: Rules) -> Trial:
     if again.verdict == "disagree":
         return _summary(again)
     return first._replace(outcome="unconfirmed")
+
+
+def _allowance(model: Model, rules: Rules) -> float:
+    """In everyday units a user's solver may round at the scale of 1. Else that would be found before any real fault."""
+    from fluidq.compare.strategies import is_ordinary
+
+    return max(rules.atol, _ROUNDING) if rules.solver and is_ordinary(model.to_dict()) else rules.atol
 
 
 def _read(result: Result, rules: Rules) -> tuple[Trial, int | None]:

@@ -13,7 +13,7 @@ from hypothesis import reject, strategies as st
 from fluidq._errors import UnstableError, UsageError, suggest
 from fluidq.compare.strategies import _chains, _levy, _line, _priority, _recorded, _timed
 from fluidq.compare.strategies._buffer import with_reactions, with_start
-from fluidq.compare.strategies._draws import Drawn, OrdinaryDraw, is_ordinary, one_in, one_of
+from fluidq.compare.strategies._draws import Drawn, OrdinaryDraw, is_ordinary as is_ordinary, one_in, one_of
 from fluidq.compare.strategies._durations import draw_duration
 from fluidq.models import BlockChain, FiniteQBD, MarkovFluid, Model, Mountain, OnOff, QueueFed, load
 

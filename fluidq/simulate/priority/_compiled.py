@@ -88,7 +88,7 @@ def cascade(
         recorder.record(block, table)
         yield block
         if recorder is not recorders[-1]:
-            event, duration, outflow = _unused(block, recorder.course.levels, recorder.course.moving)
+            event, duration, outflow = _unused(block, recorder.trajectory.levels, recorder.trajectory.moving)
 
 
 @kernel
