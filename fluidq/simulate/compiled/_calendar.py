@@ -53,7 +53,7 @@ class Clockwork:
     def wind(self) -> None:
         """Fill the pools that are spent, and count time from now, so that clocks keep their digits."""
         times, _, draws, used = self.calendar
-        for pool in np.flatnonzero(used == draws.shape[1]):
+        for pool in np.flatnonzero(used == draws.shape[1]).tolist():
             draws[pool] = draw(self._laws[pool], self._rng, draws.shape[1])
             used[pool] = 0
         times -= self.ahead["now"]

@@ -32,7 +32,7 @@ class Corners(NamedTuple):
 def corners_of(source: Any) -> Corners:
     """Read a file, a DataFrame, a mapping of columns, or pairs of a time and a level."""
     corners = _from_file(Path(source)) if isinstance(source, str | PathLike) else _from_memory(source)
-    for name, values in zip(_COLUMNS, corners, strict=False):
+    for name, values in zip(_COLUMNS, (corners.time, corners.level), strict=True):
         if not np.isfinite(values).all():
             raise UsageError(f"{corners.where(np.isfinite(values).argmin())}: the {name} is blank, or not finite")
     _limits.enforce(len(corners.time), _limits.PATH_EVENTS, "corners of a path")

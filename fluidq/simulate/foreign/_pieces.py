@@ -44,7 +44,7 @@ def pieces_of(model: FluidModel, corners: Corners) -> tuple[float, Pieces]:
             raise
     rounded = _Blur(exact.time + rounding_of(corners.time), exact.level + rounding_of(corners.level))
     found = _pieces(model, corners, rounded)
-    for name, values, blur in zip(rounded._fields, corners, rounded, strict=False):
+    for name, values, blur in (("time", corners.time, rounded.time), ("level", corners.level, rounded.level)):
         steps = np.abs(np.diff(values))
         if steps.any() and blur.mean() > _HIDDEN * np.median(steps[steps > 0]) / math.sqrt(len(steps)):
             raise UsageError(
@@ -119,7 +119,7 @@ def _cut_at_thresholds(level: Array, thresholds: tuple[float, ...]) -> tuple[Arr
         lines.append(crossing)
         shares.append((mark - first[crossing]) / (last - first)[crossing])
         ends.append(np.full(len(crossing), mark))
-    line, reached, end = map(np.concatenate, (lines, shares, ends))
+    line, reached, end = np.concatenate(lines), np.concatenate(shares), np.concatenate(ends)
     order = np.lexsort((reached, line))
     line, reached, end = line[order], reached[order], end[order]
     begun = np.where(np.diff(line, prepend=-1) > 0, 0, np.roll(reached, 1))
@@ -168,7 +168,7 @@ def _nearest(allowed: Array, rises: Array, durations: Array) -> Array:
     with np.errstate(all="ignore"):
         slopes = np.clip(np.nan_to_num(rises / durations), allowed[0], allowed[-1])
     if np.isnan(allowed).any():
-        return slopes
+        return np.asarray(slopes)
     return np.asarray(allowed[np.searchsorted((allowed[:-1] + allowed[1:]) / 2, slopes)])
 
 
