@@ -28,7 +28,7 @@ def solve(
     at: shared.At = None,
     as_json: shared.Json = False,
 ) -> None:
-    """Print a model's exact measures."""
+    """Print a model's solved measures."""
     import_module("numpy")  # at the end of a long chain of imports, CPython takes half as long again over it
     from fluidq._progress import progress_bar
 
@@ -79,7 +79,7 @@ def _say_answers(solution: "Solution", answers: dict[str, _Answer], absent: dict
     if solution.approximate:
         say("This solution is approximate. Each error is the one that the method states; `validate` measures it.")
     say()
-    rows = [row for name, answer in answers.items() for row in _rows(solution.model, name, answer)]
+    rows = [row for name, answer in answers.items() for row in _rows(solution, name, answer)]
     error = "stated error" if solution.approximate else "error"
     say_table(("measure", "value", error, ""), rows, digits=5 if solution.approximate else 10)
     for reason in dict.fromkeys(absent.values()):
@@ -88,9 +88,10 @@ def _say_answers(solution: "Solution", answers: dict[str, _Answer], absent: dict
         say(note)
 
 
-def _rows(model: "Model", name: str, answer: _Answer) -> Iterator[tuple[str, float, str, str]]:
+def _rows(solution: "Solution", name: str, answer: _Answer) -> Iterator[tuple[str, float, str, str]]:
     """The last cell says what the row is in a person's terms: its unit, its side, and its part's own name."""
-    error = f"{answer.error:.0e}" if answer.error >= 0 else "not computed"
+    model = solution.model
+    error = format(answer.error, ".2g" if solution.approximate else ".0e") if answer.error >= 0 else "not computed"
     words = (_name_of_part(model, name), model.show(name, answer.value), _SIDES.get(name.rpartition(".")[2]))
     yield f"mean {name}" if answer.is_mean else name, answer.value, error, " ".join(filter(None, words))
     if answer.ever:

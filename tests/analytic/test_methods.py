@@ -1,3 +1,6 @@
+import json
+import re
+
 import numpy as np
 import pytest
 
@@ -86,6 +89,7 @@ def test_an_infinite_mean_is_inf_and_an_atom_is_kept():
     assert peak.cdf(2) > 0.2
 
 
+@pytest.mark.study
 def test_what_no_solver_covers_is_said_plainly():
     fixed = DURATIONS[5]
     for model in (KINDS["queue_fed"].replace(service=fixed), KINDS["on_off"].replace({"sources.0.on": fixed})):
@@ -113,3 +117,35 @@ def test_nullspace_counts_a_faint_drift_under_quick_phases_in_its_error(drift, t
     solution = fluidq.solve(model, method="nullspace")
     wanted = 1 / np.sum((1 + drift) ** np.arange(top_level + 1))
     assert abs(solution.p_empty - wanted) <= solution.error("p_empty") < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("method", "model", "reason"),
+    [
+        ("nullspace", "noisy-queue", "does not cover Brownian noise"),
+        ("projection", "insurer", "does not cover 'jumps'"),
+        ("series", "video", "does not cover regimes"),
+        ("doubling", "bottling", "does not cover a line of machines; use 'decomposition'"),
+        ("decomposition", "voice", "it is for a line of machines; use 'doubling'"),
+    ],
+)
+def test_a_feature_that_a_method_does_not_accept_is_refused_by_name(method, model, reason):
+    with pytest.raises(fluidq.SolverError, match=reason):
+        fluidq.solve(example(model), method=method)
+
+
+def test_a_missing_measure_points_to_the_simulation():
+    with pytest.raises(fluidq.NotApplicableError, match="'nullspace' does not give it; `simulate` does"):
+        _ = fluidq.solve(LOPSIDED, method="nullspace").peak
+
+
+def test_the_command_says_what_is_approximate_spilt_unmet_or_may_never_come(command):
+    line = command("solve", "bottling")[1]
+    assert "This solution is approximate" in line
+    assert re.search(r"machines\.2\.down .* filler", line)
+    assert json.loads(command("solve", "bottling", "--json")[1])["approximate"] is True
+    voice = command("solve", "voice")[1]
+    assert "approximate" not in voice
+    assert re.search(r"loss_rate .* spilt\n(.*\n)*shortfall_rate .* unmet", voice)
+    two_states(rates=[-1, 8], start={"level": 1, "state": 0}).save("grows.toml")
+    assert_close(json.loads(command("solve", "grows.toml", "--json")[1])["time_to_empty"]["ever"], np.exp(-0.75))

@@ -111,7 +111,11 @@ def test_no_points_give_no_joint_answers(model):
     assert solution.level.joint_cdf(np.zeros((2, 0))).shape == (2, 0, len(solution.states))
 
 
-@pytest.mark.parametrize("model", [example("fixed-bursts"), two_states(), LOPSIDED], ids=["fixed", "endless", "finite"])
+@pytest.mark.parametrize(
+    "model",
+    [pytest.param(example("fixed-bursts"), marks=pytest.mark.study), two_states(), LOPSIDED],
+    ids=["fixed", "endless", "finite"],
+)
 def test_a_tail_far_past_all_mass_is_zero(model):
     for method in methods(model):
         for law in distributions_of(fluidq.solve(model, method=method)):

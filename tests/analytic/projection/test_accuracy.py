@@ -29,6 +29,7 @@ def assert_within_its_estimate(model):
     return ours
 
 
+@pytest.mark.study
 @given(strategies.models(["markov", "on_off"]))
 def test_small_models_of_every_shape(model):
     assume(not (model.start or model.reacts) and "doubling" in fluidq.analytic.methods(model))
@@ -59,6 +60,7 @@ def links(draw):
     return fluidq.OnOff(sources=sources, capacity=capacity, buffer=buffer)
 
 
+@pytest.mark.study
 @settings(max_examples=max(settings().max_examples // 3, 1))
 @given(links())
 def test_links_of_a_few_hundred_states(model):

@@ -50,6 +50,7 @@ def test_the_law_of_a_chain_that_is_not_reversible():
     assert_close(driver.shares, shares, driver.accuracy + 1e-13)
 
 
+@pytest.mark.study
 def test_doubling_stands_behind_an_unasked_projection():
     model = voices(510, 200.5)
     solution, exact = fluidq.solve(model), fluidq.solve(model, method="doubling")

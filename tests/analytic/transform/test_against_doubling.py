@@ -73,12 +73,14 @@ def assert_within_estimates(model, skip=("busy_period",)):
             assert np.all(error <= 1e-4 * np.maximum(np.abs(wanted), DEEPEST)) or name == "drift", (name, wanted, error)
 
 
+@pytest.mark.study
 @settings(max_examples=max(settings().max_examples // 3, 12))
 @given(sources())
 def test_one_source(model):
     assert_within_estimates(model)
 
 
+@pytest.mark.study
 @settings(max_examples=max(settings().max_examples // 4, 10))
 @given(mountains())
 def test_a_mountain(model):
@@ -104,6 +106,7 @@ def test_the_busy_period_of_a_mountain(middle, low):
     assert_close(ours.busy_period.mean(), exact.busy_period.mean(), 1e-7)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("load", [0.5, 0.97])
 @pytest.mark.parametrize("to_high", [3, 100])
 def test_the_busy_period_where_high_periods_far_outnumber_low_ones(to_high, load):

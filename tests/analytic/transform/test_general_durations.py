@@ -91,6 +91,7 @@ def test_the_mean_level_at_load_99_percent_is_that_of_pollaczek_and_khinchine(on
     assert_mean_level(solution, wanted, 1e-5)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("service", "square"),
     [
@@ -230,6 +231,7 @@ def test_draws_of_the_level_follow_its_law():
     assert stats.kstest((level.cdf(inside) - low) / (high - low), "uniform").pvalue > 0.01
 
 
+@pytest.mark.study
 def test_nothing_changes_where_two_edges_of_a_table_nearly_meet():
     """The uniform law's lower end lies a last digit from an edge that is laid off from its mean."""
 
@@ -258,6 +260,7 @@ def test_busy_periods_that_clump_are_within_their_error(high):
     assert np.all(np.abs(beside.sf - between.sf) <= beside.error + between.error)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("buffer", [1.5, 42])
 @pytest.mark.parametrize("gain", [2**-17, 2**-30, 2**-38, -(2**-17), -(2**-30)])
 def test_fixed_durations_that_all_but_balance_are_within_their_error(gain, buffer):
