@@ -105,7 +105,7 @@ class Judge:
             if measure_of(measure).is_distribution and not run.why_not(measure):
                 found += self._tails(measure, run.points(measure))
         if isinstance(claims, Solved):
-            further = [claims.on(each) for each in run.quantities if each.functional not in ("mean", "sf")]
+            further = [claims.on(each) for each in run.quantities if (each.functional, each.at) != ("moment", 1)]
             found += [self._on_terms(claim) for claim in further if not claim.missing]
         return [claim for claim in found if claim.quantity not in skip]
 

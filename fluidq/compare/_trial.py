@@ -57,7 +57,7 @@ def _tested(check: Check, claim: Claim, sample: Sample, level: float) -> Check:
     outcome = sample.test(value, error + claim.granted, level)
     passes = outcome.p_value >= level
     if passes and outcome.weak:
-        return check._replace(note=outcome.weak)
+        return check._replace(note=sample.note or outcome.weak)
     least, most = sample.bounds
     size = max(abs(value), abs(estimate))
     if passes and error + sample.bias > _MOST_SLACK * min(estimate - least, most - estimate) + _ROUNDING * size > 0:

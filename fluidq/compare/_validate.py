@@ -90,7 +90,12 @@ def validate(
     grid = Grid(model, points, own, engine)
     _check_points(grid, claims)
     listed = claims.listed(grid)
-    counted: dict[str, Any] = {"points": _points_to_count(claims), "quantities": _quantities_to_count(listed, grid)}
+    if own is None:
+        listed = [each for claim in listed for each in claim.for_a_run(relation)]
+    counted: dict[str, Any] = {
+        "points": _points_to_count(claims, listed),
+        "quantities": _quantities_to_count(listed, grid),
+    }
     result = partial(
         Result,
         model=model,
@@ -177,23 +182,24 @@ def _own_solution(model: Model) -> Solved | None:
     return None if solution.approximate else Solved(solution, _THOROUGH)
 
 
-def _points_to_count(claims: Claims) -> dict[str, list[float]] | None:
+def _points_to_count(claims: Claims, listed: list[Claim]) -> dict[str, list[float]] | None:
     """Return the finite points of a table, or None to leave them to the run's pilot."""
     if not isinstance(claims, ClaimTable):
         return None
     points: dict[str, list[float]] = {}
-    for quantity in (claim.quantity for claim in claims.claims):
+    for quantity in (claim.quantity for claim in listed):
         if quantity.functional == "sf" and quantity.point < math.inf:
             points.setdefault(quantity.measure, []).append(quantity.point)
     return points
 
 
 def _quantities_to_count(listed: list[Claim], grid: Grid) -> list[Quantity]:
-    """Return the tails at points that the user named, and the claimed moments, transforms and laws by state."""
+    """Return the claimed moments, transforms, laws by state and tails; but no tails over a law's whole range."""
     claimed = dict.fromkeys(
         claim.quantity for claim in listed if not (claim.missing or grid.model.why_not(claim.quantity.measure))
     )
-    tails = [each for each in claimed if each.functional == "sf" and grid.names(each.measure) and each.point < math.inf]
+    tails = [each for each in claimed if each.functional == "sf" and each.point < math.inf]
+    tails = [each for each in tails if grid.names(each.measure) or grid.own is None]
     return tails + [each for each in claimed if each.functional in _COUNTED][:_MOST_COUNTED]
 
 

@@ -2,7 +2,6 @@
 
 import math
 from concurrent.futures import Executor
-from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from fluidq.simulate import Run, rare
 _SHARE_OF_EVENTS = 1 / 4  # of the plain run's, for importance sampling at each level, within these limits:
 _FEWEST_EVENTS = 200_000
 _MOST_EVENTS = 30_000_000
+_NEVER_RUINED = Quantity("time_to_empty", "sf", math.inf)
 
 
 class Inference:
@@ -47,25 +47,28 @@ class Inference:
         bounds = bounds_of(quantity, run.model)
         if is_zero_without_a_top(quantity.measure, run.model):
             return exact_sample("keys", bounds, 0.0)
+        if quantity == _NEVER_RUINED and not run.model.has_steady_state:
+            return self._never_ruined()
         if quantity.declared.type != "matrix" and (reason := run.why_not(quantity.measure)):
             raise NotApplicableError(reason)
         if run.is_exact:
             return _replayed(run, quantity, bounds)
         if quantity.is_from_start:
-            is_ruin = quantity == Quantity("time_to_empty", "sf", math.inf) and not run.model.has_steady_state
-            return (self._never_ruined if is_ruin else None) or from_start(run, quantity, self._long_run)
+            return from_start(run, quantity, self._long_run)
         assert self._long_run is not None
         return self._long_run.plain(quantity)
 
-    @cached_property
-    def _never_ruined(self) -> Sample | None:
+    def _never_ruined(self) -> Sample:
         """Paths are followed to a level from which the keys bound the chance of ruin, by Lundberg's inequality."""
         run = self.run
         try:
-            options = {"workers": self._workers, "executor": self._executor}
-            ruin = rare.ruin(run.model, seed=run.seed, events=run.events, **options)
-        except NotApplicableError:
-            return None
+            ruin = rare.ruin(
+                run.model, seed=run.seed, events=run.events, workers=self._workers, executor=self._executor
+            )
+        except NotApplicableError as error:  # the paths that were seen to end can still refute a claim
+            if run.why_not(_NEVER_RUINED.measure):
+                raise
+            return from_start(run, _NEVER_RUINED, None)._replace(note=str(error))
         return of_count(Count(ruin.paths, ruin.paths - ruin.hits - ruin.undecided, ruin.undecided), bias=ruin.beyond)
 
     def controlled(self, quantity: Quantity) -> Sample | None:

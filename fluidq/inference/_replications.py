@@ -16,6 +16,7 @@ from fluidq._types import Array
 from fluidq.inference._bias import MOST_MISSED, UNSEEN
 from fluidq.inference._drivers import LEVEL_DEPENDENT
 from fluidq.inference._mixing import TooShort, of_part, paths_of, rounded_up
+from fluidq.measures import part_of
 from fluidq.models import Feature
 from fluidq.simulate import Origin, Run, Series
 
@@ -69,7 +70,7 @@ class Replications:
         events = _FIRST_EVENTS
         while True:
             replication = self._run.replication(origin, events, index)
-            batches = {path: _batches_to_return(replication.whole(path), *usual) for path, usual in self._usual.items()}
+            batches = _batches_to_return(replication, self._usual)
             if max(batches.values()) < math.inf or events >= _LONGEST * self._run.events:
                 return _Excursion(origin, replication, batches)
             events = min(events * _GROWTH, math.ceil(_LONGEST * self._run.events))
@@ -121,12 +122,16 @@ def _fences(series: Series) -> tuple[float, float]:
     return lower - margin, upper + margin
 
 
-def _batches_to_return(series: Series, low: float, high: float) -> float:
-    """Return the batches up to the first that reaches the usual range; 0 if the path only drains towards it."""
-    means = _batch_means(series)
-    distances = means - high if means[0] > high else low - means
-    (returned,) = np.nonzero(distances <= 0)
-    gains = -np.diff(distances[: returned[0]] if len(returned) else distances)
-    if len(gains) > STEADY and gains.sum() > STEADY * gains.std(ddof=1) * math.sqrt(len(gains)):
-        return 0.0
-    return returned[0] + 1.0 if len(returned) else math.inf
+def _batches_to_return(replication: Run, usual: dict[str, tuple[float, float]]) -> dict[str, float]:
+    """Return, for each path, the batches up to the first that reaches the usual range; 0 if its part only drains."""
+    batches = {}
+    draining = {}
+    for path, (low, high) in usual.items():
+        means = _batch_means(replication.whole(path))
+        distances = means - high if means[0] > high else low - means
+        (returned,) = np.nonzero(distances <= 0)
+        batches[path] = returned[0] + 1.0 if len(returned) else math.inf
+        gains = -np.diff(distances[: returned[0]] if len(returned) else distances)
+        if len(gains) > STEADY and gains.sum() > STEADY * gains.std(ddof=1) * math.sqrt(len(gains)):
+            draining[part_of(path)] = batches[path]
+    return {path: 0.0 if count <= draining.get(part_of(path), 0) else count for path, count in batches.items()}

@@ -102,6 +102,8 @@ def _up_to_a_horizon(model: Model, quantity: Quantity) -> tuple[float | None, Qu
     One that runs to a horizon does not.
     """
     if quantity.point == math.inf:
+        if quantity.measure == "time_to_empty" and not model.has_steady_state:  # the chance of ever being ruined
+            return model.horizon, quantity
         raise UsageError(f"{quantity}: a simulation cannot wait for ever; give a finite time")
     if quantity.point > 0 and model.top > 0:
         has_come = quantity.is_lower_side
@@ -115,9 +117,9 @@ def _up_to_a_horizon(model: Model, quantity: Quantity) -> tuple[float | None, Qu
 def _run(model: Model, quantities: list[Quantity], sampling: Sampling) -> Run:
     points: dict[str, list[float]] = {}
     for quantity in quantities:
-        if quantity.is_chance:
+        if quantity.is_chance and quantity.point < math.inf:
             points.setdefault(quantity.measure, []).append(quantity.cut)
-    measures = {quantity.measure for quantity in quantities}
+    measures = {quantity.measure for quantity in quantities if quantity.point != math.inf}
     if any(quantity.declared.is_passage_time and not quantity.is_chance for quantity in quantities):
         measures.add("level")  # the long run shows what a mean passage time may have missed
     return run_for(

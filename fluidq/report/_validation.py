@@ -9,7 +9,7 @@ from fluidq.compare import Check, Result
 from fluidq.files import csv_text
 from fluidq.measures import part_of
 from fluidq.models import Feature
-from fluidq.report import _model_table, words
+from fluidq.report import _line, _model_table, words
 from fluidq.report._fan import draw_fan, fan_of
 from fluidq.report._images import HALF, LEFT_MARGIN, data_address, image
 from fluidq.report._paths import draw_path, round_the_highest
@@ -22,7 +22,7 @@ _MOST_ROWS = 600  # and tails, so that the page stays under about 2 MB
 _MOST_TAILS = 24
 _MOST_TABLES = 12  # with more parts, those of a group share a table
 # Features that have figures of their own. Each function returns the facts for the template that it names.
-_SECTIONS: dict[Feature, Callable[[Result], dict[str, Any]]] = {}
+_SECTIONS: dict[Feature, Callable[[Result], dict[str, Any]]] = {Feature.MACHINES: _line.section}
 _NAMES_MARGIN = 1.45  # inches, for the longest name of a measure
 _STATUSES = ("disagree", "agree", "not tested")
 

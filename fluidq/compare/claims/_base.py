@@ -41,7 +41,17 @@ class Claim(NamedTuple):
 
     def related(self, relation: str) -> "Claim":
         """Return the claim as a bound. One above the cdf lies below the tail."""
-        return self._replace(side=RELATIONS[relation] * (-1 if self.as_cdf else 1))
+        return self._replace(side=self.side or RELATIONS[relation] * (-1 if self.as_cdf else 1))
+
+    def for_a_run(self, relation: str) -> list["Claim"]:
+        """Return the claim as a run can test it. The q-quantile is x just if P(X > x) <= 1 - q <= P(X >= x)."""
+        measure, functional, *_ = self.quantity
+        if functional != "ppf" or not 0 <= self.value < math.inf:
+            return [self]
+        tail = 1 - self.quantity.point
+        above = Claim(Quantity(measure, "sf", self.value + self.error), tail, ROUNDING, side=1)
+        below = Claim(Quantity(measure, "at_least", self.value - self.error), tail, ROUNDING, side=-1).as_tail()
+        return [each for each in (above, below) if each.quantity.point >= 0 and each.side != -RELATIONS[relation]]
 
     def nearest_to(self, truth: float) -> float:
         """Return the value that the claim allows and that is nearest to the truth."""

@@ -57,8 +57,10 @@ def batch_means_test(
     critical = -special.stdtrit(freedom, level / 2)
     room_below, room_above = estimate - hypothesis.least, hypothesis.most - estimate
     is_too_blunt = critical * error >= min(room_below, room_above)  # to refute even that the thing never happens
-    if abs(skew) * critical > MOST_SKEW or is_too_blunt or error == 0:
+    if is_too_blunt or error == 0:
         return wager()
+    if abs(skew) * critical > MOST_SKEW:
+        return wager()._replace(weak="too few large excursions carry it")
 
     # A sum of rare positive parts has a skewness of about its relative error, whether or not the sample shows it.
     bend_up = min(BEND * max(skew, error / room_below), _MOST_BEND)
