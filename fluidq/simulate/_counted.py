@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fluidq._jit import kernel
 from fluidq._quantities import Quantity
 from fluidq._types import Array
 from fluidq.simulate._sojourns import BEYOND, TOTAL, WEIGHT
 
 FUNCTIONALS = ("moment", "laplace", "joint_sf", "joint_cdf")  # those that take a row of their own in a table of sums
-_AT_ONCE = 2**13  # observations, whose arrays stay in the processor's cache
+_MOMENT, _LAPLACE, _JOINT_SF = range(3)
 
 
 def quantities_from(rows: Iterable[Sequence[Any]]) -> tuple[Quantity, ...]:
@@ -107,40 +108,38 @@ class Counted(NamedTuple):
         return np.zeros((batches, len(self.rows) + len(self.quantities), BEYOND + self.points.shape[1]))
 
     def add_quantities(self, sums: Array, name: str, reading: Reading) -> None:
-        """Add observations of a measure to the rows of its quantities, in the sums of one batch."""
-        weight = reading.weight.sum()
+        """Add observations of a measure to the rows of its quantities in one batch's sums, for the compiled engine."""
+        spreads = [np.ascontiguousarray(each, float) for each in (reading.weight, reading.low, reading.high)]
+        states = np.ascontiguousarray(() if reading.state is None else reading.state, np.int64)
         for row, quantity in enumerate(self.quantities, start=len(self.rows)):
             if quantity.measure == name:
-                sums[row, WEIGHT] += weight
-                sums[row, TOTAL] += reading.totals(quantity).sum()
+                functional, state = FUNCTIONALS.index(quantity.functional), (*quantity.entry, -1)[0]
+                _add_totals(sums[row], functional, float(quantity.point), state, states, *spreads)
 
 
-class Backlog:
-    """Observations that wait to be added to the quantities' rows, as NumPy is slow on a few hundred at a time."""
-
-    def __init__(self, counted: Counted, sums: Array, name: str) -> None:
-        self._sums = sums
-        self._rows = {counted.row_of(each): each for each in counted.quantities if each.measure == name}
-        self._waiting: list[tuple[int, Reading]] = []
-        self._size = 0
-
-    def add(self, batch: int, reading: Reading) -> None:
-        """Take some observations of a batch."""
-        if len(reading.weight):
-            self._waiting.append((batch, reading))
-            self._size += len(reading.weight)
-        if self._size >= _AT_ONCE:
-            self.clear()
-
-    def clear(self) -> None:
-        """Add all that wait."""
-        if not self._waiting:
-            return
-        batches, readings = zip(*self._waiting, strict=True)
-        joined = Reading(*(np.concatenate(field) for field in zip(*readings, strict=True) if field[0] is not None))
-        firsts = np.cumsum([0, *(len(each.weight) for each in readings[:-1])])
-        weights = np.add.reduceat(joined.weight, firsts)
-        for row, quantity in self._rows.items():
-            np.add.at(self._sums[:, row, WEIGHT], list(batches), weights)
-            np.add.at(self._sums[:, row, TOTAL], list(batches), np.add.reduceat(joined.totals(quantity), firsts))
-        self._waiting, self._size = [], 0
+@kernel
+def _add_totals(
+    row: Array, functional: int, at: float, state: int, states: Array, weights: Array, lows: Array, highs: Array
+) -> None:
+    """The compiled counterpart of `Reading.totals`."""
+    weight = total = 0.0
+    for i in range(len(weights)):
+        if weights[i] == 0:
+            continue
+        low, high = lows[i], highs[i]
+        if functional == _MOMENT:
+            mean = power = 1.0
+            for _ in range(int(at)):
+                power *= low
+                mean = mean * high + power
+            mean /= at + 1
+        elif functional == _LAPLACE:
+            exponent = at * (low - high)
+            mean = math.exp(-at * low) * (math.expm1(exponent) / exponent if exponent < 0 else 1.0)
+        else:
+            above = 0.0 if high <= at else 1.0 if low >= at else (high - at) / (high - low)
+            mean = (above if functional == _JOINT_SF else 1 - above) * (states[i] == state)
+        weight += weights[i]
+        total += weights[i] * mean
+    row[WEIGHT] += weight
+    row[TOTAL] += total

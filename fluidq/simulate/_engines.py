@@ -13,7 +13,7 @@ from fluidq._quantities import Quantity
 from fluidq._types import Array
 from fluidq.models import FEEDBACK, FluidModel, MarkovFluid, Source, load
 from fluidq.simulate import compiled, horizon, reference
-from fluidq.simulate._counted import Backlog, Counted
+from fluidq.simulate._counted import Counted
 from fluidq.simulate._draws import UNIT, stream
 from fluidq.simulate._path import SamplePath, capacity_of
 from fluidq.simulate._simulator import EMPTY, FULL, Origin, Simulator, Tick, simulator_of
@@ -24,7 +24,7 @@ from fluidq.simulate.controls import Watcher
 
 DEFAULT_EVENTS = {"compiled": 10**8, "simpy": 10**6}
 # Quantities that nobody asked for are observed on the first eighth of each batch, within these bounds on its events.
-_THINNED_PARTS, _FEWEST_THINNED, _MOST_THINNED = 8, 256, 2048
+_THINNED_PARTS, _FEWEST_THINNED, _MOST_THINNED = 8, 256, 1024
 _PATHS_AT_ONCE = 2**14
 _NUMBERS_AT_ONCE = 2**18  # in the starts of those paths
 _MOST_SETTLING = 10**5  # events before a path that is only to be looked at: a second of SimPy
@@ -88,7 +88,7 @@ class FluidSimulator(Simulator):
         more = driver(self.model, rng, level)
         recorder = Recorder(self.model.top, level, counted.points, capacity_of(self.model))
         sums = counted.zeros(len(sizes))
-        backlogs = {each.measure: Backlog(counted, sums, each.measure) for each in counted.quantities}
+        names = {quantity.measure for quantity in counted.quantities}
         for batch, size in enumerate(sizes.tolist()):
             observed = min(max(size // _THINNED_PARTS, _FEWEST_THINNED), _MOST_THINNED) if counted.thinned else size
             for done in range(0, size, BLOCK):
@@ -98,11 +98,9 @@ class FluidSimulator(Simulator):
                     watcher.show(block, recorder.level, batch=batch - 1, done=done)
                 recorder.record(block, sums[batch])
                 if batch > 0 and done < observed:
-                    for name, backlog in backlogs.items():
-                        backlog.add(batch, recorder.reading(name, block, observed))
+                    for name in names:
+                        counted.add_quantities(sums[batch], name, recorder.reading(name, block, observed))
                 tick(count)
-        for backlog in backlogs.values():
-            backlog.clear()
         return sums
 
     def outcomes(self, rng: np.random.Generator, aim: Aim, paths: int, tick: Tick) -> Iterator[Array]:

@@ -63,22 +63,22 @@ class Recorder:
             values = getattr(block, name)[:count].astype(float)
             return Reading(event, duration, values, values, state)
         if name not in ("level", "delay"):
-            return Reading.of_values(self._periods.values(name).copy())
+            return Reading.of_values(self._periods.values(name))
         if name == "delay" and self._capacity is None:
             return self._waited(block)
 
         # Each sojourn is two observations: the level moves, and is then held at an end.
         before, after = self._trajectory.levels[:count], self._trajectory.levels[1 : count + 1]
         moving = self._trajectory.moving[:count]
-        held = np.flatnonzero(moving < duration)
-        event = np.append(event, held)
-        time = np.append(moving, duration[held] - moving[held])
-        low = np.append(np.minimum(before, after), after[held])
-        high = np.append(np.maximum(before, after), after[held])
+        event = np.concatenate([event, event])
+        time = np.concatenate([moving, duration - moving])
+        low = np.concatenate([np.minimum(before, after), after])
+        high = np.concatenate([np.maximum(before, after), after])
         if name == "level":
-            return Reading(event, time, low, high, state[event])
+            return Reading(event, time, low, high, np.concatenate([state, state]))
         assert self._capacity
-        accepted = np.append(block.inflow[:count], np.minimum(block.inflow[held], self._capacity))
+        inflow = block.inflow[:count]
+        accepted = np.concatenate([inflow, np.minimum(inflow, self._capacity)])
         return Reading(event, time * accepted, low / self._capacity, high / self._capacity)
 
     def _waited(self, block: Sojourns | Pieces) -> Reading:

@@ -160,12 +160,12 @@ def _change_slope(ahead: Any, clocks: Calendar, tables: Any) -> Sojourn:
 def _block_chain(model: BlockChain) -> Stepper:
     """A row of choices for each phase of each listed level, each level's first row, the moves, and each row's rate.
 
-    An outcome is move x width + phase, and a move (a, b) leads to level a x level + b. A phase with no way out jumps
+    An outcome is move x 2^bits + phase, and a move (a, b) leads to level a x level + b. A phase with no way out jumps
     to itself.
     """
     sizes = [len(level.rates) for level in model.levels]
     first_rows = np.cumsum([0, *sizes[:-1]])
-    width = max(sizes)
+    bits = max(sizes).bit_length()
     numbers = {(1, 0): 0}  # of each move
     rates, rows, columns = [], [], []
     for first, level in zip(first_rows, model.levels, strict=True):
@@ -176,7 +176,7 @@ def _block_chain(model: BlockChain) -> Stepper:
             source, target = move.matrix.nonzero()
             rates.append(move.matrix[source, target])
             rows.append(first + source)
-            columns.append(number * width + target)
+            columns.append((number << bits) + target)
             is_stuck[source] = False
         stuck = np.flatnonzero(is_stuck)
         rates.append(np.ones(len(stuck)))
@@ -184,7 +184,7 @@ def _block_chain(model: BlockChain) -> Stepper:
         columns.append(stuck)
     matrix = sparse.coo_matrix((np.concatenate(rates), (np.concatenate(rows), np.concatenate(columns))))
     net: Array = np.concatenate([level.rates for level in model.levels])
-    tables = choices(matrix), first_rows, np.array(list(numbers)), width, net
+    tables = choices(matrix), first_rows, np.array(list(numbers)), bits, net
     return Stepper(_begin_levels, _move_in_levels, tables, list(_CHAIN_LAWS))
 
 
@@ -195,11 +195,14 @@ def _begin_levels(ahead: Any, clocks: Calendar, tables: Any, starts: Starts, pat
 
 @inline_kernel
 def _move_in_levels(ahead: Any, clocks: Calendar, tables: Any) -> Sojourn:
-    table, first_rows, moves, width, net = tables
+    table, first_rows, moves, bits, net = tables
     _, _, draws, used = clocks
     level = ahead.state
-    row = first_rows[min(level, len(first_rows) - 1)] + ahead.phase  # the last listed level serves all higher ones
+    listed = np.uint64(min(level, len(first_rows) - 1))  # the last listed level serves all higher ones
+    row = np.uint64(first_rows[listed] + ahead.phase)
     length = take(ahead, draws, used, _EXPONENTIALS) * table.stay[row]
-    move, ahead.phase = divmod(choose(table, row, take(ahead, draws, used, _UNIFORMS)), width)
+    outcome = choose(table, row, take(ahead, draws, used, _UNIFORMS))
+    move = np.uint64(outcome >> bits)
+    ahead.phase = outcome & ((1 << bits) - 1)
     ahead.state = moves[move, 0] * level + moves[move, 1]
     return length, level, net[row]

@@ -36,19 +36,20 @@ def markov_sojourns(model: MarkovFluid, world: World, level: float) -> Sojourns:
     buffer = Buffer(model, level)
     flows = [Flow(rate) for rate in net]
 
-    def chain(state: int) -> Process:
+    def chain(state: int, level: float) -> Process:
         while True:
-            is_empty = ways_if_empty is not None and buffer.level == 0 and net[state] <= 0
+            is_empty = level == 0 and net[state] <= 0
             stay, following = world.race(ways_if_empty(state) if ways_if_empty and is_empty else ways(state))
             if ways_if_empty and not is_empty:
                 piece = buffer.move(state, flows[state], stay)
-                if piece.level == 0 > piece.net:  # the other generator takes over
+                level = piece.level
+                if level == 0 > piece.net:  # the other generator takes over
                     stay, following = piece.duration, state
             yield world.env.timeout(stay)
             world.log((stay, state))
             state = following
 
-    log = world.run(chain(first_state(model)))
+    log = world.run(chain(first_state(model), level))
     durations, states = map(np.array, zip(*islice(log, world.events), strict=True))
     inflow, outflow = model.flows or np.zeros((2, len(net)))
     return Sojourns(durations, states, net=model.net[states], inflow=inflow[states], outflow=outflow[states])
