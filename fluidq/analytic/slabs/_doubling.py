@@ -120,11 +120,11 @@ class Doubling(ChainAnswers):
         """The states are in the order rising, flat, falling. A falling one rebounds, or ends the busy period."""
         chain, start, slab = self.chain, self.moving.start, self.moving.slabs.top
         states = np.concatenate([chain.full, chain.down])
-        not_rising = (0, len(states) - len(chain.up))
-        return Stays(
-            first=np.pad(start @ slab.climbs, not_rising),
-            none=float(start @ slab.returns.sum(1)),
-            moves=np.vstack([block(chain.off, chain.full, states), np.pad(slab.rebounds, ((0, 0), not_rising))]),
-            ends=np.pad(slab.descends.sum(1), (len(chain.full), 0)),
-            accuracy=chain.accuracy,
-        )
+        rising, held, falling = slice(len(chain.up)), slice(len(chain.full)), slice(len(chain.full), None)
+        first, ends = np.zeros((2, len(states)))
+        moves = np.zeros((len(states), len(states)))
+        first[rising] = start @ slab.climbs
+        moves[held] = block(chain.off, chain.full, states)
+        moves[falling, rising] = slab.rebounds
+        ends[falling] = slab.descends.sum(1)
+        return Stays(first, float(start @ slab.returns.sum(1)), moves, ends, chain.accuracy)

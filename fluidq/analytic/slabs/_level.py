@@ -90,7 +90,7 @@ class _Level(Distribution, Joint):
         self._steady = steady
         self._unit = unit
         self._accuracy = chain.accuracy
-        self._profile = Profile(steady.slabs, chain.per_distance(below_top[:, None]))
+        self._below_top = below_top
         self._at_floor = float(steady.empty @ below_top)
         self._at_top = float(steady.full @ at_top)
         self._total = 1.0
@@ -99,6 +99,10 @@ class _Level(Distribution, Joint):
         self._chunk = 1 + _CHUNK_ENTRIES // len(chain.rates)
         self.top = chain.buffer / unit
         self.scale = float(steady.slabs.step) / unit
+
+    @cached_property
+    def _profile(self) -> Profile:
+        return Profile(self._steady.slabs, self._steady.chain.per_distance(self._below_top[:, None]))
 
     def _split(self, x: Array, profile: Profile) -> Split:
         """Split the levels between the ends at each x."""

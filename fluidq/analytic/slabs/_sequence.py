@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fluidq._chains import product
 from fluidq._types import Array
 from fluidq.analytic._exponential import ORDER, REACH, doublings
 from fluidq.analytic.distributions import shift_of
@@ -32,6 +33,8 @@ from fluidq.analytic.slabs._slab import (
 
 _HIGHEST = 1e300  # one more doubling could overflow
 _POWERS = np.arange(ORDER + 1)
+_TAYLOR = np.array([1 / math.factorial(power) for power in _POWERS])
+_INTEGRALS = 1 / (_POWERS + 1)  # of each power over (0, 1)
 
 
 class Split(NamedTuple):
@@ -129,10 +132,11 @@ class Profile:
     def __init__(self, sequence: DoublingSequence, weights: Array) -> None:
         self._sequence = sequence
         terms = [weights * sequence.step]
-        for power in range(1, ORDER + 1):
-            terms.append(sequence.slope @ terms[-1] / power)
-        self._series = np.stack(terms, axis=-1)  # (G step)^k w step / k!, with k along the last axis
-        self._amounts = [sequence.thin.by_entry(self._series @ (1 / (_POWERS + 1)))]
+        for _ in range(ORDER):
+            terms.append(product(sequence.slope, terms[-1]))
+        series = np.array(terms)
+        self._series = series.transpose(*range(1, series.ndim), 0) * _TAYLOR  # (G step)^k w step / k!, with k last
+        self._amounts = [sequence.thin.by_entry(self._series @ _INTEGRALS)]
 
     def whole(self) -> Array:
         """Return the amounts of a passage through the top slab, a row for each way of entering it."""
@@ -171,11 +175,11 @@ class Profile:
         shape = (*entries.shape[:-1], -1, ORDER + 1)
         from_floor = (at_floor @ terms).reshape(shape)
         from_ceiling = (at_ceiling @ terms).reshape(shape)
-        upwards = shares**_POWERS
-        downwards = (shares - 1) ** _POWERS
+        upwards = np.vander(shares[:, 0], ORDER + 1, increasing=True)
+        downwards = np.vander(shares[:, 0] - 1, ORDER + 1, increasing=True)
         return Split(
-            below=_summed(from_floor, upwards * shares / (_POWERS + 1)),
-            above=_summed(from_ceiling, downwards * (1 - shares) / (_POWERS + 1)),
+            below=_summed(from_floor, upwards * _INTEGRALS) * shares,
+            above=_summed(from_ceiling, downwards * _INTEGRALS) * (1 - shares),
             density=_summed(from_floor, upwards) / self._sequence.step,
         )
 

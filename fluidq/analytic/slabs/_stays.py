@@ -29,8 +29,8 @@ class Stays(NamedTuple):
 
     def amount(self, speeds: Array) -> Distribution:
         """Return the law of the total, if it grows at these speeds in the states."""
-        running = np.flatnonzero(speeds > 0)
-        if not len(running):
+        running = speeds > 0
+        if not running.any():
             return Constant(0.0)
         first, none, moves, ends = self._watched_in(running)
         return PhaseType(first, moves / speeds[running, None], ends / speeds[running], none, self.accuracy)
@@ -47,12 +47,13 @@ class Stays(NamedTuple):
         again = self.moves[leaving] @ ending
         return DiscretePhaseType(self.first @ ending, again, self.ends[leaving], self.none, self.accuracy)
 
-    def _watched_in(self, states: Array) -> tuple[Array, float, Array, Array]:
+    def _watched_in(self, is_watched: Array) -> tuple[Array, float, Array, Array]:
         """One more state stands for the beginning, so that censoring moves its chances too."""
         size = len(self.first)
         moves = np.zeros((size + 1, size + 1))
         moves[:size, :size] = self.moves
         moves[size, :size] = self.first
-        others = np.setdiff1d(np.arange(size), states)
-        moves, ends, _ = censor(moves, np.append(self.ends, self.none), np.append(states, size), others)
+        (others,) = (~is_watched).nonzero()
+        states = np.append(is_watched.nonzero()[0], size)
+        moves, ends, _ = censor(moves, np.append(self.ends, self.none), states, others)
         return moves[-1, :-1], float(ends[-1]), moves[:-1, :-1], ends[:-1]

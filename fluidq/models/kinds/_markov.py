@@ -168,10 +168,9 @@ class MarkovFluid(ModelWithRegimes):
     @internal
     def jump_flows(self) -> tuple[Array, Array]:
         """The mean volume per unit time that jumps offer in each state, and that which they demand."""
-        up, down = (
-            sum((stream.flow for stream in self.jump_streams if stream.sign == sign), np.zeros(self.size))
-            for sign in (1, -1)
-        )
+        up, down = np.zeros((2, self.size))
+        for stream in self.jump_streams:
+            (up if stream.sign > 0 else down)[:] += stream.flow
         return up, down
 
     @internal
@@ -182,7 +181,7 @@ class MarkovFluid(ModelWithRegimes):
             return own
         return with_diagonal(sum((stream.rates for stream in self.jump_streams), own))
 
-    @property
+    @cached_property
     @internal
     def has_noise(self) -> bool:
         """Whether some state has a variance, in some regime."""
@@ -208,7 +207,7 @@ class MarkovFluid(ModelWithRegimes):
     def drift_is_known(self) -> bool:
         return not self.is_sparse
 
-    @property
+    @cached_property
     def features(self) -> frozenset[Feature]:
         has = {
             Feature.END_RULES: any(getattr(self, key) is not None for key in _END_RULES),
