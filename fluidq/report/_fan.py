@@ -25,7 +25,7 @@ _MOST_COST = 0.3  # seconds for one point of `final_level`; the bands take some 
 class Fan(NamedTuple):
     """Simulated `paths`, and the `quantiles` of the level (a row for each share) at `times`, if they were solved."""
 
-    paths: list[horizon.Outline]
+    paths: list[horizon.Polyline]
     times: Array
     quantiles: Array | None
 
@@ -56,7 +56,7 @@ def _solved_cdf(model: Model, times: Array, levels: Array) -> Array | None:
         return None
 
 
-def _levels_to_solve(paths: list[horizon.Outline], top: float) -> Array:
+def _levels_to_solve(paths: list[horizon.Polyline], top: float) -> Array:
     """Levels evenly over what the paths reach, and a little more. The last is just under the top, to show its atom."""
     lowest = min(path.levels.min() for path in paths)
     highest = max(path.levels.max() for path in paths)
@@ -64,7 +64,7 @@ def _levels_to_solve(paths: list[horizon.Outline], top: float) -> Array:
     return np.linspace(max(lowest - spare, 0), min(highest + spare, top * (1 - 1e-9)), _LEVELS)
 
 
-def _corners_shown(path: horizon.Outline) -> Array:
+def _corners_shown(path: horizon.Polyline) -> Array:
     """Thin a long path evenly, but keep both ends of its largest jumps, so that they stay upright."""
     even = np.arange(0, len(path.times), 1 + len(path.times) // _MOST_CORNERS)
     jumps = np.flatnonzero(np.diff(path.times) == 0)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fluidq._jit import inline_kernel, kernel
+from fluidq._jit import borrowing_kernel, inline_kernel, kernel
 from fluidq._types import Array
 from fluidq.simulate._sojourns import SNAP
 from fluidq.simulate.compiled.stepwise import PLAIN, TOP, Flow, Stage, begin_next_path, move, press
@@ -41,7 +41,7 @@ class Driver(NamedTuple):
     on_full: int
 
 
-@kernel
+@borrowing_kernel
 def play(
     stage: Stage, states: Array, driver: Driver, ahead: Any, sizes: Array, used: Array, grain: float, rng: Any
 ) -> int:

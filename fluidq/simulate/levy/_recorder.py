@@ -9,7 +9,7 @@ from fluidq._types import Array
 from fluidq.models import MarkovFluid
 from fluidq.simulate._counted import Counted, Reading
 from fluidq.simulate._sojourns import ROW
-from fluidq.simulate.compiled import Course, Periods
+from fluidq.simulate.compiled import Periods, Trajectory
 from fluidq.simulate.compiled.tallies import add, add_atom, add_spreads
 from fluidq.simulate.levy._compiled import BLOCK
 from fluidq.simulate.levy._steps import JUMP, NOISY, STRAIGHT
@@ -38,7 +38,7 @@ class Recorder:
         self._counted = counted
         self._regimes = len(model.settings)
         self._periods = None if model.why_not("busy_period") else Periods(level, most_sojourns=BLOCK)
-        self._space = np.empty((len(_Columns._fields) + len(Course._fields), BLOCK + 1))
+        self._space = np.empty((len(_Columns._fields) + len(Trajectory._fields), BLOCK + 1))
         self._last = level, model.top - level
 
     def record(self, steps: Array, sums: Array) -> None:
@@ -47,13 +47,13 @@ class Recorder:
         *columns, levels, rooms, moving = self._space
         self._steps = steps
         self._columns = _Columns(*(column[:count] for column in columns))
-        course = Course(levels[: count + 1], rooms[: count + 1], moving[:count])
+        trajectory = Trajectory(levels[: count + 1], rooms[: count + 1], moving[:count])
         levels[0], rooms[0] = self._last
-        _record_averages(steps, self._regimes, course, self._columns, points, sums)
+        _record_averages(steps, self._regimes, trajectory, self._columns, points, sums)
         self._last = levels[count], rooms[count]
         if self._periods is not None:
             _, _, duration, net, jump, lost = self._columns
-            self._periods.record(duration, net, course, points, sums, (jump, lost))
+            self._periods.record(duration, net, trajectory, points, sums, (jump, lost))
 
     def add_quantities(self, sums: Array) -> None:
         """Add the moments, transforms and joint laws of the steps that were recorded last."""
@@ -70,9 +70,11 @@ class Recorder:
 
 
 @summing_kernel
-def _record_averages(steps: Array, regimes: int, course: Course, columns: _Columns, points: Array, sums: Array) -> None:
-    """Add the measures that are averages over time, and fill the `course` and the `columns`."""
-    levels, rooms, moving = course
+def _record_averages(
+    steps: Array, regimes: int, trajectory: Trajectory, columns: _Columns, points: Array, sums: Array
+) -> None:
+    """Add the measures that are averages over time, and fill the `trajectory` and the `columns`."""
+    levels, rooms, moving = trajectory
     weights, firsts, durations, nets, jumps, losses = columns
     in_regime = np.zeros(regimes)
     time = rise = offered = demanded = empty = full = short = lost = unmet = switches = 0.0

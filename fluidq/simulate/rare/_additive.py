@@ -129,8 +129,9 @@ def _estimate(tilted: Tilted, term: _Term, count: int, rng: np.random.Generator,
     scales = np.full(count, chances.sum())
     if term.stream is not None:
         # With Y tilted, and y drawn from 0 to Y in proportion to exp(theta y), no weight grows with y.
-        shares = -np.expm1(-theta * draw(tilted.sizes[term.stream], rng, count))
-        paths.below[:] -= (np.log1p(-shares * rng.random(count)) - np.log1p(-shares)) / theta
+        sizes = draw(tilted.sizes[term.stream], rng, count)
+        shares = -np.expm1(-theta * sizes)
+        paths.below[:] -= sizes + np.log1p(-shares * rng.random(count)) / theta
         scales *= shares
     elif term.is_push:
         # From a height e above the floor, the path lasts until the clock rings with the chance e / mean push.
