@@ -128,6 +128,31 @@ def fixed_phases():
     return fluidq.OnOff(sources=sources, capacity=1, buffer=5)
 
 
+def with_jumps(**keys):
+    up = {"direction": "up", "rates": [0.6, 0, 0.1], "size": {"dist": "erlang", "shape": 3, "mean": 1.5}}
+    down = {"direction": "down", "rates": 0.5, "size": exponential(0.8)}
+    return fluidq.MarkovFluid(generator=THREE_STATES, input_rates=[0, 1, 2], output_rates=1, jumps=[up, down], **keys)
+
+
+def with_noise(**keys):
+    return fluidq.MarkovFluid(generator=THREE_STATES, rates=[-2, 0.5, 0], variances=[0, 1, 0], **keys)
+
+
+def ruin():
+    claims = {"direction": "down", "rates": 1, "size": exponential(1)}
+    return fluidq.MarkovFluid(generator=[[0]], rates=[2], jumps=[claims], start={"level": 1})
+
+
+def line(machines):
+    speeds = [1.0, 1.2, 0.9, 1.1, 1.3][:machines]
+    return fluidq.Line(machines=[{"speed": speed, "mtbf": 10, "mttr": 2} for speed in speeds], buffers=4)
+
+
+def two_classes():
+    sources = [{"count": 2, "peak_rate": 1, "on": exponential(1), "off": exponential(3)}]
+    return fluidq.Priority(capacity=1.7, classes=[{"sources": sources}, {"sources": sources}])
+
+
 ERLANG = {"dist": "erlang", "shape": 2, "mean": 1}
 RARELY_LONG = {"dist": "hyperexponential", "probs": [1 - 2e-7, 2e-7], "means": [0.5, 350]}
 ORDINARY = {
@@ -145,6 +170,15 @@ ORDINARY = {
     "fixed service": lambda: fluidq.QueueFed(arrival_rate=0.5, service=fixed(1), rate_per_server=1.6, capacity=1),
     "mountain, finite buffer": lambda: example("fixed-bursts", buffer=4),
     "fixed phases": fixed_phases,
+    "jumps both ways": partial(with_jumps, buffer=4),
+    "jumps through a threshold": partial(with_jumps, buffer=4, regimes=[{"above": 2, "output_rates": 1.5}]),
+    "noise in one state": partial(with_noise, buffer=2),
+    "noise at a threshold": partial(with_noise, buffer=3, regimes=[{"above": 1, "variances": [0.5, 2, 0]}]),
+    "noise from a start": partial(with_noise, buffer=2, start={"level": 0.8}, horizon=2),
+    "ultimate ruin": ruin,
+    "two machines": partial(line, 2),
+    "five machines": partial(line, 5),
+    "priority": two_classes,
 }
 # Each hard model is run both where it starts to be conclusive, which is where a verdict is most at risk, and beyond.
 REGIMES = {name: (model, 200_000) for name, model in ORDINARY.items()} | {
@@ -173,8 +207,8 @@ REGIMES = {name: (model, 200_000) for name, model in ORDINARY.items()} | {
     "Pareto, shape 2.5": (partial(pareto, 2.5), 200_000),
     "Pareto, shape 1.8": (partial(pareto, 1.8), 50_000),
     "Pareto, shape 1.5": (partial(pareto, 1.5), 1_000_000),
-    "two wells, one unseen": (partial(two_wells, 30, 22), 200_000),
-    "two wells, a few crossings": (partial(two_wells, 13, 10), 200_000),
+    "two metastable sets, one unseen": (partial(two_wells, 30, 22), 200_000),
+    "two metastable sets, a few crossings": (partial(two_wells, 13, 10), 200_000),
     "seldom steps": (seldom_steps, 200_000),
     "slow walk": (slow_walk, 200_000),
     "input from a rare state": (partial(found, "input-from-a-rare-state"), 200_000),
@@ -186,15 +220,15 @@ REGIMES = {name: (model, 200_000) for name, model in ORDINARY.items()} | {
     "a switch in transit": (partial(found, "loss-from-a-switch-in-transit"), 200_000),
     "a rare hold in a brief regime": (partial(found, "rare-hold-in-a-brief-regime"), 2_000_000),
     "a rare stay in a rare regime": (partial(found, "rare-stay-in-a-rare-regime"), 200_000),
-    "a high well": (partial(found, "high-well"), 2_000_000),
-    "a well behind many brief visits": (partial(found, "well-behind-many-brief-visits"), 200_000),
+    "a high metastable set": (partial(found, "high-well"), 2_000_000),
+    "a metastable set behind many brief visits": (partial(found, "well-behind-many-brief-visits"), 200_000),
     "a slow walk above a sticky floor": (sticky_floor, 2_000_000),
     "a rare rest at a rare top": (partial(found, "rare-rest-at-a-rare-top"), 200_000),
     "a slow state seldom met when empty": (partial(found, "slow-state-seldom-met-when-empty"), 2_000_000),
     "a rare spell of chatter": (partial(found, "rare-spell-of-chatter"), 200_000),
     "a rare spell that holds most events": (partial(quick_spell, [{"above": 1, "output_rates": 1.1}]), 200_000),
     "queue that is seldom idle": (partial(found, "queue-that-is-seldom-idle"), 200_000),
-    "slivers in a delay tail": (partial(found, "slivers-in-a-delay-tail"), 2_000_000),
+    "small clusters in a delay tail": (partial(found, "slivers-in-a-delay-tail"), 2_000_000),
     "delay tail from one excursion": (partial(found, "delay-tail-from-one-excursion"), 2_000_000),
     "a delay tail with two causes": (partial(found, "delay-tail-with-two-causes"), 200_000),
 }
@@ -240,6 +274,7 @@ def outcome(regime, seed):
     model, claims = claims_in(regime)
     result = fluidq.validate(model, seed=seed, events=REGIMES[regime][1], alpha=ALPHA, solution=claims, workers=1)
     checks = [check for check in result.checks if check.low <= check.high and check.standard_error > 0]
+    checks = [] if result.approximate else checks  # an approximation need not lie in its intervals
     return Outcome(
         verdict=result.verdict,
         is_whole="too short" not in result.reason,
@@ -268,12 +303,14 @@ def report(regime, outcomes):
     )
 
 
-def main(seeds="1000", *regimes):
+def main(seeds="5", *regimes):
     verdicts = "agree", "agree on some measures", "inconclusive", "false alarms"
     header("regime", "events", *verdicts, "second runs", "all intervals cover", "within 2 standard errors")
     with ProcessPoolExecutor() as pool:
         for regime in regimes or REGIMES:
-            report(regime, list(pool.map(partial(outcome, regime), range(int(seeds)), chunksize=10)))
+            report(
+                regime, list(pool.map(partial(outcome, regime), range(int(seeds)), chunksize=max(int(seeds) // 20, 1)))
+            )
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """How often the simulation alone catches a planted fault, and what it can detect: [SEEDS [EVENTS]].
 
-A fault in the solver is a solution of the wrong model. A fault in the simulator is a run of the wrong model. All runs
-have `rtol=inf`, or fluidq's own solution would catch every fault before the simulation did.
+A fault in the solver is a solution of the wrong model, and one in the simulator a run of the wrong model. Each is planted
+in a user's claims, with `rtol=inf` so that only the simulation judges, and in fluidq's own solution.
 """
 
 import math
@@ -14,7 +14,8 @@ import numpy as np
 
 import fluidq
 from benchmarks._common import example, header, row
-from benchmarks.calibration import Remembered, from_a_start, three_states
+from benchmarks.calibration import Remembered, from_a_start, three_states, two_wells
+from fluidq._quantities import Quantity
 
 MODEL = example("zero-rates-finite")
 
@@ -39,6 +40,8 @@ def zero_rates_forgotten():
 
 
 START_OFF = "the starting level off by 1%"
+FALSE_SET = "a metastable set that the model has not"
+RIGHT_MODELS = {START_OFF: from_a_start, FALSE_SET: lambda: two_wells(30, 25).replace({"regimes.0.rates": [-3, 1.5]})}
 WRONG_MODELS = {
     "one input rate off by 0.01%": partial(rate_off, 1.0001),
     "one input rate off by 0.5%": partial(rate_off, 1.005),
@@ -53,7 +56,7 @@ WRONG_VALUES = {
     "`loss_fraction` claimed to be NaN": lambda right: np.nan,
 }
 FAULTS = [(fault, side) for fault in WRONG_MODELS for side in ("solver", "simulator")]
-FAULTS += [(fault, "solver") for fault in WRONG_VALUES]
+FAULTS += [(fault, "solver") for fault in (*WRONG_VALUES, FALSE_SET)]
 
 SHARP_EVENTS = 10_000_000
 SHARP_MODELS = {
@@ -64,21 +67,27 @@ SHARP_MODELS = {
 }
 
 
+class WithWrongLoss(Remembered):
+    def __init__(self, solution, ours, change):
+        super().__init__(solution, ours)
+        loss = self.on(Quantity("loss_fraction"))
+        right = self.on
+        self.on = lambda each: loss._replace(value=change(loss.value)) if each == loss.quantity else right(each)
+
+
 @cache
-def sides(fault, side):
+def sides(fault, side, ours):
     """The model that is simulated, and the solution that is tested."""
-    model = from_a_start() if fault == START_OFF else MODEL
+    model = RIGHT_MODELS.get(fault, lambda: MODEL)()
     if fault in WRONG_VALUES:
-        right = fluidq.solve(model)
-        claims = {name: getattr(right, name) for name in right.measures}
-        return model, SimpleNamespace(**claims | {"loss_fraction": WRONG_VALUES[fault](right.loss_fraction)})
-    wrong = WRONG_MODELS[fault]()
+        return model, WithWrongLoss(fluidq.solve(model), ours, WRONG_VALUES[fault])
+    wrong = two_wells(30, 25) if fault == FALSE_SET else WRONG_MODELS[fault]()
     simulated, solved = (model, wrong) if side == "solver" else (wrong, model)
-    return simulated, Remembered(fluidq.solve(solved), ours=False)
+    return simulated, Remembered(fluidq.solve(solved), ours)
 
 
-def caught(fault, side, events, seed):
-    model, solution = sides(fault, side)
+def caught(fault, side, events, seed, ours=False):
+    model, solution = sides(fault, side, ours)
     result = fluidq.validate(model, seed=seed, events=events, solution=solution, workers=1, rtol=math.inf)
     return result.verdict == "disagree"
 
@@ -95,9 +104,10 @@ def sharpness(name, seed):
 
 def report_faults(seeds, events, each=map):
     lengths = (200_000, events)
-    header("fault", "in the", *(f"caught in {length:,} events" for length in lengths))
+    cases = [(length, ours) for length in lengths for ours in (False, True)]
+    header("fault", "in the", *(f"{'ours' if ours else 'a claim'}, {length:,} events" for length, ours in cases))
     for fault, side in FAULTS:
-        counts = [sum(each(partial(caught, fault, side, length), range(seeds))) for length in lengths]
+        counts = [sum(each(partial(caught, fault, side, length, ours=ours), range(seeds))) for length, ours in cases]
         row(fault, side, *(f"{count} of {seeds}" for count in counts))
 
 
@@ -111,7 +121,7 @@ def report_sharpness(seeds, each=map):
         row(name, f"{verdicts.count('agree')} of {seeds}", *worst)
 
 
-def main(seeds="20", events="5e7"):
+def main(seeds="3", events="5e6"):
     with ProcessPoolExecutor() as pool:
         report_faults(int(seeds), int(float(events)), pool.map)
         report_sharpness(int(seeds), pool.map)

@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
 from fluidq._quantities import Quantity
@@ -12,7 +12,7 @@ from fluidq.measures import part_of
 from fluidq.models import Model
 
 _MOST_NAMED = 20
-_MOST_PARTS = 6  # a larger group of parts is summed up as one
+_FEW_PARTS, _MOST_PARTS = 3, 6  # that are told one by one
 _LEAST_PLAIN_PERCENT = 1e-6  # a smaller one has too many zeros to count, and gets an exponent
 
 # The sizes of error leave out the drift, which needs no solver, and what is constant up to rounding or near its upper
@@ -89,22 +89,25 @@ def on_the_approximation(checks: Sequence[Check]) -> str:
 
 
 def by_part(checks: Sequence[Check], model: Model) -> str:
-    """Say how each part of a model fared."""
-    tallies: dict[str, Counter[str]] = {}
+    """Say how each part of a model fared. A group is summed up if it is large, or if every check of it passed."""
+    tallies: dict[str, Counter[str]] = defaultdict(Counter)
     for check in checks:
-        if part := part_of(check.measure):
-            group, _, index = part.partition(".")
-            names = model.parts[group]
-            name = (
-                group if len(names) > _MOST_PARTS else part + (f" ({each:.40})" if (each := names[int(index)]) else "")
-            )
-            status = SIMULATED_ONLY if check.note == SIMULATED_ONLY else check.status
-            tallies.setdefault(name, Counter())[status] += 1
-    said = [f"{name}: {_fared(tally)}" for name, tally in tallies.items()]
+        tallies[part_of(check.measure)][SIMULATED_ONLY if check.note == SIMULATED_ONLY else check.status] += 1
+    said = []
+    for group, names in model.parts.items():
+        members = {
+            f"{group}.{index}" + (f" ({name:.40})" if name else ""): tallies[f"{group}.{index}"]
+            for index, name in enumerate(names)
+        }
+        members = {title: tally for title, tally in members.items() if tally}
+        whole = sum(members.values(), Counter[str]())
+        if len(members) > (_FEW_PARTS if set(whole) == {"agree"} else _MOST_PARTS):
+            members = {group: whole}
+        said += [f"{title}: {_fared(tally)}" for title, tally in members.items()]
     return f"By part, {'; '.join(said)}." if said else ""
 
 
 def _fared(tally: Counter[str]) -> str:
     counts = {"failed": tally["disagree"], "passed": tally["agree"], "not tested": tally["not tested"]}
     said = ", ".join(f"{count} {word}" for word, count in counts.items() if count)
-    return said or (SIMULATED_ONLY if tally[SIMULATED_ONLY] else "no steady state")
+    return said or (SIMULATED_ONLY if tally[SIMULATED_ONLY] else "not applicable")

@@ -75,7 +75,7 @@ def meaning(result: Result) -> str:
     """Say what a verdict means, and what it does not."""
     was_compared = any(not math.isnan(check.relative_difference) for check in result.checks)
     sides = "The solution and the " + ("path" if result.engine == "path" else "simulation")
-    beyond = ", beyond the error that the solution states" * result.approximate
+    beyond = ", after allowing for the error that the approximation states" * result.approximate
     if result.verdict == "inconclusive":
         return "The run gives too little evidence either way. This is no sign that the solution is wrong, or right."
     if not result.checks:

@@ -53,8 +53,9 @@ def test_false_alarms_are_rare(regime):
 
 
 @pytest.mark.parametrize(("fault", "side"), power.FAULTS)
-def test_a_planted_fault_is_caught(fault, side):
-    assert power.caught(fault, side, 200_000, seed=1)
+@pytest.mark.parametrize("ours", [False, pytest.param(True, marks=pytest.mark.study)])
+def test_a_planted_fault_is_caught(fault, side, ours):
+    assert power.caught(fault, side, 200_000, seed=1, ours=ours)
 
 
 def test_an_error_of_the_stated_size_is_detected():

@@ -51,7 +51,8 @@ class Claim(NamedTuple):
         tail = 1 - self.quantity.point
         above = Claim(Quantity(measure, "sf", self.value + self.error), tail, ROUNDING, side=1)
         below = Claim(Quantity(measure, "at_least", self.value - self.error), tail, ROUNDING, side=-1).as_tail()
-        return [each for each in (above, below) if each.quantity.point >= 0 and each.side != -RELATIONS[relation]]
+        bounds = [above, below] if self.value > self.error else [above]
+        return [each for each in bounds if each.side != -RELATIONS[relation]]
 
     def nearest_to(self, truth: float) -> float:
         """Return the value that the claim allows and that is nearest to the truth."""
