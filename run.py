@@ -1,5 +1,7 @@
 """Run fluidq from a clone, given only Python: `python3 run.py validate voice`, or `python3 run.py test`.
 
+`test` runs the quick tests, and `test --studies` the long ones. Other words go to pytest.
+
 The first call makes .venv and installs the tested versions of the dependencies there.
 """
 
@@ -42,9 +44,10 @@ def main(words):
         fail("fluidq needs Python 3.11 or later")
     if words[:1] == ["test"]:
         install("[test]")
-        return subprocess.call(
-            [PYTHON, "-m", "pytest", "-q", "-n", "auto", "--dist", "worksteal", *words[1:]], cwd=ROOT
-        )
+        chosen = "study" if "--studies" in words else "not study"
+        others = [word for word in words[1:] if word != "--studies"]
+        pytest = [PYTHON, "-m", "pytest", "-q", "-n", "auto", "--dist", "worksteal", "-m", chosen]
+        return subprocess.call([*pytest, *others], cwd=ROOT)
     install("")
     command = [str(PYTHON), "-m", "fluidq", *words]
     return subprocess.call(command) if os.name == "nt" else os.execv(PYTHON, command)

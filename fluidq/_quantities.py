@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from fluidq._errors import UsageError
 from fluidq.measures import Measure, measure_of, part_of
+from fluidq.models import Feature, Model
 
 if TYPE_CHECKING:
     from fluidq.analytic import Solution
     from fluidq.analytic.distributions import Estimate
-    from fluidq.models import Model
 
 _JUST_BELOW = 1 - 1e-11  # further than rounding moves an atom, and nearer than any answer's digits can show
 
@@ -153,15 +153,17 @@ class Quantity(NamedTuple):
         """The x at which a chance is P(X > x) or P(X <= x). It differs from the point by the atom there."""
         return self.point * _JUST_BELOW if self.functional in ("below", "at_least") else self.point
 
-    def on(self, model: "Model") -> "Quantity":
+    def on(self, model: Model) -> "Quantity":
         """Return the quantity with its part given by index, as solutions and runs know it."""
         return self._replace(measure=model.path_of(self.measure))
 
-    def bounds(self, model: "Model") -> tuple[float, float]:
+    def bounds(self, model: Model) -> tuple[float, float]:
         """Return the least and the greatest value that the quantity could have."""
         declared = self.declared
         top = model.top_of(self.measure) if declared.below_top else math.inf
-        if declared.type == "probability":
+        # What a reflection pushes of Brownian noise was neither offered nor demanded, so it may be more than those.
+        is_a_push = Feature.NOISE in model.features and declared.name in ("loss_fraction", "shortfall_fraction")
+        if declared.type == "probability" and not is_a_push:
             top = 1.0
         most = {"1": 1.0, "top": top, "none": math.inf}.get(FUNCTIONALS[self.functional].most)
         return (-math.inf if declared.is_signed else 0.0), (top**self.point if most is None else most)

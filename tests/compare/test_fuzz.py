@@ -47,6 +47,7 @@ def assert_found_and_shrunk(campaign):
 
 
 @pytest.mark.usefixtures("brief_shrinking")
+@pytest.mark.study
 def test_a_bug_in_the_solver_is_found_and_shrunk(monkeypatch):
     forgets_the_rates = property(lambda self: self._number(self._steady.full.sum() * (self.chain.buffer > 0) or 0.0))
     right = Doubling.loss_rate.fget
@@ -57,6 +58,7 @@ def test_a_bug_in_the_solver_is_found_and_shrunk(monkeypatch):
 
 
 @pytest.mark.usefixtures("brief_shrinking")
+@pytest.mark.study
 def test_a_bug_in_the_simulator_is_found_and_shrunk(monkeypatch):
     right = _engines.Recorder
     monkeypatch.setattr(_engines, "Recorder", lambda top, *rest: right(1.3 * top, *rest))
@@ -64,6 +66,7 @@ def test_a_bug_in_the_simulator_is_found_and_shrunk(monkeypatch):
 
 
 @pytest.mark.usefixtures("brief_shrinking")
+@pytest.mark.study
 def test_a_users_solver_is_fuzzed_and_its_failure_replays(command):
     Path("hasty.py").write_text(
         "import types, fluidq\n"

@@ -3,7 +3,7 @@ import pytest
 import fluidq
 from tests.helpers import example
 
-LINK = example("voice-over-data", **{"classes.0.sources.0.count": 10, "capacity": 0.55, "classes.1.sources.0.count": 1})
+LINK = example("voice-over-data", **{"classes.0.sources.0.count": 10, "capacity": 0.4, "classes.1.sources.0.count": 1})
 
 
 def late(model, index, delay):
