@@ -1,0 +1,121 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings, strategies as st
+
+import fluidq
+from fluidq.analytic.line import _iteration
+from fluidq.compare.strategies import _line
+from tests.helpers import assert_close
+from tests.lines import BOTTLING, NINE, THREE, TWO, line_of, reversed_line
+
+lines = st.composite(lambda draw: _line.line(draw).model)()
+
+
+def test_two_machines_are_exact():
+    solution = fluidq.solve(TWO)
+    assert not solution.approximate
+    assert_close(solution.throughput, 0.8012265920063621)
+    assert_close(solution.buffers[0].level.mean(), 9.324703536623915)
+    assert_close(solution.lead_time, 9.324703536623915 / 0.8012265920063621)
+    assert solution.error("throughput") < 1e-9
+
+
+def test_two_machines_are_the_queue_that_is_built_by_hand():
+    queue = fluidq.solve(fluidq.examples.path("production-line"))
+    buffer = fluidq.solve(line_of([(1.2, 50, 10), (1, 100, 12.5)], 20)).buffers[0]
+    assert_close([buffer.p_empty, buffer.p_full], [queue.p_empty, queue.p_full])
+    assert_close(buffer.level.sf([0, 3, 19]), queue.level.sf([0, 3, 19]))
+
+
+def test_a_line_without_room_has_a_formula():
+    solution = fluidq.solve(THREE.replace(buffers=0))
+    assert not solution.approximate
+    assert_close(solution.throughput, 1 / (1 / 0.9 + 3 / 20 + 6 / 35 / 1.1 + 4 / 50 / 0.9))
+    assert_close(solution.machines[1].starved, solution.machines[0].down)
+    assert (solution.buffers[0].p_empty, solution.buffers[0].p_full, solution.lead_time) == (1, 1, 0)
+
+
+@pytest.mark.parametrize("buffers", [[0, 600, 0, 0], [900, 0, 0, 0], [0, 0, 0, 0]])
+def test_a_line_with_at_most_one_buffer_is_exact(buffers):
+    line = BOTTLING.replace(buffers=buffers)
+    solution = fluidq.solve(line)
+    assert not solution.approximate
+    frame = fluidq.simulate.run(line, seed=1, events=300_000, workers=1, points={}).to_frame().set_index("measure")
+    assert (abs(solution.to_frame().value - frame.estimate) <= 4.5 * frame.standard_error + 1e-12).all()
+
+
+def test_the_bottling_line_is_near_its_simulation():
+    """The figures are from an independent simulation of 4e7 events."""
+    solution = fluidq.solve(BOTTLING)
+    assert solution.approximate
+    assert "Approximate" in repr(solution)
+    assert_close(solution.throughput, 400.874, 0.001)
+    assert_close([solution.buffers[k].level.mean() for k in (0, 2, 3)], [825.8, 134.8, 147.0], atol=4)
+    assert_close([solution.machines["filler"].starved, solution.machines[2].blocked], [0.0414, 0.0493], atol=0.001)
+
+
+def test_nine_machines_are_far_nearer_than_the_classical_method():
+    assert_close(fluidq.solve(NINE).throughput, 0.49761, 0.004)
+
+
+def test_every_figure_of_an_approximation_states_an_error():
+    solution = fluidq.solve(THREE)
+    frame = solution.to_frame().drop(["machines.0.starved", "machines.2.blocked"])
+    assert (frame.error > 1e-3 * frame.value).all()
+    for name in ("level>5", "level.var", "level.laplace(0.2)", "level.ppf(0.5)"):
+        assert 1e-3 < solution.error(f"buffers.1.{name}") < np.inf
+    level = solution.buffers[1].level
+    assert_close(level.cdf(level.ppf(0.6)), 0.6)
+
+
+@pytest.mark.parametrize(
+    ("changes", "reason"),
+    [
+        ({"failures": "time"}, "failures by operation"),
+        ({"machines.1.mttr": None, "machines.1.down": {"dist": "erlang", "shape": 2, "mean": 6}}, "machines.1.down"),
+    ],
+)
+def test_other_lines_are_left_to_the_simulator(changes, reason):
+    with pytest.raises(fluidq.SolverError, match=rf"(?s){reason}.*simulate"):
+        fluidq.solve(THREE.replace(changes))
+
+
+def test_an_iteration_that_does_not_settle_is_an_error(monkeypatch):
+    monkeypatch.setattr(_iteration, "MOST_SWEEPS", 2)
+    with pytest.raises(fluidq.SolverError, match="did not settle"):
+        fluidq.solve(NINE)
+
+
+@pytest.mark.study
+def test_speeds_that_share_labels_keep_the_throughput():
+    line = line_of([(1.3 - 0.03 * k, 20, 2) for k in range(9)], 1.5)
+    simulated = fluidq.simulate.run(line, seed=1, events=2 * 10**6, workers=1, points={}).throughput
+    solution = fluidq.solve(line)
+    assert abs(solution.throughput - simulated) < solution.error("throughput")
+
+
+@settings(max_examples=12)
+@given(lines)
+def test_flow_is_conserved(line):
+    solution = fluidq.solve(line)
+    for machine, speed in zip(solution.machines, line.speeds, strict=True):
+        assert_close(solution.throughput / speed + machine.down + machine.starved + machine.blocked, 1)
+    rigid = fluidq.solve(line.replace(buffers=0)).throughput
+    assert rigid - solution.error("throughput") <= solution.throughput <= line.isolated_rates.min()
+
+
+@pytest.mark.study
+@given(lines)
+def test_a_reversed_line_is_the_mirror_image(line):
+    there, back = (fluidq.solve(each, tol=1e-6) for each in (line, reversed_line(line)))
+    assert_close(there.throughput, back.throughput, 1e-5)
+    assert_close(there.buffers[0].p_empty, back.buffers[-1].p_full, atol=1e-4)
+
+
+@pytest.mark.study
+@given(lines, st.data())
+def test_more_room_never_lowers_the_throughput(line, data):
+    index = data.draw(st.integers(0, len(line.buffers) - 1))
+    larger = line.replace({f"buffers.{index}": 2 * line.buffers[index] + line.speeds[0] * line.mean_downtimes[0]})
+    less, more = fluidq.solve(line), fluidq.solve(larger)
+    assert more.throughput >= less.throughput - more.error("throughput")

@@ -1,0 +1,93 @@
+from pathlib import Path
+
+import openpyxl
+import pandas as pd
+import pytest
+
+import fluidq
+from tests.helpers import assert_close
+from tests.lines import BOTTLING, TWO
+
+STORED = Path(__file__).parent.parent / "stored"
+NAMED = TWO.replace({"machines.0.name": "press", "machines.1.name": "oven"})
+MACHINE = {"speed": 1, "mtbf": 10, "mttr": 1}
+
+
+@pytest.mark.parametrize("name", ["line.toml", "line-listed.json"])
+def test_a_stored_line_means_the_same(name):
+    solution = fluidq.solve(STORED / name)
+    assert_close(solution.throughput, 0.8012265920063621)
+    assert solution.machines["oven"].starved == solution.machines[1].starved
+
+
+@pytest.mark.parametrize("suffix", [".toml", ".json"])
+def test_a_saved_line_is_the_same(tmp_path, suffix):
+    line = BOTTLING.replace({"machines.filler.mttr": None, "machines.filler.down": {"dist": "deterministic", "value": 4}})
+    assert fluidq.load(line.save(tmp_path / f"line{suffix}")) == line != BOTTLING
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"machines": [MACHINE]}, "2 or more, not 1"),
+        ({"machines": [MACHINE] * 101}, "past the limit of 100"),
+        ({"buffers": [1, 2]}, "has 2 entries but needs 1, one after each machine but the last"),
+        ({"buffers": [-1]}, "is negative"),
+        ({"buffers": [float("inf")]}, "finite"),
+        ({"failures": "operations"}, "did you mean 'operation'"),
+        ({"machines": [MACHINE, {"speed": 1, "mtbf": 3}]}, r"machines\[1\].*exactly one of 'mttr' and"),
+        ({"machines": [MACHINE, MACHINE | {"up": {"dist": "exponential", "mean": 1}}]}, "exactly one of 'mtbf' and"),
+        ({"machines": [MACHINE | {"speed": 0}, MACHINE]}, "must be positive"),
+        ({"machines": [MACHINE | {"name": "Saw"}, MACHINE | {"name": "saw"}]}, "two have the name"),
+    ],
+)
+def test_a_bad_line_is_refused(keys, message):
+    with pytest.raises(fluidq.ModelError, match=message):
+        fluidq.Line(**{"machines": [MACHINE] * 2, "buffers": 1} | keys)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,speed,mtbf,mttr,buffer\npress,1.3,25,10,15\noven,1,100,12.5,\n",
+        "Our line\n\nMachine;MTTR (min);MTBF [min];Speed (t/min);Buffer;Vendor\npress;10;25;1,3;15;A\noven;12,5;100;1;0;B\n",
+        "\ufeffname\tspeed\tmtbf\tmttr\tbuffer\r\n press \t1.3\t25\t10\t15\r\n\r\noven\t1\t100\t12.5\t-\r\n",
+    ],
+)
+def test_the_machines_may_be_a_table(tmp_path, text):
+    (tmp_path / "m.csv").write_text(text, "utf-8")
+    (tmp_path / "line.toml").write_text('kind = "line"\nmachines = "m.csv"')
+    assert fluidq.load(tmp_path / "line.toml") == NAMED
+
+
+def test_the_table_may_be_a_workbook_or_a_frame(tmp_path):
+    rows = [["name", "speed", "mtbf", "mttr"], ["press", 1.3, 25, 10], ["oven", 1, 100, 12.5]]
+    book = openpyxl.Workbook()
+    sheet = book.create_sheet("Hall 2")
+    for row in rows:
+        sheet.append(row)
+    book.save(tmp_path / "m.xlsx")
+    frame = pd.DataFrame(rows[1:], columns=rows[0])
+    for machines in ({"file": tmp_path / "m.xlsx", "sheet": "Hall 2"}, frame, frame.set_index("name")):
+        assert fluidq.Line(machines=machines, buffers=15) == NAMED
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("speed,mtbf\n1,2\n1,2", "has no column 'mttr'"),
+        ("1,2,3\n1,2,3", "its header must name"),
+        ("speed,mtbf (h),mttr (min)\n1,2,3\n1,2,3", "mtbf in hours, mttr in minutes"),
+        ("speed (bph),mtbf (min),mttr (min)\n1,2,3\n1,2,3", "speed in hours"),
+        ("speed,mtbf,mttr\n1,2,3\n1,,3", "line 3: has no mtbf"),
+        ("speed,mtbf,mttr\n1,2,3\n1,often,3", "line 3: 'often' is not a number"),
+        ("speed,mtbf,mttr,buffer\n1,2,3,\n1,2,3,5", "line 2: has no buffer"),
+        ("speed,mtbf,mttr,buffer\n1,2,3,0\n1,2,3,5", "line 3: a buffer is the room after its machine"),
+        ("speed,mtbf,mttr,buffer\n1,2,3,5\n1,2,3,", "keep one"),
+        ("speed;mtbf;mttr\n1.200;2;3\n1;2;3", "ambiguous"),
+    ],
+)
+def test_a_doubtful_table_is_refused(tmp_path, text, message):
+    (tmp_path / "m.csv").write_text(text)
+    with pytest.raises(fluidq.ModelError, match=message):
+        fluidq.Line(machines=tmp_path / "m.csv", buffers=1)
