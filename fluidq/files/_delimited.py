@@ -7,8 +7,6 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from fluidq._errors import ModelError
 from fluidq.files._cells import COMMENT_MARKS, Row, filled, looks_like_date
 from fluidq.files._numbers import is_number
@@ -102,11 +100,11 @@ def split_columns(
     usual = next((row.cells for row in reversed(sample) if filled(row.cells) == width), [""] * width)
     has_quotes = '"' in text
     sizes = [1] * len(usual)
-    start = sum(map(len, islice(lines_of(text), sample[-1].line)))
-    data = text[start:].encode(errors="replace")
+    start = sum(len(line.encode()) for line in islice(lines_of(text), sample[-1].line))
+    data: Any = memoryview(text.encode())[start:]
     if delimiter == SPACES:  # a date with its clock is one cell, of several words
         sizes = [1 if has_quotes else max(len(cell.split()), 1) for cell in usual]
-        lines = compute.split_pattern(pa.array([data], pa.large_string()), "\n").flatten()
+        lines = compute.split_pattern(pa.array([bytes(data)], pa.large_string()), "\n").flatten()
         words = compute.utf8_split_whitespace(compute.utf8_trim_whitespace(lines))
         data = compute.binary_join(words, pa.scalar(" ", pa.large_string()))
         data = compute.binary_join(pa.LargeListArray.from_arrays([0, len(data)], data), pa.scalar("\n", data.type))
@@ -128,7 +126,7 @@ def split_columns(
             arrow.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False),
         )
     del data
-    numbers = np.delete(np.arange(len(table) + len(odd)), [row.number - 1 for row in odd]) + sample[-1].line + 1
+    numbers = pd.RangeIndex(len(table) + len(odd)).delete([row.number - 1 for row in odd]) + sample[-1].line + 1
     words, space = iter(table.columns), pa.scalar(" ", pa.large_string())
     cells = (
         next(words) if size == 1 else compute.binary_join_element_wise(*islice(words, size), space) for size in sizes

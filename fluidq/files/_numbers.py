@@ -146,7 +146,9 @@ class NumberReader:
             with suppress(ValueError):
                 return cells.astype("float64[pyarrow]").to_numpy(float, copy=True)
         mark = self._mark or "."
-        is_plain = cells.str.fullmatch(_grammar(mark).pattern.replace("[ed]", "[eE]")).to_numpy(bool)
+        is_plain = cells.str.fullmatch(_GRAMMAR[mark].pattern.replace("[ed]", "[eE]").replace(r"\d", "[0-9]")).to_numpy(
+            bool
+        )
         is_plain = is_plain & ~((comma | (point & self._point_in_doubt)) & (self._decimal is None))
         plain = cells[is_plain].str.replace(_OTHER_MARK[mark], "").str.replace(mark, ".")
         numbers = np.empty(len(cells))

@@ -6,6 +6,8 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from fluidq._errors import ModelError
 from fluidq.files._cells import COMMENT_MARKS, Row, is_comment, is_prose, kind_of
 from fluidq.files._delimited import SPACES, find_delimiter, lines_of, split_columns, split_rows
@@ -86,9 +88,12 @@ class Table:
         if self._delimiter is not None:
             margin, end = self._layout.margin, self._layout.end
             later, ragged = split_columns(self.path, self._text, self._delimiter, self._sample, end)
+            marks = [mark for mark in COMMENT_MARKS if mark[0] in self._text]
             del self._text, self._rows  # a long text is worth its memory
-            is_blank = later == ""
-            is_odd = later[0].str.startswith(COMMENT_MARKS) | is_blank.all(axis=1) | ~is_blank.iloc[:, end:].all(axis=1)
+            is_filled = np.array([cells != "" for _, cells in later.items()], bool)
+            is_odd = ~is_filled.any(axis=0) | is_filled[end:].any(axis=0)
+            for mark in marks:
+                is_odd |= later[0].str.startswith(mark).to_numpy(bool)
             odd += ragged + [Row(line, cells) for line, *cells in later[is_odd].itertuples() if any(cells)]
             parts = [
                 (later[~is_odd] if is_odd.any() else later).iloc[:, margin:end].set_axis(range(self.width), axis=1)
@@ -96,7 +101,8 @@ class Table:
         rows = self._fitted(odd)
         cells = [[cell.strip() for cell in row.cells] for row in rows]
         first = pd.DataFrame(cells, [row.line for row in rows], dtype="string[pyarrow]")
-        return pd.concat([first, *parts]).sort_index(kind="stable")
+        frame = pd.concat([first, *parts])
+        return frame if frame.index.is_monotonic_increasing else frame.sort_index()
 
     def _open_text(self, decimal: str | None) -> tuple[Iterator[Row], int]:
         """Find the delimiter. Return the rows, and how many of them make the sample."""

@@ -112,8 +112,9 @@ def _stepped(rows: Rows, kind: str, spacing: Spacing, notes: Notes) -> tuple[Arr
     assert rows.values is not None
     times, values, interval = rows.timeline.seconds, rows.values, spacing.interval
     steps = np.diff(times)
-    if np.all(np.abs(steps - interval) <= EQUAL * interval):
-        starts = times[0] + interval * (np.arange(len(times)) - rows.marks_the_end)
+    if max(steps.max() - interval, interval - steps.min()) <= EQUAL * interval:
+        starts = times if np.ptp(steps) == 0 else times[0] + interval * np.arange(len(times))
+        starts = starts - interval if rows.marks_the_end else starts
         return starts, np.full(len(times), interval), "skip"
     is_even = spacing.kind in ("regular", "changing")
     is_switched = kind == "rates" and _are_switches(values) and (not is_even or has_many_gaps(steps, spacing))
@@ -154,10 +155,14 @@ def _are_switches(values: Array) -> bool:
 
 def _is_one_interval_each(kind: str, steps: Array, interval: float, notes: Notes) -> bool:
     """A rate lasts until the next row. A volume is that of one interval, even if it was logged early or late."""
-    if not steps.all() or np.all(np.abs(steps - interval) <= EQUAL * interval):
+    if not steps.all():
         return True
+    if kind == "rates" or interval > DAY:
+        return False
     assumed = f"each row holds {duration(interval)}, even if its time is early or late"
-    return kind == "volumes" and interval <= DAY and notes.guess(assumed, "if each lasts until the next")
+    return bool(np.all(np.abs(steps - interval) <= EQUAL * interval)) or notes.guess(
+        assumed, "if each lasts until the next"
+    )
 
 
 def _note_changes(rows: Rows, intervals: Array, notes: list[str]) -> None:

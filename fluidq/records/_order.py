@@ -53,7 +53,7 @@ def _in_one_year(rows: Rows, notes: list[str]) -> Rows:
     """A typical year takes each month from another year. Its rows are in order by the month and the day alone."""
     timeline = rows.timeline
     steps = np.diff(timeline.seconds)
-    leaps = np.count_nonzero(np.abs(steps) > _ANOTHER_YEAR)
+    leaps = np.count_nonzero(steps > _ANOTHER_YEAR) + np.count_nonzero(steps < -_ANOTHER_YEAR)
     if timeline.epoch is None or len(steps) < 11 or not 0 < leaps <= 12:
         return rows
     zero = timeline.epoch + timeline.utc_offset
@@ -193,7 +193,7 @@ def _without_skipped_hours(rows: Rows, notes: list[str]) -> Rows:
     """A step that is just an hour too long, when clocks go forward, is no gap."""
     times = rows.timeline.seconds
     steps = np.diff(times)
-    if not np.any(steps > 0) or (usual := median_step(steps)) > HOUR:
+    if not np.any(steps > HOUR) or (usual := median_step(steps)) > HOUR:
         return rows
     long = np.flatnonzero(np.abs(steps - HOUR - usual) < _PUNCTUAL * usual)
     skips = long[_may_change_clocks(rows, times[long])]

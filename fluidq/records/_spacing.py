@@ -45,6 +45,8 @@ def is_near(steps: Array, interval: float) -> Array:
 
 def spacing_of(steps: Array) -> Spacing:
     """Classify the steps between sorted times. Repeated times do not count."""
+    if steps.min() == steps.max():  # as most meters are, and found at a glance
+        return Spacing("regular", float(f"{steps[0]:.12g}"))
     forward = steps[steps > 0]
     median = median_step(forward)
     intervals = _intervals_in_force(forward)

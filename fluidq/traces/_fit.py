@@ -124,7 +124,9 @@ def fit(
     try:
         model = _model(record, bins, states, output, scale.bare_volume(buffer), notes)
     except UnstableError as error:  # which may be for a guess of the reader
-        raise UnstableError(". ".join([str(error), *guess_warnings(record, bin_width, None)])) from None
+        raise UnstableError(
+            " ".join([f"{error}.", *guess_warnings(record, bin_width, None)]).removesuffix(".")
+        ) from None
     replayed: dict[str, float] = {}
     predicted: dict[str, float] = {}
     warnings = scale.doubts_about(capacity) + guess_warnings(record, bin_width, output)

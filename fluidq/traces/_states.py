@@ -15,6 +15,7 @@ from fluidq._types import Array
 _CLASSES = 8  # of rates in a regime, before states are spent on more regimes
 _MOST_REGIMES = 4
 _SAMPLE = 200_000  # quantiles of the values, among which the cuts between classes are sought
+_BLOCK = 2**16  # bins that are counted at once, which stay in the processor's cache
 _SPAN_FACTOR = 4  # between the time scales on which variances are compared
 _FEWEST_SPANS = 16  # in the trace, for a variance to be worth comparing
 _NEGLIGIBLE_VARIANCE = 1e-6  # as a share of that of one bin
@@ -42,14 +43,16 @@ def chain_of(rates: Array, width: float, states: int) -> Chain:
     from scipy.ndimage import uniform_filter1d
 
     regimes = min(max(states // _CLASSES, 1), _MOST_REGIMES)
-    classes = _classes(rates, states // regimes)
+    classes = _classes(rates, np.sort(rates), states // regimes)
     longest_span = max(len(rates) / _FEWEST_SPANS, 1)
     spans = _SPAN_FACTOR ** np.arange(int(np.log(longest_span) / np.log(_SPAN_FACTOR)) + 1)
     candidates = [_counted(classes, rates, width, window=1)]
     if regimes > 1:
         candidates.append(_counted(classes * 2 + _came_up(classes), rates, width, window=1))
+        means = np.empty(len(rates))
         for window in spans[1:].tolist():
-            slow = _classes(uniform_filter1d(rates, window, mode="wrap"), regimes)
+            uniform_filter1d(rates, window, mode="wrap", output=means)
+            slow = _classes(means, np.sort(means[:: len(means) // _SAMPLE // 2 + 1]), regimes)
             candidates.append(_counted(classes * regimes + slow, rates, width, window))
     floor = _NEGLIGIBLE_VARIANCE * rates.var() + 1e-300
     wanted = np.array([_variance_of_means(rates, span) for span in spans.tolist()]) + floor
@@ -66,10 +69,9 @@ def _variance_of_means(rates: Array, span: int) -> float:
     return float(whole_spans.mean(axis=1).var())
 
 
-def _classes(values: Array, count: int) -> Array:
+def _classes(values: Array, ordered: Array, count: int) -> Array:
     """Label the values by up to `count` intervals, splitting each time where that removes the most variance."""
-    ranks = np.linspace(0, len(values) - 1, min(len(values), _SAMPLE)).round().astype(int)
-    ordered = np.sort(values)[ranks]
+    ordered = ordered[np.linspace(0, len(ordered) - 1, min(len(ordered), _SAMPLE)).round().astype(int)]
     pieces = [(ordered - ordered[0]) / (np.ptp(ordered) or 1)]
     splits = [_best_split(pieces[0])]
     cuts = []
@@ -81,7 +83,10 @@ def _classes(values: Array, count: int) -> Array:
         halves = np.split(pieces[index], [place])
         pieces[index : index + 1] = halves
         splits[index : index + 1] = map(_best_split, halves)
-    return np.searchsorted(np.sort(cuts), values, side="right")
+    labels = np.zeros(len(values), np.uint8)  # there are at most 200 states
+    for cut in cuts:
+        labels += values >= cut
+    return labels
 
 
 def _best_split(piece: Array) -> _Split:
@@ -98,26 +103,25 @@ def _best_split(piece: Array) -> _Split:
 
 def _came_up(classes: Array) -> Array:
     """Whether each bin's class was entered from below. Without it, the bin that ends a burst could restart it."""
-    steps = classes - np.roll(classes, 1)
-    last_change = np.maximum.accumulate(np.where(steps != 0, np.arange(len(steps)), 0))
-    return np.asarray(steps[last_change] > 0)
+    before = np.roll(classes, 1)
+    firsts = np.append(0, np.flatnonzero(classes[1:] != before[1:]) + 1)
+    return np.repeat(classes[firsts] > before[firsts], np.diff(firsts, append=len(classes)))
 
 
 def _counted(labels: Array, rates: Array, width: float, window: int) -> Chain:
     """The chain with a state for each label that occurs: its changes of state, over its time in each."""
-    occurs = np.bincount(labels) > 0
-    states = (np.cumsum(occurs) - 1)[labels]
-    bins = np.bincount(states)
-    size = len(bins)
-    following = np.roll(states, -1)
-    changes = np.bincount(states * size + following, minlength=size**2).reshape(size, size)
+    size = int(labels.max()) + 1
+    following = np.roll(labels, -1)
+    pairs, sums = np.zeros(size**2), np.zeros(size)
+    for block in (slice(first, first + _BLOCK) for first in range(0, len(labels), _BLOCK)):
+        states = labels[block].astype(np.intp)
+        pairs += np.bincount(states * size + following[block], minlength=size**2)
+        sums += np.bincount(states, rates[block], minlength=size)
+    bins = pairs.reshape(size, size).sum(axis=1)
+    occurs = bins > 0
+    changes, bins = pairs.reshape(size, size)[occurs][:, occurs], bins[occurs]
     np.fill_diagonal(changes, 0)
-    return Chain(
-        switching=changes / (bins[:, None] * width),
-        inflow=np.bincount(states, rates) / bins,
-        shares=bins / len(states),
-        window=window,
-    )
+    return Chain(changes / (bins[:, None] * width), sums[occurs] / bins, bins / len(labels), window)
 
 
 def _variances(chain: Chain, spans: Array) -> Array:

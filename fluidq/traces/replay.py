@@ -59,6 +59,13 @@ class Replay:
         return float(self.lengths.sum())
 
     @cached_property
+    def starts(self) -> Array:
+        """The time at which each row begins, with what was not measured cut out."""
+        starts = np.zeros(len(self.lengths))
+        np.cumsum(self.lengths[:-1], out=starts[1:])
+        return starts
+
+    @cached_property
     def volume(self) -> float:
         return float(self.rates @ self.lengths + self.packets.sum())
 
@@ -73,8 +80,7 @@ class Replay:
 
     def parts(self, count: int) -> list["Replay"]:
         """Cut the trace, between rows, into stretches of about equal time; or return none if one would be empty."""
-        middles = np.cumsum(self.lengths) - self.lengths / 2
-        cuts = np.searchsorted(middles, self.duration * np.arange(1, count) / count)
+        cuts = np.searchsorted(self.starts, self.duration * np.arange(1, count) / count)
         columns = (np.split(each, cuts) for each in (self.rates, self.lengths, self.packets))
         parts = [Replay(*part) for part in zip(*columns, strict=True)]
         return parts if all(part.duration > 0 for part in parts) else []
@@ -91,11 +97,15 @@ class Replay:
     def overflows(self, name: str, capacity: float, buffer: float, point: float = math.nan) -> Overflows:
         """Say what a measure rests on. Two overflows are separate if the buffer runs empty between them."""
         total, _, periods, largest, row = self._play(name, capacity, buffer, point)
-        return Overflows(periods, largest / total if total > 0 else 0.0, float(self.lengths[:row].sum()))
+        return Overflows(periods, largest / total if total > 0 else 0.0, float(self.starts[row]))
 
     def levels(self, capacity: float, buffer: float) -> Array:
         """Return the level at the end of each row."""
-        return _levels(self.rates, self.lengths, self.packets, float(capacity), float(buffer))
+        return np.asarray(self.stretches(np.arange(len(self.rates)), capacity, buffer)[0])
+
+    def stretches(self, firsts: Array, capacity: float, buffer: float) -> Array:
+        """For the stretches that begin at these rows, return the last, lowest and highest level, and the volume."""
+        return _stretches(self.rates, self.lengths, self.packets, firsts, float(capacity), float(buffer))
 
     def peak(self, capacity: float) -> float:
         """Return the highest level in an infinite buffer: Rippl's sequent peak, and a token bucket's depth."""
@@ -142,14 +152,16 @@ def _net(rate: float, capacity: float) -> float:
 @kernel
 def _swings(rates: Array, lengths: Array, packets: Array, capacity: float) -> Array:
     """Return the net input of each stretch in which it keeps its sign. These alone decide what any buffer loses."""
-    swings = np.zeros(2 * len(rates) + 1)
-    last = 0
+    swings = np.empty(2 * len(rates) + 1)
+    swing, count = 0.0, 0
     for row in range(len(rates)):
         for change in (packets[row], _net(rates[row], capacity) * lengths[row]):
-            if change != 0 and (change > 0) != (swings[last] > 0):
-                last += 1
-            swings[last] += change
-    return swings[: last + 1]
+            if change != 0 and (change > 0) != (swing > 0):
+                swings[count] = swing
+                swing, count = 0.0, count + 1
+            swing += change
+    swings[count] = swing
+    return swings[: count + 1]
 
 
 @kernel
@@ -234,11 +246,15 @@ def _amount(
 
 
 @kernel
-def _levels(rates: Array, lengths: Array, packets: Array, capacity: float, top: float) -> Array:
-    levels = np.empty(len(rates))
+def _stretches(rates: Array, lengths: Array, packets: Array, firsts: Array, capacity: float, top: float) -> Array:
+    found = np.empty((4, len(firsts)))
     level = 0.0
-    for row in range(len(rates)):
-        level = min(level + packets[row], top)
-        level = min(max(level + _net(rates[row], capacity) * lengths[row], 0.0), top)
-        levels[row] = level
-    return levels
+    for stretch, first in enumerate(firsts):
+        lowest, highest, volume = level, level, 0.0
+        for row in range(first, firsts[stretch + 1] if stretch + 1 < len(firsts) else len(rates)):
+            start = min(level + packets[row], top)
+            level = min(max(start + _net(rates[row], capacity) * lengths[row], 0.0), top)
+            lowest, highest = min(lowest, level), max(highest, start, level)
+            volume += packets[row] + rates[row] * lengths[row]
+        found[:, stretch] = level, lowest, highest, volume
+    return found

@@ -89,20 +89,13 @@ def _history(evidence: Evidence) -> History:
     """Each stretch holds whole rows: about as many as begin within one pixel."""
     played = evidence.played
     replay = played.replay
-    starts = np.cumsum(replay.lengths) - replay.lengths
+    starts = replay.starts
     firsts = np.unique(np.searchsorted(starts, np.linspace(0, starts[-1], _COLUMNS)))
     firsts = firsts[(starts[firsts] < replay.duration) | (firsts == 0)]
     times = np.append(starts[firsts], replay.duration)
-    ends = replay.levels(played.capacity, played.buffer)
-    tops = np.minimum(np.append(0, ends[:-1]) + replay.packets, played.buffer)
-    means = np.add.reduceat(replay.rates * replay.lengths + replay.packets, firsts) / np.diff(times)
-    return History(
-        times=times,
-        peak_rates=np.maximum(np.maximum.reduceat(replay.rates, firsts), means),
-        mean_rates=means,
-        lowest=np.minimum.reduceat(np.minimum(tops, ends), firsts),
-        highest=np.maximum.reduceat(np.maximum(tops, ends), firsts),
-    )
+    _, lowest, highest, volumes = replay.stretches(firsts, played.capacity, played.buffer)
+    means = volumes / np.diff(times)
+    return History(times, np.maximum(np.maximum.reduceat(replay.rates, firsts), means), means, lowest, highest)
 
 
 def _buffers(sizing: Sizing, evidence: Evidence) -> Array:

@@ -138,7 +138,7 @@ def unit_in_preamble(table: Table) -> str:
 
 def _is_metadata(cells: list[str], first_row: list[str]) -> bool:
     """Whether a row is far too short to head the columns, as those above a weather file's are."""
-    return len(cells) > 2 and 2 * len(cells) < len(first_row)
+    return 2 * len(cells) < len(first_row) and not any(map(_heads_times, cells))
 
 
 def _heads_times(cell: str) -> bool:

@@ -1,13 +1,14 @@
 """A time and a value for each row. A row without a time must be a total, a remark or the header again."""
 
 import math
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fluidq import _limits
-from fluidq._errors import ModelError
+from fluidq._errors import FluidqError, ModelError
 from fluidq._types import Array
 from fluidq.files import kind_of, split_quantity
 from fluidq.records.reading._calendar import DAY, UNITS, Timeline
@@ -110,18 +111,22 @@ def _require_two(source: Source, rows: int) -> None:
 
 def _lengths(source: Source, roles: Roles, options: Options, starts: Timeline, kept: Array | slice) -> Array | None:
     """How long each row says that it lasts: by its end, or by its duration. One that does not say makes it None."""
-    if roles.end and (times := Times(source, roles.end, options)).valid[kept].all():
-        ends = times.timeline(kept, [])
-        lengths = ends.seconds - starts.seconds + ((ends.epoch or 0) - (starts.epoch or 0))
-        has_its_own_date = roles.end.get("date") is not roles.time.get("date")
-        return np.asarray(lengths if has_its_own_date else lengths % DAY)
-    if (column := roles.duration) is None:
-        return None
-    if column.kind == "number":
-        lengths = read_values(source, column.cells[kept], None, True, [])[0] * (time_unit_in(column.heading.text) or 1)
-    else:
-        lengths = read_stamps(column.cells[kept]).clock
-    return None if np.isnan(lengths).any() else lengths
+    with suppress(FluidqError):
+        if roles.end and (times := Times(source, roles.end, options)).valid[kept].all():
+            ends = times.timeline(kept, [])
+            lengths = ends.seconds - starts.seconds + ((ends.epoch or 0) - (starts.epoch or 0))
+            has_its_own_date = roles.end.get("date") is not roles.time.get("date")
+            return np.asarray(lengths if has_its_own_date else lengths % DAY)
+        if (column := roles.duration) is not None:
+            unit = time_unit_in(column.heading.text) if column.kind == "number" else 1.0
+            cells = column.cells[kept]
+            stated = read_values(source, cells, None, True, [])[0] if column.kind == "number" else read_stamps(cells)[0]
+            lengths, steps = stated * (unit or 1), np.diff(starts.seconds)
+            # Beside a meter's even rows, or without a unit, it may be the duration of something else.
+            is_plain = unit and np.mean(steps == np.median(steps)) < 0.5
+            if (is_plain or np.mean(np.isclose(lengths[:-1], steps)) > 0.5) and not np.isnan(lengths).any():
+                return np.asarray(lengths)
+    return None
 
 
 def _is_sum(number: float, total: float) -> bool:

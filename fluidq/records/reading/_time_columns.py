@@ -56,11 +56,9 @@ def given_time_columns(source: Source, given: list[Profile], free: list[Profile]
 
 def end_columns(time: Parts, others: list[Profile]) -> Parts:
     """The columns that tell when each row's interval ends: those of its start, with the ones named "end" put in."""
-    ends = {
-        column.kind: column
-        for column in others
-        if column.names_the_end and (column.kind != "number" or (column.names_a_time and len(time) == 1))
-    }
+    is_a_start = any(column.heading.words & {"start", "begin", "from", "von"} for column in time.values())
+    named = (column for column in others if column.names_the_end)
+    ends = {each.kind: each for each in named if each.kind != "number" or (is_a_start and each.names_a_time)}
     replaced = {part: ends[start.kind] for part, start in time.items() if start.kind in ends}
     finest = "clock" if "clock" in time else "date"
     return time | replaced if finest in replaced else {}
