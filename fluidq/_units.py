@@ -44,6 +44,7 @@ _LADDERS = (
     {"bit": 1.0, "kbit": 1e3, "Mbit": 1e6, "Gbit": 1e9, "Tbit": 1e12},
 )
 _ON_A_LADDER = {"byte": "B", "octet": "B", "bit": "bit", "l": "L", "litre": "L", "liter": "L", "m\u00b3": "m3"}
+DEPTHS = ("mm", "cm", "m", "in", "inch", "inches")
 _TIMES = {"s": 1.0, "min": 60.0, "h": 3600.0, "day": 86_400.0}
 _YEAR = 365.25 * _TIMES["day"]
 _DIGITS = 4  # a record is seldom measured to more
@@ -114,11 +115,15 @@ class Units(NamedTuple):
         if (typed := split(value)) is None:
             return value
         number, unit = typed
+        if unit.startswith(("/", "per ")):  # "36/h" is in the record's own volume
+            own = own.replace(f"({self.volume})", "1")
         if (size := factor(unit, own)) is not None:
             return number * size
         if not self.volume:
             raise ModelError(f"'{value}' has a unit, but the record names none; give its unit too (unit, --unit)")
-        raise ModelError(f"'{value}' has the wrong dimension: {what} of this record is in {example(math.nan).name}")
+        hint = '. A depth becomes a volume by a scale such as "120 m2"' if self.volume in DEPTHS else ""
+        usual = example(math.nan).name
+        raise ModelError(f"'{value}' has the wrong dimension: {what} of this record is in {usual}{hint}")
 
     def for_volume(self, typical: float) -> Shown:
         """Return the unit in which a person would give volumes of about this size."""

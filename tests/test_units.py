@@ -37,6 +37,7 @@ def test_a_volume_comes_in_the_unit_of_the_record(own, typed, bare):
         ("ft3", "2 cfs", 2),
         ("packets", "120 packets/min", 2),
         ("", "36/h", 0.01),
+        ("m3", "36 per hour", 0.01),
     ],
 )
 def test_a_rate_comes_per_second(own, typed, bare):

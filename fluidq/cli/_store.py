@@ -18,8 +18,11 @@ def store_keys(
     for name in {"states", "value_column"} & set(reading):
         raise UsageError(f"--{name.replace('_', '-')} does not go with --supply and --demand, which name the columns")
     model: dict[str, Any] = {"kind": "recorded", "name": file.name}
+    are_numbered = all(text.isdecimal() for texts in sides.values() for text in texts or ())
     for side, texts in sides.items():
-        if texts:
+        if texts and are_numbered:  # constants alone would make no use of the file
+            model[side] = [{"file": file, "column": int(text), **reading} for text in texts]
+        elif texts:
             model[side] = [_term(side, text.strip(), file, reading) for text in texts]
     if (efficiency := keys.pop("efficiency")) is not None:
         model["efficiency"] = efficiency.split(",")
@@ -30,7 +33,7 @@ def store_keys(
 
 
 def _term(side: str, text: str, file: Path, reading: dict[str, Any]) -> Any:
-    """Read [SCALE*][FILE:]COLUMN, a constant, or a table as in a model file. A whole number is a column's."""
+    """Read [SCALE*][FILE:]COLUMN, a constant, or a table as in a model file."""
     from fluidq._units import split
     from fluidq.files import parse_number
 
@@ -44,8 +47,6 @@ def _term(side: str, text: str, file: Path, reading: dict[str, Any]) -> Any:
     if found is None:
         raise UsageError(f"--{side} takes a column's name, or a constant such as 30kW")
     source = found["source"].strip()
-    if text.isdecimal() and int(text) > 0:
-        return {"file": file, "column": int(text), **reading}
     if not found["scale"] and (parse_number(text) is not None or (split(text) and not os.path.isfile(text))):
         return text
     other, _, column = source.rpartition(":")

@@ -145,16 +145,19 @@ def _flags(options: dict[str, Any]) -> dict[str, Any]:
     return {name.replace("_", "-"): value for name, value in options.items() if value not in (None, [])}
 
 
-def _measure_and_target(text: str) -> tuple[str, float]:
+def _measure_and_target(text: str) -> tuple[str, float | str]:
     """Read MEASURE=VALUE, or MEASURE<=VALUE, which means the same."""
     usage = UsageError(f"--target takes MEASURE=VALUE, such as loss_fraction=1e-9, not '{text}'")
     measure, equals, most = text.rpartition("=")
     if not equals:
         raise usage
+    measure = measure.removesuffix("<").replace("throughput>", "throughput")
+    if most[-1:].isalpha() and most[:1].isdigit():  # it has a unit
+        return measure, most
     values = shared.numbers(most.removesuffix("%"), "--target")
     if len(values) > 1:
         raise usage
-    return measure.removesuffix("<"), values[0] / (100 if most.endswith("%") else 1)
+    return measure, values[0] / (100 if most.endswith("%") else 1)
 
 
 def _say_answer(sizing: "Sizing") -> None:

@@ -13,18 +13,19 @@ from fluidq._errors import UsageError, suggest
 from fluidq._quantities import Quantity
 from fluidq.plan._variants import START
 
-Role = Literal["buffer", "start", "outflow", "inflow", "count", "power", "threshold"]
+Role = Literal["buffer", "start", "outflow", "inflow", "count", "power", "machine", "threshold"]
 
 LOSSES = ("loss_fraction", "p_full", "loss_rate")
 SHORTFALLS = ("shortfall_fraction", "p_shortfall", "shortfall_rate", "failed_steps")
 
 _ROLES: dict[str, Role] = {
-    r"buffer|classes\.[^.]+\.buffer|buffers\.\d+": "buffer",
+    r"buffer|classes\.[^.]+\.buffer|buffers(\.\d+)?": "buffer",
     re.escape(START): "start",
     r"(regimes\.\d+\.)?(capacity|output_rates|demand)|demand(\.\d+)?(\.scale)?": "outflow",
-    r"supply(\.\d+)?(\.scale)?": "inflow",
+    r"input_rates|supply(\.\d+)?(\.scale)?": "inflow",
     r"(classes\.[^.]+\.)?sources\.\d+\.count": "count",
     r"max_(dis)?charge": "power",
+    r"machines\.[^.]+\.(speed|mtbf|mttr)": "machine",
     r"regimes\.\d+\.(above|until)": "threshold",
 }
 _EXAMPLES = ("buffer", "capacity", START, "regimes.0.above", "sources.0.count", "demand", "supply.0.scale")
@@ -54,6 +55,7 @@ _SLOPES = {
     "lowest_level": _Slopes(buffer=1, outflow=-1, start=1),
     "total_loss": _Slopes(buffer=-1, outflow=-1, start=1),
     "total_empty_time": _Slopes(buffer=-1, outflow=1, start=-1),
+    "throughput": _Slopes(buffer=1, outflow=None, start=None),
     "starved": _Slopes(buffer=None, outflow=None, start=None),
     "blocked": _Slopes(buffer=None, outflow=None, start=None),
 }
@@ -68,10 +70,8 @@ def role_of(key: str) -> Role:
 
 
 def require_sizable(quantity: Quantity) -> None:
-    """Refuse a measure that nobody wants to keep low."""
+    """Refuse a measure that is no target."""
     name = quantity.declared.name
-    if name == "throughput":
-        raise UsageError("`size` keeps a measure low; for the least room that gives a throughput, use `allocate`")
     if name not in _SLOPES:
         raise UsageError(f"cannot size for {quantity.measure}; choose from {', '.join(_SLOPES)}")
 
@@ -79,6 +79,8 @@ def require_sizable(quantity: Quantity) -> None:
 def rises(key: str, quantity: Quantity) -> bool | None:
     """Say whether a quantity rises with a key, or return None if it may go either way."""
     role = role_of(key)
+    if quantity.measure == "throughput":
+        return not key.endswith("mttr")
     if role == "buffer" and key.removesuffix("buffer").rstrip(".") != quantity.part:
         return None  # the buffer of another part
     slope = _slope(role, key, quantity.declared.name)

@@ -45,6 +45,11 @@ class Question:
         return role_of(self.vary)
 
     @property
+    def is_at_least(self) -> bool:
+        """Whether the target is the least that the quantity may be, as for a throughput, and not the most."""
+        return self.quantity.measure == "throughput"
+
+    @property
     def is_quantile(self) -> bool:
         """Whether the value sought is the level that an infinite buffer seldom passes."""
         return _is_quantile(self.vary, self.quantity)
@@ -93,7 +98,10 @@ def pose(variants: Variants, vary: str, quantity: Quantity, target: float, *, re
             f"{quantity.measure} belongs to the long run, which does not depend on {START}; "
             "size for a measure from the start, such as time_to_empty<3600"
         )
-    if variants.is_recorded and re.fullmatch(r"(supply|demand)(\.\d+)?", key) and variants.given(key) is None:
+    if key == "input_rates":
+        variants.require_one_rate(key, asked=key)
+    is_a_term = re.fullmatch(r"(supply|demand)(\.\d+)?", key) and variants.has(key.partition(".")[0])
+    if is_a_term and variants.given(key) is None:
         raise UsageError(f"{key} is not a constant; size a scale, such as {key.partition('.')[0]}.0.scale")
     is_rising = rises(vary, quantity)
     sample = _sample(variants, key, role)
@@ -144,9 +152,9 @@ def _sample(variants: Variants, key: str, role: Role) -> Model:
     try:
         return variants.build({})
     except ModelError:
-        if role != "outflow":
+        if role not in ("outflow", "inflow"):
             raise
-    return variants.build({key: _limits.LARGEST / 10})
+    return variants.build({key: _limits.LARGEST / 10 if role == "outflow" else 0.0})
 
 
 def _require_measure(sample: Model, quantity: Quantity) -> None:
@@ -166,7 +174,7 @@ def _span(variants: Variants, key: str, role: Role, sample: Model) -> tuple[Span
         return Span(low=1, high=_limits.TOP_LEVEL, start=given, whole=True), ""
     if role == "count":
         return Span(low=1, high=_limits.SOURCES, start=given, step=_RATE_STEP, whole=True), ""
-    if role in ("outflow", "inflow", "power"):
+    if role in ("outflow", "inflow", "power", "machine"):
         return Span(low=0.0 if variants.is_recorded else given * _LEAST_SHARE, start=given, step=_RATE_STEP), ""
     if not isinstance(sample, FluidModel):
         return Span(start=given), ""

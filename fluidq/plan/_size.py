@@ -47,7 +47,7 @@ def size(
     model: Any,
     vary: str,
     measure: str,
-    target: float,
+    target: float | str,
     *,
     capacity: float | str | None = None,
     buffer: float | str | None = None,
@@ -66,12 +66,13 @@ def size(
 
     A `recorded` model is replayed. Its "demand" and scales such as "supply.0.scale" can be sized too, the target may be
     0, and `capacity`, `buffer` and the point of a chance may have units. For a "sources.0.count" it is the greatest.
+    A line's "throughput" is kept at least at the target.
 
     `model` may also be a `Fit`, or a trace as `fit` takes it, which is then replayed. `capacity` and `buffer` set the
     key that is not varied. A model that no method covers is simulated, as any is with `method="simulation"`; the
     remaining arguments are then those of `simulate.run`, for each value tried.
     """
-    target = _real("the target", target)
+    most = _amount("the target", target)
     capacity = _amount("the capacity", capacity)
     buffer = _amount("the buffer", buffer)
     if isinstance(capacity, float) and not 0 < capacity < math.inf:
@@ -85,7 +86,7 @@ def size(
         if buffer is None and fitted is not model:
             buffer = math.inf
         quantity = _quantity(measure, Units())
-        return size_from_trace(fitted, vary, quantity, target, capacity=capacity, buffer=buffer)
+        return size_from_trace(fitted, vary, quantity, _real("the target", most), capacity=capacity, buffer=buffer)
 
     variants = Variants(model)
     for key, value in (("capacity", capacity), ("buffer", buffer)):
@@ -97,14 +98,19 @@ def size(
         from fluidq.plan.record import size_on_record  # it brings Numba
 
         units = cast(Recorded, variants.build({})).units
-        return size_on_record(pose(variants, vary, _quantity(measure, units), target))
-    question = pose(variants, vary, Quantity.named(measure), target)
+        quantity = _quantity(measure, units)
+        bare = {"volume": units.bare_volume, "time": bare_time}.get(quantity.declared.unit, units.bare_rate)
+        most = bare(most) if quantity.declared.type == "number" else most
+        return size_on_record(pose(variants, vary, quantity, _real("the target", most)))
+    question = pose(variants, vary, Quantity.named(measure), _real("the target", most))
     count = USUAL_EVENTS if events is None else checked_events(events, "compiled")
     sampling = Sampling(checked_seed(seed), count, workers, executor)
     sizing = None
     if method is None:
         with suppress(UnsolvedError):
             sizing = size_by_solving(question)
+    if sizing is None and question.is_at_least:
+        raise UsageError("a throughput is sized by solving, and no method covers this line; `sweep` simulates it")
     if sizing is None:
         sizing = size_by_simulation(question, sampling, may_lengthen=events is None)
     if str(variants.name).startswith("Fitted to "):

@@ -80,17 +80,24 @@ class _Solver:
                 self.drift = max(solution.drift, 0.0)
             elif question.quantity.measure in SHORTFALLS:
                 self.drift = min(solution.drift, 0.0)
+        if question.is_at_least:
+            return Reading(estimate.value - estimate.error)
         return Reading(estimate.value + estimate.error, noise=estimate.error)
 
     @property
     def is_in_vain(self) -> bool:
-        """Whether no buffer has met the target, and the drift explains it."""
+        """Whether no buffer has met the target, and the drift or a bottleneck explains it."""
+        if self.question.is_at_least and self.estimates:
+            return max(each.value - each.error for each in self.estimates.values()) < self.question.target
         return self.drift != 0 and min(each.value for each in self.estimates.values()) > self.question.target
 
     def why_unreachable(self) -> FluidqError:
         question = self.question
         if not self.estimates:
             return UnstableError(f"the model is unstable whatever its {question.vary}")
+        if question.is_at_least:
+            most = max(self.estimates.values())
+            return unreachable(question, most.value, f"The solver's error, {most.error:.2g}, counts against it.")
         best = min(self.estimates.values(), key=lambda each: each.value + each.error)
         if best.value <= question.target or best.value <= best.error:
             return SolverError(

@@ -31,6 +31,10 @@ class Variants:
         """Change a key in every variant."""
         self._fixed[self.real_key(key)] = value
 
+    def has(self, key: str) -> bool:
+        """Whether the source gives a key."""
+        return self._draft.keys.get(key) is not None
+
     def by_index(self, key: str) -> str:
         """Return a key of a named part, such as "classes.voice.buffer", with the part's index."""
         group, _, rest = key.partition(".")
@@ -50,7 +54,7 @@ class Variants:
         if kind == "qbd" and key == "buffer":
             return "top_level"
         if kind == "markov" and key == "capacity":
-            self._require_one_output_rate()
+            self.require_one_rate("output_rates", asked=key)
             return "output_rates"
         if kind == "markov" and key.startswith("regimes") and key.endswith(".capacity"):
             return key.removesuffix("capacity") + "output_rates"
@@ -113,10 +117,11 @@ class Variants:
             return False
         return model.start is not None and 0 < model.start.level == model.top
 
-    def _require_one_output_rate(self) -> None:
-        rates = self._draft.keys.get("output_rates")
+    def require_one_rate(self, key: str, asked: str) -> None:
+        """Refuse to treat the rates of a `markov` model as the one number that was `asked` for, unless they are."""
+        rates = self._draft.keys.get(key)
         if rates is not None and not isinstance(rates, int | float):
             # The model knows every form in which rates may be written, and any finite buffer makes it stable.
-            rates = self._draft.build({"buffer": _limits.LARGEST}).to_keys()["output_rates"]
+            rates = self._draft.build({"buffer": _limits.LARGEST}).to_keys()[key]
         if rates is None or np.ptp(rates) > 0:
-            raise UsageError("capacity: a markov model has one only if it has 'output_rates', the same in every state")
+            raise UsageError(f"{asked}: a markov model has one only if it has '{key}', the same in every state")

@@ -108,14 +108,14 @@ def _label(name: str, unit: Shown) -> str:
 
 
 def _on_the_axis(timeline: Timeline, seconds: Array) -> Array:
-    if timeline.calendar.dates is None:
+    if not timeline.calendar.has_dates:
         return np.asarray(seconds / for_time(timeline.duration).size)
     return np.asarray(timeline.calendar.dates(seconds))
 
 
 def _axis_of_time(timeline: Timeline, first: float, last: float, ax: Axes, ticks: int) -> None:
     ax.set_xlim(*_on_the_axis(timeline, np.array([first, last])))
-    if timeline.calendar.dates is None:
+    if not timeline.calendar.has_dates:
         ax.set_xlabel(_label("time", for_time(timeline.duration)))
         return
     calendar: Any = dates

@@ -151,3 +151,11 @@ def test_a_fault_is_named(keys, message):
 def test_a_model_without_a_record_has_no_units():
     with pytest.raises(ModelError, match="only where a record names its own"):
         fluidq.MarkovFluid(generator=[[0, 1], [2, 0]], rates=[-1, 1], buffer="500 kWh")
+
+
+def test_a_series_in_a_time_zone_meets_a_file_in_utc():
+    times = pd.date_range("2023-01-01", periods=48, freq="h", tz="Asia/Tokyo")
+    pd.DataFrame({"time": times.tz_convert("UTC"), "load (kW)": days(2)}).to_csv("utc.csv", index=False)
+    supply = pd.Series(days(2), times, name="solar (kW)")
+    timeline = Recorded(supply=supply, demand=[column("load", "utc.csv"), {"hourly": range(24)}]).timeline
+    assert_close(timeline.demand - timeline.supply, np.arange(48) % 24)

@@ -1,5 +1,6 @@
 """Sizing the random kinds for a shortfall, for a part, and for a count."""
 
+import numpy as np
 import pytest
 
 import fluidq
@@ -40,3 +41,20 @@ def test_the_first_class_is_sized_like_an_ordinary_queue():
         key = vary if vary == "capacity" else f"classes.voice.{vary}"
         wanted = fluidq.size(alone, vary, measure, 1e-3).value
         assert_close(fluidq.size(link, key, f"classes.voice.{measure}", 1e-3).value, wanted, 2e-6)
+
+
+def test_a_throughput_is_kept_at_least_at_the_target():
+    machine = {"speed": 1, "mtbf": 9, "mttr": 1}
+    line = fluidq.Line(machines=[machine, machine], buffers=[1])
+    for vary, step in (("buffers.0", 0.999), ("machines.0.speed", 0.999), ("machines.1.mttr", 1.001)):
+        sizing = fluidq.size(line, vary, "throughput", 0.86)
+        assert sizing.achieved >= 0.86 > fluidq.solve(line.replace({vary: step * sizing.value})).throughput
+    with pytest.raises(fluidq.FluidqError, match=r"up to 0\.95; the best possible is 0\.9\b"):
+        fluidq.size(line, "buffers.0", "throughput", 0.95)
+
+
+def test_the_premium_that_keeps_ruin_rare():
+    """Cramer and Lundberg: with claims of rate 1 and mean 1, ruin from u has the chance exp(-(1 - 1/c) u) / c."""
+    claims = {"direction": "down", "rates": 1, "size": exponential(1)}
+    insurer = fluidq.MarkovFluid(generator=[[0]], input_rates=1.5, output_rates=0, jumps=[claims], start={"level": 4})
+    assert_close(fluidq.size(insurer, "input_rates", "time_to_empty<inf", np.exp(-2) / 2).value, 2, 1e-5)

@@ -38,10 +38,11 @@ def prepare(model: Model) -> Callable[[float], Answers]:
 
 
 class Replay(Answers):
-    """What a store does on its record."""
+    """What a store does on its record. A passage from the start is awaited for `patience` seconds."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, patience: float = math.inf) -> None:
         self.store = store
+        self._patience = patience
 
     @cached_property
     def passes(self) -> Passes:
@@ -140,7 +141,7 @@ class Replay(Answers):
 
     def _time_to(self, level: float) -> Distribution:
         """A path that reaches the end of the record first counts as one on which the time never comes."""
-        paths = self.store.from_each_day(stops=(level, level))
+        paths = self.store.from_each_day(self._patience, stops=(level, level))
         return Mixture(np.where(paths.level == level, paths.time, math.inf))
 
     @property

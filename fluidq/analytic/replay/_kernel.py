@@ -184,3 +184,30 @@ def play(
     ends = (lowest, highest, level, np.float64(regime), np.float64(count))
     counts = (np.float64(failed_rows), np.float64(switches))
     return (time, supplied, demanded, spilt, unmet) + times + counts + (rise, travel) + ends  # noqa: RUF005
+
+
+@kernel
+def play_each(
+    lengths: Array,
+    supplies: Array,
+    demands: Array,
+    rows: Array,
+    limits: Limits,
+    regimes: Regimes,
+    level: float,
+    regime: int,
+    firsts: Array,
+    skipped: Array,
+    duration: float,
+    stops: tuple[float, float],
+    totals: Array,
+) -> None:
+    """Like `play`, from each of many times. Each path gets a row of `totals`."""
+    no_pieces = np.zeros((0, UNMET + 1))
+    for path in range(len(firsts)):
+        first, into = firsts[path], skipped[path]
+        found = play(
+            lengths, supplies, demands, rows, limits, regimes, level, regime, first, into, duration, stops, no_pieces
+        )
+        for field, value in enumerate(found):
+            totals[path, field] = value

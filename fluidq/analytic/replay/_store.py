@@ -7,7 +7,7 @@ import numpy as np
 
 from fluidq._errors import SolverError, UnstableError, UsageError
 from fluidq._types import Array
-from fluidq.analytic.replay._kernel import Limits, Regimes, Totals, play
+from fluidq.analytic.replay._kernel import Limits, Regimes, Totals, play, play_each
 from fluidq.models import MOST_PASSES, SAME_LEVEL, Recorded, Timeline
 
 _NO_PIECES = np.zeros((0, 7))
@@ -78,12 +78,9 @@ class Store(NamedTuple):
         """Play each path from the start for a duration, or up to one of two levels. Each field is an array of paths."""
         starts, played = self.model.path_starts, self.timeline.played
         steps = np.searchsorted(played, starts, side="right") - 1
-        arguments = (*self._arguments(), *self._at_the_start())
-        totals = [
-            play(*arguments, step, skipped, duration, stops, _NO_PIECES)
-            for step, skipped in zip(steps.tolist(), (starts - played[steps]).tolist(), strict=True)
-        ]
-        return Totals(*np.array(totals).T)
+        totals = np.zeros((len(starts), len(Totals._fields)))
+        play_each(*self._arguments(), *self._at_the_start(), steps, starts - played[steps], duration, stops, totals)
+        return Totals(*totals.T)
 
     def _at_the_start(self) -> tuple[float, int]:
         assert self.start is not None

@@ -13,7 +13,7 @@ from pydantic import PlainValidator
 from fluidq._errors import FluidqError, ModelError
 from fluidq._internal import internal
 from fluidq._types import Array
-from fluidq._units import Units, show_time
+from fluidq._units import DEPTHS, Units, show_time
 from fluidq.measures import measure_of
 from fluidq.models._buffer import Setting
 from fluidq.models._features import Feature
@@ -33,7 +33,6 @@ SAME_LEVEL = 1e-9  # of the volume that moves through the store in one pass
 
 _SIDES = ("supply", "demand")
 _NOT_OF_A_RECORD = ("delay", "decay_rate", "valley", "peak_count", "loss_periods", "loss_volume", "loss_time")
-_DEPTHS = ("mm", "cm", "m", "in", "inch", "inches")
 _SMALL_STORE = 0.05  # of what the mean demand takes in one row: a bare 500 for 500 kWh is 3600 times too small
 
 Terms = Annotated[Any, PlainValidator(lambda terms: terms)]  # checked in `_prepared`, which needs them for the units
@@ -77,7 +76,7 @@ class Recorded(ModelWithRegimes):
         super()._check()
 
     def _check_driver(self) -> None:
-        if self.timeline.calendar.dates is None and self.start is not None and self.start.at is not None:
+        if not self.timeline.calendar.has_dates and self.start is not None and self.start.at is not None:
             raise ModelError("start.at: is a time of day, and the record has no dates")
         if self.start is not None and not len(self.path_starts):
             length = show_time(self.timeline.duration)
@@ -108,7 +107,7 @@ class Recorded(ModelWithRegimes):
 
     @property
     def _is_a_scaled_depth(self) -> bool:
-        return any(column.units.volume in _DEPTHS and column.flow.scale != 1 for column in self._columns)
+        return any(column.units.volume in DEPTHS and column.flow.scale != 1 for column in self._columns)
 
     @cached_property
     @internal
@@ -119,12 +118,12 @@ class Recorded(ModelWithRegimes):
             return np.zeros(1)
         first = timeline.starts[0]
         days = np.arange(math.ceil((timeline.end - first) / DAY) + 1)
-        if timeline.calendar.dates is None:
+        if not timeline.calendar.has_dates:
             times = first + DAY * days
         else:
             date = timeline.calendar.dates(first)
             date = date if at is None else date.astype("datetime64[D]") + np.timedelta64(at, "s")
-            times = timeline.calendar.seconds(date + days.astype("timedelta64[D]"), near=first)
+            times = timeline.calendar.seconds(date + days.astype("timedelta64[D]"))
         steps = np.searchsorted(timeline.starts, times, side="right") - 1
         into = times - timeline.starts[steps]
         played = (timeline.played[steps] + into)[(steps >= 0) & (into < timeline.lengths[steps])]
@@ -191,10 +190,9 @@ class Recorded(ModelWithRegimes):
     def warnings(self) -> tuple[str, ...]:
         timeline = self.timeline
         doubts = [self._doubt_about_the_buffer()]
-        if isinstance(self.demand, float):
-            doubts.append(self.units.doubt_about_rate("demand", self.demand, timeline.mean(timeline.supply)))
-        if isinstance(self.supply, float):
-            doubts.append(self.units.doubt_about_rate("supply", self.supply, timeline.mean(timeline.demand)))
+        for side, others in (("supply", timeline.demand), ("demand", timeline.supply)):
+            constants = [term for term in terms_of(getattr(self, side)) if isinstance(term, float)]
+            doubts += [self.units.doubt_about_rate(side, constant, timeline.mean(others)) for constant in constants]
         for index, regime in enumerate(self.regimes or ()):
             peak = float(timeline.supply.max())
             if regime.demand is not None and self.units.doubt_about_rate("demand", regime.demand, peak):

@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Mapping
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -104,16 +104,6 @@ class Flow(Record):
             return f"column {self.column!r}" if isinstance(self.column, int) else f"'{self.column}'"
         return Path(self.file).name if self.file else "the rows" if self.rates is not None else "the profile"
 
-    @cached_property
-    def epoch(self) -> float | None:
-        """The seconds from 1970 to `start`."""
-        if self.start is None:
-            return None
-        try:
-            return float(np.datetime64(self.start, "us").astype(np.int64)) / 1e6
-        except ValueError:
-            raise ModelError(f"start: '{self.start:.40}' must be a date such as 2024-01-31 18:00") from None
-
     def read(self, *, signed: bool) -> "records.Record":
         """Return the rows of the file. Unless they are `signed`, a negative value is refused."""
         assert self.file is not None
@@ -160,9 +150,12 @@ def rows_as_keys(record: "records.Record") -> dict[str, Any]:
     units = Units(record.unit, record.per)
     times = record.starts - record.starts[0]
     has_gaps = np.any(record.starts[1:] - record.ends[:-1] > _OVERLAP * record.lengths[:-1])
+    start = None if record.epoch is None else record.dates(record.starts[0]).item()
+    if start and record.utc_offset:
+        start = start.replace(tzinfo=datetime.timezone(datetime.timedelta(seconds=record.utc_offset)))
     unit = units.of_the_rates if record.unit else None
     return {
-        "start": None if record.epoch is None else str(record.dates(record.starts[0])),
+        "start": start,
         "times": times if has_gaps else None,
         "lengths": record.lengths if np.ptp(record.lengths) else record.lengths[:1],
         "rates": record.rates * (Units.of_rate(unit).per if unit else 1),

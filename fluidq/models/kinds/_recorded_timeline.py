@@ -1,7 +1,9 @@
 """The terms of a supply and a demand, laid on one axis of time and in one unit."""
 
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,26 +18,47 @@ from fluidq.models.kinds._recorded_flows import Flow
 
 HOUR = 3600.0
 DAY = 86_400.0
-_PLAIN_YEAR = np.datetime64("2001-01-01", "s")  # the calendar of a model that has only profiles and constants
+_PLAIN_YEAR = "2001-01-01"  # the calendar of a model that has only profiles and constants
+_PER_AREA = re.compile(r"/\s*m\^?[2\u00b2]|\bm\^?-2")  # irradiance, of which the reader keeps only the watts
 _SAME_TIME = 1e-3  # of the shortest row: two times that are closer are one
 
 
 class Calendar(NamedTuple):
-    """Turns the seconds of a timeline into the wall clock's `dates`, or has None if the record has none."""
+    """Seconds count from `epoch` seconds after 1970, if there are dates. The clock is `utc_offset` ahead of UTC."""
 
-    dates: Callable[[Any], Array] | None
+    epoch: float | None = None
+    utc_offset: float = 0.0
+
+    @classmethod
+    def starting(cls, date: str | None) -> "Calendar":
+        """Return the calendar that counts from a date in ISO 8601."""
+        if date is None:
+            return cls()
+        try:
+            start = datetime.fromisoformat(date)
+        except ValueError:
+            raise ModelError(f"start: '{date:.40}' must be a date such as 2024-01-31 18:00") from None
+        offset = start.utcoffset()
+        return cls(start.replace(tzinfo=start.tzinfo or UTC).timestamp(), offset.total_seconds() if offset else 0.0)
+
+    @property
+    def has_dates(self) -> bool:
+        return self.epoch is not None
+
+    def dates(self, seconds: Array | float) -> Array:
+        """Return times as the clock shows them."""
+        since_1970 = np.round((self.epoch or 0) + self.utc_offset + seconds)
+        return np.asarray(since_1970).astype(np.int64).astype("datetime64[s]")
+
+    def seconds(self, dates: Array) -> Array:
+        """The inverse of `dates`."""
+        return np.asarray(dates.astype("datetime64[s]").astype(np.int64) - (self.epoch or 0.0) - self.utc_offset)
 
     def when(self, seconds: float) -> str:
         """Return one time, for a message."""
-        if self.dates is None:
+        if not self.has_dates:
             return f"{show_time(seconds)} after the start"
         return str(self.dates(seconds).astype("datetime64[m]")).replace("T", " ").removesuffix(" 00:00")
-
-    def seconds(self, dates: Array, near: float) -> Array:
-        """The inverse of `dates`. The second step follows a clock that has changed since the time `near`."""
-        assert self.dates is not None
-        guess = near + (dates - self.dates(near)) / np.timedelta64(1, "s")
-        return np.asarray(guess + (dates - self.dates(guess)) / np.timedelta64(1, "s"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +118,12 @@ class Column(NamedTuple):
     units: Units
     starts: Array = np.zeros(0)
     lengths: Array = np.zeros(0)
-    epoch: float | None = None
-    calendar: Calendar = Calendar(None)
+    calendar: Calendar = Calendar()
     record: Any = None
+
+    def starts_by(self, calendar: Calendar) -> Array:
+        """Return the starts of the rows as the seconds of another calendar."""
+        return self.starts + ((self.calendar.epoch or 0) - (calendar.epoch or 0))
 
     @property
     def span(self) -> str:
@@ -121,10 +147,11 @@ def column_of(place: str, flow: Flow, *, signed: bool) -> Column:
 
 def _from_file(place: str, flow: Flow, signed: bool) -> Column:
     record = flow.read(signed=signed)
-    calendar = Calendar(None if record.epoch is None else record.dates)
+    calendar = Calendar(record.epoch, record.utc_offset)
     per = record.per if record.kind == "rates" else float(record.lengths[0])
-    units = Units(record.unit, per)
-    return Column(place, flow, record.rates, units, record.starts, record.lengths, record.epoch, calendar, record)
+    is_per_area = flow.scale_unit is not None and _PER_AREA.search(flow.unit or record.heading)
+    units = Units(f"{record.unit} / m2" if is_per_area and "/" not in record.unit else record.unit, per)
+    return Column(place, flow, record.rates, units, record.starts, record.lengths, calendar, record)
 
 
 def _from_keys(place: str, flow: Flow, signed: bool) -> Column:
@@ -139,12 +166,7 @@ def _from_keys(place: str, flow: Flow, signed: bool) -> Column:
         return column
     lengths = np.broadcast_to(flow.lengths, len(given)).copy()
     starts = np.append(0.0, np.cumsum(lengths[:-1])) if flow.times is None else flow.times
-    calendar = Calendar(None) if flow.epoch is None else _even_calendar(flow.epoch)
-    return column._replace(starts=starts, lengths=lengths, epoch=flow.epoch, calendar=calendar)
-
-
-def _even_calendar(epoch: float) -> Calendar:
-    return Calendar(lambda seconds: np.asarray(np.round(epoch + seconds)).astype(np.int64).astype("datetime64[s]"))
+    return column._replace(starts=starts, lengths=lengths, calendar=Calendar.starting(flow.start))
 
 
 def units_of(columns: Sequence[Column]) -> Units:
@@ -167,14 +189,13 @@ def timeline_of(columns: Sequence[Column], constants: Mapping[str, float], units
         calendar = measured[0].calendar
     else:
         starts, lengths = DAY * np.arange(365.0), np.full(365, DAY)
-        calendar = _even_calendar(float(_PLAIN_YEAR.astype(float)))
+        calendar = Calendar.starting(_PLAIN_YEAR)
     rows = np.arange(len(starts))
     if profiles := [column for column in columns if not len(column.lengths)]:
         starts, lengths, rows = _cut_for(profiles, starts, lengths, calendar)
     sides = {side: np.full(len(starts), constant) for side, constant in constants.items()}
     for column in columns:
-        shift = (column.epoch or 0) - (measured[0].epoch or 0) if measured else 0.0
-        rates = _rates_in(column, starts + lengths / 2, shift, calendar) * (column.flow.scale * _size(column, units))
+        rates = _rates_in(column, starts + lengths / 2, calendar) * (column.flow.scale * _size(column, units))
         own, other = ("supply", "demand") if column.place.startswith("supply") else ("demand", "supply")
         sides[own] += np.maximum(rates, 0)
         sides[other] -= np.minimum(rates, 0)
@@ -198,10 +219,10 @@ def _common_rows(columns: Sequence[Column]) -> tuple[Array, Array]:
     slack = _SAME_TIME * min(float(column.lengths.min()) for column in columns)
     spans = []
     for column in columns:
-        starts = column.starts + ((column.epoch or 0) - (first.epoch or 0))
+        starts = column.starts_by(first.calendar)
         spans.append((starts, starts + column.lengths))
         apart = max(abs(starts[0] - spans[0][0][0]), abs(spans[-1][1][-1] - spans[0][1][-1]))
-        if apart > slack or (column.epoch is None) != (first.epoch is None):
+        if apart > slack or column.calendar.has_dates != first.calendar.has_dates:
             raise ModelError(
                 f"the records do not cover the same time: {first.span}, and {column.span}; cut them to one span"
             )
@@ -218,14 +239,14 @@ def _common_rows(columns: Sequence[Column]) -> tuple[Array, Array]:
 
 def _cut_for(profiles: Sequence[Column], starts: Array, lengths: Array, calendar: Calendar) -> tuple[Array, ...]:
     """Cut the rows where a profile changes. Return the starts, the lengths and the rows of the parts."""
-    if calendar.dates is None:
+    if not calendar.has_dates:
         raise ModelError(f"{profiles[0].place}: a profile goes by the calendar, and the record has no dates")
     ends = starts + lengths
     unit = "h" if any(profile.flow.hourly is not None for profile in profiles) else "M"
     first, last = calendar.dates(np.array([starts[0], ends[-1]])).astype(f"datetime64[{unit}]").astype(np.int64)
     _limits.enforce(last - first, _limits.TRACE_ROWS, "steps of a profile")
     changes = np.arange(first + 1, last + 1).astype(f"datetime64[{unit}]")
-    cuts = np.unique(calendar.seconds(changes, near=starts[0]))
+    cuts = calendar.seconds(changes)
     row_of_cut = np.searchsorted(starts, cuts) - 1
     slack = _SAME_TIME * min(lengths.min(), HOUR)
     is_inside = (cuts > starts[row_of_cut] + slack) & (cuts < ends[row_of_cut] - slack)
@@ -235,13 +256,12 @@ def _cut_for(profiles: Sequence[Column], starts: Array, lengths: Array, calendar
     return part_starts, part_ends - part_starts, np.insert(np.arange(len(starts)), row_of_cut + 1, row_of_cut)
 
 
-def _rates_in(column: Column, middles: Array, shift: float, calendar: Calendar) -> Array:
-    """Return a column's rate in each step. Its own clock is `shift` seconds behind the timeline's."""
-    if len(column.lengths) == len(middles) and np.array_equal(column.starts + shift + column.lengths / 2, middles):
-        return column.rates
+def _rates_in(column: Column, middles: Array, calendar: Calendar) -> Array:
+    """Return a column's rate in each step."""
     if len(column.lengths):
-        return np.asarray(column.rates[np.searchsorted(column.starts + shift, middles) - 1])
-    assert calendar.dates is not None
+        starts = column.starts_by(calendar)
+        are_its_rows = np.array_equal(starts + column.lengths / 2, middles)
+        return column.rates if are_its_rows else np.asarray(column.rates[np.searchsorted(starts, middles) - 1])
     unit = "M" if column.flow.hourly is None else "h"
     since_1970 = calendar.dates(middles).astype(f"datetime64[{unit}]").astype(np.int64)
     return np.asarray(column.rates[since_1970 % len(column.rates)])

@@ -36,14 +36,14 @@ def _whole_years(timeline: Timeline) -> Iterator[tuple[str, slice]]:
     count = int((timeline.end - first) / YEAR + 1 - WHOLE)
     if count > _MOST_YEARS:
         return
-    if timeline.calendar.dates is None:
+    if not timeline.calendar.has_dates:
         names = [f"year {index + 1}" for index in range(count)]
         edges = first + YEAR * np.arange(count + 1)
     else:
         date = timeline.calendar.dates(first)
         month = date.astype("datetime64[M]")
         anniversaries = (month + np.arange(count + 1) * np.timedelta64(12, "M")) + (date - month)
-        edges = timeline.calendar.seconds(anniversaries, near=first)
+        edges = timeline.calendar.seconds(anniversaries)
         year, is_calendar_year = int(str(month)[:4]), str(date)[5:10] == "01-01"
         names = [
             f"{each}" if is_calendar_year else f"{each}/{(each + 1) % 100:02}" for each in range(year, year + count)

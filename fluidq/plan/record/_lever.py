@@ -16,6 +16,7 @@ from fluidq.plan._variants import Variants
 
 StoreAt = Callable[[float], Store]
 
+_PAST_THE_POINT = 1.001  # the chance of a passage by some time needs the paths only a little further
 _NEAR_STEP = 1.2  # the first step from a neighbour's answer
 
 
@@ -50,8 +51,9 @@ def lever(question: Question) -> StoreAt:
 def measured(question: Question, store: Store) -> float:
     """Return the question's quantity for a store."""
     quantity = question.quantity
+    patience = _PAST_THE_POINT * quantity.point if quantity.declared.is_passage_time else math.inf
     try:
-        answer = Replay(store).get(quantity.measure)
+        answer = Replay(store, patience).get(quantity.measure)
     except UnstableError:
         return question.when_unstable
     if isinstance(answer, Estimate):

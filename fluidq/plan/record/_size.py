@@ -120,7 +120,11 @@ def _why_unreachable(question: Question, store: Store) -> str:
 
 def _doubts(question: Question, store: Store) -> list[str]:
     """The model's own warnings, but none about the number that the search put in."""
-    return [warning for warning in store.model.warnings if not warning.startswith(f"A bare {question.key} ")]
+    return [
+        warning
+        for warning in store.model.warnings
+        if not warning.startswith(f"A bare {question.key.removesuffix('.0')} ")
+    ]
 
 
 def _about_the_store(store: Store) -> list[str]:
@@ -171,6 +175,8 @@ def _warnings(question: Question, store: Store, spell: Spell | None) -> list[str
     timeline = store.timeline
     if timeline.duration < WHOLE * YEAR:
         warnings.append(f"The record covers {show_time(timeline.duration)}, so it cannot show the seasons.")
+    if store.buffer == math.inf:
+        warnings.append("No buffer was given, so this is for a store without limit; give one (--buffer).")
     if spell is None or store.buffer == math.inf:
         return warnings
     played = Replay(store).passes.each[0]

@@ -58,7 +58,7 @@ class RecordPath(SamplePath):
     def to_frame(self) -> "pd.DataFrame":
         frame = super().to_frame().rename(columns={"state": "step"}).assign(unmet=self.segments.unmet)
         timeline = self.model.timeline
-        if timeline.calendar.dates is not None:
+        if timeline.calendar.has_dates:
             frame.insert(0, "date", timeline.calendar.dates(timeline.seconds_at(self.times[:-1])))
         return frame
 
