@@ -12,7 +12,7 @@ from fluidq._chains import gth_solve
 from fluidq._types import Array
 from fluidq.analytic.distributions import Distribution
 from fluidq.analytic.drivers import Chain, WhileEmpty
-from fluidq.analytic.line._labels import BRIMMING, FAR, NEAR, UP, PseudoMachine
+from fluidq.analytic.line._labels import BRIMMING, MARKED, PLAIN, UP, PseudoMachine
 from fluidq.analytic.line._passages import Passages
 from fluidq.analytic.slabs import DoublingSequence, level_of
 
@@ -22,16 +22,14 @@ _NEVER = 1e-200  # the probability below which a rate, as flow over probability,
 
 
 class Steady(NamedTuple):
-    """The steady state of a block: each node's share of time, and the flow of each side's moves from it.
+    """The steady state of a block: each node's share of time, and the `flows` of its moves and its arrival at an end.
 
-    `entries` are the rates of entering each node from an end, and `arrivals` those of reaching an end from it. `off`
-    holds the rates between the nodes.
+    `entries` are the rates of entering each node from an end. `off` holds the rates between the nodes.
     """
 
     shares: Array
-    flows: list[Array]
+    flows: Array
     entries: Array
-    arrivals: Array
     off: Array
 
 
@@ -48,9 +46,13 @@ class Block:
 
     `sides` are its two pseudo-machines. `facing` are the same two stations as the neighbouring blocks have them, whose
     outer labels are the inner ones here. A side's move is to another outer label, or else to another condition.
+    `memory` is as `memory_of` gives it.
     """
 
-    def __init__(self, sides: tuple[PseudoMachine, ...], facing: tuple[PseudoMachine, ...], top: float) -> None:
+    def __init__(
+        self, sides: tuple[PseudoMachine, ...], facing: tuple[PseudoMachine, ...], top: float, memory: float
+    ) -> None:
+        self._memory = memory
         self.sides = sides
         self.top = top
         shape = (4, *sides[0].offer.shape, *sides[1].offer.shape)
@@ -78,8 +80,9 @@ class Block:
             triples = np.einsum("nc,no,ni->ncoi", conditions[self.conditions[side]], labels[self.labels[side]], inner)
             self._inner.append(inner)
             self._triples.append(triples)
-        rows = np.arange(len(self.place))[:, None] * len(self.place)
-        self._cells = np.concatenate([(rows + targets).ravel() for targets in self._targets])
+        self._leads_to = np.column_stack([*self._targets, self._arrives_at])
+        self._cells = (np.arange(len(self.place))[:, None] * len(self.place) + self._leads_to[:, :-1]).ravel()
+        self._redraws = [self._changes_of_inner_label(side) for side in (0, 1)]
         self._first_guesses = [facing[side].first_guess(len(sides[side].labels)) for side in (0, 1)]
 
     def _settled(self, place: Array, left: Array, first: Array, right: Array, second: Array) -> Array:
@@ -93,8 +96,8 @@ class Block:
         place = np.where((place == FULL) & (offer < demand), FALLEN, place)
         frees_left = (first != UP) | ((place == FULL) & (demand < self.sides[0].limit[left]))
         frees_right = (second != UP) | ((place == EMPTY) & (offer < self.sides[1].limit[right]))
-        left = np.where(frees_left & (left > BRIMMING), NEAR, left)
-        right = np.where(frees_right & (right > BRIMMING), NEAR, right)
+        left = np.where(frees_left & (left > BRIMMING), PLAIN, left)
+        right = np.where(frees_right & (right > BRIMMING), PLAIN, right)
         return np.array(np.broadcast_arrays(place, left, first, right, second))
 
     def _node(self, *coordinates: Array) -> Array:
@@ -116,9 +119,18 @@ class Block:
         """Return the weight of each inner label of a side, at each node."""
         near, binding, far_end = (FALLEN, FULL, EMPTY) if side == 0 else (RISEN, EMPTY, FULL)
         is_brimming = (self.place == far_end) & (other_offer >= facing.station.speed)
-        free = np.select([self.place == near, is_brimming], [NEAR, BRIMMING], FAR)
+        marked = self._memory * (self.place != near) + (1 - self._memory) * (other_offer == 0)
+        free = np.zeros((len(marked), len(facing.labels)))
+        free[:, [PLAIN, MARKED, BRIMMING]] = np.where(is_brimming, [[0], [0], [1]], [1 - marked, marked, 0 * marked]).T
         passed = self.sides[1 - side].as_labels_of(facing)[self.labels[1 - side], self.conditions[1 - side]]
-        return np.where((self.place == binding)[:, None], passed, np.eye(len(facing.labels))[free])
+        return np.where((self.place == binding)[:, None], passed, free)
+
+    def _changes_of_inner_label(self, side: int) -> Array:
+        """Return which moves from each node, and lastly its arrival at an end, count as a change of the label."""
+        _, kinds = np.unique(self._inner[side], axis=0, return_inverse=True)
+        changes = kinds.ravel()[self._leads_to] != kinds.reshape(-1, 1)
+        mover = np.repeat([0, 1, -1], [self._targets[0].shape[1], self._targets[1].shape[1], 1])
+        return np.asarray(changes & ~np.outer(np.isfinite(self.inner_limits[side]), mover == side))
 
     def solve(self, label_rates: tuple[Array, Array]) -> Steady:
         """Return the steady state.
@@ -128,8 +140,9 @@ class Block:
         nodes = len(self.place)
         moves = []
         for triples, of_labels, own in zip(self._triples, label_rates, self._own_rates, strict=True):
-            moves.append(np.hstack([triples.reshape(nodes, -1) @ of_labels.reshape(-1, of_labels.shape[-1]), own]))
-        off = np.bincount(self._cells, np.concatenate([each.ravel() for each in moves]), nodes**2).reshape(nodes, nodes)
+            moves += [triples.reshape(nodes, -1) @ of_labels.reshape(-1, of_labels.shape[-1]), own]
+        rates = np.hstack(moves)
+        off = np.bincount(self._cells, rates.ravel(), nodes**2).reshape(nodes, nodes)
 
         # Watched at the ends, and as it leaves them, the queue is a semi-Markov process.
         half = self.between // 2
@@ -147,7 +160,7 @@ class Block:
         entries, arrivals = np.zeros((2, nodes))
         entries[entered] = leaving / cycle
         arrivals[: self.between] = entries[entered] @ passages.exits
-        return Steady(shares, [shares[:, None] * each for each in moves], entries, arrivals, off)
+        return Steady(shares, np.column_stack([shares[:, None] * rates, arrivals]), entries, off)
 
     def throughput(self, steady: Steady) -> float:
         """Return the mean flow through the buffer."""
@@ -170,17 +183,15 @@ class Block:
     def label_rates(self, steady: Steady, side: int) -> Array:
         """Return the rates of a side's inner label, as flow over probability, for the next block on that side.
 
-        The label changes when a side moves, or the level reaches an end. But the next block knows for itself when the
-        station's own move ends a binding label.
+        The label is drawn afresh when its weights change, as a side moves or the level reaches an end. But the next
+        block knows for itself when the station's own move ends a binding label.
         """
         inner, triples = self._inner[side], self._triples[side]
-        by_side = [(flows[:, None] @ inner[to])[:, 0] for flows, to in zip(steady.flows, self._targets, strict=True)]
-        into = by_side[1 - side] + steady.arrivals[:, None] * inner[self._arrives_at]
-        into += by_side[side] * np.isinf(self.inner_limits[side])[:, None]
+        into = ((steady.flows * self._redraws[side])[:, None] @ inner[self._leads_to])[:, 0]
         flows = np.tensordot(triples, into, (0, 0)).swapaxes(1, 2)
         shares = np.tensordot(triples, steady.shares, (0, 0)).swapaxes(1, 2)[..., None]
         labels = np.arange(inner.shape[1])
         flows[:, labels, :, labels] = 0
         rates = self._first_guesses[side].copy()
         np.divide(flows, shares, out=rates, where=shares > _NEVER)
-        return np.where(shares > _NEVER, rates, rates[:, :, NEAR, None])
+        return np.where(shares > _NEVER, rates, rates[:, :, PLAIN, None])

@@ -56,9 +56,6 @@ class ApproximateLevel(Distribution):
     def var(self) -> float:
         return self._solved.var()
 
-    def laplace(self, s: ArrayLike) -> Any:
-        return self._solved.laplace(s)
-
     def density_inside(self, x: Array) -> Array:
         return self._solved.density_inside(x)
 
@@ -70,6 +67,6 @@ class ApproximateLevel(Distribution):
         value, error = self._solved.moment_estimate(order)
         return Estimate(value, error + self._errors.level * self.top**order)
 
-    def _laplace(self, s: Array) -> Values:
+    def laplace_estimate(self, s: ArrayLike) -> Values:
         value, error = self._solved.laplace_estimate(s)
-        return Values(value, error - self._errors.chance * np.expm1(-s * self.top))
+        return Values(value, error - self._errors.chance * np.expm1(-np.asarray(s) * self.top))

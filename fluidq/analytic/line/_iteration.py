@@ -13,7 +13,7 @@ import numpy as np
 
 from fluidq._errors import SolverError
 from fluidq.analytic.line._block import EMPTY, FULL, Block, Steady
-from fluidq.analytic.line._labels import pseudo_machines
+from fluidq.analytic.line._labels import memory_of, pseudo_machines
 from fluidq.analytic.line._stations import Station
 
 MOST_SWEEPS = 200  # the benchmark's lines of 100 machines need a tenth of these
@@ -36,8 +36,9 @@ def fixed_point(stations: Sequence[Station], tops: Sequence[float], tol: float) 
     """
     upstream = pseudo_machines(stations)
     downstream = pseudo_machines(stations[::-1])[::-1]
+    memory = memory_of(np.array(tops), stations)
     blocks = [
-        Block((upstream[k], downstream[k + 1]), facing=(downstream[k], upstream[k + 1]), top=top)
+        Block((upstream[k], downstream[k + 1]), facing=(downstream[k], upstream[k + 1]), top=top, memory=memory[k])
         for k, top in enumerate(tops)
     ]
     before = [left.first_guess(len(right.labels)) for left, right in zip(upstream, downstream, strict=True)]

@@ -4,12 +4,13 @@ The two sides are mirror images, so everything here is said of the upstream one.
 the station. While that is empty, the label binds: it holds the speed that the buffer imposes and, if that is 0, the
 class of repair time of the machine that is down. Otherwise it is one of three:
 
-NEAR      the level has been at 0 since it was last at the top, so the station may soon starve again
-FAR       it has been at the top since it was last at 0
-BRIMMING  it is at the top, and the station before is quick enough to keep it there
+BRIMMING  the buffer is full, and the station before it is quick enough to keep it so
+MARKED    in a large buffer, the level has been at the top since it was last at 0; in a small one, it is draining,
+          because the station before it has stopped
+PLAIN     neither
 
-The first two make starvation come in bursts, as it does behind a large buffer. The third keeps it from following
-straight on a full one.
+Starvation behind a large buffer comes in bursts, between which the level climbs to the top and is long in coming down.
+A small buffer has no such memory, and what foretells starvation there is a stop upstream. See `memory_of`.
 """
 
 import math
@@ -21,14 +22,21 @@ import numpy as np
 from fluidq._types import Array
 from fluidq.analytic.line._stations import Station
 
-NEAR, FAR, BRIMMING = range(3)  # the indices of the labels that do not bind
+PLAIN, MARKED, BRIMMING = range(3)  # the indices of the labels that do not bind
 UP = 0  # the condition of a station that is not down in one of its modes
-_MOST_SPEEDS = 4  # among one station's labels. The states of a block grow as the square of the labels
+_MOST_BINDING = 7  # labels of one station. The states of a block grow as the square of the labels
+_SMALL, _LARGE = 0.2, 2.0  # buffers, in the output of a short repair. Tuned on the benchmark's worst lines
 
 
 class Label(NamedTuple):
+    """The `speed` that an empty buffer imposes, and what else is known of the station that sets it.
+
+    If that is down, `cause` is the class of its repair time. If it is up, and as fast as this one, the cause is
+    BRIMMING if its own buffer is: then no stop is on its way from further up.
+    """
+
     speed: float
-    repair_class: int = -1
+    cause: int = PLAIN
 
 
 _FREE = Label(math.inf)
@@ -48,11 +56,14 @@ class PseudoMachine:
         self.offer = np.zeros((len(labels), 1 + len(station.wear)))
         self.offer[:, UP] = np.minimum(self.limit, station.speed)
 
-    def passed_on(self, label: int, condition: int) -> Label:
+    def passed_on(self, label: int, condition: int, following: Station) -> Label:
         """Return the label that an empty buffer after the station has."""
         if condition != UP:
             return Label(0.0, int(self.station.classes[condition - 1]))
-        return min(self.labels[label], Label(self.station.speed))
+        own = self.labels[label]
+        if own == _FREE:
+            own = Label(self.station.speed, BRIMMING if label == BRIMMING or len(self.labels) == 1 else PLAIN)
+        return own if own.speed == following.speed else Label(own.speed)
 
     def as_labels_of(self, following: "PseudoMachine") -> Array:
         """Return the weight of each of the next station's labels, for an empty buffer in each of this one's states.
@@ -62,21 +73,21 @@ class PseudoMachine:
         weights = np.zeros((*self.offer.shape, len(following.labels)))
         index = {label: position for position, label in enumerate(following.labels)}
         for state in np.ndindex(self.offer.shape):
-            label = self.passed_on(*state)
+            label = self.passed_on(*state, following.station)
             if label in index or label.speed > following.station.speed:
-                weights[state][index.get(label, NEAR)] = 1
+                weights[state][index.get(label, PLAIN)] = 1
             else:
-                lower = max(each for each in index if each < label)
-                upper = min(each for each in index if each > label)
+                lower = max(each for each in index if each.speed < label.speed)
+                upper = min(each for each in index if each.speed > label.speed)
                 share = (label.speed - lower.speed) / (upper.speed - lower.speed)
                 weights[state][[index[lower], index[upper]]] = 1 - share, share
         return weights
 
     def first_guess(self, inner_labels: int) -> Array:
-        """Return rates of change of the label, for want of any that were measured: it becomes NEAR, and stays so."""
+        """Return rates of change of the label, for want of any that were measured: it becomes PLAIN, and stays so."""
         labels, conditions = self.offer.shape
         rates = np.zeros((conditions, labels, inner_labels, labels))
-        rates[:, NEAR + 1 :, :, NEAR] = self.station.repair.max()
+        rates[:, PLAIN + 1 :, :, PLAIN] = self.station.repair.max()
         return rates
 
 
@@ -84,16 +95,30 @@ def pseudo_machines(stations: Sequence[Station]) -> list[PseudoMachine]:
     """Return each station with the labels that those before it can impose."""
     found = [PseudoMachine(stations[0], [_FREE])]
     for station in stations[1:]:
-        passed = {found[-1].passed_on(*state) for state in np.ndindex(found[-1].offer.shape)}
-        stops = sorted(label for label in passed if label.speed == 0)
-        speeds = _thinned(sorted(label.speed for label in passed if 0 < label.speed <= station.speed))
-        found.append(PseudoMachine(station, [_FREE, _FREE, _FREE, *stops, *map(Label, speeds)]))
+        passed = {found[-1].passed_on(*state, station) for state in np.ndindex(found[-1].offer.shape)}
+        kept = sorted(label for label in passed if label.speed == 0 or label.cause == BRIMMING)
+        speeds = sorted(label.speed for label in passed.difference(kept) if label.speed <= station.speed)
+        slowed = map(Label, _thinned(speeds, _MOST_BINDING - len(kept)))
+        found.append(PseudoMachine(station, [_FREE, _FREE, _FREE, *kept, *slowed]))
     return found
 
 
-def _thinned(speeds: list[float]) -> list[float]:
+def memory_of(tops: Array, stations: Sequence[Station]) -> Array:
+    """Return the chance with which each buffer is MARKED as a large one is, and not as a small one.
+
+    It rises from 0 to 1 with the logarithm of the size, so that the solution is continuous in that.
+    """
+    wear, repair, classes = (
+        np.concatenate([getattr(each, key) for each in stations]) for key in ("wear", "repair", "classes")
+    )
+    short_repair = np.average(1 / repair, weights=wear * (classes == 0))
+    sizes = tops / (short_repair * min(each.speed for each in stations))
+    return np.asarray(np.interp(np.log(sizes), np.log([_SMALL, _LARGE]), [0, 1]))
+
+
+def _thinned(speeds: list[float], most: int) -> list[float]:
     """Drop, from rising speeds, those whose sharing between their neighbours adds the least variance."""
-    while len(speeds) > _MOST_SPEEDS:
+    while len(speeds) > most:
         gaps = np.diff(speeds)
         del speeds[1 + int(np.argmin(gaps[:-1] * gaps[1:]))]
     return speeds

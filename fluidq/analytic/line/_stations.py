@@ -14,7 +14,8 @@ from fluidq.models import Line
 
 # Stops that reach a buffer from afar are told apart only by the class of their repair time. Where those times are
 # thirtyfold apart, a third class moved the throughput by up to 0.5%, and three more by less than 0.2%.
-REPAIR_CLASSES = 3
+_MOST_CLASSES = 3
+_ALIKE = 1.3  # classes whose repair times are nearer than this factor are not worth their states
 # A station's machines have a mode each if that makes the line exact, and the pairs of modes are at most so many. Else
 # they share one for each class.
 _MOST_PAIRS = 400
@@ -64,7 +65,7 @@ def _repair_classes(mttr: Array, weights: Array) -> Array:
     """
     centres, classes = np.unique(np.log(mttr), return_inverse=True)
     masses = np.bincount(classes, weights)
-    while len(centres) > REPAIR_CLASSES:
+    while len(centres) > _MOST_CLASSES or np.any(np.diff(centres) < math.log(_ALIKE)):
         costs = np.diff(centres) ** 2 / (1 / masses[:-1] + 1 / masses[1:])
         classes = classes - (classes > np.argmin(costs))
         masses = np.bincount(classes, weights)

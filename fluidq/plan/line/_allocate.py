@@ -55,7 +55,7 @@ class Allocation:
         goal = "" if self.target is None else f" (target {self.target:g})"
         return [
             f"A total room of {self.total:g} gives a throughput of {self.throughput:.5g}{goal}.",
-            f"That is by simulation: {low:.5g} to {high:.5g}, with {CONFIDENCE:.0%} confidence.",
+            f"A simulation puts it between {low:.5g} and {high:.5g}, with {CONFIDENCE:.0%} confidence.",
             f"Equal buffers give {self.equal_throughput:.5g}, and the model's own {self.given_throughput:.5g}. "
             f"Unlimited room would give {self.model.isolated_rates.min():.5g}.",
         ]

@@ -5,7 +5,7 @@ import numpy as np
 from fluidq._types import Array
 from fluidq.models import Line
 from fluidq.simulate.line import _kernel as loop
-from fluidq.simulate.line._history import DRAWN_AT_ONCE, Durations, History, Totals
+from fluidq.simulate.line._history import DRAWN_AT_ONCE, Durations, History, Totals, instant_of
 
 _TRACED_AT_ONCE = 4096  # pieces
 
@@ -35,6 +35,7 @@ class CompiledLine:
         self._machines[:, loop.LEFT] = durations.first_uptimes
         self._buffers = np.zeros((count - 1, loop.BUFFER_COLUMNS))
         self._buffers[:, loop.TOP] = line.buffers
+        self._buffers[:, loop.INSTANT] = instant_of(line)
         self._buffers[:, loop.LEVEL] = levels
         self._buffers[:, [loop.IS_EMPTY, loop.IS_FULL]] = (line.buffers == 0)[:, None]
         net = self._buffers[:, loop.NET] = -np.diff(line.speeds)

@@ -10,10 +10,16 @@ from fluidq.simulate._counted import Reading
 from fluidq.simulate._draws import draw, leftover
 
 WORKING, DOWN, STARVED, BLOCKED = range(4)  # what sets a machine's pace: its own speed, or one of three losses
-# A level that stops within this share of its last move from an end has reached it. Fixed repair times make such ties,
-# and the clock's rounding after a million events is a hundredth of this.
-SNAP = 1e-8
+_INSTANT = 1e-8  # of the shortest mean duration: above the clock's rounding after a million events
 DRAWN_AT_ONCE = 2048  # durations of one machine; fewer would send the compiled engine back to Python too often
+
+
+def instant_of(line: Line) -> float:
+    """Return the time within which two events are one. Fixed repair times make such ties.
+
+    A level that is no more than an instant from an end is at that end.
+    """
+    return _INSTANT * float(min(line.mean_uptimes.min(), line.mean_downtimes.min()))
 
 
 class Durations:

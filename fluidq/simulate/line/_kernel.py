@@ -15,14 +15,14 @@ import numpy as np
 
 from fluidq._jit import inline_kernel, kernel
 from fluidq._types import Array
-from fluidq.simulate.line._history import BLOCKED, DOWN, SNAP, STARVED, WORKING
+from fluidq.simulate.line._history import BLOCKED, DOWN, STARVED, WORKING
 
 # The columns of a machine's row. CAPACITY is its speed or, under repair, 0. LEFT is the uptime that it had at SINCE.
 # OFFER is the least capacity among the machines tied to it upstream. From SHARES on come the sums, by cause.
 SPEED, CAPACITY, PACE, CAUSE, SINCE, LEFT, OFFER, SHARES = range(8)
 MACHINE_COLUMNS = SHARES + 4
 # The columns of a buffer's row. It had its LEVEL at the time AT. From AREA on come the sums.
-TOP, LEVEL, NET, AT, IS_EMPTY, IS_FULL, AREA, EMPTY, FULL = range(9)
+TOP, INSTANT, LEVEL, NET, AT, IS_EMPTY, IS_FULL, AREA, EMPTY, FULL = range(10)
 BUFFER_COLUMNS = FULL + 1
 DONE, TRACE_IS_FULL = -1, -2
 
@@ -41,12 +41,9 @@ def _update_machine(machines: Array, k: int, now: float, by_operation: bool) -> 
 def _update_buffer(buffers: Array, points: Array, beyond: Array, k: int, now: float) -> None:
     span = now - buffers[k, AT]
     start, top = buffers[k, LEVEL], buffers[k, TOP]
-    move = buffers[k, NET] * span
-    end = start + move
-    if end <= -SNAP * move:
-        end = 0.0
-    elif top - end <= SNAP * move:
-        end = top
+    end = start + buffers[k, NET] * span
+    if min(end, top - end) <= abs(buffers[k, NET]) * buffers[k, INSTANT]:
+        end = top if end > top / 2 else 0.0
     low, high = min(start, end), max(start, end)
     if low == high:
         buffers[k, EMPTY] += span * (low == 0)

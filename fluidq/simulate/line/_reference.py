@@ -11,7 +11,7 @@ import simpy
 
 from fluidq._types import Array
 from fluidq.models import Line
-from fluidq.simulate.line._history import BLOCKED, DOWN, SNAP, STARVED, WORKING, Durations, History, Totals
+from fluidq.simulate.line._history import BLOCKED, DOWN, STARVED, WORKING, Durations, History, Totals, instant_of
 
 Process = Generator[simpy.Event, Any, None]
 
@@ -24,6 +24,7 @@ class ReferenceLine:
         self._line = line
         self._points = points
         self._speeds = line.speeds
+        self._instant = instant_of(line)
         self._is_up = np.ones(len(line.machines), dtype=bool)
         self._left = durations.first_uptimes.copy()
         self._find_rates()
@@ -81,9 +82,9 @@ class ReferenceLine:
         span = self._env.now - self._since
         self._since = self._env.now
         self._left = np.maximum(self._left - self._wear * span, 0)
-        move, top = self._net * span, self._line.buffers
-        levels = self.levels + move
-        self.levels = np.where(levels <= -SNAP * move, 0, np.where(top - levels <= SNAP * move, top, levels))
+        levels, top = self.levels + self._net * span, self._line.buffers
+        is_at_an_end = np.minimum(levels, top - levels) <= np.abs(self._net) * self._instant
+        self.levels = np.where(is_at_an_end, top * (levels > top / 2), levels)
         self._pieces.append((span, self._pace, self._cause, self.levels))
 
     def _find_rates(self) -> None:
