@@ -21,7 +21,7 @@ _SPILLS = {Feature.JUMPS, Feature.NOISE}  # these lose volume without a stay at 
 def round_the_highest(path: SamplePath) -> slice:
     """Return the segments round a path's highest point, with all of that busy period if it is short enough."""
     if path.levels_by_part:
-        return slice(_MOST_SEGMENTS)
+        return slice(None)
     segments = path.segments
     highest = int(np.argmax(segments.end))
     starts, ends = read.spans(segments)

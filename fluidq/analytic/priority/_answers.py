@@ -75,7 +75,9 @@ class ByClass(Answers):
         if passing == index or model.loads[index] == 0:
             return _ordinary(MarkovFluid(generator=driver.off, input_rates=own, output_rates=capacity, buffer=buffer))
         _limits.enforce(len(own), _limits.WAITING_STATES, "joint states of the class and those before it", _SIMULATE)
-        return Waiting(driver.off.toarray(), driver.shares, own=own, higher=higher, capacity=capacity)
+        before = joint_driver(model, index - 1)
+        own_states = len(own) // len(before.shares)
+        return Waiting(driver, before.queue(net_rates(higher, capacity)[::own_states]))
 
     def _passing(self, driver: JointDriver) -> tuple[int, Array]:
         """Count the first classes that never hold fluid, but for the last one. Return the capacity that they leave."""

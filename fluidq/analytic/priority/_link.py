@@ -8,7 +8,7 @@ from scipy import sparse
 
 from fluidq import _limits
 from fluidq._types import Array
-from fluidq.analytic.drivers import levels_of
+from fluidq.analytic.drivers import Chain, levels_of
 from fluidq.models import Priority
 
 
@@ -18,6 +18,10 @@ class JointDriver(NamedTuple):
     off: Any
     shares: Array
     inflows: Array
+
+    def queue(self, net: Array) -> Chain:
+        """Return the infinite buffer that it fills at these net rates."""
+        return Chain(self.off.toarray(), net, math.inf, names=[""] * len(net), shares=self.shares)
 
 
 def joint_driver(model: Priority, last: int) -> JointDriver:
