@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from fluidq.files._text import check_file, is_table_file, open_text, read_text
+from fluidq.files._text import check_file, is_table_file, read_text
 from fluidq.files._writing import csv_text, json_text, require_writable, write_atomically
 
 if TYPE_CHECKING:
@@ -22,7 +22,6 @@ __all__ = [
     "is_table_file",
     "json_text",
     "kind_of",
-    "open_text",
     "parse_number",
     "read_frame",
     "read_labelled",

@@ -140,7 +140,7 @@ class NumberReader:
         """Like `convert`, in bulk, for a column that is indexed by line. Words too are NaN, if not `strict`."""
         self.learn(cells.iloc[:_FIRST_CELLS].tolist())
         point, comma = (cells.str.contains(mark, regex=False).to_numpy(bool) for mark in ".,")
-        if self._decimal is None:
+        if self._decimal is None and (point | comma).any():
             self.learn(cells[point | comma].unique().tolist())
         if not comma.any() and (self._mark == "." or not point.any()):
             with suppress(ValueError):

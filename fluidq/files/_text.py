@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from io import StringIO
 from pathlib import Path
 
 from fluidq import _limits
@@ -78,8 +77,3 @@ def read_text(path: Path) -> str:
     encodings = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
     text = str(from_bytes(read_bytes(path), 1, 1, 1e9, cp_isolation=encodings, preemptive_behaviour=False).best())
     return text.replace("\0", "").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def open_text(path: Path) -> StringIO:
-    """Return `read_text` as a stream."""
-    return StringIO(read_text(path))

@@ -25,17 +25,20 @@ def looks_like_a_counter(values: Array) -> bool:
     """Whether values only rise, but for a few falls, or for falls to near 0, or for the wraps of 32 bits."""
     steps = np.diff(values)
     rises = np.count_nonzero(steps > 0)
-    falls = np.flatnonzero(steps < 0)
     if rises < _FEWEST_RISES:
         return False
+    falls = np.flatnonzero(steps < 0)
     is_one_reset = len(falls) == 1 and rises >= 2 * _FEWEST_RISES
     if is_one_reset or len(falls) <= _RARE_FALLS * rises:
         return True
-    starts_again = np.mean(values[falls + 1] < values[falls] / 2) >= 1 - _RARE_FALLS
+    starts_again = (
+        rises >= _RISES_BETWEEN_RESETS * len(falls)
+        and np.mean(values[falls + 1] < values[falls] / 2) >= 1 - _RARE_FALLS
+    )
     # The largest of n readings that are spread evenly lies about 1/n below the top.
     below_the_top = 1 - values.max() / 2**32
     fills_32_bits = 0 < below_the_top < min(_TIMES_AS_FAR / len(values), 1 - NEARLY_ALL) and np.median(values) > 2**30
-    return bool(fills_32_bits or (starts_again and rises >= _RISES_BETWEEN_RESETS * len(falls)))
+    return bool(fills_32_bits or starts_again)
 
 
 def never_falls(values: Array) -> bool:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fluidq._errors import ModelError
 from fluidq._types import Array
 from fluidq.records._counters import volumes_between
 from fluidq.records._human import duration
@@ -53,11 +54,13 @@ def intervals_of(every: Rows, rows: Rows, kind: str, spacing: Spacing, options: 
         starts, lengths, usual = _stated(rows, notes) or _months(rows, spacing) or _stepped(rows, kind, spacing, notes)
         values = rows.values.astype(float, copy=False)
         intervals = Intervals(starts, lengths, values * lengths / rows.meaning.per if kind == "rates" else values)
-        if kind == "rates" and not lengths.all():
-            intervals = Intervals(*(each[lengths > 0] for each in intervals))
         if rows.lengths is not None:
             intervals = _superposed(intervals, notes)
-    return _with_gaps(intervals, options.gaps, usual, has_blanks, notes)
+    if not intervals.volumes.any():
+        raise ModelError(f"{rows.origin}: nothing arrives in it")
+    intervals = _with_gaps(intervals, options.gaps, usual, has_blanks, notes)
+    only_ends_the_record = intervals.lengths[-1] == intervals.volumes[-1] == 0
+    return Intervals(*(each[:-1] for each in intervals)) if only_ends_the_record else intervals
 
 
 def _with_blanks_filled(rows: Rows, gaps: str) -> Rows:

@@ -175,8 +175,6 @@ def _record_of(read: Rows, options: Options, earlier: list[str], overruled: Gues
         intervals = _packets(measured, options, notes)
     else:
         intervals = intervals_of(rows, measured, kind, spacing, options, notes)
-    if not intervals.volumes.any():
-        raise ModelError(f"{rows.origin}: nothing arrives in it")
     record = Record(
         rows.origin,
         *intervals,

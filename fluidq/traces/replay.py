@@ -256,5 +256,5 @@ def _stretches(rates: Array, lengths: Array, packets: Array, firsts: Array, capa
             level = min(max(start + _net(rates[row], capacity) * lengths[row], 0.0), top)
             lowest, highest = min(lowest, level), max(highest, start, level)
             volume += packets[row] + rates[row] * lengths[row]
-        found[:, stretch] = level, lowest, highest, volume
+        found[0, stretch], found[1, stretch], found[2, stretch], found[3, stretch] = level, lowest, highest, volume
     return found

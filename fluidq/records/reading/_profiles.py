@@ -16,7 +16,7 @@ from fluidq.records.reading._calendar import is_whole_within
 from fluidq.records.reading._dates import month_number
 from fluidq.records.reading._headings import AMOUNT, END, PARTS, ROW_NUMBER, Heading, names_a_time, vocabulary
 from fluidq.records.reading._number_times import are_dates, unit_since_1970
-from fluidq.records.reading._stamps import as_text, read_stamps
+from fluidq.records.reading._stamps import as_numbers, as_text, read_stamps
 from fluidq.records.reading._values import says_missing
 
 _BARE_CLOCK = re.compile(
@@ -98,7 +98,7 @@ class Profile:
     def numbers(self) -> Array:
         """The finite numbers in the column, roughly: the decimal mark is not yet known."""
         if self.cells.dtype != "string":
-            found = np.asarray(self.cells.iloc[:_PROFILED_ROWS].values).astype(float)
+            found = as_numbers(self.cells.iloc[:_PROFILED_ROWS])
         else:
             known = {cell: _rough_number(cell) for cell in set(self.texts)}
             found = np.array([known[cell] for cell in self.texts], dtype=float)

@@ -62,7 +62,7 @@ def read_rows(trace: Any, options: Options, notes: list[str], signed: bool = Fal
             source.numbers.learn([split_quantity(cell)[0] for cell in column.texts])
     times = Times(source, roles.time, options)
     kept = slice(None) if times.valid.all() else times.valid
-    perhaps_total = _set_aside(source, roles, source.frame[~times.valid], notes)
+    perhaps_total = None if times.valid.all() else _set_aside(source, roles, source.frame[~times.valid], notes)
     values, unit, heading = None, "", ""
     if roles.values is not None and times.valid.any():
         units = None if roles.unit is None else roles.unit.cells[kept]

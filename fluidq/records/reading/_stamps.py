@@ -82,6 +82,11 @@ def as_text(cells: "pd.Series[Any]") -> "pd.Series[str]":
     return cells.astype(object).map(str).astype("string[pyarrow]").str.removesuffix(".0")
 
 
+def as_numbers(cells: "pd.Series[Any]") -> Array:
+    """Return a typed column as floats; times as seconds."""
+    return read_stamps(cells).clock if cells.dtype.kind in "mM" else cells.to_numpy().astype(float)
+
+
 def read_stamps(cells: "pd.Series[Any]", date_format: str | None = None) -> Stamps:
     """Read a column."""
     if cells.dtype.kind == "m":

@@ -12,7 +12,7 @@ from fluidq.records.reading._dates import choose_days, month_number
 from fluidq.records.reading._headings import time_unit_in
 from fluidq.records.reading._number_times import seconds_into_the_day, timeline_of
 from fluidq.records.reading._sources import Options, Source
-from fluidq.records.reading._stamps import Stamps, as_text, has_year, read_stamps
+from fluidq.records.reading._stamps import Stamps, as_numbers, as_text, has_year, read_stamps
 from fluidq.records.reading._time_columns import Parts
 
 _HALVES = {"am": 0, "a.m.": 0, "pm": 1, "p.m.": 1}
@@ -54,7 +54,7 @@ class Times:
                 cells = cells.str.removesuffix(":") if cells.iloc[0].endswith(":") else cells
                 self._numbers[part] = source.numbers.column(cells, strict=False)
             else:
-                self._numbers[part] = np.asarray(cells.values).astype(float)
+                self._numbers[part] = as_numbers(cells)
         self.valid = np.ones(len(source.frame), bool)
         for each in (*self._numbers.values(), *(stamps.clock for stamps in self._stamps.values())):
             self.valid &= np.abs(each) < _LARGEST

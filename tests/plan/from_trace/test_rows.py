@@ -89,7 +89,7 @@ def test_a_capacity_with_a_unit_and_without():
 
 
 def test_a_guess_that_moves_the_answer_gives_both_sizes():
-    gappy = FLOW.drop(range(100, 140, 2))
+    gappy = FLOW.drop(range(100, 140))
     sizing, held = (
         fluidq.size(fitted(gappy, gaps=gaps), "buffer", "loss_fraction", 0, capacity="23m3/h")
         for gaps in (None, "hold")
