@@ -1,7 +1,7 @@
 """How often the simulation alone catches a planted fault, and what it can detect: [SEEDS [EVENTS]].
 
-A fault in the solver is a solution of the wrong model, and one in the simulator a run of the wrong model. Each is planted
-in a user's claims, with `rtol=inf` so that only the simulation judges, and in fluidq's own solution.
+A fault in the solver is a solution of the wrong model, and one in the simulator a run of the wrong model. Each is
+planted in a user's claims, with `rtol=inf` so that only the simulation judges, and in fluidq's own solution.
 """
 
 import math
