@@ -103,7 +103,8 @@ def test_the_public_names_and_signatures():
 
 @pytest.mark.parametrize("file", sorted(STORED.glob("model-*")), ids=lambda file: file.name)
 def test_a_stored_model_means_the_same(file):
-    assert_close(fluidq.solve(file).p_empty, float(fluidq.load(file).name.removeprefix("p_empty is ")))
+    measure, _, value = fluidq.load(file).name.partition(" is ")
+    assert_close(getattr(fluidq.solve(file), measure), float(value))
 
 
 @pytest.mark.parametrize("stored", sorted(STORED.glob("result-*")), ids=lambda file: file.name)
