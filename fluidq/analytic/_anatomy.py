@@ -16,7 +16,7 @@ from fluidq.analytic._exponential import Sandwich, exponential
 from fluidq.analytic.distributions import PhaseType
 from fluidq.analytic.drivers import Cuts, NotCoveredError, UnitChain, expand, first_cut
 from fluidq.analytic.slabs import ByPeaks, Doubling, Slab, return_phase, slab_of
-from fluidq.models import Source, load
+from fluidq.models import ROUNDING, Feature, Model, Source, load
 
 _NEVER_CLIMBED = 1e18  # changes of state; where the return is not certain, a slab so high stands for an infinite one
 _SUMS_TO_ONE = 1e-9
@@ -32,8 +32,7 @@ class Anatomy:
 
     def __init__(self, model: Source) -> None:
         self._model = load(model)
-        if self._model.reacts:
-            raise NotCoveredError("the anatomy does not cover regimes, or rules at the ends")
+        _require_covered(self._model, "the anatomy")
         chain = expand(self._model)
         if isinstance(chain, Cuts):
             raise NotCoveredError("the anatomy needs a driver with finitely many states")
@@ -171,7 +170,8 @@ class Anatomy:
         return self._solved.moving.slabs.top
 
     def _slab(self, height: float) -> Slab:
-        if _height(height) == math.inf and self._chain.shares @ self._chain.rates >= 0:
+        shares, rates = self._chain.shares, self._chain.rates
+        if _height(height) == math.inf and shares @ rates >= -ROUNDING * (shares @ np.abs(rates)):
             height = _NEVER_CLIMBED / self._unit.fastest
         return slab_of(self._unit, height, for_return=height == math.inf)
 
@@ -223,14 +223,18 @@ def unit_rate_transient(model: Source, time: float, x: ArrayLike) -> Any:
     from fluidq.analytic.uniformization import transient
 
     model = load(model)
-    if model.reacts:
-        raise NotCoveredError("eq. (8) does not cover regimes, or rules at the ends")
+    _require_covered(model, "eq. (8)")
     chain = first_cut(expand(model), _CUT_MASS)
     if not (chain.plain and len(chain.up) and len(chain.down)):
         raise NotCoveredError("eq. (8) needs a level that rises and falls, and no 'empty_generator'")
     if not 0 < time < math.inf:
         raise UsageError(f"the time must be positive and finite, not {time}")
     return transient(chain, time, x)
+
+
+def _require_covered(model: Model, subject: str) -> None:
+    if refusal := model.refusal({Feature.EMPTY_GENERATOR}):
+        raise NotCoveredError(subject + refusal.removeprefix("it"))
 
 
 def _height(value: float, finite: bool = False) -> float:

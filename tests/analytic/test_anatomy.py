@@ -20,9 +20,9 @@ WALKS = 20_000
 
 @cache
 def driver():
-    """The simulator's fundamental_matrix."""
+    """The simulator's sojourns."""
     path = fluidq.simulate.sample_path(LOPSIDED, seed=1, events=2_000_000, engine="compiled")
-    return path.fundamental_matrix.state.tolist(), path.fundamental_matrix.duration.tolist()
+    return path.sojourns.state.tolist(), path.sojourns.duration.tolist()
 
 
 @cache
@@ -108,6 +108,7 @@ def periods():
     return busy, ranked.pivot(index="busy_period", columns="rank").reindex(busy.index).fillna(0)
 
 
+@pytest.mark.study
 def test_the_phases_that_start_periods_in_the_long_run():
     busy = periods()[0]
     assert_mean(busy["first"].to_numpy()[:, None] == UP, ANATOMY.busy_start())
@@ -151,13 +152,8 @@ def test_each_loss_period_and_their_joint_law(name, column):
 def test_the_unit_rate_queue_in_time():
     model = fluidq.MarkovFluid(generator=[[0, 1, 0.5], [3, 0, 1], [0.5, 2, 0]], rates=[-2, 0.5, 1.5])
     unit = model.replace(generator=model.generator / np.abs(model.rates)[:, None], rates=np.sign(model.rates), buffer=9)
-    fundamental_matrix = fluidq.simulate.sample_path(
-        unit, seed=3, events=1_000_000, engine="compiled"
-    ).fundamental_matrix
-    times, volumes = (
-        np.append(0, np.cumsum(each))
-        for each in (fundamental_matrix.duration, fundamental_matrix.duration * fundamental_matrix.net)
-    )
+    sojourns = fluidq.simulate.sample_path(unit, seed=3, events=1_000_000, engine="compiled").sojourns
+    times, volumes = (np.append(0, np.cumsum(each)) for each in (sojourns.duration, sojourns.duration * sojourns.net))
     levels, x = [], np.array([0, 0.2, 0.9, 1.6])
     for start in np.arange(10, times[-1] - 10, 7.0):  # at fixed times the driver has its stationary law
         inside = slice(*np.searchsorted(times, [start, start + 1.5]))
@@ -165,3 +161,13 @@ def test_the_unit_rate_queue_in_time():
         ends = np.interp([start, start + 1.5], times[around], volumes[around])
         levels.append(ends[1] - min(*ends, *volumes[inside]))
     assert_mean(np.array(levels)[:, None] > x, unit_rate_transient(model, 1.5, x))
+
+
+def test_the_return_is_certain_where_the_drift_is_zero_but_for_rounding():
+    leaving = np.array([3.25, 0.5, 22.5, 1.25, 5, 1.25])
+    rates = np.array([-5, 1.05, -2, -2.25, 0, 1.64])
+    rates[1] -= rates @ (1 / leaving) * leaving[1]
+    for last_digits in range(-4, 5):
+        nudged = rates + np.array([0, last_digits * 2.0**-52, 0, 0, 0, 0])
+        model = fluidq.MarkovFluid(generator=np.roll(np.diag(leaving), 1, axis=1), rates=nudged, buffer=1)
+        assert Anatomy(model).first_return().sum(1) == pytest.approx(1, abs=1e-12)

@@ -105,7 +105,7 @@ class Losses:
 
     def periods(self) -> Distribution:
         """Return the number of arrivals at the top."""
-        return self._stays.count(self._is_leaving)
+        return self._stays.number(self._is_leaving)
 
     def time(self) -> Distribution:
         """Return the time at the top."""

@@ -101,7 +101,7 @@ class Doubling(ChainAnswers):
 
     @cached_property
     def loss_periods(self) -> Distribution:
-        return self._stays_at_top.count(is_leaving=self._rates_at_top < 0)
+        return self._stays_at_top.number(is_leaving=self._rates_at_top < 0)
 
     @cached_property
     def loss_volume(self) -> Distribution:
@@ -113,7 +113,7 @@ class Doubling(ChainAnswers):
 
     @property
     def _rates_at_top(self) -> Array:
-        return self.chain.rates[np.concatenate([self.chain.full, self.chain.down])]
+        return np.asarray(self.chain.rates[np.concatenate([self.chain.full, self.chain.down])])
 
     @cached_property
     def _stays_at_top(self) -> Stays:

@@ -35,7 +35,7 @@ class Stays(NamedTuple):
         first, none, moves, ends = self._watched_in(running)
         return PhaseType(first, moves / speeds[running, None], ends / speeds[running], none, self.accuracy)
 
-    def count(self, is_leaving: Array) -> Distribution:
+    def number(self, is_leaving: Array) -> Distribution:
         """Return the law of the number of stays. Each is counted by the state that `is_leaving` after it."""
         held, leaving = np.flatnonzero(~is_leaving), np.flatnonzero(is_leaving)
         if not len(leaving):

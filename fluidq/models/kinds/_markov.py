@@ -365,7 +365,7 @@ class MarkovFluid(ModelWithRegimes):
     def _unmet(self, measure: str) -> dict[str, str]:
         unmet = super()._unmet(measure)
         if self.has_noise and (reason := blurred_by_noise(measure, self.settings, self.buffer)):
-            return unmet | {"no noise": f"it has no meaning with these 'variances': {reason}"}
+            return {"no noise": f"it has no meaning with these 'variances': {reason}"} | unmet
         if self.jump_streams and measure == "delay":
-            return unmet | {"no jumps": "it is the wait of a drop of fluid, and is not defined with 'jumps'"}
+            return {"no jumps": "it is the wait of a drop of fluid, and is not defined with 'jumps'"} | unmet
         return unmet

@@ -73,6 +73,7 @@ def test_both_tails_of_a_passage_keep_their_digits():
     assert_close(solved.sf(late), [exact.sf(time) for time in late], 1e-6)
 
 
+@pytest.mark.study
 def test_next_to_a_kink_the_error_is_honest():
     """A faster state that is never entered moves the onset, and leaves the kink inside the series."""
     exact = Descent(2.0, 1.0, 2.0)

@@ -1,7 +1,8 @@
 """Figures from an independent solver: transforms of the level's balance equations in hundreds of bits.
 
 They were inverted to about eight digits where time enters, and held against a separate simulation where one could
-reach them. `cases.json` has each model, and rows of a measure, a call, its points, and the values.
+reach them. `cases.json` has each model, and rows of a measure, a call, its points, and the values. So has
+`jumps_and_noise.json`, whose figures come from the backward equation in hundreds of digits.
 """
 
 import json
@@ -13,7 +14,9 @@ import pytest
 import fluidq
 from tests.helpers import assert_close
 
-CASES = json.loads(Path(__file__).with_name("cases.json").read_text("utf-8"))
+CASES = {}
+for file in ("cases.json", "jumps_and_noise.json"):
+    CASES |= json.loads(Path(__file__).with_name(file).read_text("utf-8"))
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -43,6 +43,7 @@ def test_equal_regimes_change_nothing(plain):
     assert_close(got.peak.pdf([0.2, 0.8]), wanted.peak.pdf([0.2, 0.8]), 1e-5)
 
 
+@pytest.mark.study
 def test_equal_regimes_change_nothing_from_a_start():
     plain = LOPSIDED.replace(start={"level": 0.6, "state": 4}, horizon=2.3)
     regimes = [{"above": 0.3}, {"above": 0.6, "until": 0.1}, {"above": 1.2, "until": 0}]
@@ -180,6 +181,7 @@ def test_more_slabs_than_memory_holds_are_refused_before_any_is_made():
         fluidq.solve(ring(700, regimes=100)).p_empty  # noqa: B018
 
 
+@pytest.mark.study
 def test_validate_skips_a_passage_that_is_slow_to_set_up():
     result = fluidq.validate(ring(300, regimes=12, start={"level": 0.5}), seed=1, events=20_000)
     skipped = {check.measure for check in result.checks if check.note == "too slow to solve"}
@@ -187,6 +189,7 @@ def test_validate_skips_a_passage_that_is_slow_to_set_up():
     assert "p_empty" not in skipped
 
 
+@pytest.mark.study
 def test_no_long_search_for_oscillating_modes_is_made_to_learn_that_a_horizon_is_slow(monkeypatch):
     monkeypatch.setattr("fluidq.analytic.network._modes.OscillatingModes._probe", lambda *_: pytest.fail("it searched"))
     model = fluidq.QueueFed(

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pytest
 from hypothesis import assume, given, strategies as st
 
 import fluidq
@@ -45,6 +46,7 @@ def test_littles_law(model):
     assert_close(solution.delay.mean() * accepted, solution.level.mean(), 1e-5, solution.error("level"))
 
 
+@pytest.mark.study
 @given(MODELS, st.randoms(use_true_random=False))
 def test_relabelling_changes_nothing(model, random):
     order = random.sample(range(len(model.generator)), len(model.generator))
@@ -54,6 +56,7 @@ def test_relabelling_changes_nothing(model, random):
     assert_same(solution, fluidq.solve(shuffled), solution.measures)
 
 
+@pytest.mark.study
 @given(PLAIN, st.sampled_from([1e-9, 3.0, 1e12]), st.sampled_from([1e-11, 7.0, 1e8]))
 def test_units_change_nothing(model, time, volume):
     model = net_only(model)
@@ -74,6 +77,7 @@ def test_a_finite_buffer_upside_down(model):
     assert_close(solution.level.sf(x), mirror.level.cdf(3 * x), atol=4 * solution.error("level", x) + 1e-280)
 
 
+@pytest.mark.study
 @given(FINITE, st.floats(1.001, 100))
 def test_loss_falls_as_the_buffer_grows(model, factor):
     small, large = fluidq.solve(model), fluidq.solve(model.replace(buffer=factor * model.buffer))
@@ -81,6 +85,7 @@ def test_loss_falls_as_the_buffer_grows(model, factor):
     assert large.loss_rate >= large.drift - large.error("drift") - large.error("loss_rate")
 
 
+@pytest.mark.study
 @given(PLAIN.filter(lambda model: model.buffer == math.inf))
 def test_a_large_buffer_tends_to_the_infinite_one(model):
     infinite = fluidq.solve(model)
@@ -88,6 +93,7 @@ def test_a_large_buffer_tends_to_the_infinite_one(model):
     assert_same(infinite, large, ["p_empty", "level", "busy_period", "idle_period", "peak", "valley", "peak_count"])
 
 
+@pytest.mark.study
 @given(PLAIN, st.sampled_from([1e-13, 1e-10, -1e-10, -1e-13]))
 def test_nothing_jumps_at_zero_drift(model, step):
     net, shares = model.net, fluidq.solve(model).level.joint_cdf(math.inf)
@@ -134,3 +140,10 @@ def test_the_matrices_satisfy_their_riccati_equations(model):
         assert_close(riccati(function(x)), slope, atol=1e-6)
     one, two = anatomy.return_by_peaks(1), anatomy.return_by_peaks(2)
     assert_close((up @ two + two @ down + one @ valleys @ one) / fastest, 0, atol=1e-8)
+
+
+@given(FINITE)
+def test_shortfall_is_the_loss_of_the_mirror(model):
+    solution, mirror = fluidq.solve(model), fluidq.solve(net_only(model, rates=-model.net))
+    assert_close(solution.shortfall_rate, mirror.loss_rate, atol=2 * solution.error("shortfall_rate") + 1e-280)
+    assert_close(solution.p_shortfall, solution.level.joint_cdf(0.0)[model.net < 0].sum())
