@@ -71,9 +71,7 @@ def accuracy(options):
             (f"{each.mean():.2%}", f"{each.max():.2%}", (each > TARGET).sum()) for each in (some.error, some.classical)
         ]
         row(title, len(some), *summaries[0], *summaries[1])
-    print(
-        f"\nThe simulated throughputs have standard errors of {lines.noise.mean():.2%}, at most {lines.noise.max():.2%}."
-    )
+    print(f"\nThe throughputs' standard errors average {lines.noise.mean():.2%}, and reach {lines.noise.max():.2%}.")
     print(f"The classical iteration did not settle on {lines.classical.isna().sum()} lines.")
     for each in lines[lines.error > TARGET].itertuples():
         print(

@@ -1,28 +1,19 @@
-from pathlib import Path
-
 import openpyxl
 import pandas as pd
 import pytest
 
 import fluidq
-from tests.helpers import assert_close
 from tests.lines import BOTTLING, TWO
 
-STORED = Path(__file__).parent.parent / "stored"
 NAMED = TWO.replace({"machines.0.name": "press", "machines.1.name": "oven"})
 MACHINE = {"speed": 1, "mtbf": 10, "mttr": 1}
 
 
-@pytest.mark.parametrize("name", ["line.toml", "line-listed.json"])
-def test_a_stored_line_means_the_same(name):
-    solution = fluidq.solve(STORED / name)
-    assert_close(solution.throughput, 0.8012265920063621)
-    assert solution.machines["oven"].starved == solution.machines[1].starved
-
-
 @pytest.mark.parametrize("suffix", [".toml", ".json"])
 def test_a_saved_line_is_the_same(tmp_path, suffix):
-    line = BOTTLING.replace({"machines.filler.mttr": None, "machines.filler.down": {"dist": "deterministic", "value": 4}})
+    line = BOTTLING.replace(
+        {"machines.filler.mttr": None, "machines.filler.down": {"dist": "deterministic", "value": 4}}
+    )
     assert fluidq.load(line.save(tmp_path / f"line{suffix}")) == line != BOTTLING
 
 

@@ -63,7 +63,7 @@ class PseudoMachine:
         own = self.labels[label]
         if own == _FREE:
             own = Label(self.station.speed, BRIMMING if label == BRIMMING or len(self.labels) == 1 else PLAIN)
-        return own if own.speed == following.speed else Label(own.speed)
+        return own if own.speed in (0, following.speed) else Label(own.speed)
 
     def as_labels_of(self, following: "PseudoMachine") -> Array:
         """Return the weight of each of the next station's labels, for an empty buffer in each of this one's states.

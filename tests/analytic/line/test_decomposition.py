@@ -58,6 +58,13 @@ def test_nine_machines_are_far_nearer_than_the_classical_method():
     assert_close(fluidq.solve(NINE).throughput, 0.49761, 0.004)
 
 
+def test_a_stop_keeps_its_class_of_repair_time_through_empty_buffers():
+    rows = [(1, 150, 30), (1.01, 5, 1)] * 4
+    line = line_of(rows, 1)
+    simulated = fluidq.simulate.run(line, seed=1, events=10**6, workers=1, points={}).throughput
+    assert_close(fluidq.solve(line).throughput, simulated, 0.01)
+
+
 def test_every_figure_of_an_approximation_states_an_error():
     solution = fluidq.solve(THREE)
     frame = solution.to_frame().drop(["machines.0.starved", "machines.2.blocked"])
