@@ -13,6 +13,7 @@ from fluidq.analytic.distributions._levels import Joint
 
 _STEP = 0.01  # of the length over which a density changes: Simpson's rule is then right to 1e-11
 _SIMPSON = np.array([1, 4, 1]) / 6
+_ENOUGH = 1e-5  # a relative error that the other side is not tried for
 _TEN_DIGITS = 1e-10
 _ROUNDING = 2.0**-52
 
@@ -63,11 +64,11 @@ def _density(law: Distribution, x: float) -> Estimate:
     errors = [math.inf]
     for step in (_STEP * length, -_STEP * length):
         points = min(x, np.nextafter(law.top, 0)) + step * np.array([0, 0.5, 1])
-        if points.min() < 0 or points.max() >= law.top:
+        if points.min() < 0 or points.max() >= law.top or min(errors) < _ENOUGH * density:
             continue
         with suppress(SolverError):
             tails = law.tails_at(points[::2])
-            mismatch = abs(_SIMPSON @ law.pdf(points) + np.diff(tails.sf).item() / step)
+            mismatch = abs(_SIMPSON @ np.append(density, law.pdf(points[1:])) + np.diff(tails.sf).item() / step)
             errors.append((mismatch + tails.error.sum() / abs(step)) / _SIMPSON[0])
     return Estimate(density, float(min(errors)))
 
