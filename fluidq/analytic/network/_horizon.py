@@ -152,12 +152,13 @@ class FinalLevel(UpToHorizon):
             value = math.fsum(place.chance * np.float64(place.level - centre) ** order for place in places)
             return Estimate(value, _ALL_STRAIGHT * order * unit**order)
         cycling = min((high for _, high in problem.modes.loops), default=unit)
-        mean = _Mean(
-            problem,
-            lambda paths: paths.moment(order, unit, centre),
-            order * problem.travel(self._horizon) / self._horizon / cycling,
-        )
-        value, error = mean.at(self._horizon, most=(min(self.scale, unit) / unit) ** order)
+        exposure = order * problem.travel(self._horizon) / self._horizon / cycling
+
+        def find(smaller: TransientProblem) -> Estimate:
+            mean = _Mean(smaller, lambda paths: paths.moment(order, unit, centre), exposure)
+            return mean.at(self._horizon, most=(min(self.scale, unit) / unit) ** order)
+
+        value, error = problem.mean_up_to(self._horizon, 1.0, find)
         return Estimate(value * unit**order, error * unit**order)
 
     def var(self) -> float:
@@ -173,16 +174,24 @@ class FinalLevel(UpToHorizon):
         return variance
 
 
-def total_loss(problem: TransientProblem, horizon: float) -> Estimate:
+def total_loss(whole: TransientProblem, horizon: float) -> Estimate:
     """Return the mean volume lost up to the horizon."""
-    onset = problem.earliest.at(problem.buffer.top)
-    mean = _Mean(problem, lambda paths: paths.loss() / paths.network.s, 1 / horizon, onset)
-    return mean.at(horizon, most=problem.travel(horizon))
+    most = whole.travel(horizon)
+
+    def find(problem: TransientProblem) -> Estimate:
+        onset = problem.earliest.at(problem.buffer.top)
+        return _Mean(problem, lambda paths: paths.loss() / paths.network.s, 1 / horizon, onset).at(horizon, most)
+
+    return whole.mean_up_to(horizon, most, find)
 
 
-def total_empty_time(problem: TransientProblem, horizon: float) -> Estimate:
+def total_empty_time(whole: TransientProblem, horizon: float) -> Estimate:
     """Return the mean time at level 0 up to the horizon."""
-    onset = problem.earliest.at(0.0)
-    mean = _Mean(problem, lambda paths: paths.time_at(0.0) / paths.network.s, 1 / horizon, onset)
-    value, error = mean.at(horizon, most=horizon)
+
+    def find(problem: TransientProblem) -> Estimate:
+        onset = problem.earliest.at(0.0)
+        mean = _Mean(problem, lambda paths: paths.time_at(0.0) / paths.network.s, 1 / horizon, onset)
+        return mean.at(horizon, most=horizon)
+
+    value, error = whole.mean_up_to(horizon, horizon, find)
     return Estimate(min(value, horizon), error)

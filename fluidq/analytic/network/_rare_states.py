@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidq._chains import block, closed_classes, gth_solve
+from fluidq._chains import block, stationary_law
 from fluidq._types import Array
 from fluidq.analytic.network.graph import Band, Buffer, Source
 
@@ -41,10 +41,10 @@ def truncations(buffer: Buffer, source: Source) -> Iterator[Truncation]:
     off = buffer.bands[0].off
     if buffer.size < _FEWEST_STATES or not buffer.clock.all() or _depends_on_level(buffer):
         return
-    if len(closed_classes(off)[0]) < buffer.size:
-        return
-    shares = gth_solve(off)
+    shares = stationary_law(off)
     starts = source.law > 0
+    if not shares[starts].all():
+        return
     excess = float((source.law[starts] / shares[starts]).max())
     last_count = 0
     for rarest in _RAREST:

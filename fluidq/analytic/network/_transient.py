@@ -13,7 +13,7 @@ import numpy as np
 
 from fluidq._internal import internal
 from fluidq._types import Array
-from fluidq.analytic.distributions import Distribution, Tails
+from fluidq.analytic.distributions import Distribution, Estimate, Tails
 from fluidq.analytic.inversion import Curves, Effort, Inverse
 from fluidq.analytic.network._atoms import SingularPart
 from fluidq.analytic.network._modes import OscillatingModes
@@ -57,6 +57,18 @@ class TransientProblem:
             (each, TransientProblem(each.buffer, each.source, counts_start=self._counts_start))
             for each in truncations(self.buffer, self.source)
         ]
+
+    def mean_up_to(self, time: float, most: float, find: Callable[["TransientProblem"], Estimate]) -> Estimate:
+        """Return what `find` gives, with the fewest states that are enough for a mean of something up to `most`."""
+        size = most
+        for truncation, smaller in self.truncated:
+            bound = most * truncation.bound(np.array(time)).item()
+            if bound <= _FOR_RARE_STATES * _RELATIVE * size:
+                value, error = find(smaller)
+                size = abs(value)
+                if bound <= _FOR_RARE_STATES * _RELATIVE * size:
+                    return Estimate(value, error + bound)
+        return find(self)
 
     @cached_property
     def effort(self) -> Effort:

@@ -30,6 +30,17 @@ def test_the_stated_error_covers_the_states_that_are_left_out(measure, x, monkey
     assert_close(found.cdf, whole.cdf, 1e-6)
 
 
+@pytest.mark.study
+def test_the_means_up_to_the_horizon_leave_out_rare_states_too(monkeypatch):
+    def means():
+        solution = fluidq.solve(VOICE.replace(horizon=0.11))
+        return [solution.total_loss, solution.total_empty_time, solution.final_level.mean()]
+
+    quick = means()
+    monkeypatch.setattr(_rare_states, "_RAREST", ())
+    assert_close(quick, means(), 1e-6)
+
+
 def test_a_start_in_a_rare_state_keeps_it():
     up, down = np.full(59, 0.3), np.ones(59)
     keys = {"generator": np.diag(up, 1) + np.diag(down, -1), "rates": np.arange(60) - 5.5, "buffer": 1}

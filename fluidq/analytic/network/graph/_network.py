@@ -15,6 +15,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fluidq import _limits
+from fluidq._progress import tracked
 from fluidq._types import Array
 from fluidq.analytic.network.graph._edge import EdgeSlabs
 from fluidq.analytic.network.graph._elimination import NodeChain
@@ -167,7 +168,7 @@ def in_batches(function: Callable[[Array], Array], s: Array, layout: Layout, wid
     """Call a function on as many rates at a time as memory allows, if each makes a stack of `width` networks."""
     entries = width * (len(layout.edges) + 1) * layout.buffer.size**2
     count = 1 + _BATCH_ENTRIES // entries
-    return np.concatenate([function(s[first : first + count]) for first in range(0, len(s), count)])
+    return np.concatenate([function(s[first : first + count]) for first in tracked(range(0, len(s), count))])
 
 
 def seconds_for(layout: Layout) -> float:
