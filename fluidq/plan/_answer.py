@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import replace
-from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -30,9 +28,6 @@ class Answer(NamedTuple):
 
 def answer(question: Question, read: Callable[[float], Reading]) -> Answer:
     """Search the question's span. `read` is called once for each value."""
-    if question.is_at_least:  # the search keeps a measure low, so it gets the reciprocal
-        question = replace(question, target=1 / question.target, rises=not question.rises)
-        read = partial(_reciprocal, read)
     readings: dict[float, Reading] = {}
     with progress_bar("Sizing") as show:
 
@@ -51,11 +46,6 @@ def answer(question: Question, read: Callable[[float], Reading]) -> Answer:
     return found._replace(notes=(*question.notes, *_about_the_end(question, found), *found.notes))
 
 
-def _reciprocal(read: Callable[[float], Reading], value: float) -> Reading:
-    measure = read(value).value
-    return Reading(1 / measure if measure > 0 else math.inf)
-
-
 def unreachable(question: Question, best: float, cause: str = "") -> UsageError:
     """Return the error for a target that no value meets."""
     quantity = question.quantity
@@ -64,7 +54,8 @@ def unreachable(question: Question, best: float, cause: str = "") -> UsageError:
         reasons.append("The starting level stays as it is; vary start.level, or let the model start full.")
     way = "up" if question.is_at_least else "down"
     return UsageError(
-        f"no {question.vary} brings {quantity} {way} to {question.target:g}; the best possible is {best:.6g}. "
+        f"no {question.vary} brings {quantity} {way} to {question.stated:g}; the best possible is "
+        f"{question.gauge(best):.6g}. "
         f"{' '.join(filter(None, reasons))}".rstrip()
     )
 

@@ -15,6 +15,7 @@ from fluidq.plan._variants import START
 
 Role = Literal["buffer", "start", "outflow", "inflow", "count", "power", "machine", "threshold"]
 
+AT_LEAST = "throughput"  # it is kept high, by keeping its reciprocal low; its directions are those of that
 LOSSES = ("loss_fraction", "p_full", "loss_rate")
 SHORTFALLS = ("shortfall_fraction", "p_shortfall", "shortfall_rate", "failed_steps")
 
@@ -55,7 +56,8 @@ _SLOPES = {
     "lowest_level": _Slopes(buffer=1, outflow=-1, start=1),
     "total_loss": _Slopes(buffer=-1, outflow=-1, start=1),
     "total_empty_time": _Slopes(buffer=-1, outflow=1, start=-1),
-    "throughput": _Slopes(buffer=1, outflow=None, start=None),
+    AT_LEAST: _Slopes(buffer=-1, outflow=None, start=None),
+    "lead_time": _Slopes(buffer=None, outflow=None, start=None),
     "starved": _Slopes(buffer=None, outflow=None, start=None),
     "blocked": _Slopes(buffer=None, outflow=None, start=None),
 }
@@ -79,8 +81,8 @@ def require_sizable(quantity: Quantity) -> None:
 def rises(key: str, quantity: Quantity) -> bool | None:
     """Say whether a quantity rises with a key, or return None if it may go either way."""
     role = role_of(key)
-    if quantity.measure == "throughput":
-        return not key.endswith("mttr")
+    if quantity.measure == AT_LEAST:
+        return key.endswith("mttr")
     if role == "buffer" and key.removesuffix("buffer").rstrip(".") != quantity.part:
         return None  # the buffer of another part
     slope = _slope(role, key, quantity.declared.name)

@@ -9,7 +9,7 @@ from fluidq._errors import ModelError, UsageError
 from fluidq._quantities import Quantity
 from fluidq._search import Span
 from fluidq.models import Feature, FluidModel, Model
-from fluidq.plan._directions import LOSSES as LOSSES, SHORTFALLS, Role, require_sizable, rises, role_of
+from fluidq.plan._directions import AT_LEAST, LOSSES as LOSSES, SHORTFALLS, Role, require_sizable, rises, role_of
 from fluidq.plan._variants import START, STAYS_FULL, Variants
 
 _SMALLEST_TARGET = 1e-250
@@ -47,7 +47,18 @@ class Question:
     @property
     def is_at_least(self) -> bool:
         """Whether the target is the least that the quantity may be, as for a throughput, and not the most."""
-        return self.quantity.measure == "throughput"
+        return self.quantity.measure == AT_LEAST
+
+    def gauge(self, value: float) -> float:
+        """Turn the quantity into what the search keeps low, or back: itself, or for a least value its reciprocal."""
+        if not self.is_at_least:
+            return value
+        return 1 / value if value > 0 else math.inf
+
+    @property
+    def stated(self) -> float:
+        """The target as the user gave it. `target` and `rises` are those of its gauge."""
+        return float(f"{self.gauge(self.target):.15g}") if self.is_at_least else self.target
 
     @property
     def is_quantile(self) -> bool:
@@ -115,7 +126,7 @@ def pose(variants: Variants, vary: str, quantity: Quantity, target: float, *, re
         vary,
         key,
         quantity,
-        target,
+        1 / target if quantity.measure == AT_LEAST else target,
         span=span,
         rises=is_rising,
         is_monotone=is_rising is not None and not acts_on_driver,

@@ -34,13 +34,13 @@ def size_by_solving(question: Question) -> Sizing:
         raise UnstableError(f"{question.quantity} stays above {question.target:g} wherever the model is stable")
     achieved = solver.estimates[value]
     warnings = []
-    if achieved.error > _NOTABLE_ERROR * question.target:
+    if achieved.error > _NOTABLE_ERROR * question.stated:
         warnings.append(f"The solver's error, up to {achieved.error:.2g}, was counted against the target.")
     return Sizing(
         value=value,
         vary=question.vary,
         measure=str(question.quantity),
-        target=question.target,
+        target=question.stated,
         achieved=achieved.value,
         model=question.model_at(value),
         greatest=found.greatest,
@@ -81,14 +81,14 @@ class _Solver:
             elif question.quantity.measure in SHORTFALLS:
                 self.drift = min(solution.drift, 0.0)
         if question.is_at_least:
-            return Reading(estimate.value - estimate.error)
+            return Reading(question.gauge(estimate.value - estimate.error))
         return Reading(estimate.value + estimate.error, noise=estimate.error)
 
     @property
     def is_in_vain(self) -> bool:
         """Whether no buffer has met the target, and the drift or a bottleneck explains it."""
         if self.question.is_at_least and self.estimates:
-            return max(each.value - each.error for each in self.estimates.values()) < self.question.target
+            return max(each.value - each.error for each in self.estimates.values()) < self.question.stated
         return self.drift != 0 and min(each.value for each in self.estimates.values()) > self.question.target
 
     def why_unreachable(self) -> FluidqError:
@@ -97,7 +97,9 @@ class _Solver:
             return UnstableError(f"the model is unstable whatever its {question.vary}")
         if question.is_at_least:
             most = max(self.estimates.values())
-            return unreachable(question, most.value, f"The solver's error, {most.error:.2g}, counts against it.")
+            return unreachable(
+                question, question.gauge(most.value), f"The solver's error, {most.error:.2g}, counts against it."
+            )
         best = min(self.estimates.values(), key=lambda each: each.value + each.error)
         if best.value <= question.target or best.value <= best.error:
             return SolverError(

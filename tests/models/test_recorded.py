@@ -53,6 +53,13 @@ def test_what_one_column_did_not_measure_is_left_out_of_all():
     assert "For 3 h some column was not measured" in model.warnings[0]
 
 
+def test_a_blank_in_the_first_row_is_a_gap_like_any_other():
+    write("holed.csv", solar_kW=np.append(np.nan, days(2)[1:]), load_kW=np.tile([1, 2], 24))
+    model = Recorded(supply=column("solar", "holed.csv"), demand=column("load", "holed.csv"))
+    assert_close(model.timeline.supply, days(2)[1:])
+    assert "For 60 min some column was not measured" in model.warnings[0]
+
+
 @pytest.mark.parametrize(("side", "sign"), [("supply", 1), ("demand", -1)])
 def test_one_column_may_be_signed(side, sign):
     timeline = Recorded(**{side: column("net")}).timeline

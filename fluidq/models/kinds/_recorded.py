@@ -198,7 +198,8 @@ class Recorded(ModelWithRegimes):
             if regime.demand is not None and self.units.doubt_about_rate("demand", regime.demand, peak):
                 mean = timeline.mean(timeline.supply)
                 doubts.append(self.units.doubt_about_rate(f"regimes.{index}.demand", regime.demand, mean))
-        missing = timeline.end - timeline.starts[0] - timeline.duration
+        spans = [np.ptp(column.starts) + column.lengths[-1] for column in self._columns if len(column.lengths)]
+        missing = max(spans, default=0.0) - timeline.duration
         if missing > timeline.lengths.min() / 2:
             doubts.append(
                 f"For {show_time(missing)} some column was not measured. That time is left out, and the rows on either "

@@ -121,6 +121,10 @@ class Column(NamedTuple):
     calendar: Calendar = Calendar()
     record: Any = None
 
+    @property
+    def table(self) -> tuple[object, ...]:
+        return self.flow.file, self.flow.sheet, self.flow.where, self.flow.time_column
+
     def starts_by(self, calendar: Calendar) -> Array:
         """Return the starts of the rows as the seconds of another calendar."""
         return self.starts + ((self.calendar.epoch or 0) - (calendar.epoch or 0))
@@ -222,7 +226,8 @@ def _common_rows(columns: Sequence[Column]) -> tuple[Array, Array]:
         starts = column.starts_by(first.calendar)
         spans.append((starts, starts + column.lengths))
         apart = max(abs(starts[0] - spans[0][0][0]), abs(spans[-1][1][-1] - spans[0][1][-1]))
-        if apart > slack or column.calendar.has_dates != first.calendar.has_dates:
+        are_of_one_table = column.flow.file and column.table == first.table  # they differ by blanks at an end
+        if (apart > slack and not are_of_one_table) or column.calendar.has_dates != first.calendar.has_dates:
             raise ModelError(
                 f"the records do not cover the same time: {first.span}, and {column.span}; cut them to one span"
             )
@@ -231,7 +236,8 @@ def _common_rows(columns: Sequence[Column]) -> tuple[Array, Array]:
     edges = np.unique(np.concatenate([edge for span in spans for edge in span]))
     edges = edges[np.append(True, np.diff(edges) > slack)]
     middles = (edges[:-1] + edges[1:]) / 2
-    is_measured = np.all([middles < ends[np.searchsorted(starts, middles) - 1] for starts, ends in spans], axis=0)
+    in_a_row = [np.searchsorted(starts, middles) > np.searchsorted(ends, middles) for starts, ends in spans]
+    is_measured = np.all(in_a_row, axis=0)
     if not is_measured.any():
         raise ModelError("at no time were all the columns measured; say what a gap stands for (gaps, --gaps)")
     return edges[:-1][is_measured], np.diff(edges)[is_measured]
