@@ -247,7 +247,7 @@ class Remembered(Solved):
         self.on = cache(super().on)
         self.known_tails = cache(lambda measure, points: Solved.tails(self, measure, np.array(points)))
 
-    def tails(self, measure, points):
+    def tails(self, measure, points, anywhere=False):
         return self.known_tails(measure, tuple(points))
 
 
@@ -280,7 +280,9 @@ def outcome(regime, seed):
         is_whole="too short" not in result.reason,
         was_repeated=any(check.repeated for check in result.checks + result.control_checks),
         intervals=len(checks),
-        missed=sum(not check.low <= check.exact <= check.high for check in checks),
+        missed=sum(
+            not check.low - check.exact_error <= check.exact <= check.high + check.exact_error for check in checks
+        ),
         within_two_errors=sum(abs(check.exact - check.estimate) <= 2 * check.standard_error for check in checks),
     )
 

@@ -78,8 +78,8 @@ def _judged(run: "Run") -> tuple[list[dict[str, Any]], list[str]]:
     from fluidq.inference import Inference, caution
 
     inference = Inference(run)
-    rows = run.to_frame().to_dict("records")
-    doubts = {}
+    rows: list[Any] = run.to_frame().to_dict("records")
+    doubts: dict[str, None] = {}
     for row in rows:
         quantity = _quantity(row)
         sample = inference.sample(quantity)

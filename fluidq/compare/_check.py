@@ -61,7 +61,7 @@ class MethodCheck(NamedTuple):
 
 def check_on(quantity: Quantity, **fields: Any) -> Check:
     """Return a row about a quantity."""
-    indices = dict(zip(("row", "column"), map(float, quantity.entry), strict=False))
+    indices: dict[str, Any] = dict(zip(("row", "column"), map(float, quantity.entry), strict=False))
     return Check(quantity.measure, quantity.statistic, float(quantity.point), **(indices | fields))
 
 

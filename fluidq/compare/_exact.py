@@ -21,7 +21,7 @@ def counterparts(claims: Iterable[Claim], own: Solved) -> dict[Quantity, Claim]:
     found = [own.on(quantity) for quantity in quantities if quantity.functional != "sf"]
     for measure in dict.fromkeys(quantity.measure for quantity in quantities):
         points = [each.point for each in quantities if each.measure == measure and each.functional == "sf"]
-        found += own.tails(measure, np.sort(points))
+        found += own.tails(measure, np.sort(points), anywhere=True)
     return {claim.quantity: claim for claim in found if not claim.missing}
 
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from fluidq._quantities import FUNCTIONALS, Quantity
 from fluidq._types import Array
-from fluidq.compare._check import Check, check_on, is_tested, worst_of
+from fluidq.compare._check import Check, check_on, worst_of
 from fluidq.compare._confirm import confirmed
 from fluidq.compare._exact import Difference, counterparts, excused, held_against_ours
 from fluidq.compare._importance import MOST_RARE_CHECKS, improved
-from fluidq.compare._trial import Trial, trial_of, with_interval
+from fluidq.compare._trial import Trial, trial_of, with_measured_error
 from fluidq.compare.claims import Claim, Claims, ClaimTable, Grid, Solved
 from fluidq.inference import Inference, Sample
 from fluidq.measures import MATRICES, measure_of
@@ -80,10 +80,7 @@ class Judge:
             trials = self._against_ours(trials, ours, threshold, are_sound=our_failure is None)
         # A claim already has its plain row, so a controlled one is shown only if the run could test it.
         trials = [trial for trial in trials if trial.check.sampling != "controlled" or trial.check.p_value >= 0]
-        checks = [
-            with_interval(check, sample, threshold) if self._claims.approximate and is_tested(check) else check
-            for _, sample, check, _ in trials
-        ]
+        checks = [with_measured_error(each.check) if self._claims.approximate else each.check for each in trials]
         checks += [check_on(claim.quantity, note=claim.missing) for claim in dict.fromkeys(claims) if claim.missing]
         checks += self._unclaimed(threshold)
         return Findings(trials, self._in_order(checks), control_checks, threshold, our_failure)
@@ -162,8 +159,10 @@ class Judge:
             if reason := model.why_not(path) or (claims.ours and self._inference.run.why_not(path)):
                 checks.append(check_on(Quantity(path), status="not applicable", note=reason))
             elif model.parts:
-                check = check_on(Quantity(path), note=SIMULATED_ONLY)
-                checks.append(with_interval(check, self._inference.sample(Quantity(path)), level))
+                sample = self._inference.sample(Quantity(path))
+                _, low, high, *_ = sample.interval(1 - level)
+                found = {"estimate": sample.estimate, "standard_error": sample.standard_error, "low": low, "high": high}
+                checks.append(check_on(Quantity(path), note=SIMULATED_ONLY, **found))
         return checks
 
     def _in_order(self, checks: list[Check]) -> list[Check]:

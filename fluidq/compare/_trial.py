@@ -53,6 +53,8 @@ def _is_possible(claim: Claim, least: float, most: float) -> bool:
 def _tested(check: Check, claim: Claim, sample: Sample, level: float) -> Check:
     """A weak test leaves the check "not tested", unless it refutes the claim."""
     value, estimate = claim.nearest_to(sample.estimate), sample.estimate
+    if value == math.inf and claim.quantity.declared.is_passage_time:
+        return check._replace(note="a passage that may never come is tested at finite times only")
     error = claim.error + UNDERFLOW * bool(value or estimate) if abs(value) < math.inf else 0.0
     outcome = sample.test(value, error + claim.granted, level)
     passes = outcome.p_value >= level
@@ -72,14 +74,9 @@ def _tested(check: Check, claim: Claim, sample: Sample, level: float) -> Check:
     )
 
 
-def with_interval(check: Check, sample: Sample, level: float) -> Check:
-    """Return the check with the simulation's own interval, and with the measured error of its claim if it has one."""
-    outcome = sample.interval(1 - level)
-    check = check._replace(estimate=sample.estimate, standard_error=sample.standard_error, sampling=sample.sampling)
-    if outcome.weak:
+def with_measured_error(check: Check) -> Check:
+    """Return the check of an approximation with (claimed - simulated) / simulated, and the interval of that."""
+    if not check.low > 0:
         return check
-    check = check._replace(low=outcome.low, high=outcome.high)
-    if not outcome.low > 0:
-        return check
-    error, low, high = (check.exact / value - 1 for value in (sample.estimate, outcome.high, outcome.low))
+    error, low, high = (check.exact / value - 1 for value in (check.estimate, check.high, check.low))
     return check._replace(measured_error=error, measured_error_low=low, measured_error_high=high)

@@ -92,10 +92,10 @@ def validate(
     listed = claims.listed(grid)
     if own is None:
         listed = [each for claim in listed for each in claim.for_a_run(relation)]
-    counted: dict[str, Any] = {
-        "points": _points_to_count(claims, listed),
-        "quantities": _quantities_to_count(listed, grid),
-    }
+    is_table = isinstance(claims, ClaimTable)
+    counted: dict[str, Any] = {"quantities": _to_count(listed, grid, is_table=is_table)}
+    if is_table and not (checkpoint and Path(checkpoint).exists()):
+        counted["points"] = {}  # a table needs none of the pilot's, and a resumed run keeps those that it has
     result = partial(
         Result,
         model=model,
@@ -182,25 +182,13 @@ def _own_solution(model: Model) -> Solved | None:
     return None if solution.approximate else Solved(solution, _THOROUGH)
 
 
-def _points_to_count(claims: Claims, listed: list[Claim]) -> dict[str, list[float]] | None:
-    """Return the finite points of a table, or None to leave them to the run's pilot."""
-    if not isinstance(claims, ClaimTable):
-        return None
-    points: dict[str, list[float]] = {}
-    for quantity in (claim.quantity for claim in listed):
-        if quantity.functional == "sf" and quantity.point < math.inf:
-            points.setdefault(quantity.measure, []).append(quantity.point)
-    return points
-
-
-def _quantities_to_count(listed: list[Claim], grid: Grid) -> list[Quantity]:
+def _to_count(listed: list[Claim], grid: Grid, *, is_table: bool) -> list[Quantity]:
     """Return the claimed moments, transforms, laws by state and tails; but no tails over a law's whole range."""
-    claimed = dict.fromkeys(
-        claim.quantity for claim in listed if not (claim.missing or grid.model.why_not(claim.quantity.measure))
-    )
-    tails = [each for each in claimed if each.functional == "sf" and each.point < math.inf]
-    tails = [each for each in tails if grid.names(each.measure) or grid.own is None]
-    return tails + [each for each in claimed if each.functional in _COUNTED][:_MOST_COUNTED]
+    claimed = dict.fromkeys(claim.quantity for claim in listed if not claim.missing)
+    present = [each for each in claimed if not grid.model.why_not(each.measure)]
+    tails = [each for each in present if each.functional == "sf" and each.point < math.inf]
+    chosen = [each for each in tails if is_table or grid.names(each.measure) or grid.own is None]
+    return chosen + [each for each in present if each.functional in _COUNTED][:_MOST_COUNTED]
 
 
 def _details(solution: Solution | None) -> dict[str, Any]:

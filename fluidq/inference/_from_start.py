@@ -8,7 +8,7 @@ import numpy as np
 from fluidq._errors import NotApplicableError
 from fluidq._quantities import Quantity
 from fluidq.inference._bias import MOST_MISSED, UNSEEN, Extent, RareTransitions
-from fluidq.inference._drivers import LEVEL_DEPENDENT, driver_of
+from fluidq.inference._drivers import driver_of
 from fluidq.inference._long_run import LongRun
 from fluidq.inference._samples import HEAVY_TAIL, TOO_SHORT, Sample, bounds_of, has_no_variance
 from fluidq.inference.statistics import Count, batch_means_test, binomial_test
@@ -16,6 +16,8 @@ from fluidq.simulate import MERGED, Run, Series
 from fluidq.simulate.horizon import FromStart
 
 _FEWEST_BATCHES = 16 * MERGED  # fewer leave the t-test too few degrees of freedom to see anything
+# What a long run shows of its visits to the end of each passage. Under noise they take no time, and lose some volume.
+_AT_THE_END = {"time_to_empty": ("p_empty", "shortfall_rate"), "time_to_full": ("p_full", "loss_rate")}
 
 
 def from_start(run: Run, quantity: Quantity, long_run: LongRun | None) -> Sample:
@@ -44,10 +46,9 @@ def from_start(run: Run, quantity: Quantity, long_run: LongRun | None) -> Sample
     if has_no_variance(quantity, run.model) and (quantity.declared.is_passage_time or driver_of(run.model).jump):
         return sample.refused(HEAVY_TAIL)
     if quantity.declared.is_passage_time:
-        missed = _missed_share(run, found, long_run)
-        if missed > MOST_MISSED:
+        bias = _missed_time(run, found, long_run) / found.paths
+        if bias > MOST_MISSED * found.mean:
             return sample.refused("rare long passages may carry this mean")
-        bias = missed * found.mean
     else:
         bias = UNSEEN * _range_of(run, quantity) / found.paths
     series = Series(quantity.measure, quantity.statistic, math.nan, found.totals[:usable], found.weights[:usable])
@@ -80,17 +81,19 @@ def _range_of(run: Run, quantity: Quantity) -> float:
     return min(2 * reach, model.top) if quantity.declared.below_top else reach
 
 
-def _missed_share(run: Run, found: FromStart, long_run: LongRun | None) -> float:
-    """Return the share of all the passages' time that may lie in what they missed (rules 3 and 4)."""
+def _missed_time(run: Run, found: FromStart, long_run: LongRun | None) -> float:
+    """Return the time that all the passages together may lack (rules 3 and 4).
+
+    A rare path may turn away just before its end, and then takes as long as the long run does to come back there.
+    """
     model = run.model
     driver = driver_of(model)
     time = float(found.totals.sum())
     if time == 0:
         return 0.0
-    speed = long_run.mixing.diffusion.speed if long_run else 0.0
-    share = RareTransitions(model, driver, Extent(time, time * driver.pace, batch=1.0), speed).share()
-    if LEVEL_DEPENDENT.isdisjoint(model.features):
-        return share
     if long_run is None or long_run.blindness(""):
         return math.inf
-    return share + long_run.replications.missed_share * run.time / time
+    extent = Extent(time, time * driver.pace, batch=1.0)
+    of_the_driver = time * RareTransitions(model, driver, extent, long_run.mixing.diffusion.speed).share()
+    turned_away = UNSEEN * min(long_run.recurrence_time(name) for name in _AT_THE_END[found.measure])
+    return of_the_driver + turned_away + long_run.replications.missed_share * run.time

@@ -145,6 +145,12 @@ class LongRun:
         bounds = bounds_of(quantity, self._run.model)
         return Sample("importance", bounds, series.estimate, series.standard_error, method, bias)
 
+    def recurrence_time(self, measure: str) -> float:
+        """Return about the time between the clusters in which a measure grows. Of n, the relative variance is 1 / n."""
+        if self._run.why_not(measure) or not (series := self._run.whole(measure)).estimate > 0:
+            return math.inf
+        return self._run.time * ((series.standard_error / series.estimate) ** 2 + cluster_share(self._time))
+
     def _bias(self, quantity: Quantity, series: Series) -> float:
         if not series.weights.any():
             return 0.0

@@ -47,10 +47,10 @@ class Sample(NamedTuple):
     too_short: TooShort | None = None
 
     def test(self, value: float, error: float, level: float) -> Outcome:
-        """Test that the quantity lies within `error` of `value`. The outcome's interval is widened by that error."""
+        """Test that the quantity lies within `error` of `value`. The interval owes nothing to either."""
         if self.method is None:
             return Outcome(p_value=1.0, weak=self.note)
-        return self.method(Hypothesis(value, error + self.bias, *self.bounds), level)
+        return self.method(Hypothesis(value, error + self.bias, *self.bounds, self.bias), level)
 
     def interval(self, confidence: float) -> Outcome:
         """Return the confidence interval, or why there is none. A simulation has none for what it never saw."""
@@ -84,9 +84,10 @@ def exact_sample(sampling: str, bounds: tuple[float, float], value: float, scale
     """Return a sample that has no error but rounding, which is relative to the value or to a `scale`."""
 
     def test(hypothesis: Hypothesis, level: float) -> Outcome:
-        slack = hypothesis.slack + _REPLAY_ROUNDING * max(abs(value), scale)
+        rounding = _REPLAY_ROUNDING * max(abs(value), scale)
+        slack = hypothesis.slack + rounding
         fits = hypothesis.value == value or abs(hypothesis.value - value) <= slack
-        return Outcome(p_value=float(fits), low=value - slack, high=value + slack, reach=slack)
+        return Outcome(p_value=float(fits), low=value - rounding, high=value + rounding, reach=slack)
 
     return Sample(sampling, bounds, value, 0.0, test)
 

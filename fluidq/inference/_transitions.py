@@ -18,6 +18,7 @@ _MOST_TRANSITIONS = 50_000  # in a denser chain, each state stands for the trans
 _SCATTER = (0.618, 0.414)  # irrational steps, each of which marks half of the states without a pattern
 _SLICES = 1.25 ** np.arange(-20.0, 140)  # the lengths, in means, at which the law of a duration is sliced
 _PARTS = 4  # each slice is split again, so that a few of its draws can count as rare
+_MOST_WORK = 5e10  # multiplications, which take seconds; of a larger chain only the sojourns are looked at
 _SHIFT = 1e-14  # of each rate of leaving: keeps a sparse generator regular, for inverse iteration
 
 
@@ -41,7 +42,11 @@ class Chain:
         is_sparse = sparse.issparse(rates)
         self.off = sparse.csr_array(rates - sparse.diags_array(rates.diagonal())) if is_sparse else off_diagonal(rates)
         self.flows = flows
-        self.shares = _sparse_law(self.off) if is_sparse else stationary_law(self.off)
+        self._is_too_large = is_sparse and _work_of_factors(self.off) > _MOST_WORK
+        if self._is_too_large:
+            self.shares = np.full(rates.shape[0], 1 / rates.shape[0])
+        else:
+            self.shares = _sparse_law(self.off) if is_sparse else stationary_law(self.off)
         self.paces = rates.maximum(0).sum(axis=1) if is_sparse else np.maximum(rates, 0).sum(1)  # loops are events too
         self.pace = float(self.shares @ self.paces)
         self.drift = float(self.shares @ flows[0])
@@ -52,6 +57,8 @@ class Chain:
         The rewards are time in some sets of states, the `marked` ones among them; volume moved; and events. See Glynn
         and Meyn, "A Liapounov bound for solutions of the Poisson equation", Ann. Probab. 24, 1996.
         """
+        if self._is_too_large:
+            return self._longest_sojourn()
         kept = np.flatnonzero(self.shares > _RAREST)
         shares = self.shares[kept]
         leaving = self.off.sum(axis=1)[kept]
@@ -81,12 +88,26 @@ class Chain:
 
     def largest(self) -> Transitions:
         """Return one transition that adds as much as any does, or any one sojourn, at a rate that is not known."""
-        each = self.transitions()
+        each, stay = self.transitions(), self._longest_sojourn()
+        time, volume, events = (np.maximum(a.max(), b) for a, b in zip(each[1:4], stay[1:4], strict=True))
+        return stay._replace(time=time, volume=volume, events=events)
+
+    def _longest_sojourn(self) -> Transitions:
         leaving = self.off.sum(axis=1)
         stays = 1 / np.where(leaving > 0, leaving, np.inf)
-        time = max(each.time.max(), stays.max())
-        volume = max(each.volume.max(), np.abs(self.flows * stays).max())
-        return Transitions(None, np.array([time]), np.array([volume]), each.events.max(keepdims=True), np.ones((1, 1)))
+        volume = np.abs(self.flows * stays).max()
+        return Transitions(None, stays.max(keepdims=True), np.array([volume]), np.ones(1), sizes=np.ones((1, 1)))
+
+
+def _work_of_factors(off: Any) -> float:
+    """Bound the work of a sparse factorisation by that in the order of Cuthill and McKee."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    position = np.argsort(reverse_cuthill_mckee(sparse.csr_matrix(off)))
+    source, target = off.nonzero()
+    heights = np.zeros(len(position))
+    np.maximum.at(heights, np.maximum(position[source], position[target]), np.abs(position[source] - position[target]))
+    return float(heights @ heights)
 
 
 def _sums_until_exit(off: Any, states: Array, rewards: Array) -> Array:

@@ -87,7 +87,7 @@ def observe(model: Model, quantities: Sequence[Quantity], sampling: Sampling) ->
     for quantity in quantities:
         horizon, stand_in = _up_to_a_horizon(model, quantity)
         by_horizon.setdefault(horizon, {})[quantity] = stand_in
-    observed = {}
+    observed: dict[Quantity, Observation] = {}
     for horizon, stand_ins in by_horizon.items():
         played = model if horizon == model.horizon else model.replace(horizon=horizon)
         inference = Inference(_run(played, list(stand_ins.values()), sampling), sampling.workers, sampling.executor)

@@ -22,11 +22,9 @@ _STYLES = {
 
 
 def residual(check: Check) -> float:
-    """Return simulated minus claimed, in units of the interval's reach on that side, so that 1 is the limit."""
+    """Return simulated minus claimed, over the interval's reach plus the claim's error, so that 1 is the limit."""
     gap = check.estimate - check.exact
-    if not math.isnan(check.measured_error):  # the interval is the simulation's alone
-        check = check._replace(low=check.low - check.exact_error, high=check.high + check.exact_error)
-    reach = check.estimate - check.low if gap > 0 else check.high - check.estimate
+    reach = check.exact_error + (check.estimate - check.low if gap > 0 else check.high - check.estimate)
     if check.status == "disagree" and not reach <= abs(gap) < _FURTHEST * reach:
         # It failed by far, or against fluidq's own solution where the simulation could not tell.
         gap = gap if math.isnan(check.solved) else check.solved - check.exact

@@ -46,6 +46,7 @@ def test_the_error_of_the_best_peer_is_caught_in_a_run_too_short_to_see_it():
     assert validate(model, events=20_000, p_full=1.006 * right, rtol=math.inf).verdict == "inconclusive"
 
 
+@pytest.mark.study
 def test_the_controls_ask_no_more_digits_than_rtol():
     claimed = partial(validate, two_states(), events=2_000_000, p_empty=(1 + 3e-4) / 3)
     allowed = claimed()
@@ -70,6 +71,7 @@ def test_our_own_value_does_not_vouch_for_itself():
     assert math.isnan(fluidq.validate(UNREACHABLE, seed=1, events=20_000, solution=solution).rtol)
 
 
+@pytest.mark.study
 def test_a_solution_of_another_model_or_by_another_method_is_compared():
     model = two_states(buffer=2)
     for solution, wanted in (

@@ -40,6 +40,7 @@ def test_a_gross_failure_is_seen_at_the_least_alpha():
     assert validate(0.6, seed=1, alpha=1e-12).verdict == "disagree"
 
 
+@pytest.mark.study
 def test_a_narrow_failure_of_a_wrong_claim_is_confirmed(second_runs):
     results = [validate(0.365, seed) for seed in range(20)]
     repeated = [result for result in results if result.worst.repeated]
@@ -50,6 +51,7 @@ def test_a_narrow_failure_of_a_wrong_claim_is_confirmed(second_runs):
     assert all(result.worst.p_value < result.threshold for result in confirmed)
 
 
+@pytest.mark.study
 def test_a_right_claim_is_cleared():
     """At this `alpha` one run in five is a close call."""
     results = [validate(1 / 3, seed, alpha=0.9) for seed in range(60)]

@@ -20,12 +20,14 @@ def least_detectable(result, measure):
     return result.to_frame().query(f"measure == '{measure}' and statistic != 'sf'").detectable.min()
 
 
+@pytest.mark.study
 def test_the_controls_see_a_thousandth_at_zero_drift():
     result = fluidq.validate(example("telek-example-2"), seed=1, events=10**7)
     assert result.verdict == "agree"
     assert max(least_detectable(result, "p_empty"), least_detectable(result, "level")) < 1e-3
 
 
+@pytest.mark.study
 def test_a_load_near_1_is_judged_by_the_controls_alone():
     result = fluidq.validate(calibration.three_states(0.99, math.inf), seed=1, events=10**7)
     assert result.verdict == "agree"
@@ -64,6 +66,7 @@ def test_a_run_in_the_lesser_well_is_not_judged():
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("in_a_table", [False, True])
+@pytest.mark.study
 def test_a_run_that_a_sticky_floor_holds_is_not_judged(in_a_table, seed, tmp_path):
     model = calibration.sticky_floor()
     table = tmp_path / "claims.csv"
@@ -82,6 +85,7 @@ def test_a_checkpoint_that_counts_only_the_points_of_a_table_is_resumed(tmp_path
     assert run.level.sf(1) in [check.estimate for check in result.checks]
 
 
+@pytest.mark.study
 def test_a_run_that_a_sticky_top_holds_is_not_judged():
     """The level has almost no drift, and the pilot stays in the highest hundredth of the buffer."""
     model = fluidq.MarkovFluid(
@@ -128,6 +132,7 @@ def test_a_model_without_a_steady_state_is_judged_from_its_start():
     assert statuses(result, "measure == 'time_to_empty' and statistic == 'mean'") == {"not tested"}
 
 
+@pytest.mark.study
 def test_every_measure_from_a_start_is_tested():
     result = fluidq.validate(calibration.from_a_start(), seed=1, events=2_000_000)
     tested = {check.measure for check in result.checks if check.status == "agree"}
@@ -147,6 +152,7 @@ def test_a_run_within_one_spell_of_quick_events_is_too_short(regimes):
     assert result.events_needed > 1e9  # the events of one spell
 
 
+@pytest.mark.study
 def test_a_run_within_one_spell_of_lost_arrivals_is_too_short():
     model = fluidq.FiniteQBD(
         up=[[0.014444444444444437, 0.9999999999999999], [0, 0]],

@@ -52,6 +52,7 @@ def test_each_function_of_a_law(name):
 
 
 @pytest.mark.parametrize("name", ["var", "std", "moment", "laplace", "joint_sf", "joint_cdf", "ppf"])
+@pytest.mark.study
 def test_the_simulation_alone_judges_them_too(name):
     claims = (on_level(**{name: scaled(LEVEL[name], factor)}) for factor in (1, 0.7))
     verdicts = [validate(solution=each, events=1_000_000, rtol=math.inf).verdict for each in claims]
@@ -75,6 +76,7 @@ def test_a_matrix_of_another_shape_is_named():
 
 
 @pytest.mark.parametrize(("factor", "wanted"), [(1, "agree"), (0.99, "disagree")])
+@pytest.mark.study
 def test_the_transform_of_a_busy_period_and_the_law_of_a_count(factor, wanted):
     assert validate(solution={"busy_period": {"laplace": scaled(busy_period_transform, factor)}}).verdict == wanted
     peaks = scaled(fluidq.solve(two_states()).peak_count.pmf, factor)
@@ -233,6 +235,7 @@ def test_a_mean_on_period_that_is_5_percent_off_is_caught_in_a_foreign_path(mean
     assert fluidq.validate(two_states(), path=corners(mean_on, 300_000)).verdict == wanted
 
 
+@pytest.mark.study
 def test_the_command_takes_a_path_and_says_what_is_wrong_with_it(command):
     two_states().save("model.toml")
     path = corners(0.5, 20_000)
@@ -244,6 +247,7 @@ def test_the_command_takes_a_path_and_says_what_is_wrong_with_it(command):
     assert (status, "The model cannot make this path" in output, "slope" in output) == (1, True, True)
 
 
+@pytest.mark.study
 def test_the_command_takes_a_bound_and_its_points(command, tmp_path):
     two_states().save("model.toml")
     (tmp_path / "kingman.py").write_text(

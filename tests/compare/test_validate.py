@@ -18,6 +18,7 @@ def verdict(model, events=200_000, rtol=1e-3, **claims):
 
 @pytest.mark.parametrize("engine", ["compiled", "simpy"])
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.study
 def test_every_kind_agrees_on_every_measure_with_each_engine(kind, engine):
     result = fluidq.validate(KINDS[kind], seed=1, events=200_000, engine=engine)
     assert result.verdict == "agree", result
@@ -40,6 +41,7 @@ def test_zero_drift_agrees_with_simpy():
 
 
 @pytest.mark.parametrize("keys", DURATIONS[3:], ids=lambda keys: keys["dist"])
+@pytest.mark.study
 def test_every_duration_agrees_in_a_mountain(keys):
     assert fluidq.validate(example("fixed-bursts", high=keys), seed=1, events=400_000).verdict == "agree"
 
@@ -53,11 +55,13 @@ def test_false_alarms_are_rare(regime):
 
 
 @pytest.mark.parametrize(("fault", "side"), power.FAULTS)
-@pytest.mark.parametrize("ours", [False, pytest.param(True, marks=pytest.mark.study)])
+@pytest.mark.parametrize("ours", [False, True])
+@pytest.mark.study
 def test_a_planted_fault_is_caught(fault, side, ours):
     assert power.caught(fault, side, 200_000, seed=1, ours=ours)
 
 
+@pytest.mark.study
 def test_an_error_of_the_stated_size_is_detected():
     model = two_states()
     size = fluidq.validate(model, seed=0, events=200_000, solution=SimpleNamespace(p_empty=1 / 3)).detectable
@@ -72,6 +76,7 @@ def test_an_error_of_the_stated_size_is_detected():
     assert caught[20:].count("disagree") <= 4
 
 
+@pytest.mark.study
 def test_too_short_a_run_says_how_long_it_should_be():
     model = calibration.three_states(0.95, math.inf)
     short = fluidq.validate(model, seed=1, events=50_000)
@@ -83,10 +88,15 @@ def test_too_short_a_run_says_how_long_it_should_be():
     assert fluidq.validate(model, seed=1, events=1).verdict == "inconclusive"
 
 
+def test_a_fault_in_our_own_solution_is_caught():
+    assert power.caught("the buffer off by 1%", "solver", 200_000, seed=1, ours=True)
+
+
 def test_a_state_that_the_run_never_met_is_no_false_alarm():
     assert fluidq.validate(calibration.nearly_decomposable(1e-9), seed=1, events=200_000).verdict == "inconclusive"
 
 
+@pytest.mark.study
 def test_a_heavy_tail_leaves_the_mean_untested():
     checks = fluidq.validate(calibration.pareto(2.5), seed=1, events=400_000).to_frame().query("measure == 'level'")
     assert "heavy tail" in checks.query("statistic == 'mean'").note.item()
@@ -150,6 +160,7 @@ def test_a_bad_table_of_claims(tmp_path, row, message):
         fluidq.validate(two_states(), solution=tmp_path / "claims.csv")
 
 
+@pytest.mark.study
 def test_a_result_survives_json(tmp_path):
     result = fluidq.validate(calibration.pareto(1.5), seed=1, events=20_000)
     again = read_result(result.to_json(tmp_path / "result.json"))
@@ -157,6 +168,7 @@ def test_a_result_survives_json(tmp_path):
     assert (again.model, again.reason, again.versions) == (result.model, result.reason, result.versions)
 
 
+@pytest.mark.study
 def test_a_level_that_never_moved_is_no_false_alarm():
     model = fluidq.FiniteQBD(
         up=[[0.02, 0], [0, 0]], local=[[0, 2500], [37500, 0]], down=[[0, 0], [0, 0.5]], top_level=100
@@ -164,6 +176,7 @@ def test_a_level_that_never_moved_is_no_false_alarm():
     assert {fluidq.validate(model, seed=seed, events=200_000).verdict for seed in range(8)} == {"inconclusive"}
 
 
+@pytest.mark.study
 def test_a_slow_walk_is_no_false_alarm_when_most_of_its_time_is_spent_at_the_floor():
     local = [[0, 4, 0, 0], [0, 0, 2.5, 0], [0, 0, 0, 0.00325], [32.5, 0, 0, 0]]
     down = [[1, 0.175, 0.035, 22.5], [0.25, 0.0005, 35, 12.5], [0.0035, 0.00175, 2.75, 37.5], [0.4, 0.2, 2.75, 0.2]]

@@ -140,6 +140,7 @@ def test_size_knows_when_its_runs_are_blind():
         fluidq.size(model, "buffer", "p_full", 0.01, method="simulation", seed=1, events=100_000)
 
 
+@pytest.mark.study
 def test_size_knows_of_a_metastable_set():
     with pytest.raises(fluidq.FluidqError, match="metastable"):
         fluidq.size(
@@ -153,3 +154,20 @@ def test_simulate_warns_of_the_long_bursts_that_it_lacks(command):
     _, output, errors = command("simulate", "bursts.toml", "--seed", 0, "--events", "1e6")
     assert "long durations" in errors
     assert re.search(r"loss_fraction +0\.\d+ +- +plain +the run is too short", output)
+
+
+def test_an_interval_owes_nothing_to_the_claim(tmp_path):
+    intervals = set()
+    for row in ("p_empty,,0.3333333", "p_empty,,0.33,0.02"):
+        (tmp_path / "t.csv").write_text(row)
+        (check,) = fluidq.validate(two_states(), seed=1, events=50_000, solution=tmp_path / "t.csv").checks
+        intervals.add((check.low, check.high))
+    assert len(intervals) == 1
+
+
+def test_a_mean_passage_that_rare_paths_carry_is_not_tested():
+    """One path in ten million turns before the floor, and then stays near the top for ages."""
+    model = fluidq.MarkovFluid(generator=[[0, 1], [1, 0]], rates=[-1, 2], buffer=40, start={"level": 1e-7, "state": 0})
+    mean = fluidq.solve(model).time_to_empty.mean()
+    assert mean > 1
+    assert validate(model, rtol=math.inf, time_to_empty=law(mean=mean)).verdict == "inconclusive"

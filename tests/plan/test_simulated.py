@@ -46,6 +46,7 @@ def test_bursts_without_a_variance_get_a_warning():
     assert "no variance" in fluidq.sweep(wild, {"buffer": [0.5]}, ["p_full"], seed=1, events=100_000).note[0]
 
 
+@pytest.mark.study
 def test_a_short_run_gives_no_number_but_a_length_that_is_enough():
     question = (link(), "buffer", "loss_fraction", 1e-4)
     with pytest.raises(fluidq.FluidqError, match="too few") as refusal:

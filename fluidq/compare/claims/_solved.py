@@ -60,7 +60,8 @@ class Solved(Claims):
         except _REFUSALS as error:
             return no_claim(quantity, str(error))
 
-    def tails(self, measure: str, points: Array) -> list[Claim]:
+    def tails(self, measure: str, points: Array, *, anywhere: bool = False) -> list[Claim]:
+        """If time allows only some points, they are those that a run sees often, unless they may lie `anywhere`."""
         if not len(points):
             return []
         try:
@@ -68,7 +69,8 @@ class Solved(Claims):
             if law is None or (law.cost > _OVERRUN * self._seconds and measure_of(measure).name != "level"):
                 return [no_claim(Quantity(measure, "sf"), _TOO_SLOW)]
             if law.cost * len(points) > self._seconds:
-                points = _some_of(points, count=max(int(self._seconds / law.cost), 1))
+                count = max(int(self._seconds / law.cost), 1)
+                points = _some_of(points if anywhere else points[: max(_OFTEN_SEEN, count)], count)
             tails = law.within_cost.tails_at(points)
         except _REFUSALS as error:
             return [no_claim(Quantity(measure, "sf"), str(error))]
@@ -99,7 +101,7 @@ class Solved(Claims):
                     continue
         mean = self.on(Quantity(measure)).value
         points = (mean if 0 < mean < math.inf else law.scale) * _MEANS
-        return np.floor(points) if law.whole else points
+        return np.asarray(np.floor(points) if law.whole else points)
 
     def shape_of(self, matrix: str) -> tuple[int, ...] | None:
         """Return the shape of a matrix, if it can be solved."""
@@ -143,6 +145,6 @@ class Solved(Claims):
 
 
 def _some_of(points: Array, count: int) -> Array:
-    """Spread so many points, at most, over those that a run sees often."""
-    edges = np.linspace(0, min(len(points), max(_OFTEN_SEEN, count)), count + 2)
+    """Return so many points, at most, evenly spread."""
+    edges = np.linspace(0, len(points), count + 2)
     return points.take(np.unique(edges[1:-1].astype(int)))

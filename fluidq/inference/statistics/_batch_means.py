@@ -38,10 +38,10 @@ def batch_means_test(
         return Outcome(p_value=1.0, weak=TOO_FEW_PERIODS)
     estimate = series.estimate
     hypothesis = hypothesis._replace(slack=hypothesis.slack + RESOLUTION * abs(estimate))
-    slack = hypothesis.slack
+    slack, bias = hypothesis.slack, hypothesis.bias + RESOLUTION * abs(estimate)
     residuals = unit_residuals(series)
     if residuals is None and not series.floor and hypothesis.gap(estimate) == 0:  # a constant, and as it was claimed
-        return Outcome(p_value=1.0, low=estimate - slack, high=estimate + slack, reach=slack)
+        return Outcome(p_value=1.0, low=estimate - bias, high=estimate + bias, reach=slack)
 
     # The series' own floor adds variance to that of the batches, and neither skewness nor correlation.
     error = math.hypot(series.standard_error, floor, RESOLUTION * estimate)
@@ -71,13 +71,13 @@ def batch_means_test(
     if t > critical:
         p_value = min(p_value, wager().p_value / _BET_SHARE)
 
-    down = slack + error * _unbent(critical, bend_down)
-    up = slack + error * _unbent(critical, bend_up)
+    down = error * _unbent(critical, bend_down)
+    up = error * _unbent(critical, bend_up)
     return Outcome(
         p_value=float(p_value),
-        low=float(max(estimate - down, hypothesis.least)),
-        high=float(min(estimate + up, hypothesis.most)),
-        reach=float(max(down, up) + NINE_IN_TEN * error),
+        low=float(max(estimate - bias - down, hypothesis.least)),
+        high=float(min(estimate + bias + up, hypothesis.most)),
+        reach=float(slack + max(down, up) + NINE_IN_TEN * error),
     )
 
 

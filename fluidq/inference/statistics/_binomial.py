@@ -43,10 +43,10 @@ def binomial_test(count: Count, hypothesis: Hypothesis, level: float) -> Outcome
         return Outcome(p_value, weak="too many paths were cut off before they decided it")
     if rarer < _FEWEST and not (rarer == 0 and hypothesis.value == count.estimate):
         return Outcome(p_value, weak=TOO_FEW)
-    low = max(_least_chance(count.hits, trials, level / 2) - hypothesis.slack, 0.0)
-    high = min(1 - _least_chance(misses, trials, level / 2) + hypothesis.slack, 1.0)
+    low = max(_least_chance(count.hits, trials, level / 2) - hypothesis.bias, 0.0)
+    high = min(1 - _least_chance(misses, trials, level / 2) + hypothesis.bias, 1.0)
     reach = max(count.estimate - low, high - count.estimate) + NINE_IN_TEN * count.standard_error
-    return Outcome(p_value, low=low, high=high, reach=reach)
+    return Outcome(p_value, low=low, high=high, reach=reach + hypothesis.slack - hypothesis.bias)
 
 
 def _at_least(hits: float, trials: float, chance: float) -> float:

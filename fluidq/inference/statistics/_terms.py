@@ -9,12 +9,16 @@ NINE_IN_TEN = 1.2816  # the normal quantile at 90%
 
 
 class Hypothesis(NamedTuple):
-    """The true value lies within `slack` of `value`. Whatever it is, it lies between `least` and `most`."""
+    """The true value lies within `slack` of `value`. Whatever it is, it lies between `least` and `most`.
+
+    Of the slack, `bias` is the sample's own. Only that widens an interval.
+    """
 
     value: float
     slack: float
     least: float = -math.inf
     most: float = math.inf
+    bias: float = 0.0
 
     def gap(self, estimate: float) -> float:
         """Return how far an estimate lies beyond the slack."""
