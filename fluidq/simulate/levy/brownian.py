@@ -13,7 +13,7 @@ Michael, J. R., Schucany, W. R. and Haas, R. W. (1976). Generating random variat
 import math
 
 # A step is exact unless its path spans a whole band, from one end or threshold to the next. These keep the chance of
-# that below 1e-8, and so it befalls less than one step of a default run.
+# that to about 1e-8 at most, and so it befalls about one step of a default run at most.
 DEVIATIONS = 6.0  # of a step's increment in the height of its band: the range exceeds that with chance 8 P(Z > 6)
 DECAYS = 20.0  # mean heights of an exponential step in its band, and its mean times in what is left: 2 exp(-20)
 

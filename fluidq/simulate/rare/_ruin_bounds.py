@@ -36,7 +36,8 @@ from fluidq.simulate.rare._exponent import Additive
 from fluidq.simulate.rare._sizes import mgf, moment
 from fluidq.simulate.rare._tilt import times_of, totals_of
 
-_NEGLIGIBLE = 1e-6  # what Lundberg's bound may leave: less than one of a default run's paths
+_LOOSEST = 1e-3  # that Lundberg's bound is left, however short the run
+_FEWEST_STEPS = 1  # noise alone has no sojourns
 _SHARE_OF_ROOT = 0.95  # at the root itself, h may be huge in a transient state
 _EVENTS_A_SOJOURN = 2  # about: a piece, and a jump or a reading of noise
 _HEIGHTS = np.geomspace(1, 1e6, 80)  # that are tried, in units of c / drift
@@ -64,7 +65,9 @@ def safe_height(free: Additive, events: int) -> tuple[float, float]:
         except NotApplicableError:
             raise NotApplicableError("the drift is too near 0") from None
         if (h := falls.superharmonic(theta, int(shares.argmax()))) is not None:
-            return math.log(h.max() / h.min() / _NEGLIGIBLE) / theta, _NEGLIGIBLE
+            steps = _EVENTS_A_SOJOURN * pace / (theta * drift) + _FEWEST_STEPS  # in which the bound falls by e
+            bound = min(steps / events, _LOOSEST)  # about a tenth of one path
+            return math.log(h.max() / h.min() / bound) / theta, bound
 
     g = _poisson_solution(rates, free.drifts - drift, home)
     scale = _fastest_variance(free, g) / drift
