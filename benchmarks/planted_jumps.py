@@ -17,7 +17,7 @@ WORK = fluidq.MarkovFluid(
     jumps=[{"direction": "up", "rates": 0.7, "size": {"dist": "erlang", "shape": 2, "mean": 1.0}}],
 )
 FAULTS = {
-    "noisy-queue: variances": (QUEUE, {"variances": QUEUE.variances * 1.01}),
+    "noisy-queue: variances": (QUEUE, {"variances": [186.85, 212.1]}),
     "M/E2/1: jump rate": (WORK, {"jumps.0.rates": 0.707}),
     "M/E2/1: mean size": (WORK, {"jumps.0.size.mean": 1.01}),
     "insurer: rate of claims": (INSURER, {"jumps.0.rates": [40.4, 55.55]}),

@@ -72,8 +72,8 @@ def draw_path(path: SamplePath, ax: Axes, window: slice = slice(None)) -> None:
     if is_stay.any():
         stays = _lines(times, levels, is_stay)
         ax.plot(*stays, color=RED, lw=4, solid_capstyle="butt", label="loss period", zorder=1.9)
-    spills = times[(segments.lost[shown] > 0) & ~is_stay, 1] if path.model.features & _SPILLS else []
-    if len(spills):
+    spills = times[(segments.lost[shown] > 0) & ~is_stay, 1]
+    if len(spills) and path.model.features & _SPILLS:
         ax.plot(spills, np.full(len(spills), path.model.top), ls="none", marker="x", ms=6, color=RED, label="loss")
     mark_thresholds(path.model, ax, levels_on="y")
     ax.set(xlabel="time", ylabel="level (volume)")

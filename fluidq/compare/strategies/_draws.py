@@ -125,7 +125,7 @@ def variances(draw: st.DrawFn, size: int, units: Units) -> Array:
     """Draw the variances of noise, faint or strong. One state is noisy, and each other may be."""
     strengths = [1.0, *(one_of(draw, 1.0, 0.0) * number(draw) for _ in range(size - 1))]
     scale = one_of(draw, 1.0, 0.1, 1.0, 1e-3, 30.0, 1e-8) * units.volume * units.rate
-    return np.roll(strengths, draw(st.integers(0, size - 1))) * scale
+    return np.asarray(np.roll(strengths, draw(st.integers(0, size - 1))) * scale)
 
 
 def load(draw: st.DrawFn, buffer: float) -> float:

@@ -61,8 +61,9 @@ class Recorder:
         for name in dict.fromkeys(quantity.measure for quantity in self._counted.quantities):
             if name in ("level", "regime"):
                 lasts = steps[name].astype(float)
-                ends = (np.minimum(firsts, lasts), np.maximum(firsts, lasts)) if name == "level" else (lasts, lasts)
-                reading = Reading(np.arange(len(steps)), weights, *ends, steps["state"])
+                starts = firsts if name == "level" else lasts
+                low, high = np.minimum(starts, lasts), np.maximum(starts, lasts)
+                reading = Reading(np.arange(len(steps)), weights, low, high, steps["state"])
             else:
                 assert self._periods is not None
                 reading = Reading.of_values(self._periods.values(name))

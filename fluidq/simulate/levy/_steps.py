@@ -14,9 +14,9 @@ from fluidq.simulate._starts import jump_rates
 STRAIGHT, JUMP, NOISY = range(3)  # the kinds of step
 POOL = 4096  # sizes of one law that are drawn at a time
 STAYS_BETWEEN_READINGS = 2.0  # at most, in the mean: a noisy level is read about as often as its driver moves
-# Of the noise's standard deviation over a mean stay. A highest or lowest level that is nearer than this to the end
-# that reflects the path may be off by a part of it. Few are: the path would have to stay there for its whole time.
-FINEST_EXTREME = 0.02
+# Of the noise's standard deviation over a mean stay. A highest or lowest level that is nearer than this to the end or
+# threshold behind it may be off by a part of it. Few are: the path would have to stay there for its whole time.
+FINEST_EXTREME = 0.002
 
 
 class Step(NamedTuple):

@@ -65,7 +65,7 @@ def sample(
     """Return the series for each target level, where the top stands for the losses."""
     assert isinstance(model, MarkovFluid)
     tilted = tilted_of(model)
-    asked = {}
+    asked: dict[tuple[str, float], list[_Term]] = {}
     for level in targets:
         asked |= _losses(tilted) if level == model.top else {("level", level): [_Term(level, np.ones(len(tilted.h)))]}
     terms = [term for each in asked.values() for term in each]
@@ -77,7 +77,7 @@ def sample(
     series = []
     for (measure, point), each in asked.items():
         found = [next(by_term) for _ in each]
-        means = sum(means for _, _, means in found)
+        means = np.sum([means for _, _, means in found], axis=0)
         if not np.any(means):  # as for a top that the level only touches
             continue
         # A kind of path that all have missed adds about the greatest weight, over the number of paths.

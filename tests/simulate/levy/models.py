@@ -23,7 +23,7 @@ def at_a_threshold(rates, variances, **keys):
     regime = {"above": 1.0, "rates": [rates[1], -1], "variances": [variances[1], 0], "generator": [[0, 0.5], [3, 0]]}
     return MarkovFluid(
         generator=TWO,
-        rates=[rates[0], 0.7 if variances[0] else -0.7],
+        rates=[rates[0], -0.7 if rates[0] > variances[0] == 0 else 0.7],
         variances=[variances[0], 0],
         buffer=2.5,
         regimes=[regime],
