@@ -57,7 +57,12 @@ class Observation(NamedTuple):
             return self.error / self.value
         return math.inf
 
-    def interval(self, *, signed: bool = False) -> tuple[float, float]:
+    def reciprocal(self) -> "Observation":
+        """Return the observation of one over a positive quantity. A search keeps that low to keep the other high."""
+        value, low, high = (1 / each if each else math.inf for each in (self.value, self.high, self.low))
+        return self._replace(value=value, error=self.error * value**2, low=low, high=high)
+
+    def interval(self) -> tuple[float, float]:
         """Return the confidence interval or, where too little was seen for one, the estimate twice."""
         return (self.value, self.value) if math.isnan(self.low) else (self.low, self.high)
 

@@ -10,8 +10,9 @@ from collections.abc import Callable
 
 from fluidq._errors import FluidqError, UnstableError, UsageError
 from fluidq._search import Reading, find_edge
+from fluidq.inference import caution
 from fluidq.plan._answer import answer, unreachable
-from fluidq.plan._observed import COARSEST, USUAL_EVENTS, Observation, Sampling, caution, observe
+from fluidq.plan._observed import COARSEST, USUAL_EVENTS, Observation, Sampling, observe
 from fluidq.plan._question import Question
 from fluidq.plan._sizing import CONFIDENCE, Sizing
 
@@ -36,10 +37,10 @@ def size_by_simulation(question: Question, sampling: Sampling, *, may_lengthen: 
         except _TooShortError:
             needed, doubt = trials.events_needed(), trials.nearest().doubt
         if trials.nearest().is_hopeless:
-            raise UsageError(f"a simulation cannot size for {question.quantity} = {question.target:g}: {doubt}")
+            raise UsageError(f"a simulation cannot size for {question.quantity} = {question.stated:g}: {doubt}")
         if not (may_lengthen and needed <= _MOST_UNASKED):
             raise UsageError(
-                f"{sampling.events:,} events are too few to size for {question.quantity} = {question.target:g} by "
+                f"{sampling.events:,} events are too few to size for {question.quantity} = {question.stated:g} by "
                 f"simulation; that needs about {needed:,} events (--events {needed:.0e}) for each value tried"
                 + (f", as {doubt}" if doubt else "")
             )
@@ -76,8 +77,8 @@ class _Trials:
             value=value,
             vary=question.vary,
             measure=str(question.quantity_at(value)),
-            target=question.target,
-            achieved=achieved.value,
+            target=question.stated,
+            achieved=question.gauge(achieved.value),
             model=model,
             basis="simulation",
             greatest=found.greatest,
@@ -109,7 +110,8 @@ class _Trials:
                 model = self.question.measured_at(value)
                 if reason := model.why_not(quantity.measure):
                     raise UsageError(f"{quantity.measure} is not applicable: {reason}")
-                self.seen[value] = observe(model, [quantity], self.sampling)[quantity]
+                observed = observe(model, [quantity], self.sampling)[quantity]
+                self.seen[value] = observed.reciprocal() if self.question.is_at_least else observed
             except UnstableError:
                 if self.question.is_quantile:
                     raise
