@@ -41,7 +41,8 @@ def test_a_bad_line_is_refused(keys, message):
     "text",
     [
         "name,speed,mtbf,mttr,buffer\npress,1.3,25,10,15\noven,1,100,12.5,\n",
-        "Our line\n\nMachine;MTTR (min);MTBF [min];Speed (t/min);Buffer;Vendor\npress;10;25;1,3;15;A\noven;12,5;100;1;0;B\n",
+        "Hall 2\n\nMachine;MTTR (min);MTBF [min];Speed (t/min);Buffer;By\npress;10;25;1,3;15;A\noven;12,5;100;1;0;B\n",
+        "name,speed,mtbf,mttr,buffer\n,t/min,(min),min,t\npress,1.3,25,10,15\noven,1,100,12.5,\n",
         "\ufeffname\tspeed\tmtbf\tmttr\tbuffer\r\n press \t1.3\t25\t10\t15\r\n\r\noven\t1\t100\t12.5\t-\r\n",
     ],
 )
@@ -75,6 +76,8 @@ def test_the_table_may_be_a_workbook_or_a_frame(tmp_path):
         ("speed,mtbf,mttr,buffer\n1,2,3,\n1,2,3,5", "line 2: has no buffer"),
         ("speed,mtbf,mttr,buffer\n1,2,3,0\n1,2,3,5", "line 3: a buffer is the room after its machine"),
         ("speed,mtbf,mttr,buffer\n1,2,3,5\n1,2,3,", "keep one"),
+        ("name,speed,mtbf,mttr\na,1,2,3\nb,1,2,3\nTotal,2,4,6", "line 4: 'Total' sums up the table"),
+        ("speed,mtbf,mttr\nt/h,h,min\n1,2,3\n1,2,3", "mtbf in hours, mttr in minutes"),
         ("speed;mtbf;mttr\n1.200;2;3\n1;2;3", "ambiguous"),
     ],
 )

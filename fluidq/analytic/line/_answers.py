@@ -91,7 +91,7 @@ class Decomposition(Answers):
         if (name, index) in (("starved", 0), ("blocked", len(self._line.buffers))):
             return Estimate(0.0, 0.0)
         share = self._losses[index, int(name == "blocked")]
-        return Estimate(share, float(self._errors.of_loss(share)))
+        return Estimate(share, self._errors.of_loss(share))
 
     @cached_property
     def _down(self) -> Array:

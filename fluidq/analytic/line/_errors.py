@@ -1,5 +1,6 @@
 """The errors that a solved line states. They are not bounds: benchmarks/lines.py holds them against simulation."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,25 +9,43 @@ from numpy.typing import ArrayLike
 from fluidq._types import Array
 from fluidq.analytic.distributions import Distribution, Estimate, Tails, Values
 
+# Each number is the worst that the benchmark's lines need, with a margin of a tenth or more.
+_THROUGHPUT = 0.0075  # relative, for up to so many stations; from there it grows in proportion, up to threefold
+_SHORT_LINE, _MOST_GROWTH = 10, 3
+# The others are absolute, and grow as the root of the number of buffers.
+_LEAST_CHANCE, _CHANCE_SLOPE, _MOST_CHANCE = 0.015, 0.1, 0.035
+_LOSS = 0.4  # of a chance's error, for a machine's starved and blocked shares
+_OF_THE_TOP, _OF_THE_DEVIATION = 0.03, 0.3  # for a mean level: the less of the two
+_TEN_DIGITS = 1e-10
+
 
 class Errors(NamedTuple):
+    """The relative error of the `throughput`, and the `scale` of the absolute ones."""
+
     throughput: float
-    chance: float
-    loss: float
-    level: float
+    scale: float
 
-    def of_chance(self, p):
-        return self.chance
+    def of_chance(self, p: Array | float) -> Any:
+        """Return the error of a probability, which is least near 0 and 1."""
+        spread = np.sqrt(np.abs(p * (1 - p)))
+        return self.scale * np.minimum(_LEAST_CHANCE + _CHANCE_SLOPE * spread, _MOST_CHANCE) + _TEN_DIGITS * p
 
-    def of_loss(self, p):
-        return self.loss
+    def of_loss(self, share: float) -> float:
+        """Return the error of the share of its speed that a machine loses to one side."""
+        return float(_LOSS * self.of_chance(share))
+
+    def of_mean(self, level: Distribution) -> float:
+        """Return the error of a mean level."""
+        return self.scale * min(_OF_THE_TOP * level.top, _OF_THE_DEVIATION * level.std())
 
 
-EXACT = Errors(1e-10, 1e-10, 1e-10, 1e-10)
+EXACT = Errors(throughput=_TEN_DIGITS, scale=0.0)
 
 
 def stated_errors(stations: int) -> Errors:
-    return Errors(0.01, 0.1, 0.02, 0.1)
+    """Return the errors of an approximation of a line of so many stations."""
+    growth = min(max(stations / _SHORT_LINE, 1), _MOST_GROWTH)
+    return Errors(throughput=_THROUGHPUT * growth, scale=math.sqrt(stations - 1))
 
 
 class ApproximateLevel(Distribution):
@@ -64,9 +83,12 @@ class ApproximateLevel(Distribution):
         return tails._replace(error=tails.error + self._errors.of_chance(tails.sf))
 
     def _moment(self, order: int) -> Estimate:
+        """If the k-th root of E X^k is off as far as the mean, by d, then E X^k is by k d times that root^(k-1)."""
         value, error = self._solved.moment_estimate(order)
-        return Estimate(value, error + self._errors.level * self.top**order)
+        shift = self._errors.of_mean(self._solved)
+        return Estimate(value, error + order * shift * value ** (1 - 1 / order))
 
     def laplace_estimate(self, s: ArrayLike) -> Values:
+        """The transform is the chance that the level is below an exponential variable of the rate s."""
         value, error = self._solved.laplace_estimate(s)
-        return Values(value, error - self._errors.chance * np.expm1(-np.asarray(s) * self.top))
+        return Values(value, error + self._errors.of_chance(value) * (np.asarray(s) > 0))

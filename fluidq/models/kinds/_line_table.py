@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 from os import PathLike
 from typing import Any
 
@@ -17,6 +18,7 @@ _SYNONYMS = {"machine": "name", "station": "name", "machine name": "name", "buff
 _COLUMNS = ("name", *_NUMBERS, "buffer")
 _WANTED = "speed, mtbf, mttr and, if wanted, name and buffer"
 _HEADING = re.compile(r"(?P<word>[^(\[]*)(?:[(\[](?P<unit>.*)[)\]])?.*", re.DOTALL)
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|average|mean):?", re.IGNORECASE)
 _TIME_UNITS = {
     "seconds": r"s|secs?|seconds?",
     "minutes": r"mins?|minutes?|[a-z]pm",  # bottles or parts a minute
@@ -60,7 +62,7 @@ def _rows_of_file(source: Any) -> dict[str, dict[str, Any]]:
     path = FOLDER.get() / options["file"]
     hint = 'give the mark, as in machines = { file = "machines.csv", decimal = "," }'
     table = files.Table(path, options.get("decimal"), options.get("sheet"), hint, labelled=True)
-    columns = _columns(table.header or [], str(path))
+    columns = _columns(_headings(table), str(path))
     rows: dict[str, dict[str, Any]] = {}
     for lines, cells in table.chunks():
         for key, at in columns.items():
@@ -69,6 +71,13 @@ def _rows_of_file(source: Any) -> dict[str, dict[str, Any]]:
                 is_blank = isinstance(value, float) and math.isnan(value)
                 rows.setdefault(f"{path}, line {line}", {})[key] = None if is_blank else value
     return rows
+
+
+def _headings(table: "files.Table") -> list[str]:
+    """Units may have a row of their own, under the names."""
+    if len(table.above) > 1 and "mtbf" in (name.strip().lower() for name in table.above[-2]):
+        return [f"{name} ({unit.strip('()[] ')})" for name, unit in zip_longest(*table.above[-2:], fillvalue="")]
+    return table.header or []
 
 
 def _columns(headings: Sequence[str], origin: str) -> dict[str, int]:
@@ -100,6 +109,9 @@ def _time_unit(unit: str) -> str | None:
 
 
 def _keys_of_rows(rows: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    for place, row in rows.items():
+        if _SUMMARY.fullmatch(name := str(row.get("name")).strip()):
+            raise ModelError(f"{place}: '{name}' sums up the table, and is no machine; delete the row")
     machines, buffers = [], []
     for index, (place, row) in enumerate(rows.items()):
         if blank := [key for key in _NUMBERS if row[key] is None]:

@@ -21,9 +21,11 @@ from fluidq.simulate.line import Replications
 _EVENTS = 10**7  # of the check, which then knows the throughput of thirty machines to 0.2%
 _FEWEST_EVENTS = 10**4
 _SEARCH_SHARE = 16  # the search plays this part of them at each step. Its loss is of second order in their error
+_STEPS = 30  # of the search
+# Each buffer adds to that loss: at 29 it is 0.05%. So a search of many ends with a few steps on longer paths.
+_MANY_BUFFERS, _POLISH_STEPS, _POLISH_FACTOR = 10, 6, 8
 _SEARCH, _SCALE, _CHECK = range(3)  # stages, each on random numbers of its own
 _SEARCH_PATHS, _PATHS = 4, 16
-_ROUNDS = 2  # of finding the shares, and then their total. The best shares change slowly with the total
 _DIGITS = 3  # of the mean buffer, to which the sizes are rounded
 
 
@@ -92,7 +94,7 @@ def allocate(
     target = None
     if throughput is None:
         total = _amount("total", total)
-        shares = best_shares(line, total, shares, search) if total else shares
+        shares = _shares_of(line, total, shares, search, polished=True) if total else shares
     else:
         target = _amount("throughput", throughput)
         total, shares = _least_room(line, target, shares, search, check._replace(stage=_SCALE))
@@ -104,6 +106,13 @@ def _amount(name: str, value: Any) -> float:
         if not isinstance(value, bool) and (float(value) == 0 or _limits.SMALLEST < float(value) < _limits.LARGEST):
             return float(value)
     raise UsageError(f"{name} must be a finite number, 0 or more, not {value!r:.40}")
+
+
+def _shares_of(line: Line, total: float, shares: Array, search: Replications, *, polished: bool) -> Array:
+    shares = best_shares(line, total, shares, search, _STEPS)
+    if polished and len(shares) >= _MANY_BUFFERS:
+        return best_shares(line, total, shares, search._replace(events=_POLISH_FACTOR * search.events), _POLISH_STEPS)
+    return shares
 
 
 def _least_room(
@@ -129,9 +138,9 @@ def _least_room(
     if exact and len(shares) == 1:
         return _rounded_up(_exact_total(line, target, total)), shares
     total = least_total(line, target, total, shares, search, surely=False)
-    for last in reversed(range(_ROUNDS)):
-        shares = best_shares(line, total, shares, search)
-        total = least_total(line, target, total, shares, search if last else scale, surely=not last)
+    for is_last in (False, True):  # two rounds are enough, since the best shares change slowly with the total
+        shares = _shares_of(line, total, shares, search, polished=is_last)
+        total = least_total(line, target, total, shares, scale if is_last else search, surely=is_last)
     return _rounded_up(total), shares
 
 

@@ -13,15 +13,14 @@ from fluidq.plan.line._sample import margin_of
 from fluidq.simulate.line import Replications
 
 _LEAST = 1e-4  # of the mean buffer. A path has no derivative in a buffer of 0, so this stands for it
-_MOST_STEPS = 40  # of SLSQP; with 29 buffers, those after the thirtieth gain less than 0.001%
 _SMALL_GAIN = 1e-5  # of the throughput, at which the steps stop
 _MOST_NEWTON_STEPS = 40
 _WIDEST_STEP = 8  # the factor by which one of those may change the total
 _CLOSE = 2e-3  # the relative step after which the next would be lost in the simulation's error
 
 
-def best_shares(line: Line, total: float, shares: Array, paths: Replications) -> Array:
-    """Return the shares of the total that give the paths the most throughput, searching from `shares`."""
+def best_shares(line: Line, total: float, shares: Array, paths: Replications, steps: int) -> Array:
+    """Return the shares of the total that give the paths the most throughput, in at most so many steps from `shares`."""
     from scipy.optimize import LinearConstraint, minimize
 
     count = len(shares)
@@ -45,7 +44,7 @@ def best_shares(line: Line, total: float, shares: Array, paths: Replications) ->
         method="SLSQP",
         bounds=[(_LEAST, count)] * count,
         constraints=LinearConstraint(np.ones(count), count, count),
-        options={"maxiter": _MOST_STEPS, "ftol": _SMALL_GAIN * base / unit},
+        options={"maxiter": steps, "ftol": _SMALL_GAIN * base / unit},
     )
     sizes = np.maximum(found.x, _LEAST)
     return np.asarray(sizes / sizes.sum()) if found.fun < 0 else shares
