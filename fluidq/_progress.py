@@ -80,7 +80,7 @@ class _Watcher:
             return
         work = next((each for each in slow if each.share is not None), slow[-1])
         seconds = slow[0].seconds
-        if _is_terminal():
+        if self._bar or _is_terminal():
             self._bar = self._bar or _new_bar()
             self._bar.tasks[0].total = None if work.share is None else 1
             self._bar.update(0, description=work.label, completed=work.share or 0, seconds=seconds, refresh=True)
@@ -102,7 +102,10 @@ def _new_bar() -> Any:
 
 
 def _is_terminal() -> bool:
-    return sys.stderr is not None and not sys.stderr.closed and sys.stderr.isatty()
+    try:
+        return sys.stderr.isatty()
+    except (AttributeError, ValueError):  # there is no such stream, or it is a user's bare writer, or closed
+        return False
 
 
 _watcher = _Watcher()
@@ -118,7 +121,8 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     def show(share: float) -> None:
         work.share = share
 
-    if threading.current_thread() is threading.main_thread() and (_log.isEnabledFor(logging.INFO) or _is_terminal()):
+    is_seen = _watcher.stack or _log.isEnabledFor(logging.INFO) or _is_terminal()
+    if is_seen and threading.current_thread() is threading.main_thread():
         with _watcher.watching(work):
             yield show
     else:

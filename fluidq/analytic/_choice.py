@@ -69,7 +69,8 @@ def _first_that_covers(request: Request) -> Started:
 
 def _candidates(model: Model) -> list[str]:
     """The methods of the model's own kind, if it has any; else the general ones."""
-    own = [name for name, method in METHODS.items() if method.only_for in model.features]
+    features = model.features
+    own = [name for name, method in METHODS.items() if features and method.only_for in features]
     return own or [name for name, method in METHODS.items() if method.only_for is None]
 
 

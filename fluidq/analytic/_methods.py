@@ -40,7 +40,7 @@ class Method(NamedTuple):
         """Return what starts the method on the model, or raise NotCoveredError."""
         if self.only_for:
             _require(self.only_for in model.features, f"it is for {self.only_for.value}")
-        if refusal := model.refusal(self.accepts | ({self.only_for} if self.only_for else set())):
+        if model.features and (refusal := model.refusal(self.accepts | ({self.only_for} if self.only_for else set()))):
             raise NotCoveredError(refusal)
         if not self.from_start:
             _require(model.has_steady_state, "it gives only stationary measures, and the model has no steady state")

@@ -70,3 +70,9 @@ def test_a_terminal_shows_a_long_solve_and_ctrl_c_stops_it():
         finally:
             process.kill()
             os.close(ours)
+
+
+def test_a_standard_error_that_is_no_real_stream_does_no_harm(monkeypatch):
+    for stream in (None, object()):
+        monkeypatch.setattr(sys, "stderr", stream)
+        assert fluidq.solve(two_states()).p_empty == pytest.approx(1 / 3)
