@@ -77,7 +77,7 @@ def _judged(run: "Run") -> tuple[list[dict[str, Any]], list[str]]:
     """Return the run's rows, each with its interval or with why it has none, and the warnings that go with them."""
     from fluidq.inference import Inference, caution
 
-    inference = Inference(run)
+    inference = Inference(run, confidence=_CONFIDENCE)
     rows: list[Any] = run.to_frame().to_dict("records")
     doubts: dict[str, None] = {}
     for row in rows:

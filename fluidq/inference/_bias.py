@@ -3,7 +3,7 @@
 The central limit theorem needs Lindeberg's condition: no few terms may carry much of the variance (Feller, An
 Introduction to Probability Theory, II, VIII.4). Where rare transitions of the driver do, the run may lack all that it
 expects of them, and every interval is widened by what they would add. If they could fill much of the run, it is too
-short. The allowance is that of the rule of three, at the level of one check (Hanley and Lippman-Hand, "If nothing goes
+short. How rare is rare follows from the rule of three (Hanley and Lippman-Hand, "If nothing goes
 wrong, is everything all right?", JAMA 249, 1983).
 """
 
@@ -20,8 +20,9 @@ from fluidq.inference._transitions import Transitions
 from fluidq.models import Model
 from fluidq.simulate import Series
 
-# What a run expects so many times, it misses with a chance of exp(-UNSEEN), which is below the level of any one check.
-UNSEEN = 12
+# What a run expects n times, it misses with a chance of exp(-n). So n is 3 for one interval at 95%, and this many for
+# the checks of a verdict, each of which has a level of about 1e-5.
+UNSEEN = 12.0
 # The bound holds to first order only, so it may concern at most this share of the run's time.
 MOST_MISSED = 0.05
 # Lindeberg's condition fails if rare transitions carry this share of the variance: of a sum, where it goes as the
@@ -43,11 +44,15 @@ class Missed(NamedTuple):
 
 
 class Extent(NamedTuple):
-    """A sample's length in `time` and in `events`, and the share of it that one short `batch` is."""
+    """A sample's length in `time` and in `events`, and the share of it that one short `batch` is.
+
+    What it expects fewer than `unseen` times, it may have missed.
+    """
 
     time: float
     events: float
     batch: float
+    unseen: float
 
 
 class RareTransitions:
@@ -128,10 +133,10 @@ class RareTransitions:
 
     def _among(self, group: Transitions, length: float, slow: float, power: int) -> Missed | None:
         if group.rate is None:  # any transition may be rare where the level seldom is
-            counts, chosen = np.full(len(group.time), float(UNSEEN)), np.full(len(group.time), power == 2)
+            counts, chosen = np.full(len(group.time), self._extent.unseen), np.full(len(group.time), power == 2)
         else:
             counts = group.rate * length
-            chosen = _against_lindeberg(group, counts, group.time > slow, power)
+            chosen = _against_lindeberg(group, counts, group.time > slow, power, self._extent.unseen)
         if not counts[chosen].any():
             return None
         height = np.minimum(group.volume[chosen], self._top)
@@ -148,14 +153,14 @@ def _time_of(missed: list[Missed]) -> float:
     return sum(float(each.number @ each.time) for each in missed)
 
 
-def _against_lindeberg(group: Transitions, counts: Array, is_slow: Array, power: int) -> Array:
+def _against_lindeberg(group: Transitions, counts: Array, is_slow: Array, power: int, unseen: float) -> Array:
     """Mark the transitions that are rare, and together carry too much of the variance, by any of their rankings."""
     chosen = np.zeros(len(counts), bool)
     for sizes in group.sizes:
         is_rare = is_slow.copy()
-        if counts.min() < UNSEEN:
+        if counts.min() < unseen:
             largest_first = np.argsort(-sizes)
-            is_rare[largest_first] |= np.cumsum(counts[largest_first]) < UNSEEN
+            is_rare[largest_first] |= np.cumsum(counts[largest_first]) < unseen
         variances = counts * (sizes / (sizes.max() or 1)) ** power
         if variances[is_rare].sum() > LINDEBERG[power] * variances.sum():
             chosen |= is_rare & (sizes > 0)

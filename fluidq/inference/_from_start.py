@@ -93,7 +93,7 @@ def _missed_time(run: Run, found: FromStart, long_run: LongRun | None) -> float:
         return 0.0
     if long_run is None or long_run.blindness(""):
         return math.inf
-    extent = Extent(time, time * driver.pace, batch=1.0)
+    extent = Extent(time, time * driver.pace, batch=1.0, unseen=long_run.unseen)
     of_the_driver = time * RareTransitions(model, driver, extent, long_run.mixing.diffusion.speed).share()
-    turned_away = UNSEEN * min(long_run.recurrence_time(name) for name in _AT_THE_END[found.measure])
+    turned_away = long_run.unseen * min(long_run.recurrence_time(name) for name in _AT_THE_END[found.measure])
     return of_the_driver + turned_away + long_run.replications.missed_share * run.time

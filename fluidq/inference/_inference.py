@@ -7,6 +7,7 @@ import numpy as np
 
 from fluidq._errors import NotApplicableError
 from fluidq._quantities import Quantity
+from fluidq.inference._bias import UNSEEN
 from fluidq.inference._from_start import from_start, of_count
 from fluidq.inference._long_run import LongRun
 from fluidq.inference._mixing import TooShort
@@ -22,13 +23,19 @@ _NEVER_RUINED = Quantity("time_to_empty", "sf", math.inf)
 
 
 class Inference:
-    """A run, and the further samples that are drawn when they are asked for."""
+    """A run, and the further samples that are drawn when they are asked for.
 
-    def __init__(self, run: Run, workers: int | None = None, executor: Executor | None = None) -> None:
+    Give the `confidence` if only single intervals are wanted, and not the far stricter tests of a verdict.
+    """
+
+    def __init__(
+        self, run: Run, workers: int | None = None, executor: Executor | None = None, confidence: float | None = None
+    ) -> None:
         self.run = run
         self._workers = workers
         self._executor = executor
-        self._long_run = LongRun(run) if run.has_long_run and not run.is_exact else None
+        unseen = UNSEEN if confidence is None else -math.log(1 - confidence)
+        self._long_run = LongRun(run, unseen) if run.has_long_run and not run.is_exact else None
         self._samples: dict[Quantity, Sample] = {}
         self._by_importance: dict[tuple[float, ...], dict[Quantity, Sample]] = {}
         self._repeats: dict[bool, Inference] = {}

@@ -24,10 +24,11 @@ UNSEEN_CLUSTERS = 3
 
 
 class LongRun:
-    """The batches of a run in its steady state, under rules 2 to 5."""
+    """The batches of a run in its steady state, under rules 2 to 5. What it expects `unseen` times, it may miss."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, unseen: float) -> None:
         self._run = run
+        self.unseen = unseen
         self._doubts: dict[str, TooShort | None] = {}
         self._rares: dict[float, RareTransitions] = {}
         self._controlled: dict[str, dict[Quantity, Series]] = {}
@@ -52,13 +53,13 @@ class LongRun:
 
     @cached_property
     def replications(self) -> Replications:
-        return Replications(self._run)
+        return Replications(self._run, self.unseen)
 
     def _rare(self, share: float = 1.0) -> RareTransitions:
         """Those that the run may lack, or the share of it on which some quantities are observed."""
         if share not in self._rares:
             run = self._run
-            extent = Extent(share * run.time, share * run.events, batch=1 / len(self._time.weights))
+            extent = Extent(share * run.time, share * run.events, batch=1 / len(self._time.weights), unseen=self.unseen)
             speed = self.mixing.diffusion.speed
             self._rares[share] = RareTransitions(run.model, driver_of(run.model), extent, speed, run.units)
         return self._rares[share]

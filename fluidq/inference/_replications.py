@@ -13,7 +13,7 @@ import numpy as np
 
 from fluidq._quantities import Quantity
 from fluidq._types import Array
-from fluidq.inference._bias import MOST_MISSED, UNSEEN
+from fluidq.inference._bias import MOST_MISSED
 from fluidq.inference._drivers import LEVEL_DEPENDENT
 from fluidq.inference._mixing import TooShort, of_part, paths_of, rounded_up
 from fluidq.measures import part_of
@@ -52,10 +52,11 @@ class _Excursion(NamedTuple):
 
 
 class Replications:
-    """The replications that go with a run."""
+    """The replications that go with a run, which may lack so many (`unseen`) excursions to any start."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, unseen: float) -> None:
         self._run = run
+        self._unseen = unseen
         self._can_trap = not LEVEL_DEPENDENT.isdisjoint(run.model.features)
         self._excursions: list[_Excursion] = []
         if NEEDED_FOR.isdisjoint(run.model.features):
@@ -96,7 +97,7 @@ class Replications:
     def missed_share(self) -> float:
         """The share of the run's time that excursions which it has not seen could take."""
         times = (each.until_return(each.replication.whole("level").weights) for each in self._trapping)
-        return UNSEEN * max(times, default=0.0) / self._run.time
+        return self._unseen * max(times, default=0.0) / self._run.time
 
     def bias(self, quantity: Quantity, series: Series) -> float:
         """Return how far such excursions could move an estimate."""
@@ -104,7 +105,7 @@ class Replications:
         for each in self._trapping:
             seen = each.replication.series_of(quantity)
             surpluses.append(abs(each.until_return(seen.totals - series.estimate * seen.weights)))
-        return UNSEEN * max(surpluses, default=0.0) / float(series.weights.sum())
+        return self._unseen * max(surpluses, default=0.0) / float(series.weights.sum())
 
     @property
     def _trapping(self) -> list[_Excursion]:
