@@ -29,16 +29,15 @@ from fluidq._types import Array
 from fluidq.models import Feature, MarkovFluid, Model
 from fluidq.simulate._draws import PILOT, RARE, draw, pick, stream
 from fluidq.simulate._series import Series
-from fluidq.simulate._workers import each_result, tick
+from fluidq.simulate._workers import tick
 from fluidq.simulate.levy import brownian
 from fluidq.simulate.rare._additive_tilt import Paths, Tilted, tilted_of
-from fluidq.simulate.rare._batches import BATCHES, PILOT_EVENTS, TOO_SLOW, UNITS, most_events
+from fluidq.simulate.rare._batches import BATCHES, FEWEST_PATHS, PILOT_EVENTS, TOO_SLOW, UNITS, in_units, most_events
 from fluidq.simulate.rare._sizes import mgf
 from fluidq.simulate.rare._tilt import totals_of
 
 FEATURES = {Feature.JUMPS, Feature.NOISE}
 
-_FEWEST_PATHS = 4  # in a batch, and so a thousand in all
 _MOST_PATHS = 4096  # in a batch: a million in all give a relative error of about 0.1%
 
 
@@ -70,9 +69,8 @@ def sample(
         asked |= _losses(tilted) if level == model.top else {("level", level): [_Term(level, np.ones(len(tilted.h)))]}
     terms = [term for each in asked.values() for term in each]
     counts = [_paths_for(tilted, term, events / BATCHES) for term in terms]
-    tasks = {unit: (model, terms, counts, seed, unit, most_events(events)) for unit in range(UNITS)}
-    results = dict(each_result(_unit, tasks, workers, executor, "Sampling rare events", BATCHES))
-    by_term = iter(zip(terms, counts, np.concatenate([results[unit] for unit in range(UNITS)]).T, strict=True))
+    units = in_units(_unit, (model, terms, counts, seed, most_events(events)), workers, executor)
+    by_term = iter(zip(terms, counts, np.concatenate(units).T, strict=True))
 
     series = []
     for (measure, point), each in asked.items():
@@ -99,7 +97,7 @@ def _losses(tilted: Tilted) -> dict[tuple[str, float], list[_Term]]:
     return {(measure, math.nan): terms for measure, terms in possible.items() if terms}
 
 
-def _unit(model: Model, terms: list[_Term], counts: list[int], seed: int, unit: int, budget: int) -> Array:
+def _unit(model: Model, terms: list[_Term], counts: list[int], seed: int, budget: int, unit: int) -> Array:
     """Return the estimate of each term in each of a unit's batches."""
     tilted = tilted_of(model)
     rng = stream(seed, RARE, unit)
@@ -115,7 +113,7 @@ def _paths_for(tilted: Tilted, term: _Term, events: float) -> int:
     count = 256
     _, spent = _estimate(tilted, term, count, stream(0, PILOT, RARE), 200 * PILOT_EVENTS)
     paths = events * count / max(spent, 1)
-    if paths < _FEWEST_PATHS:
+    if paths < FEWEST_PATHS:
         raise NotApplicableError(TOO_SLOW)
     return min(math.ceil(paths), _MOST_PATHS)
 

@@ -12,7 +12,7 @@ from fluidq.simulate.compiled.walks import Choices, choose
 PLAIN = 0
 EMPTY = 1  # plain, at level 0
 TILTED = 2  # made to rise
-BOUND = 3  # at level 0, and bound to leave it before reaching home
+BOUND = 3  # at level 0, and bound to leave it before reaching home, the state of regeneration: Doob's h-transform
 _SURVIVAL = 0.25  # the chance that a path on its way down goes on past each rung
 
 
@@ -154,7 +154,8 @@ def _descend(
 ) -> tuple[float, int]:
     """Finish a busy period from `target`, untilted. Add to `above`; return the weighted volume lost and the events.
 
-    The further it falls the less it can add, so most paths are stopped at each `rung`, and the others weigh more.
+    The further it falls the less it can add, so it meets Russian roulette at each `rung`: most paths are stopped, and
+    the others weigh more.
     """
     level = target
     next_rung = target - rung

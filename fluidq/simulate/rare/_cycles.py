@@ -24,8 +24,8 @@ from fluidq._types import Array
 from fluidq.models import Feature, Model
 from fluidq.simulate._draws import PILOT, RARE, stream
 from fluidq.simulate._series import Series
-from fluidq.simulate._workers import each_result, tick
-from fluidq.simulate.rare._batches import BATCHES, PILOT_EVENTS, TOO_SLOW, UNITS, most_events
+from fluidq.simulate._workers import tick
+from fluidq.simulate.rare._batches import BATCHES, PILOT_EVENTS, TOO_SLOW, UNITS, in_units, most_events
 from fluidq.simulate.rare._sampler import Climbs, Cycles, Sampler, sampler_of
 from fluidq.simulate.rare._starts import missing_share
 from fluidq.simulate.rare._stays import least_times, missing_times
@@ -86,14 +86,13 @@ def sample(
 ) -> list[Series]:
     """Return the series for each target level, where the top stands for the losses."""
     plan = _planned(model, targets, events)
-    tasks = {number: (plan, seed, number) for number in range(UNITS)}
-    units = dict(each_result(_unit, tasks, workers, executor, "Sampling rare events", BATCHES))
-    batches = [batch for number in range(UNITS) for batch in units[number].batches]
+    units = in_units(_unit, (plan, seed), workers, executor)
+    batches = [batch for unit in units for batch in unit.batches]
     time = np.array([batch.time for batch in batches])
     offered = np.array([batch.offered for batch in batches])
     periods = np.array([batch.periods for batch in batches])
     sampler = sampler_of(model)
-    met = np.sum([unit.met for unit in units.values()], axis=0)
+    met = np.sum([unit.met for unit in units], axis=0)
     unseen_time = sampler.unseen_share(met)
     bound = [batch.bound for batch in batches]
     unseen_periods = missing_share(sampler, bound, prize=np.ones(len(met)))

@@ -17,7 +17,7 @@ from fluidq.simulate.rare._batches import TOO_SELDOM
 from fluidq.simulate.rare._sampler import Cycles, Sampler
 from fluidq.simulate.rare._tilt import solve_m_matrix, totals_of
 
-# A shortfall within so many of its standard errors is noise, which the batches' own spread already shows.
+# A deficit within so many of its standard errors is noise, which the batches' own spread already shows.
 _NOISE = 2
 
 # Past these, an honest error would be a large part of the estimate.
@@ -31,16 +31,16 @@ def missing_share(sampler: Sampler, batches: Sequence[Cycles], prize: Array) -> 
     Raise NotApplicableError if they lack too many to allow for, or if those they have come from a few batches.
     """
     found = np.array([batch.starts @ prize for batch in batches])
-    shortfalls = _shortfalls(sampler, batches, prize) / found.sum()
-    error = shortfalls.std() * math.sqrt(len(shortfalls))
-    missing = max(float(shortfalls.sum() - _NOISE * error), 0.0)
+    deficits = _deficits(sampler, batches, prize) / found.sum()
+    error = deficits.std() * math.sqrt(len(deficits))
+    missing = max(float(deficits.sum() - _NOISE * error), 0.0)
     equal_batches = 1 / np.square(found / found.sum()).sum()  # so many would vary as much (Kish, 1965)
     if missing > _MOST_MISSING or equal_batches < _FEWEST_EQUAL_BATCHES:
         raise NotApplicableError(TOO_SELDOM)
     return missing
 
 
-def _shortfalls(sampler: Sampler, batches: Sequence[Cycles], prize: Array) -> Array:
+def _deficits(sampler: Sampler, batches: Sequence[Cycles], prize: Array) -> Array:
     """Return for each batch the prizes that should follow its departures from home, less those that did."""
     chain = sampler.chain
     home = sampler.walk.home

@@ -11,7 +11,7 @@ from fluidq._types import Array
 from fluidq.simulate.chains import Chain
 from fluidq.simulate.rare._tilt import solve_m_matrix, totals_of
 
-# A state with fewer stays than this may have far less than its due. Needed in "a rare rest at a rare top".
+# A state with fewer stays than this may have far less than its due.
 _FEW_STAYS = 32
 
 
@@ -42,5 +42,5 @@ def missing_times(chain: Chain, times: Array, stays: Array, height: float, least
         falling_out = np.maximum(-chain.net, 0) / height if height > 0 else 0.0
         leaving = sparse.diags(totals_of(chain.rates) + falling_out) - chain.rates
         due[is_seldom] = solve_m_matrix(leaving[is_seldom][:, is_seldom].T, entries[is_seldom])
-    shortfall = np.maximum(due, least) - times
-    return np.where(is_seldom, np.maximum(shortfall, 0), 0.0)
+    deficit = np.maximum(due, least) - times
+    return np.where(is_seldom, np.maximum(deficit, 0), 0.0)

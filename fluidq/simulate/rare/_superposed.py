@@ -27,15 +27,14 @@ from fluidq._types import Array
 from fluidq.models import ROUNDING, Feature, OnOff
 from fluidq.simulate._draws import PILOT, RARE, stream
 from fluidq.simulate._series import Series
-from fluidq.simulate._workers import each_result, tick
-from fluidq.simulate.rare._batches import BATCHES, PILOT_EVENTS, TOO_SLOW, UNITS, most_events
+from fluidq.simulate._workers import tick
+from fluidq.simulate.rare._batches import BATCHES, FEWEST_PATHS, PILOT_EVENTS, TOO_SLOW, UNITS, in_units, most_events
 from fluidq.simulate.rare._superposed_tilt import Superposition, superposition_of
 
 FEATURES: set[Feature] = set()
 
 # An event here costs a fraction of one in a plain run, and a climb of many sources takes thousands of them.
 _EFFORT = 4
-_FEWEST_PATHS = 4  # in a batch, and so a thousand in all
 _MOST_AT_ONCE = 20_000  # paths, for the memory of their weights under each tilt
 
 
@@ -114,7 +113,7 @@ class _Climber:
         while (spent := self.run(rng, count, 200 * PILOT_EVENTS).events) < PILOT_EVENTS and count < _MOST_AT_ONCE:
             count *= 4
         paths = events * count / spent
-        if paths < _FEWEST_PATHS:
+        if paths < FEWEST_PATHS:
             raise NotApplicableError(TOO_SLOW)
         return math.ceil(paths)
 
@@ -131,9 +130,8 @@ def sample(
     superposed = superposition_of(model)
     climbers = [_Climber(superposed, level, model.top) for level in targets]
     paths = [climber.paths_for(_EFFORT * events / BATCHES) for climber in climbers]
-    tasks = {unit: (climbers, paths, seed, unit, most_events(_EFFORT * events)) for unit in range(UNITS)}
-    results = dict(each_result(_unit, tasks, workers, executor, "Sampling rare events", BATCHES))
-    by_target = np.concatenate([results[unit] for unit in range(UNITS)]).transpose(1, 2, 0)
+    units = in_units(_unit, (climbers, paths, seed, most_events(_EFFORT * events)), workers, executor)
+    by_target = np.concatenate(units).transpose(1, 2, 0)
     series = []
     for level, count, (reached, lost) in zip(targets, paths, by_target, strict=True):
         weights = np.full(BATCHES, float(count))
@@ -146,7 +144,7 @@ def sample(
     return series
 
 
-def _unit(climbers: list[_Climber], paths: list[int], seed: int, unit: int, budget: int) -> Array:
+def _unit(climbers: list[_Climber], paths: list[int], seed: int, budget: int, unit: int) -> Array:
     """Return what reached each target, and what was lost, in each of a unit's batches."""
     rng = stream(seed, RARE, unit)
     batches = np.zeros((BATCHES // UNITS, len(climbers), 2))

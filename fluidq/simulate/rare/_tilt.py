@@ -1,4 +1,15 @@
-"""The changes of measure for importance sampling: one that makes the level rise, and one that makes it leave 0."""
+"""The changes of measure for importance sampling: one that makes the level rise, and one that makes it leave 0.
+
+Both scale the driver's rate from state i to state j by v[j] / v[i], for a positive vector v. With the generator T, the
+diagonal matrix R of net rates, and the tilted generator U, a path of the driver J up to the time t then weighs
+
+    v[J(0)] / v[J(t)] exp(integral of (T - U)[J(s), J(s)] ds).
+
+References
+----------
+Heidelberger, P. (1995). Fast simulation of rare events in queueing and reliability models. ACM Transactions on Modeling
+    and Computer Simulation 5, 43-85.
+"""
 
 import math
 from typing import Any, NamedTuple

@@ -18,6 +18,7 @@ def test_one_in_1e15_is_estimated_without_bias(kind):
         assert abs(row.estimate - wanted) < 5 * row.standard_error < 0.25 * wanted, row
 
 
+@pytest.mark.study
 def test_validate_samples_rare_losses_unasked_and_sees_ten_percent():
     sizing = fluidq.size(example("zero-rates-finite"), "buffer", "loss_fraction", 1e-15)
     right, wrong = (
@@ -87,6 +88,7 @@ def test_spells_that_the_cycles_seldom_enter_are_refused():
             rare_events(model, seed=seed, events=4_000_000)
 
 
+@pytest.mark.study
 def test_sources_with_such_spells_are_sampled_the_other_way():
     """Fuzzing found this model, for which the cycles gave half of the losses."""
     pauses = {"dist": "hyperexponential", "probs": [0.9, 0.1], "means": [4, 40]}

@@ -33,6 +33,7 @@ def test_superposed_sources_are_estimated_without_bias(model, levels):
     )
 
 
+@pytest.mark.study
 def test_ten_thousand_states_need_no_list():
     sources = [
         {"count": 100, "peak_rate": 1.0, "on": exponential(0.35), "off": exponential(0.65)},
