@@ -131,7 +131,7 @@ def _of_sources(model: OnOff) -> Iterator[Draws]:
     for each in model.sources:
         cycles = each.count / (each.on.expectation + each.off.expectation)
         for law in (each.on, each.off):
-            yield Draws(law, cycles, time=each.count**-0.5, volume=each.peak_rate)
+            yield Draws(law, cycles, time=each.count**-0.5, volume=each.peak_rate, halted=2 * cycles / each.count)
 
 
 @_driver.register

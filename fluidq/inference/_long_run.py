@@ -61,7 +61,10 @@ class LongRun:
             run = self._run
             extent = Extent(share * run.time, share * run.events, batch=1 / len(self._time.weights), unseen=self.unseen)
             speed = self.mixing.diffusion.speed
-            self._rares[share] = RareTransitions(run.model, driver_of(run.model), extent, speed, run.units)
+            driver = driver_of(run.model)
+            if run.plan.restarts:  # each batch starts afresh in the driver's steady state
+                driver = driver._replace(transitions=tuple(each.cut_to(run.plan.batch) for each in driver.transitions))
+            self._rares[share] = RareTransitions(run.model, driver, extent, speed, run.units)
         return self._rares[share]
 
     @cached_property

@@ -34,6 +34,12 @@ class Transitions(NamedTuple):
     events: Array
     sizes: Array
 
+    def cut_to(self, events: float) -> "Transitions":
+        """Return the transitions as independent paths of so many events meet them: a long one in pieces."""
+        pieces = np.maximum(self.events / events, 1)
+        rate = None if self.rate is None else self.rate * pieces
+        return Transitions(rate, self.time / pieces, self.volume / pieces, self.events / pieces, self.sizes / pieces)
+
 
 class Chain:
     """A Markov chain with dense or sparse `rates`. Each row of `flows` is a rate of volume, net first."""
@@ -142,12 +148,16 @@ def _factors(leaving: Array, within: Any) -> Any:
 
 
 class Draws(NamedTuple):
-    """Draws from a `law`, at a `rate` per unit time. One of length x adds `time` x and `volume` x."""
+    """Draws from a `law`, at a `rate` per unit time. One of length x adds `time` x and `volume` x.
+
+    While it lasts, the driver has its usual events but for those at `halted` per unit time.
+    """
 
     law: laws.Law
     rate: float
     time: float
     volume: float
+    halted: float | None = None
 
     def transitions(self, pace: float) -> Transitions:
         """Each is a draw that falls in one slice of the law. The whole driver has `pace` events per unit time."""
@@ -157,7 +167,8 @@ class Draws(NamedTuple):
         lengths = np.repeat(edges[chances > 0], _PARTS)
         rate = self.rate * np.repeat(chances[chances > 0], _PARTS) / _PARTS
         time = self.time * lengths
-        return Transitions(rate, time=time, volume=self.volume * lengths, events=1 + time * pace, sizes=lengths[None])
+        events = 1 + (time * pace if self.halted is None else lengths * max(pace - self.halted, 0))
+        return Transitions(rate, time=time, volume=self.volume * lengths, events=events, sizes=lengths[None])
 
     @property
     def tail_index(self) -> float:
