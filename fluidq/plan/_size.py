@@ -109,8 +109,6 @@ def size(
     if method is None:
         with suppress(UnsolvedError):
             sizing = size_by_solving(question)
-    if sizing is None and question.is_at_least:
-        raise UsageError("a throughput is sized by solving, and no method covers this line; `sweep` simulates it")
     if sizing is None:
         sizing = size_by_simulation(question, sampling, may_lengthen=events is None)
     if str(variants.name).startswith("Fitted to "):

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 from fluidq._errors import UsageError
 from fluidq._internal import internal
 from fluidq._quantities import Quantity
+from fluidq._units import Units
 from fluidq.analytic import solve
 from fluidq.compare import Result, validate
 from fluidq.compare.claims import Claim, ClaimTable
@@ -25,6 +26,7 @@ class Played:
     replay: Replay
     capacity: float
     buffer: float
+    units: Units = Units()  # noqa: RUF009
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from fluidq.report import words
 from fluidq.report._images import data_address
 
 _AFTER_THE_DRIVER = ("regimes", "start", "horizon")
+_IN_THE_UNIT_OF = {"buffer": "level", "max_charge": "drift", "max_discharge": "drift", "horizon": "time_to_empty"}
 _MOST_KEYS = 60
 _MOST_CELLS = 12  # along each side of a matrix
 _MOST_ATTACHED = 10_000  # numbers in a model that the page offers as a file
@@ -31,6 +32,9 @@ def facts(model: Model) -> dict[str, Any]:
     for key in _AFTER_THE_DRIVER:
         if key in keys:
             keys[key] = keys.pop(key)
+    for key, measure in _IN_THE_UNIT_OF.items():
+        if isinstance(keys.get(key), float) and (shown := model.show(measure, keys[key])):
+            keys[key] = f"{keys[key]:.10g} ({shown})"
     rows = [row for key, value in keys.items() for row in _rows(key, value)]
     is_small = sum(row.size for row in rows) < _MOST_ATTACHED
     return {
@@ -47,7 +51,7 @@ def _rows(key: str, value: Any) -> Iterator[Row]:
     elif isinstance(value, dict):
         for name, each in value.items():
             yield from _rows(f"{key}.{name}", each)
-    elif isinstance(value, list) and value and isinstance(value[0], dict):
+    elif isinstance(value, list) and any(isinstance(each, dict) for each in value):
         for index, each in enumerate(value):
             yield from _rows(f"{key}.{index}", each)
     elif hasattr(value, "nnz"):

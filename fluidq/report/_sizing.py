@@ -1,13 +1,16 @@
 """The page of a sizing. For a trace it shows the level, loss against buffer, and capacity against buffer."""
 
 import math
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from fluidq._units import Shown
 from fluidq.plan import Evidence, Sizing
 from fluidq.plan.from_trace import Curves, Pair, curves_of
+from fluidq.report import words
 from fluidq.report._images import HALF, LEFT_MARGIN, WIDE, image
 from fluidq.report._style import BLUE, ORANGE, RED, SKY, legend_above, log_axis
 
@@ -25,6 +28,7 @@ def facts(sizing: Sizing) -> dict[str, Any]:
     if evidence is None:
         return {"sizing": sizing, "trace": None}
     curves = curves_of(sizing, evidence)
+    volume, rate = _units(evidence, curves)
     figures = {
         "history": image(
             WIDE,
@@ -43,8 +47,24 @@ def facts(sizing: Sizing) -> dict[str, Any]:
         "figures": figures,
         "loss": curves.measure,
         "trade": list(trade),
+        "volume": partial(_shown, volume),
+        "rate": partial(_shown, rate),
         "mean_rate": evidence.played.replay.mean_rate,
     }
+
+
+def _units(evidence: Evidence, curves: Curves) -> tuple[Shown, Shown]:
+    """The units in which to show volumes and rates."""
+    played = evidence.played
+    if not played.units.volume:
+        return Shown("volume"), Shown("volume per second")
+    return played.units.for_volume(float(curves.history.highest.max())), played.units.for_rate(played.capacity)
+
+
+def _shown(unit: Shown, value: float) -> str:
+    if math.isnan(value):
+        return ""
+    return words.number(value, 4) if unit.name.startswith("volume") else unit(value)
 
 
 def _needs(evidence: Evidence) -> list[tuple[str, float]]:
@@ -65,17 +85,19 @@ def _time_unit(curves: Curves) -> tuple[str, int]:
 
 def _draw_level(evidence: Evidence, curves: Curves, ax: Axes) -> None:
     history = curves.history
+    volume, _ = _units(evidence, curves)
     _, seconds = _time_unit(curves)
     times = history.times / seconds
-    ax.stairs(history.highest, times, baseline=history.lowest, fill=True, color=SKY)
-    ax.stairs(history.highest, times, color=BLUE, lw=0.9, label="level")
+    lowest, highest = history.lowest / volume.size, history.highest / volume.size
+    ax.stairs(highest, times, baseline=lowest, fill=True, color=SKY)
+    ax.stairs(highest, times, color=BLUE, lw=0.9, label="level")
     if (buffer := evidence.played.buffer) < math.inf:
-        ax.axhline(buffer, color="black", lw=0.8, ls="--", label="buffer")
+        ax.axhline(buffer / volume.size, color="black", lw=0.8, ls="--", label="buffer")
         full = history.highest >= buffer
         middles = (times[:-1] + times[1:]) / 2
         if buffer > 0 and full.any():
-            ax.plot(middles[full], history.highest[full], ls="none", marker="v", ms=5, color=RED, label="full")
-    ax.set(ylabel="level (volume)", xlim=(0, times[-1]))
+            ax.plot(middles[full], highest[full], ls="none", marker="v", ms=5, color=RED, label="full")
+    ax.set(ylabel=f"level ({volume.name})", xlim=(0, times[-1]))
     ax.set_ylim(bottom=0)
     _plain_numbers(ax, "y")
     legend_above(ax)
@@ -83,26 +105,28 @@ def _draw_level(evidence: Evidence, curves: Curves, ax: Axes) -> None:
 
 def _draw_rate(evidence: Evidence, curves: Curves, ax: Axes) -> None:
     history = curves.history
+    _, rate = _units(evidence, curves)
     unit, seconds = _time_unit(curves)
     times = history.times / seconds
-    ax.stairs(history.peak_rates, times, fill=True, color="#bbbbbb")
-    ax.stairs(history.mean_rates, times, fill=True, color="#555555")
-    ax.axhline(evidence.played.capacity, color=ORANGE, lw=1)
-    ax.set(xlabel=f"time ({unit})", ylabel="rate (per s)")
+    ax.stairs(history.peak_rates / rate.size, times, fill=True, color="#bbbbbb")
+    ax.stairs(history.mean_rates / rate.size, times, fill=True, color="#555555")
+    ax.axhline(evidence.played.capacity / rate.size, color=ORANGE, lw=1)
+    ax.set(xlabel=f"time ({unit})", ylabel=rate.name.replace("volume per second", "rate (per s)"))
     _plain_numbers(ax, "y")
 
 
 def _draw_losses(sizing: Sizing, evidence: Evidence, curves: Curves, ax: Axes) -> None:
     least = curves.least_loss
-    losses = curves.losses
+    volume, _ = _units(evidence, curves)
+    losses = curves.losses._replace(x=curves.losses.x / volume.size)
     # A loss of 0 has no place on a logarithmic axis, so the curve leaves by the lower edge.
     _draw_pair(losses._replace(replay=np.maximum(losses.replay, least / 10)), ax)
     if sizing.target > 0:
         ax.axhline(sizing.target, color="black", lw=0.8, ls=":", label="target")
     if sizing.target > 0 and sizing.measure == curves.measure:
-        _mark_answer(evidence.played.buffer, sizing.target, ax)
+        _mark_answer(evidence.played.buffer / volume.size, sizing.target, ax)
     most = np.nanmax([least, sizing.target, *losses.replay, *losses.model])
-    ax.set(xlabel="buffer (volume)", ylabel=curves.measure, yscale="log", ylim=(least, 2 * most))
+    ax.set(xlabel=f"buffer ({volume.name})", ylabel=curves.measure, yscale="log", ylim=(least, 2 * most))
     ax.set_xlim(left=0)
     log_axis(ax, "y")
     _plain_numbers(ax, "x")
@@ -110,11 +134,12 @@ def _draw_losses(sizing: Sizing, evidence: Evidence, curves: Curves, ax: Axes) -
 
 
 def _draw_trade(sizing: Sizing, evidence: Evidence, curves: Curves, ax: Axes) -> None:
-    trade = curves.trade
+    volume, rate = _units(evidence, curves)
+    trade = Pair(curves.trade.x / rate.size, curves.trade.replay / volume.size, curves.trade.model / volume.size)
     _draw_pair(trade, ax)
     if sizing.measure == curves.measure:
-        _mark_answer(evidence.played.capacity, evidence.played.buffer, ax)
-    ax.set(xlabel="capacity (volume per second)", ylabel="least buffer (volume)")
+        _mark_answer(evidence.played.capacity / rate.size, evidence.played.buffer / volume.size, ax)
+    ax.set(xlabel=f"capacity ({rate.name})", ylabel=f"least buffer ({volume.name})")
     buffers = np.append(trade.replay, trade.model)
     positive = buffers[buffers > 0]
     if len(positive) and positive.max() > _LOG_RANGE * positive.min():

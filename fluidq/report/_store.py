@@ -29,6 +29,7 @@ _NAMED_YEARS = 8
 _SHARES = {
     "shortfall_fraction": ("of the demand is met", BLUE, "-"),
     "p_shortfall": ("of the time, it is met in full", ORANGE, "--"),
+    "loss_fraction": ("of the supply is not spilt", GREEN, "-"),
     "failed_steps": ("of the rows have it met in full", ORANGE, "--"),
 }
 
@@ -52,7 +53,7 @@ def facts(sizing: Sizing, evidence: StoreEvidence) -> dict[str, Any]:
         figures["years"] = image(HALF, LEFT_MARGIN, partial(_draw_years, sizing, evidence))
     tables = {}
     if reliability is not None:
-        figures["reliability"] = image(HALF, LEFT_MARGIN, partial(_draw_reliability, reliability, volume))
+        figures["reliability"] = image(HALF, LEFT_MARGIN, partial(_draw_reliability, sizing, reliability, volume))
         tables["reliability"] = _table_of_reliability(reliability, volume)
     if trade is not None:
         figures["trade"] = image(HALF, LEFT_MARGIN, partial(_draw_trade, sizing, trade, volume))
@@ -206,8 +207,9 @@ def _draw_years(sizing: Sizing, evidence: StoreEvidence, ax: Axes) -> None:
     legend_above(ax)
 
 
-def _draw_reliability(curve: Curve, volume: Shown, ax: Axes) -> None:
-    for name in [name for name in _SHARES if name in curve.y]:
+def _draw_reliability(sizing: Sizing, curve: Curve, volume: Shown, ax: Axes) -> None:
+    is_for_a_loss = sizing.measure.startswith(("loss", "p_full"))
+    for name in [name for name in curve.y if is_for_a_loss == (name == "loss_fraction")]:
         label, colour, line = _SHARES[name]
         ax.plot(curve.x / volume.size, 100 * (1 - curve.y[name]), color=colour, ls=line, label=f"% {label}")
     ax.axvline(curve.own / volume.size, color="black", lw=0.8, ls=":", label="this store")

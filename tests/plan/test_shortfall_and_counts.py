@@ -53,6 +53,16 @@ def test_a_throughput_is_kept_at_least_at_the_target():
         fluidq.size(line, "buffers.0", "throughput", 0.95)
 
 
+@pytest.mark.study
+def test_a_simulated_throughput_holds_the_solved_answer():
+    machine = {"speed": 1, "mtbf": 9, "mttr": 1}
+    question = (fluidq.Line(machines=[machine, machine], buffers=[1]), "buffers.0", "throughput", 0.86)
+    simulated = fluidq.size(*question, method="simulation", events=400_000, seed=1, workers=1)
+    low, high = simulated.interval
+    assert simulated.achieved >= simulated.target == 0.86
+    assert abs(simulated.value - fluidq.size(*question).value) < high - low < 0.2 * simulated.value
+
+
 def test_the_premium_that_keeps_ruin_rare():
     """Cramer and Lundberg: with claims of rate 1 and mean 1, ruin from u has the chance exp(-(1 - 1/c) u) / c."""
     claims = {"direction": "down", "rates": 1, "size": exponential(1)}

@@ -177,7 +177,7 @@ class Recorded(ModelWithRegimes):
         notes.append(
             f"The record has {timeline.row_count:,} rows, from {when(timeline.starts[0])} to {when(timeline.end)}. The "
             f"mean supply is {show(timeline.mean(timeline.supply))}, and the mean demand "
-            f"{show(timeline.mean(timeline.demand))}."
+            f"{show(timeline.mean(timeline.demand))}{', but in the regimes' if self.regimes else ''}."
         )
         if self._is_a_scaled_depth:
             notes.append(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidq._errors import FluidqError
+from fluidq._progress import progress_bar
 from fluidq._quantities import Quantity
 from fluidq._types import Array
 from fluidq.analytic.replay import Replay, Store
@@ -92,10 +93,12 @@ def trade_of(sizing: Sizing) -> Curve | None:
     values = own * np.linspace(*_SUPPLIES if key.startswith("supply") else _DEMANDS, _POINTS)
     needs = []
     near = for_buffer.span.start
-    for value in values.tolist():
-        needs.append(_least_buffer(for_buffer, store_at(value), near))
-        near = needs[-1] if needs[-1] > 0 else near
-    side = key.partition(".")[0]
+    with progress_bar("Trading the store against its rates") as show:
+        for value in values.tolist():
+            needs.append(_least_buffer(for_buffer, store_at(value), near))
+            near = needs[-1] if needs[-1] > 0 else near
+            show(len(needs) / _POINTS)
+    side = "supply" if key.startswith("supply") else "demand"
     name = f"{side}: scale of {flow_of(sizing.model, key).label}" if key.endswith(".scale") else side
     return Curve(key, name, own, values, {"buffer": np.array(needs)})
 
@@ -113,7 +116,7 @@ def _with_buffer(store: Store, buffer: float) -> Store:
 
 def _traded_key(sizing: Sizing, variants: Variants) -> str | None:
     """The key that was sized, if it is a rate. Else a constant demand, which is a yield; else the first supply."""
-    keys = ["demand", "demand.0", "supply.scale", "supply.0.scale", "supply.1.scale", "supply"]
-    if sizing.vary.startswith(("supply", "demand")):
+    keys = ["demand", "demand.0", "regimes.0.demand", "supply.scale", "supply.0.scale", "supply.1.scale", "supply"]
+    if sizing.vary.startswith(("supply", "demand")) or sizing.vary.endswith("demand"):
         keys.insert(0, variants.real_key(sizing.vary))
     return next((key for key in keys if variants.given(key)), None)
