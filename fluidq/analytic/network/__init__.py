@@ -14,7 +14,7 @@ from fluidq.analytic._answers import Answers
 from fluidq.analytic._truncation import Truncated
 from fluidq.analytic.drivers import Chain, Cuts, NotCoveredError, expand
 from fluidq.analytic.network._answers import Combined, FromStart, InSteadyState, WithJumps
-from fluidq.analytic.network.graph import Buffer, Node, Source, buffer_of, required_phases
+from fluidq.analytic.network.graph import Buffer, InitialLaw, Node, buffer_of, required_phases
 from fluidq.analytic.slabs import Doubling
 from fluidq.models import Feature, FluidModel, MarkovFluid, Model, ServedModel
 
@@ -61,7 +61,7 @@ def _driver_of(model: FluidModel) -> Chain | Cuts | None:
     return expand(model)
 
 
-def _source_of(model: FluidModel, buffer: Buffer) -> Source:
+def _source_of(model: FluidModel, buffer: Buffer) -> InitialLaw:
     assert model.start is not None
     node = Node(model.start.level, model.first_regime(model.start.level))
     law = np.zeros(buffer.size)
@@ -69,4 +69,4 @@ def _source_of(model: FluidModel, buffer: Buffer) -> Source:
         law[: len(buffer.names)] = stationary_law(buffer.bands[node.regime].motion.off)
     else:
         law[model.start_state] = 1
-    return Source(node, law)
+    return InitialLaw(node, law)

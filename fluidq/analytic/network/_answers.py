@@ -13,9 +13,9 @@ from fluidq.analytic.drivers._chain import Chain, WhileEmpty
 from fluidq.analytic.network import _horizon, _periods
 from fluidq.analytic.network._extremes import Extreme
 from fluidq.analytic.network._passage import Passage, p_full_first
-from fluidq.analytic.network._steady import FLOOR, Level, RegimeCount, StationaryOccupancy
+from fluidq.analytic.network._steady import FLOOR, RegimeCount, StationaryLevel, StationaryOccupancy
 from fluidq.analytic.network._transient import TransientProblem
-from fluidq.analytic.network.graph import Buffer, Layout, Source, Stop, seconds_for
+from fluidq.analytic.network.graph import Buffer, InitialLaw, Layout, Stop, seconds_for
 from fluidq.analytic.slabs import Doubling
 from fluidq.measures import measure_of
 
@@ -109,7 +109,7 @@ class InSteadyState(_OfBuffer):
 
     @cached_property
     def level(self) -> Distribution:
-        return Level(self._steady)
+        return StationaryLevel(self._steady)
 
     @cached_property
     def regime(self) -> Distribution:
@@ -129,7 +129,7 @@ class InSteadyState(_OfBuffer):
 
     @cached_property
     def peak(self) -> Distribution:
-        return _periods.Peak(self._busy)
+        return _periods.BusyPeriodMaximum(self._busy)
 
     @cached_property
     def _losses(self) -> _periods.Losses:
@@ -173,7 +173,7 @@ class WithJumps(InSteadyState):
 class FromStart(_OfBuffer):
     """The measures of the paths from a source. Those up to the horizon are asked for only if there is one."""
 
-    def __init__(self, buffer: Buffer, source: Source, horizon: float | None) -> None:
+    def __init__(self, buffer: Buffer, source: InitialLaw, horizon: float | None) -> None:
         super().__init__(buffer)
         self._source = source
         self._horizon = math.nan if horizon is None else horizon

@@ -17,7 +17,7 @@ from fluidq._chains import block
 from fluidq._types import Array
 from fluidq.analytic._exponential import evolve
 from fluidq.analytic.inversion import Steps, joined
-from fluidq.analytic.network.graph import Band, Edge, Layout, Node, Source
+from fluidq.analytic.network.graph import Band, Edge, InitialLaw, Layout, Node
 
 _SAME_RATE = 1e-13  # rates that differ by a smaller share differ by rounding
 _SAME_DIGITS = 13  # arrivals whose times agree in so many are merged
@@ -82,7 +82,7 @@ class Place(NamedTuple):
 class SingularPart:
     """The straight legs from a source. They are followed as far as they are asked for."""
 
-    def __init__(self, layout: Layout, source: Source, *, counts_start: bool = True) -> None:
+    def __init__(self, layout: Layout, source: InitialLaw, *, counts_start: bool = True) -> None:
         """Unless it `counts_start`, the start's own level is not yet reached, as in a busy period."""
         self._layout = layout
         self._cohorts: dict[int, list[Cohort]] = {}

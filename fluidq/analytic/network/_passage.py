@@ -1,4 +1,8 @@
-"""The first time at an end of the buffer. Its chance and its mean come from the network at s = 0, with no inversion."""
+"""The first-passage time to an end of the buffer.
+
+With that end absorbing, E exp(-s time) is the chance of absorption in the network that is discounted at the rate s. The
+chance of ever arriving and the mean come from s = 0, with no inversion.
+"""
 
 import math
 from functools import cached_property
@@ -28,7 +32,7 @@ _PAST_ONSET = 3e-4
 _CHERNOFF_RATES = np.array([2.0, 12.0, 72.0])  # times 1 / the time; the rarer a passage, the higher its best rate
 
 
-class Outcome(NamedTuple):
+class Absorption(NamedTuple):
     """The undiscounted paths of a layout, and the chance that one is never stopped.
 
     It is `stalled` if paths are stopped in the end, but some so late that floating point cannot follow them.
@@ -39,17 +43,17 @@ class Outcome(NamedTuple):
     stalled: bool
 
 
-def outcome_of(layout: Layout, law: Array) -> Outcome:
+def absorption_of(layout: Layout, law: Array) -> Absorption:
     """Follow the paths from the start of a layout to their ends."""
     occupancy, trapped = _followed(Network(layout, np.zeros(())), law)
     never = float(occupancy.killed()) + trapped
     if trapped == 0:
-        return Outcome(occupancy, never, stalled=False)
+        return Absorption(occupancy, never, stalled=False)
     # Whether a trap is one, or only has a way out that underflows, shows when each edge is made easy to cross.
     _, truly_trapped = _followed(Network(layout, np.zeros(()), shallow=True), law)
     if truly_trapped == 0 and occupancy.killed() == 0:
-        return Outcome(occupancy, 0.0, stalled=True)
-    return Outcome(occupancy, never, stalled=False)
+        return Absorption(occupancy, 0.0, stalled=True)
+    return Absorption(occupancy, never, stalled=False)
 
 
 def _followed(network: Network, law: Array) -> tuple[Occupancy, float]:
@@ -64,10 +68,12 @@ def p_full_first(problem: TransientProblem) -> Estimate:
     buffer = problem.buffer
     if problem.start in (0, buffer.top):
         return Estimate(float(problem.start > 0), 0.0)
-    outcome = outcome_of(Layout(buffer, problem.source.node, Stops(below=0.0, above=buffer.top)), problem.source.law)
-    if outcome.stalled:
+    absorption = absorption_of(
+        Layout(buffer, problem.source.node, Stops(below=0.0, above=buffer.top)), problem.source.law
+    )
+    if absorption.stalled:
         raise SolverError("the level reaches either end with a probability below 1e-280, past floating-point range")
-    chance = min(float(outcome.occupancy.stopped(Stop.ABOVE)), 1.0)
+    chance = min(float(absorption.occupancy.stopped(Stop.ABOVE)), 1.0)
     return Estimate(chance, buffer.accuracy * chance)
 
 
@@ -147,10 +153,10 @@ class Passage(ByInversion):
         super().__init__(problem)
         self._accuracy = problem.buffer.accuracy
         self._reached = _Reached(problem, side)
-        self._outcome = outcome_of(self._reached.layout, problem.source.law)
-        never = min(self._outcome.never, 1.0)
+        self._absorption = absorption_of(self._reached.layout, problem.source.law)
+        never = min(self._absorption.never, 1.0)
         if never > 0:
-            ever = min(float(self._outcome.occupancy.stopped(side)), 1.0)
+            ever = min(float(self._absorption.occupancy.stopped(side)), 1.0)
             self.at_infinity = Limit(cdf=ever, sf=never, error=self._accuracy * min(ever, never))
         self.scale = self._first_time()
         self.cost = shared_cost(USUAL_TERMS * problem.seconds)
@@ -172,8 +178,8 @@ class Passage(ByInversion):
 
     @cached_property
     def _mean(self) -> Estimate:
-        occupancy = self._outcome.occupancy
-        if self._outcome.never > 0 or self._outcome.stalled or occupancy.may_wander():
+        occupancy = self._absorption.occupancy
+        if self._absorption.never > 0 or self._absorption.stalled or occupancy.may_wander():
             return Estimate(math.inf, 0.0)
         held = sum(occupancy.held(node).sum() for node in occupancy.visits)
         moving = sum(occupancy.inside(edge).item() for edge in occupancy.entries)

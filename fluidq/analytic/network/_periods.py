@@ -12,7 +12,7 @@ from fluidq.analytic.distributions import Distribution, Tails
 from fluidq.analytic.network._heights import OfHeights
 from fluidq.analytic.network._steady import FLOOR, StationaryOccupancy
 from fluidq.analytic.network._transient import TransientProblem
-from fluidq.analytic.network.graph import Layout, Network, Occupancy, Source, Stop, Stops
+from fluidq.analytic.network.graph import InitialLaw, Layout, Network, Occupancy, Stop, Stops
 from fluidq.analytic.slabs import Stays
 
 _PEAK_POINTS = 40  # for the mean, between two nodes
@@ -29,7 +29,7 @@ def busy_problem(steady: StationaryOccupancy) -> TransientProblem:
     starts[rising] = steady.occupancy.visits[FLOOR][rising]
     if not starts.sum() > 0:
         raise SolverError(_NEVER_DOWN)
-    return TransientProblem(steady.buffer, Source(FLOOR, starts / starts.sum()), counts_start=False)
+    return TransientProblem(steady.buffer, InitialLaw(FLOOR, starts / starts.sum()), counts_start=False)
 
 
 def idle_period(steady: StationaryOccupancy) -> Distribution:
@@ -48,7 +48,7 @@ def idle_period(steady: StationaryOccupancy) -> Distribution:
     return stay.amount(speeds=buffer.clock[held])
 
 
-class Peak(OfHeights):
+class BusyPeriodMaximum(OfHeights):
     """The highest level of a busy period: it is over x if the path rises on from x before it is back at 0."""
 
     def __init__(self, problem: TransientProblem) -> None:

@@ -16,7 +16,7 @@ import numpy as np
 
 from fluidq._chains import block, stationary_law
 from fluidq._types import Array
-from fluidq.analytic.network.graph import Band, Buffer, Source
+from fluidq.analytic.network.graph import Band, Buffer, InitialLaw
 
 _RAREST = (1e-12, 1e-16, 1e-21, 1e-27, 1e-36)  # each keeps the states that have a larger share of time
 _FEWEST_STATES = 40  # with fewer, the matrix products are not most of the work
@@ -27,7 +27,7 @@ class Truncation(NamedTuple):
     """A smaller problem. The whole driver starts outside it with the chance `at_start`, and leaves it at `rate`."""
 
     buffer: Buffer
-    source: Source
+    source: InitialLaw
     at_start: float
     rate: float
 
@@ -36,7 +36,7 @@ class Truncation(NamedTuple):
         return self.at_start + self.rate * times
 
 
-def truncations(buffer: Buffer, source: Source) -> Iterator[Truncation]:
+def truncations(buffer: Buffer, source: InitialLaw) -> Iterator[Truncation]:
     """Yield ever larger truncations, if the driver has rare states, and moves on whatever the level does."""
     off = buffer.bands[0].off
     if buffer.size < _FEWEST_STATES or not buffer.clock.all() or _depends_on_level(buffer):

@@ -84,7 +84,7 @@ class StationaryOccupancy:
         return float(total)
 
 
-class Level(Distribution, Joint):
+class StationaryLevel(Distribution, Joint):
     """The level at a random time, with atoms at the ends and at the thresholds that hold it."""
 
     def __init__(self, steady: StationaryOccupancy) -> None:

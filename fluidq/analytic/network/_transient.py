@@ -18,7 +18,16 @@ from fluidq.analytic.inversion import Curves, Effort, Inverse
 from fluidq.analytic.network._atoms import SingularPart
 from fluidq.analytic.network._modes import OscillatingModes
 from fluidq.analytic.network._rare_states import Truncation, truncations
-from fluidq.analytic.network.graph import Buffer, Earliest, Layout, Network, Occupancy, Source, in_batches, seconds_for
+from fluidq.analytic.network.graph import (
+    Buffer,
+    Earliest,
+    InitialLaw,
+    Layout,
+    Network,
+    Occupancy,
+    in_batches,
+    seconds_for,
+)
 
 USUAL_TERMS = 200  # of a series, on average over the points that are asked for
 _FOR_A_MODE = 4  # a series that just shows an oscillating mode must be about so much longer to settle
@@ -39,7 +48,7 @@ _NEAR_ONE = 0.9  # above this, one minus a chance may be short of digits
 class TransientProblem:
     """The paths from a source: their layout without stops, their singular part, and their oscillating modes."""
 
-    def __init__(self, buffer: Buffer, source: Source, *, counts_start: bool = True) -> None:
+    def __init__(self, buffer: Buffer, source: InitialLaw, *, counts_start: bool = True) -> None:
         self.buffer = buffer
         self.source = source
         self.start = source.node.height

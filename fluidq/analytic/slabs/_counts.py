@@ -1,4 +1,9 @@
-"""What adds up over a typical busy period of a finite Markov fluid queue: its peaks, and its time."""
+"""What adds up over a typical busy period of a finite Markov fluid queue: its peaks, and its time.
+
+The transform of the time is the first-return matrix Gamma of the chain with Q - s I in place of Q. The generating
+function of the peaks is that with z Q+- in place of Q+-. W(n) (rising x falling), the return after n peaks, solves the
+Sylvester equation Q++ W(n) + W(n) Q-- + sum over k of W(k) Q-+ W(n - k) = 0, with Q+- in place of the sum for n = 1.
+"""
 
 from collections.abc import Callable
 from functools import cached_property

@@ -1,8 +1,15 @@
-"""Psi, the phase of first return in an infinite buffer that drains, in half the doublings that true slabs would take.
+"""Psi for an infinite buffer that drains, by the alternating-directional doubling algorithm (ADDA).
 
-Two things save them. The first slab is that of the trapezoid rule: it is no true slab, but it has the same Psi, needs
-no series, and is several times as thick (the start of Nguyen and Poloni, 2015, with its two rates). And doubling stops
-once a descent forgets the phase in which it began, which may be long before climbing is rare.
+Psi (rising x falling) is the minimal non-negative solution of the Riccati equation
+
+    Q+- + Q++ Psi + Psi Q-- + Psi Q-+ Psi = 0.
+
+Two things save half of the doublings that true slabs would take. The first slab is that of the trapezoid rule: it is no
+true slab, but it has the same Psi, needs no series, and is several times as thick (a Cayley transform with two rates).
+And doubling stops once a descent forgets the phase in which it began, which may be long before climbing is rare.
+
+G. T. Nguyen and F. Poloni (2015), Componentwise accurate fluid queue computations using doubling algorithms, Numerische
+Mathematik 130, 763-792.
 """
 
 import numpy as np

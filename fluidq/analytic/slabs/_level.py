@@ -1,4 +1,8 @@
-"""The level at a random time, and the level that a random drop finds."""
+"""The level at a random time, and the level that a random drop finds.
+
+Without a top, level x is crossed upwards at the rates `starts` exp(K x), with K = Q++ + Psi Q-+, so the law is of phase
+type. With a top, the crossings are read off the doubling sequence. A state's density is its crossings over its speed.
+"""
 
 import math
 from functools import cached_property
@@ -33,7 +37,7 @@ class Accepted(NamedTuple):
     at_top: Array
 
 
-class Solved(Protocol):
+class SolvedOnSlabs(Protocol):
     """A queue whose level is known by the rates of entering its slabs, and the masses at its ends, by state."""
 
     @property
@@ -48,7 +52,7 @@ class Solved(Protocol):
     def full(self) -> Array: ...
 
 
-def level_of(steady: Solved | Still, accepted: Accepted | None = None, unit: float = 1.0) -> Distribution:
+def level_of(steady: SolvedOnSlabs | Still, accepted: Accepted | None = None, unit: float = 1.0) -> Distribution:
     """Return the level at a random time, or the one that an accepted drop finds, divided by `unit`."""
     if isinstance(steady, Still):
         return StillLevel(steady.level / unit, steady.shares)
@@ -82,7 +86,7 @@ class _DrainingLevel(PhaseType, Joint):
 class _Level(Distribution, Joint):
     """The level, read off the doubling sequence."""
 
-    def __init__(self, steady: Solved, accepted: Accepted | None, unit: float) -> None:
+    def __init__(self, steady: SolvedOnSlabs, accepted: Accepted | None, unit: float) -> None:
         super().__init__()
         chain = steady.chain
         ones = np.ones(len(chain.rates))

@@ -27,10 +27,8 @@ class Displacement:
         self._length = chain.length
         self._noisy = slice(-chain.noisy, None)
         self._height = np.asarray(step)[..., None]
-        states = chain.unit.off.shape[-1]
-        rates = np.concatenate(
-            [np.ones(chain.ups - chain.noisy), chain.drifts * chain.length, -np.ones(states - chain.ups)]
-        )
+        rising, falling = np.ones(chain.ups - chain.noisy), -np.ones(chain.unit.off.shape[-1] - chain.ups)
+        rates = np.concatenate([rising, chain.drifts * chain.length, falling])  # each over its state's speed
         drift = chain.by_unknown(rates[:, None])[:, 0] * self._height
         fall = chain.kill * self._height**2
         # The integral of exp(G y) (rate - y kill) over the thin slab, by Horner's rule.

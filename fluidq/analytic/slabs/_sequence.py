@@ -8,14 +8,14 @@ bisection.
 
 import math
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from fluidq._chains import product
 from fluidq._types import Array
-from fluidq.analytic._exponential import ORDER, REACH, doublings
+from fluidq.analytic._exponential import ORDER, REACH, doublings, integral
 from fluidq.analytic.distributions import shift_of
 from fluidq.analytic.drivers import UnitChain
 from fluidq.analytic.slabs._martingale import Displacement
@@ -131,12 +131,20 @@ class Profile:
 
     def __init__(self, sequence: DoublingSequence, weights: Array) -> None:
         self._sequence = sequence
-        terms = [weights * sequence.step]
-        for _ in range(ORDER):
-            terms.append(product(sequence.slope, terms[-1]))
-        series = np.array(terms)
-        self._series = series.transpose(*range(1, series.ndim), 0) * _TAYLOR  # (G step)^k w step / k!, with k last
-        self._amounts = [sequence.thin.by_entry(self._series @ _INTEGRALS)]
+        self._weights = weights * sequence.step
+        self._amounts = [sequence.thin.by_entry(integral(partial(product, sequence.slope), self._weights))]
+
+    @cached_property
+    def _series(self) -> Array:
+        """The terms (G step)^k w step / k! of the weights w, with k along the last axis."""
+        slope = self._sequence.slope
+        term = self._weights
+        series = np.empty((*self._amounts[0].shape, ORDER + 1), dtype=self._amounts[0].dtype)
+        for power in range(ORDER + 1):
+            series[..., power] = term
+            term = product(slope, term)
+        series *= _TAYLOR
+        return series
 
     def whole(self) -> Array:
         """Return the amounts of a passage through the top slab, a row for each way of entering it."""

@@ -23,7 +23,7 @@ from fluidq.models.kinds._markov_keys import prepared
 from fluidq.models.kinds._markov_noise import blurred_by_noise, check_noise
 
 if TYPE_CHECKING:
-    from fluidq.models.kinds._markov_long_run import LongRun
+    from fluidq.models.kinds._markov_long_run import RecurrentStates
 
 _END_RULES = ("full_generator", "on_empty", "on_full")
 _ONE_A_STATE = "one for each row of 'generator'"
@@ -219,7 +219,7 @@ class MarkovFluid(ModelWithRegimes):
 
     @property
     def has_flat_states(self) -> bool:
-        return not all(setting.net.all() for setting in self.settings)
+        return any(((setting.net == 0) & (setting.variances == 0)).any() for setting in self.settings)
 
     @property
     @internal
@@ -290,12 +290,12 @@ class MarkovFluid(ModelWithRegimes):
         return shares
 
     @cached_property
-    def _long_run(self) -> "LongRun":
-        from fluidq.models.kinds._markov_long_run import EndRules, LongRun, long_run
+    def _long_run(self) -> "RecurrentStates":
+        from fluidq.models.kinds._markov_long_run import EndRules, RecurrentStates, long_run
 
         if self._always_comes_back():
             states = np.arange(self.size)
-            return LongRun(above_floor=states, at_floor=states, by_regime=[states] * len(self.settings))
+            return RecurrentStates(above_floor=states, at_floor=states, by_regime=[states] * len(self.settings))
         floor = EndRules(generator=self.empty_generator, jumps=self.on_empty)
         ceiling = EndRules(generator=self.full_generator, jumps=self.on_full)
         return long_run(self.settings, self.jump_streams, self.buffer, (floor, ceiling), self.state_names)

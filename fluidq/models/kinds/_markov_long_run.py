@@ -27,7 +27,7 @@ class EndRules(NamedTuple):
     jumps: Array | None
 
 
-class LongRun(NamedTuple):
+class RecurrentStates(NamedTuple):
     """The states that recur above level 0 and at it, and the states that recur in each regime."""
 
     above_floor: Array
@@ -41,7 +41,7 @@ def long_run(
     top: float,
     ends: tuple[EndRules, EndRules],
     names: Sequence[str],
-) -> LongRun:
+) -> RecurrentStates:
     """Return what recurs, or refuse a queue whose long run depends on where it starts."""
     size = len(names)
     if not (streams or any(setting.variances.any() for setting in settings)):
@@ -68,7 +68,7 @@ def long_run(
     unfolded = [setting._replace(generator=links(setting.generator), net=signs(setting)) for setting in settings]
     found = _LevelGraph(unfolded, top, rules(ends[0]), rules(ends[1])).long_run(list(names) * copies)
     above_floor, at_floor, *by_regime = (np.unique(each % size) for each in (*found[:2], *found.by_regime))
-    return LongRun(above_floor, at_floor, by_regime)
+    return RecurrentStates(above_floor, at_floor, by_regime)
 
 
 class _Place(NamedTuple):
@@ -98,7 +98,7 @@ class _LevelGraph:
         self._heights = sorted({0.0, top} | marks)
         self._numbers = {place: number for number, place in enumerate(self._places())}
 
-    def long_run(self, names: Sequence[str]) -> LongRun:
+    def long_run(self, names: Sequence[str]) -> RecurrentStates:
         """Return what recurs, or refuse a queue whose long run depends on where it starts."""
         places = list(self._numbers)
         classes = [
@@ -119,13 +119,13 @@ class _LevelGraph:
             )
         return self._summary(classes[0])
 
-    def _summary(self, members: list[tuple[_Place, int]]) -> LongRun:
+    def _summary(self, members: list[tuple[_Place, int]]) -> RecurrentStates:
         above_floor = [state for place, state in members if place.is_gap or place.height > 0]
         at_floor = [state for place, state in members if not place.is_gap and place.height == 0]
         by_regime: list[list[int]] = [[] for _ in self._settings]
         for place, state in members:
             by_regime[place.regime].append(state)
-        return LongRun(_distinct(above_floor), _distinct(at_floor), [_distinct(states) for states in by_regime])
+        return RecurrentStates(_distinct(above_floor), _distinct(at_floor), [_distinct(states) for states in by_regime])
 
     def _places(self) -> Iterator[_Place]:
         for regime, setting in enumerate(self._settings):

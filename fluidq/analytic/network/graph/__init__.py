@@ -4,7 +4,7 @@ from fluidq.analytic.network.graph._band import Band
 from fluidq.analytic.network.graph._buffer import Buffer, buffer_of
 from fluidq.analytic.network.graph._earliest import Earliest
 from fluidq.analytic.network.graph._embedding import required_phases
-from fluidq.analytic.network.graph._layout import Edge, Layout, Node, Source, Stop, Stops
+from fluidq.analytic.network.graph._layout import Edge, InitialLaw, Layout, Node, Stop, Stops
 from fluidq.analytic.network.graph._network import Network, in_batches, seconds_for
 from fluidq.analytic.network.graph._occupancy import Occupancy
 
@@ -13,11 +13,11 @@ __all__ = [
     "Buffer",
     "Earliest",
     "Edge",
+    "InitialLaw",
     "Layout",
     "Network",
     "Node",
     "Occupancy",
-    "Source",
     "Stop",
     "Stops",
     "buffer_of",

@@ -31,7 +31,7 @@ class Edge(NamedTuple):
     regime: int
 
 
-class Source(NamedTuple):
+class InitialLaw(NamedTuple):
     """Where paths start, and the chance of each state."""
 
     node: Node
