@@ -1,6 +1,5 @@
 """Model -> Run. The simulator plays the system as it was described, and shares no logic with the solvers."""
 
-from fluidq.simulate._draws import UNIT as UNIT, stream as stream
 from fluidq.simulate._engines import checked_events as checked_events, sample_path
 from fluidq.simulate._estimates import Run
 from fluidq.simulate._path import SamplePath

@@ -14,6 +14,11 @@ from fluidq.simulate._sojourns import BEYOND, TOTAL, WEIGHT
 FUNCTIONALS = ("moment", "laplace", "joint_sf", "joint_cdf")  # those that take a row of their own in a table of sums
 _MOMENT, _LAPLACE, _JOINT_SF = range(3)
 
+# Each quantity costs about as much an event as all the rest of a run. So those that nobody asked for are observed on an
+# eighth of each batch, within bounds on its events. Those asked for share the cost of a few, in all but short batches.
+_THINNED_PARTS, _FEWEST_THINNED, _MOST_THINNED = 8, 256, 1024
+_AFFORDED, _WHOLE_BATCH = 3, 2**14
+
 
 def quantities_from(rows: Iterable[Sequence[Any]]) -> tuple[Quantity, ...]:
     """Return the quantities that JSON has turned into lists."""
@@ -68,8 +73,7 @@ class Reading(NamedTuple):
 class Counted(NamedTuple):
     """The layout of a table of sums: a row for each of the measures in `rows`, and then one for each of `quantities`.
 
-    `points` has a row for each measure, padded with inf. Quantities that nobody asked for are `thinned`: they may be
-    observed on the first part of each batch only, which keeps a long run fast.
+    `points` has a row for each measure, padded with inf. Quantities that nobody asked for are `thinned`.
     """
 
     rows: tuple[str, ...]
@@ -99,6 +103,12 @@ class Counted(NamedTuple):
         """Return the points of one distribution."""
         row = self.points[self.rows.index(name)]
         return np.asarray(row[row < math.inf])
+
+    def observed(self, events: int) -> int:
+        """Return on how many of a batch's first events the compiled engine need observe the quantities."""
+        if self.thinned:
+            return min(max(events // _THINNED_PARTS, _FEWEST_THINNED), _MOST_THINNED)
+        return max(events * _AFFORDED // max(len(self.quantities), 1), _WHOLE_BATCH)
 
     def zeros(self, batches: int) -> Array:
         """Return zeros for each batch and row: a WEIGHT, a TOTAL, and from BEYOND on the weight above each point.

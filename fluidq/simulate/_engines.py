@@ -23,8 +23,6 @@ from fluidq.simulate.compiled import BLOCK, Recorder, driver
 from fluidq.simulate.controls import Watcher
 
 DEFAULT_EVENTS = {"compiled": 10**8, "simpy": 10**6}
-# Quantities that nobody asked for are observed on the first eighth of each batch, within these bounds on its events.
-_THINNED_PARTS, _FEWEST_THINNED, _MOST_THINNED = 8, 256, 1024
 _PATHS_AT_ONCE = 2**14
 _NUMBERS_AT_ONCE = 2**18  # in the starts of those paths
 _MOST_SETTLING = 10**5  # events before a path that is only to be looked at: a second of SimPy
@@ -90,7 +88,7 @@ class FluidSimulator(Simulator):
         sums = counted.zeros(len(sizes))
         names = {quantity.measure for quantity in counted.quantities}
         for batch, size in enumerate(sizes.tolist()):
-            observed = min(max(size // _THINNED_PARTS, _FEWEST_THINNED), _MOST_THINNED) if counted.thinned else size
+            observed = counted.observed(size)
             for done in range(0, size, BLOCK):
                 count = min(BLOCK, size - done)
                 block = more(count)
@@ -99,7 +97,7 @@ class FluidSimulator(Simulator):
                 recorder.record(block, sums[batch])
                 if batch > 0 and done < observed:
                     for name in names:
-                        counted.add_quantities(sums[batch], name, recorder.reading(name, block, observed))
+                        counted.add_quantities(sums[batch], name, recorder.reading(name, block, observed - done))
                 tick(count)
         return sums
 

@@ -81,7 +81,7 @@ class Run(HasMeasures):
         rng = stream(self.seed, UNIT, 0)
         if self.model.start is not None:
             return horizon.path_from_start(self.model, self.engine, rng, min(events, _KEPT))
-        return self._path or self._simulator.path(rng, events, self.origin)
+        return self._path or self._simulator.path(rng, events, self.plan.origin)
 
     def to_frame(self) -> "pd.DataFrame":
         """Return each number, mean, tail and quantity asked for, with a standard error that holds in a long run.
@@ -277,12 +277,6 @@ class Run(HasMeasures):
     @cached_property
     def _first_returns(self) -> FirstReturns:
         return FirstReturns(self._simulator, self.seed, self.events)
-
-    @property
-    @internal
-    def origin(self) -> Origin:
-        """Where the paths of the long run started."""
-        return self.plan.origin
 
     @property
     @internal

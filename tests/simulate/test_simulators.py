@@ -37,7 +37,9 @@ def test_replications_show_a_second_metastable_set(engine):
     means = {origin.name: simulated.replication(origin, 1280, 0).level.mean() for origin in simulated.origins}
     assert means["empty"] < 2
     assert min(means["full"], means["regime 1"]) > 90
-    first, again, other = (simulated.replication(simulated.origin, 640, index).whole("level") for index in (0, 0, 1))
+    first, again, other = (
+        simulated.replication(simulated.origins[0], 640, index).whole("level") for index in (0, 0, 1)
+    )
     assert len(first.totals) == 64
     assert np.array_equal(first.totals, again.totals)
     assert first.estimate != other.estimate

@@ -15,11 +15,10 @@ from fluidq.simulate.compiled import _drivers
 from fluidq.simulate.compiled._periods import Periods
 from fluidq.simulate.compiled._recorder import BLOCK, Recorder
 from fluidq.simulate.compiled._steps import draw_steps
-from fluidq.simulate.compiled._trajectory import Trajectory, adopt
+from fluidq.simulate.compiled._trajectory import Trajectory
 from fluidq.simulate.compiled.stepwise import Player
 
-__all__ = ["BLOCK", "Periods", "Player", "Recorder", "Trajectory", "adopt", "draw_steps", "driver"]
-Course = Trajectory
+__all__ = ["BLOCK", "Periods", "Player", "Recorder", "Trajectory", "draw_steps", "driver"]
 
 
 def driver(model: Model, rng: np.random.Generator, level: float) -> Callable[[int], Block]:

@@ -36,8 +36,6 @@ class Recorder:
         """The level through the last block. The arrays may be longer than that."""
         return self._trajectory
 
-    course = trajectory
-
     def record(self, block: Block, sums: Array) -> None:
         """Add a block of at most BLOCK sojourns to one batch's sums."""
         points = self._points

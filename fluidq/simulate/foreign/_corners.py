@@ -41,7 +41,9 @@ def corners_of(source: Any) -> Corners:
 
 def _from_file(path: Path) -> Corners:
     table = files.Table(path, decimal=None, sheet=None, hint="write it without a thousands mark")
-    columns = _positions(str(path), table.header, table.width)
+    headings = (row for row in reversed(table.above) if set(_COLUMNS) <= set(map(_first_word, row)))
+    header = next(headings, table.header)  # a row of units may stand under the names
+    columns = _positions(str(path), header, table.width)
     chunks = [
         (*(table.numbers.convert(cells[column], lines) for column in columns), np.asarray(lines))
         for lines, cells in table.chunks()

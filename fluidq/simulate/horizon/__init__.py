@@ -7,7 +7,7 @@ gathers the units' sums. Each path draws its driver's start afresh (`_steady`).
 from fluidq.simulate.horizon._paths import Polyline, outcomes, path_from_start, paths_to_horizon
 from fluidq.simulate.horizon._pilot import plan_paths
 from fluidq.simulate.horizon._plan import PathPlan, aim_of
-from fluidq.simulate.horizon._steady import starter_of, time_shares
+from fluidq.simulate.horizon._steady import starter_of
 from fluidq.simulate.horizon._sums import FromStart, from_start, run_unit, series_from_start, series_of_measure
 
 __all__ = [
@@ -24,6 +24,4 @@ __all__ = [
     "series_from_start",
     "series_of_measure",
     "starter_of",
-    "time_shares",
 ]
-Outline = Polyline

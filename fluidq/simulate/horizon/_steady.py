@@ -46,7 +46,7 @@ def _markov(model: MarkovFluid) -> Starter:
     if (state := model.start_state) is not None:
         return Starter(lambda _, paths: Starts(state=np.full(paths, state)))
     generator = model.driver_generator(model.first_regime(model.start.level))
-    shares = time_shares(jump_rates(generator), origin=0)
+    shares = _time_shares(jump_rates(generator), origin=0)
     return Starter(lambda rng, paths: Starts(state=pick(shares, rng.random(paths))))
 
 
@@ -83,7 +83,7 @@ def _block_chain(model: BlockChain) -> Starter:
     highest = max(model.depth, _FIRST_CUT)
     while True:
         rates, first_rows = _cut(model, highest)
-        shares = time_shares(jump_rates(rates), origin=first_rows[height] + phase)
+        shares = _time_shares(jump_rates(rates), origin=first_rows[height] + phase)
         if shares[first_rows[highest // 2] :].sum() <= _UPPER_HALF:
             break
         highest *= 2
@@ -116,7 +116,7 @@ def _cut(model: BlockChain, highest: int) -> tuple[Any, Array]:
     return sparse.csr_array((np.concatenate(rates), places), shape=(first_rows[-1],) * 2), first_rows
 
 
-def time_shares(rates: Any, origin: int) -> Array:
+def _time_shares(rates: Any, origin: int) -> Array:
     """Return each state's share of time in the long run: its share of the jumps, times its mean stay."""
     is_small = rates.shape[0] <= EXACT_VISITS and not sparse.issparse(rates)
     jumps = visits(rates) if is_small else _visits_until_stopped(rates, origin)

@@ -83,6 +83,11 @@ def test_a_file_gives_what_the_frame_does(form, tmp_path):
         read_path(model.replace(rates=[-1, 1.001]), tmp_path / "path.csv")
 
 
+def test_a_title_and_a_row_of_units_are_passed_over(tmp_path):
+    (tmp_path / "path.csv").write_text("My tank\nlevel,time\nlitres,hours\n0,0\n2,2\n0,4\n")
+    assert read_path(two_states(), tmp_path / "path.csv").path.to_frame().end_level.tolist() == [2, 0]
+
+
 @pytest.mark.parametrize(
     ("change", "words"),
     [
