@@ -42,6 +42,7 @@ def test_two_clocks_give_the_mean_over_their_offset(model, engine, events):
     assert abs(row.estimate - 0.8125) < 4 * row.standard_error < 0.07
 
 
+@pytest.mark.study
 def test_the_errors_hold_on_a_lattice():
     model = sources(measured(1, 2), measured(3, 4, 6))
     frames = [run(model, seed=seed, events=100_000).to_frame().query("statistic != 'sf'") for seed in range(6)]

@@ -43,6 +43,7 @@ class Counting(ThreadPoolExecutor):
         return super().submit(*arguments)
 
 
+@pytest.mark.study
 def test_a_run_that_is_told_to_end_keeps_a_unit_that_it_had_not_yet_written(tmp_path):
     file = tmp_path / "run.npz"
     script = """
@@ -62,6 +63,7 @@ sys.exit(main())
     assert units_in(file) == 1
 
 
+@pytest.mark.study
 def test_a_killed_run_resumes_to_the_same_result(tmp_path):
     file = tmp_path / "run.npz"
     with subprocess.Popen([*SIMULATE, "--events", "1.1e8", "--checkpoint", file]) as process:
@@ -93,6 +95,7 @@ def test_a_checkpoint_of_anything_else_is_refused_and_kept(tmp_path):
         assert file.read_bytes() == damaged
 
 
+@pytest.mark.study
 def test_a_terminal_shows_progress_and_ctrl_c_stops_an_endless_run():
     ours, theirs = pty.openpty()
     launch = (
@@ -112,6 +115,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_stops_an_endless_run():
             os.close(ours)
 
 
+@pytest.mark.study
 def test_a_cluster_gives_the_local_result_even_if_a_worker_is_killed(command):
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(**options, silence_logs=50) as cluster, Client(cluster, set_as_default=False) as client:
@@ -136,6 +140,7 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_is_killed(command):
     assert np.array_equal(spread._sums, run(MODEL, seed=1, events=40_000_000)._sums)
 
 
+@pytest.mark.study
 def test_a_killed_scheduler_is_one_plain_message(tmp_path):
     file = tmp_path / "scheduler.json"
     serve = ["scheduler", "--host", "127.0.0.1", "--port", "0", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -153,6 +158,7 @@ def test_a_killed_scheduler_is_one_plain_message(tmp_path):
     assert "Traceback" not in errors
 
 
+@pytest.mark.study
 def test_an_unreachable_scheduler_is_a_clear_error(command):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
@@ -161,6 +167,7 @@ def test_an_unreachable_scheduler_is_a_clear_error(command):
     assert "cannot reach a Dask scheduler" in error
 
 
+@pytest.mark.study
 def test_it_works_and_says_why_it_waits_where_no_cache_can_be_written():
     script = (
         "import logging, numba.core.caching as caching, fluidq\n"

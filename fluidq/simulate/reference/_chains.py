@@ -33,20 +33,20 @@ def markov_sojourns(model: MarkovFluid, world: World, level: float) -> Sojourns:
     net = model.net.tolist()
     ways = ways_by_state(model.generator)
     ways_if_empty = None if model.empty_generator is None else ways_by_state(model.empty_generator)
-    buffer = Buffer(model, level)
-    flows = [Flow(rate) for rate in net]
 
     def chain(state: int, level: float) -> Process:
         while True:
-            is_empty = level == 0 and net[state] <= 0
+            rate = net[state]
+            is_empty = level == 0 and rate <= 0
             stay, following = world.race(ways_if_empty(state) if ways_if_empty and is_empty else ways(state))
-            if ways_if_empty and not is_empty:
-                piece = buffer.move(state, flows[state], stay)
-                level = piece.level
-                if level == 0 > piece.net:  # the other generator takes over
-                    stay, following = piece.duration, state
+            if ways_if_empty and level > 0 >= level + rate * stay:  # the other generator takes over
+                stay = level / -rate
+                following = state
+                level = 0.0
             yield world.env.timeout(stay)
             world.log((stay, state))
+            if ways_if_empty:  # rounded as the readings will round it, so that both find the buffer empty together
+                level = min(max(level + rate * stay, 0.0), model.buffer)
             state = following
 
     log = world.run(chain(first_state(model), level))

@@ -9,6 +9,7 @@ import fluidq
 from benchmarks._common import dense
 from benchmarks.calibration import three_states
 from fluidq.simulate import _engines, run
+from fluidq.simulate._sojourns import ROW
 from fluidq.simulate.controls import design_of
 from fluidq.simulate.controls._moments import occupy_fluid
 from tests.helpers import DURATIONS, KINDS, assert_close, example, two_states
@@ -130,9 +131,10 @@ def test_the_plain_sums_do_not_feel_the_controls():
     for model in (KINDS["markov"], KINDS["on_off"]):
         without = fluidq.simulate.run_for(model, ["level"], **options)
         assert not without.controlled("level")
-        assert np.array_equal(run(model, **options)._sums, without._sums)
+        assert np.array_equal(run(model, **options)._sums[:, : len(ROW)], without._sums)
 
 
+@pytest.mark.study
 def test_a_long_batch_is_watched_in_part():
     model = two_states(buffer=2)
     simulated = run(model, seed=1, events=20_000_000)

@@ -55,6 +55,7 @@ def test_a_path_survives_pickle_and_deepcopy(model):
 
 
 @pytest.mark.parametrize("engine", ["simpy", "compiled"])
+@pytest.mark.study
 def test_a_sparse_model_too_large_to_be_dense_runs(engine):
     """A ring whose states alternate like those of `two_states`."""
     size = 100_000
