@@ -56,8 +56,9 @@ class PseudoMachine:
         self.offer = np.zeros((len(labels), 1 + len(station.wear)))
         self.offer[:, UP] = np.minimum(self.limit, station.speed)
 
-    def passed_on(self, label: int, condition: int, following: Station) -> Label:
+    def passed_on(self, state: tuple[int, ...], following: Station) -> Label:
         """Return the label that an empty buffer after the station has."""
+        label, condition = state
         if condition != UP:
             return Label(0.0, int(self.station.classes[condition - 1]))
         own = self.labels[label]
@@ -73,7 +74,7 @@ class PseudoMachine:
         weights = np.zeros((*self.offer.shape, len(following.labels)))
         index = {label: position for position, label in enumerate(following.labels)}
         for state in np.ndindex(self.offer.shape):
-            label = self.passed_on(*state, following.station)
+            label = self.passed_on(state, following.station)
             if label in index or label.speed > following.station.speed:
                 weights[state][index.get(label, PLAIN)] = 1
             else:
@@ -95,7 +96,7 @@ def pseudo_machines(stations: Sequence[Station]) -> list[PseudoMachine]:
     """Return each station with the labels that those before it can impose."""
     found = [PseudoMachine(stations[0], [_FREE])]
     for station in stations[1:]:
-        passed = {found[-1].passed_on(*state, station) for state in np.ndindex(found[-1].offer.shape)}
+        passed = {found[-1].passed_on(state, station) for state in np.ndindex(found[-1].offer.shape)}
         kept = sorted(label for label in passed if label.speed == 0 or label.cause == BRIMMING)
         speeds = sorted(label.speed for label in passed.difference(kept) if label.speed <= station.speed)
         slowed = map(Label, _thinned(speeds, _MOST_BINDING - len(kept)))

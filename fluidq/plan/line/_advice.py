@@ -20,11 +20,11 @@ _RATES = ("rate", "subgenerator")
 class Gain(NamedTuple):
     """The relative gain in throughput from one `change`, and half the width of its 95% confidence interval.
 
-    `lever` is "room" for the buffer of that `index`, or "speed" or "repair" for the machine.
+    `lever` is "room" for the buffer at that `position`, or "speed" or "repair" for the machine.
     """
 
     lever: str
-    index: int
+    position: int
     change: str
     gain: float
     margin: float

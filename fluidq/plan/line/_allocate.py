@@ -89,7 +89,7 @@ def allocate(
     events = _EVENTS if events is None else whole("events", events, _FEWEST_EVENTS)
     _limits.enforce(events, _limits.EVENTS, "events")
     check = Replications(checked_seed(seed), _CHECK, _PATHS, events, workers)
-    search = check._replace(stage=_SEARCH, count=_SEARCH_PATHS, events=events // _SEARCH_SHARE)
+    search = check._replace(stage=_SEARCH, paths=_SEARCH_PATHS, events=events // _SEARCH_SHARE)
     shares = np.full(len(line.buffers), 1 / len(line.buffers))
     target = None
     if throughput is None:

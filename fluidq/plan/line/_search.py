@@ -20,7 +20,7 @@ _CLOSE = 2e-3  # the relative step after which the next would be lost in the sim
 
 
 def best_shares(line: Line, total: float, shares: Array, paths: Replications, steps: int) -> Array:
-    """Return the shares of the total that give the paths the most throughput, in at most so many steps from `shares`."""
+    """Return the shares of the total that give the most throughput, in at most so many steps from `shares`."""
     from scipy.optimize import LinearConstraint, minimize
 
     count = len(shares)

@@ -17,11 +17,11 @@ _STRETCH = 2**18  # events, between two chances to stop
 
 
 class Replications(NamedTuple):
-    """So many paths from half-full buffers, which share `events`. Those of another `stage` are independent of them."""
+    """So many `paths` from half-full buffers, which share `events`. Those of another `stage` are independent of them."""
 
     seed: int
     stage: int
-    count: int
+    paths: int
     events: int
     workers: int | None = None
 
@@ -35,11 +35,11 @@ class Replications(NamedTuple):
         return paths[:, 0], paths[:, 1:].mean(0)
 
     def _played(self, lines: Sequence[Line], with_slopes: bool) -> Array:
-        events = max(self.events // self.count, 1)
-        paths = [(line, stream(self.seed, _DESIGN, self.stage, k)) for line in lines for k in range(self.count)]
+        events = max(self.events // self.paths, 1)
+        paths = [(line, stream(self.seed, _DESIGN, self.stage, k)) for line in lines for k in range(self.paths)]
         tasks = {index: (*path, events, with_slopes) for index, path in enumerate(paths)}
         done = dict(each_result(_one_path, tasks, self.workers, None, "simulating", events * len(tasks)))
-        return np.array([done[index] for index in tasks]).reshape(len(lines), self.count, -1)
+        return np.array([done[index] for index in tasks]).reshape(len(lines), self.paths, -1)
 
 
 def _one_path(line: Line, rng: np.random.Generator, events: int, with_slopes: bool) -> Array:
@@ -59,4 +59,4 @@ def _one_path(line: Line, rng: np.random.Generator, events: int, with_slopes: bo
         time += totals.time
         tick(count)
     of_output, of_time = player.slopes - at_start
-    return np.append(output, of_output - of_time * output / time) / time
+    return np.asarray(np.append(output, of_output - of_time * output / time) / time)

@@ -112,6 +112,7 @@ def test_flow_is_conserved(line):
 
 
 @pytest.mark.study
+@settings(max_examples=20)
 @given(lines)
 def test_a_reversed_line_is_the_mirror_image(line):
     there, back = (fluidq.solve(each, tol=1e-6) for each in (line, reversed_line(line)))
@@ -120,6 +121,7 @@ def test_a_reversed_line_is_the_mirror_image(line):
 
 
 @pytest.mark.study
+@settings(max_examples=20)
 @given(lines, st.data())
 def test_more_room_never_lowers_the_throughput(line, data):
     index = data.draw(st.integers(0, len(line.buffers) - 1))

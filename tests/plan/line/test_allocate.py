@@ -73,8 +73,8 @@ def test_the_gains_are_those_of_the_exact_solution():
         ("room", 0): {"buffers": 16.5},
     }
     exact = {key: fluidq.solve(TWO.replace(each)).throughput / 0.8012265920063621 - 1 for key, each in changes.items()}
-    assert [(each.lever, each.index) for each in advice.gains] == sorted(exact, key=exact.get, reverse=True)
-    assert all(abs(each.gain - exact[each.lever, each.index]) < 2 * each.margin for each in advice.gains)
+    assert [(each.lever, each.position) for each in advice.gains] == sorted(exact, key=exact.get, reverse=True)
+    assert all(abs(each.gain - exact[each.lever, each.position]) < 2 * each.margin for each in advice.gains)
     assert (advice.bottleneck, advice.rivals) == (1, [])
 
 
