@@ -286,7 +286,3 @@ def _eliminate(rates: Array) -> Array:
         else:
             weights[k] = inflow / pivots[k]
     return weights
-
-
-# The former names, until their last users have switched.
-sojourns, law_of, stationary = fundamental_matrix, stationary_law, gth_solve

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import PlainValidator
 
 from fluidq import _limits
-from fluidq._chains import closed_classes, off_diagonal, sojourns
+from fluidq._chains import closed_classes, fundamental_matrix, off_diagonal
 from fluidq._errors import ModelError, suggest
 from fluidq._types import Array
 from fluidq.models import _foreign_laws
@@ -119,7 +119,7 @@ class PhaseType(Law):
 
     @property
     def expectation(self) -> float:
-        return float((self.alpha @ sojourns(self.subgenerator, self.exits)).sum())
+        return float((self.alpha @ fundamental_matrix(self.subgenerator, self.exits)).sum())
 
 
 class Deterministic(Law):

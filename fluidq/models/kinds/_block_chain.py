@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from fluidq import _limits
-from fluidq._chains import block, closed_classes, off_diagonal, stationary
+from fluidq._chains import block, closed_classes, gth_solve, off_diagonal
 from fluidq._errors import ModelError, UnstableError
 from fluidq._internal import internal
 from fluidq._types import Array
@@ -93,7 +93,7 @@ class BlockChain(FluidModel):
         jumps = sum((move.matrix.sum(1) for move in tail.moves if move.to is not None), zero[0])
         for closed in closed_classes(phases):
             if not jumps[closed].any():
-                shares = stationary(block(phases, closed, closed))
+                shares = gth_solve(block(phases, closed, closed))
                 flows = np.array([step * (shares @ matrix.sum(1)[closed]) for step, matrix in steps])
                 if flows.sum() >= -ROUNDING * np.abs(flows).sum():
                     raise UnstableError(
