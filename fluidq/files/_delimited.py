@@ -28,7 +28,7 @@ _CLOCK = r"\d\d?:\d\d\S*(?: [AaPp][Mm]\b)?(?: (?:UTC|[A-Z]{2,3}T|[-+]\d\d:\d\d|[
 # Between spaces, a cell is a quoted text, or a date with its time of day, or a single word.
 _SPACED_CELL = re.compile(rf'"[^"]*"|(?:(?:{_NAMED_DATE}|\d+[-/.]\w+[-/.]\d+) )?{_CLOCK}|{_NAMED_DATE}(?!\S)|\S+')
 _ADVICE = "mend its quotes, or save it again as CSV"
-_BLOCK_BYTES = 2**24
+_BLOCK_BYTES = 2**21  # no line may be longer
 
 
 def find_delimiter(head: list[str], decimal: str | None) -> str:
@@ -131,8 +131,10 @@ def split_columns(
     cells = (
         next(words) if size == 1 else compute.binary_join_element_wise(*islice(words, size), space) for size in sizes
     )
-    columns = {
-        place: pd.arrays.ArrowStringArray(compute.utf8_trim_whitespace(each)) for place, each in enumerate(cells)
-    }
+    columns = {}
+    for place, each in enumerate(cells):
+        ends = (test(each, space) for test in (compute.starts_with, compute.ends_with) for space in " \t")
+        is_padded = not text.isascii() or any(compute.any(found).as_py() for found in ends)
+        columns[place] = pd.arrays.ArrowStringArray(compute.utf8_trim_whitespace(each) if is_padded else each)
     rows = [Row(sample[-1].line + row.number, next(split_rows(path, [row.text], delimiter)).cells) for row in odd]
     return pd.DataFrame(columns, numbers), rows

@@ -94,10 +94,11 @@ class Table:
             is_odd = ~is_filled.any(axis=0) | is_filled[end:].any(axis=0)
             for mark in marks:
                 is_odd |= later[0].str.startswith(mark).to_numpy(bool)
-            odd += ragged + [Row(line, cells) for line, *cells in later[is_odd].itertuples() if any(cells)]
-            parts = [
-                (later[~is_odd] if is_odd.any() else later).iloc[:, margin:end].set_axis(range(self.width), axis=1)
-            ]
+            if is_odd.any():
+                ragged += [Row(line, cells) for line, *cells in later[is_odd].itertuples()]
+                later = later[~is_odd]
+            odd += ragged
+            parts = [later.iloc[:, margin:end].set_axis(range(self.width), axis=1)]
         rows = self._fitted(odd)
         cells = [[cell.strip() for cell in row.cells] for row in rows]
         first = pd.DataFrame(cells, [row.line for row in rows], dtype="string[pyarrow]")

@@ -102,6 +102,8 @@ def has_many_gaps(steps: Array, spacing: Spacing) -> bool:
 
 def _come_in_batches(steps: Array) -> bool:
     """Whether the number of rows at each time varies as that of packets does, under a coarse clock."""
+    if steps.all():
+        return False
     sizes = np.diff(np.flatnonzero(steps), prepend=-1, append=len(steps))
     shares = np.bincount(sizes) / len(sizes)
     varies = shares.max() < _USUAL_SIZE and np.count_nonzero(shares) >= _FEWEST_SIZES

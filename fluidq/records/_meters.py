@@ -14,12 +14,12 @@ from fluidq.records._order import taken
 from fluidq.records._outliers import without_outliers
 from fluidq.records._repeats import without_repeats
 from fluidq.records._spacing import EQUAL, GAP, SAME_EXACT_STEP, Spacing, spacing_of
-from fluidq.records.reading import DAY, MINUTE, YEAR, Options, Rows
+from fluidq.records.reading import DAY, YEAR, Options, Rows
 
 _OUTAGE = 10  # among uneven rows, a step this many times the usual one is a gap
 _USUAL_STEP = 0.9  # the quantile of scattered steps that is still usual
 _ROWS_PER_LEVEL = 4  # a log of switches comes back to the same values
-_TICKS = (1e-3, 1.0, MINUTE, DAY)  # an end may be written as the last of these that belongs to the row, as in 00:14
+_TICKS = (1e-3, 1.0, 60.0, DAY)  # an end may be written as the last of these that belongs to the row, as in 00:14
 _GAPS = {
     "skip": "count as not measured, so the rows on either side were joined",
     "hold": "keep the rate of the row before",

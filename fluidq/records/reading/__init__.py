@@ -7,25 +7,11 @@ Otherwise the reader refuses, and names the option that settles the matter.
     _roles      what each column is for, by its _profiles; _time_columns finds those of the time
     _times      the time, from one column or several: _stamps and _dates for text, _number_times for numbers
     _values     the values, and their _units
-    _rows       the pass over all rows, which sets totals and remarks aside
+    _rows       where to start: it sets totals and remarks aside
 """
 
-from fluidq.records.reading._calendar import DAY, HOUR, JITTER, MINUTE, UNITS, YEAR, Timeline, day_numbers
+from fluidq.records.reading._calendar import DAY, HOUR, JITTER, UNITS, YEAR, Timeline, day_numbers
 from fluidq.records.reading._rows import Rows, read_rows
 from fluidq.records.reading._sources import Options
-from fluidq.records.reading._units import Meaning
 
-__all__ = [
-    "DAY",
-    "HOUR",
-    "JITTER",
-    "MINUTE",
-    "UNITS",
-    "YEAR",
-    "Meaning",
-    "Options",
-    "Rows",
-    "Timeline",
-    "day_numbers",
-    "read_rows",
-]
+__all__ = ["DAY", "HOUR", "JITTER", "UNITS", "YEAR", "Options", "Rows", "Timeline", "day_numbers", "read_rows"]

@@ -11,11 +11,18 @@ from fluidq._errors import ModelError
 from fluidq._types import Array
 from fluidq.records.reading._calendar import ANY_YEAR, DAY, evenest, go_round, unevenness
 
-# pandas knows only the months of the machine's own language. These begin them in seven of western Europe.
-_MONTHS = (
-    *("jan|ene|gen", "fe[bv]", "ma[re]|maa|mr[zt]", "a[pbv]r", "ma[yig]|mei", "jun|juin|giu"),
-    *("jul|juil|lug", "aug|ago|aou", "se[pt]", "o[ckut]t", "nov", "d[ei][cz]"),
-)
+# pandas knows only the months of the machine's own language. These are in seven of western Europe, without accents.
+_MONTH_NAMES = """january januar janner janvier enero gennaio janeiro januari, february februar fevrier febrero febbraio
+fevereiro februari, march marz maerz mrz mars marzo marco maart mrt, april avril abril aprile, may mai mayo maggio maio
+mei, june juni juin junio giugno junho, july juli juillet julio luglio julho, august aout agosto augustus, september
+septembre septiembre settembre setembro, october oktober octobre octubre ottobre outubro, november novembre noviembre
+novembro, december dezember decembre diciembre dicembre dezembro"""
+_MONTHS = {
+    name[:length]: number
+    for number, names in enumerate(_MONTH_NAMES.split(","), 1)
+    for name in names.split()
+    for length in range(3 + name.startswith("jui"), len(name) + 1)
+}
 _SAYS_NOTHING = re.compile(
     r"(mon|tue|wed|thu|fri|sat|sun)(day|s|sday|nesday|r|rs|rsday|urday)?|mo|di|mi|do|fr|sa|so"  # weekdays
     r"|(mon|diens|donners|frei|sams|sonn)tag|mittwoch|st|nd|rd|th|of|de|at|um|t|utc|gmt|z|[\u4e00-\ud7a3]"
@@ -44,10 +51,8 @@ _CENTURY, _LEAP_YEAR = 36_525, 366  # days
 
 
 def month_number(text: str) -> int | None:
-    """The number of a month, from its name."""
-    name = " ".join(_words(text))
-    fits = (re.fullmatch(rf"({start})[a-z]{{0,7}}", name) for start in _MONTHS)
-    return next((number for number, found in enumerate(fits, 1) if found), None)
+    """The number of a month, from the start of its name."""
+    return _MONTHS.get(" ".join(_words(text)))
 
 
 def _words(text: str) -> list[str]:
@@ -58,7 +63,7 @@ def _words(text: str) -> list[str]:
 def _tidy(text: str) -> str:
     """A date as its fields alone, between spaces."""
     text = re.sub(r"^([^\W\d]+)-(\d\d)$", r"\1 y \2", text)  # a spreadsheet's "May-24" is a month
-    text = " ".join(f"m{month}" if word.isalpha() and (month := month_number(word)) else word for word in _words(text))
+    text = " ".join(f"m{_MONTHS[word]}" if word in _MONTHS else word for word in _words(text))
     for pattern, replacement in _REWRITES:
         text = re.sub(pattern, replacement, text)  # type: ignore[call-overload]
     return text

@@ -12,25 +12,17 @@ import pandas as pd
 from fluidq import _limits
 from fluidq._types import Array
 from fluidq.files import kind_of, parse_number, split_quantity
-from fluidq.records.reading._calendar import is_whole_within
+from fluidq.records.reading._calendar import DAY, HOUR, is_whole_within
 from fluidq.records.reading._dates import month_number
 from fluidq.records.reading._headings import AMOUNT, END, PARTS, ROW_NUMBER, Heading, names_a_time, vocabulary
 from fluidq.records.reading._number_times import are_dates, unit_since_1970
-from fluidq.records.reading._stamps import as_numbers, as_text, read_stamps
+from fluidq.records.reading._stamps import as_numbers, as_text, gives_a_day, read_stamps
 from fluidq.records.reading._values import says_missing
 
-_BARE_CLOCK = re.compile(
-    r"\s*((1899-12-3[01]|1900-01-01) (?!00:00:00$))?"  # the day that a spreadsheet gives to a time of day
-    r"\d+(:\d\d?|h\d\d|\s?[AaPp]\.?[Mm])"
-    r"(?!.*(\d[/.]\d+[/.]\d|\d-\d+-\d| \d{4}))"  # and no date after it
-)
-_MIDNIGHT_OR_ZONE = re.compile(r"(?<![\d:])(0?0:00(:00)?(?![:\d])|12:00(:00)? ?[Aa][Mm])|[-+]\d\d:\d\d$")
-_DATE_AS_FRACTION = re.compile(r"\s*\d\d?/\d{1,4}\s*|\s*\d{4}/\d\d?\s*")
-_DAY_AND_MONTH = re.compile(r"\s*(\d\d?[-. ]+([^\W\d]+)\.?|([^\W\d]+)\.? +\d\d?)\s*")
-_ADDRESS = re.compile(r"\s*(\d+(\.\d+){3}(:\d+)?|[0-9a-fA-F]*(:[0-9a-fA-F]*){4,}|[0-9a-fA-F:]*::[0-9a-fA-F:]*)\s*")
-_LONGEST = 100  # characters in a time or a value
+_DATE_AS_FRACTION = re.compile(r"\d\d?/\d{1,4}|\d{4}/\d\d?")
+_SPREADSHEETS_CLOCK = re.compile(r"(1899-12-3[01]|1900-01-01) ")  # the days that it gives to a time of day
 _PROFILED_ROWS = 2000  # enough for a meter that reports each minute to pass midnight
-_TRIED = 20  # cells, on which a column must show that it can be read as times
+_TRIED = 100  # cells, which show what a column holds
 _SORTED = 0.95  # the share of steps in one direction in a column of times; a few rows may be out of place
 _WHOLE_PARTS = {
     "year": (0, 2200),
@@ -65,34 +57,20 @@ class Profile:
             if self.cells.dtype.kind in "mM":
                 return "date" if self.cells.dtype.kind == "M" else "clock"
             return "number" if len(self.numbers) else "empty"
-        counts: Counter[str] = Counter()
-        for cell, count in Counter(self.texts).items():
-            counts[self._kind_of(cell)] += count
-        del counts["empty"]
-        if not counts:
+        cells = [cell for cell in self.texts if not says_missing(cell)][:_TRIED]
+        if not cells:
             return "empty"
-        kind = counts.most_common(1)[0][0]
-        if kind == "number":
+        kind = Counter(kind_of(cell, units=True) for cell in cells).most_common(1)[0][0]
+        is_fraction = _DATE_AS_FRACTION.fullmatch(cells[0]) and (self.names_a_time or self.index == 0)
+        if kind == "number" and not (is_fraction or month_number(split_quantity(cells[0])[1])):
             return kind
-        first = self.cells.iloc[:_TRIED]
-        if self.date_format and not np.isnan(read_stamps(first, self.date_format).clock).all():
-            return "clock" if kind == "clock" else "date"
-        is_readable = self.names_a_time or not np.isnan(read_stamps(first).clock).all()
-        return kind if is_readable else "word"  # such as a message that mentions a time
-
-    def _kind_of(self, cell: str) -> str:
-        if says_missing(cell):
-            return "empty"
-        if len(cell) > _LONGEST or _ADDRESS.fullmatch(cell):
-            return "word"
-        if _BARE_CLOCK.match(cell):
-            return "clock"
-        named = _DAY_AND_MONTH.fullmatch(cell)
-        if named and month_number(named[2] or named[3]):
-            return "date"
-        if _DATE_AS_FRACTION.fullmatch(cell) and (self.names_a_time or self.index == 0):
-            return "date"
-        return kind_of(cell, units=True)
+        for form in (None, self.date_format) if re.search(r"\d", "".join(cells)) else ():
+            stamps = read_stamps(pd.Series(cells, dtype="string[pyarrow]"), form)
+            if np.mean(np.isnan(stamps.clock)) < 0.5:
+                is_dated = stamps.epoch is not None or stamps.codes is not None
+                is_dated = is_dated and (form is None or gives_a_day(form)) and not _SPREADSHEETS_CLOCK.match(cells[-1])
+                return "date" if is_dated else "clock"
+        return "word" if kind == "date" and not self.names_a_time else kind  # a message may mention a time
 
     @cached_property
     def numbers(self) -> Array:
@@ -140,8 +118,9 @@ class Profile:
     @cached_property
     def has_a_clock(self) -> bool:
         """Whether dates come with a time of day other than midnight."""
-        clocks = (_MIDNIGHT_OR_ZONE.sub("", text.replace("T00:", " 00:")) for text in self.texts)
-        return any(re.search(r"\d:\d\d", text) for text in clocks)
+        stamps = read_stamps(self.cells.iloc[:_PROFILED_ROWS])
+        from_midnight = np.abs((stamps.clock + (stamps.offset or 0) + DAY / 2) % DAY - DAY / 2)
+        return bool(np.any((from_midnight > 0) & ((from_midnight != HOUR) | (stamps.offset is None))))  # or summer time
 
     @cached_property
     def names_a_time(self) -> bool:

@@ -162,7 +162,7 @@ def _lookup(columns: list[Profile], wanted: str | int) -> Profile | None:
         return columns[int(text) - 1]
 
     def other_names(column: Profile) -> list[str]:
-        without_unit = re.split(r"\s*[(\[]", column.heading.name.lower())[0]
+        without_unit = re.split(r"\s*[(\[\uff08\uff3b]", column.heading.name.lower())[0]
         as_an_index = ["index", "time"] if column.is_frame_index else []
         return [without_unit, column.heading.below.lower(), *as_an_index]
 

@@ -68,7 +68,7 @@ def read_rows(trace: Any, options: Options, notes: list[str], signed: bool = Fal
         units = None if roles.unit is None else roles.unit.cells[kept]
         values, unit = read_values(source, roles.values.cells[kept], units, signed, notes)
         heading = roles.values.heading.text
-    lines = source.frame.index.to_numpy(np.int32)[kept]
+    lines = source.frame.index[kept].to_numpy(np.int32)
     if perhaps_total is not None:
         _require_a_sum(source, perhaps_total, values, notes)
     _require_two(source, len(lines))

@@ -198,6 +198,11 @@ def _from_pieces(texts: Any) -> Stamps:
     return stamps._replace(codes=date_codes[pair_codes], texts=tuple(dates), days=days) if is_date.any() else stamps
 
 
+def gives_a_day(date_format: str) -> bool:
+    """Whether a format has more than a time of day."""
+    return re.search("%[dYymbBjcx]", date_format) is not None or "%" not in date_format
+
+
 def has_year(date_format: str) -> bool:
     """Whether a format gives the year."""
     return re.search("%[YyGcx]", date_format) is not None or "%" not in date_format

@@ -12,7 +12,7 @@ from fluidq.records.reading._dates import choose_days, month_number
 from fluidq.records.reading._headings import time_unit_in
 from fluidq.records.reading._number_times import seconds_into_the_day, timeline_of
 from fluidq.records.reading._sources import Options, Source
-from fluidq.records.reading._stamps import Stamps, as_numbers, as_text, has_year, read_stamps
+from fluidq.records.reading._stamps import Stamps, as_numbers, as_text, gives_a_day, has_year, read_stamps
 from fluidq.records.reading._time_columns import Parts
 
 _HALVES = {"am": 0, "a.m.": 0, "pm": 1, "p.m.": 1}
@@ -31,7 +31,7 @@ class Times:
         columns = {part: column.cells for part, column in parts.items()}
         formatted = None
         if form := options.date_format:  # it may span all the columns, in the order of the parts or of the table
-            formatted = "date" if re.search("%[dYymbBjcx]", form) or "%" not in form else "clock"
+            formatted = "date" if gives_a_day(form) else "clock"
             for order in (list(parts.values()), sorted(parts.values(), key=lambda column: column.index)):
                 first = reduce(lambda a, b: a + " " + b, (as_text(column.cells[:1]) for column in order))
                 if len(order) == 1 or not np.isnan(read_stamps(first, form).clock).any():

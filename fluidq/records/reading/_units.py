@@ -153,7 +153,9 @@ def meaning_of(heading: str, unit: str, titles: list[str]) -> Meaning:
 
 def _tokens(text: str) -> list[str]:
     """The words of a text as they are written, with a power such as that of m3."""
-    return re.findall(r"[^\W\d_]+[23]?(?!\d)", re.sub(r"(?<=W)[ \u00b7*-]h\b", "h", text.replace("^", "")))
+    return re.findall(
+        r"[^\W\d_]+[23]?(?!\d)", re.sub(r"(?<=W)[ \u00b7*-](?=h\b)|(?<=\b[kKMG]) (?=W)", "", text.replace("^", ""))
+    )
 
 
 def _volume_unit(text: str) -> str:

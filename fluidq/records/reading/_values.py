@@ -21,6 +21,7 @@ _MISSING = re.compile(
 _NEGATIVE_MARKS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, -6999, -7999, -32768)
 _FAR_BELOW = 5  # where values may be negative, a mark is at least this many times the lowest true one
 _EXACT_IN_A_FLOAT = 2.0**53
+_PLAIN_QUANTITY = re.compile(r"(-?[0-9][0-9.,]*(?:[eE][-+]?[0-9]+)?) ?([A-Za-z][A-Za-z/]*)?")
 
 
 def says_missing(cell: str) -> bool:
@@ -34,19 +35,14 @@ def read_values(
     """Return the values, with NaN where there is none, and their unit if the rows give one."""
     if cells.dtype.kind in "mM":
         raise ModelError(f"{source.origin}: the values must be numbers, and not times; give another --value-column")
-    if cells.dtype == "string":
-        is_wordy = cells.str.contains(r"[^-0-9.,eE+]|^\D+$").to_numpy(bool)
-        if is_wordy.any():
-            pairs = {
-                cell: ("", "") if says_missing(cell) else split_quantity(cell) for cell in cells[is_wordy].unique()
-            }
-            number, unit = (cells[is_wordy].map({cell: pair[k] for cell, pair in pairs.items()}) for k in (0, 1))
-            cells, in_cells = cells.copy(), pd.Series("", cells.index, cells.dtype)
-            cells[is_wordy], in_cells[is_wordy] = number.to_numpy(object), unit.to_numpy(object)
-            units = in_cells if unit.ne("").any() else units
+    try:
+        values = source.numbers.column(cells) if cells.dtype == "string" else cells.to_numpy().astype(float)
+    except ModelError:  # some cells have a unit, or say that they have no value
+        codes, distinct = cells.factorize()
+        pairs = np.array([_number_and_unit(cell) for cell in distinct], dtype=object)
+        cells, in_cells = (pd.Series(pd.array(each, cells.dtype).take(codes), cells.index) for each in pairs.T)
+        units = in_cells if pairs[:, 1].any() else units
         values = source.numbers.column(cells)
-    else:
-        values = cells.to_numpy().astype(float)
     is_mark = np.isin(values, _NEGATIVE_MARKS)
     if signed:
         is_mark &= values < _FAR_BELOW * np.min(values, initial=0, where=~is_mark & (values < 0))
@@ -59,6 +55,12 @@ def read_values(
         exact = (int(cell) if str(cell).isdecimal() else value for cell, value in zip(cells, values, strict=True))
         values = np.array([np.longdouble(each) for each in exact])
     return values, ""
+
+
+def _number_and_unit(cell: str) -> tuple[str, str]:
+    if plain := _PLAIN_QUANTITY.fullmatch(cell):  # most cells, and quickly
+        return plain[1], plain[2] or ""
+    return ("", "") if says_missing(cell) else split_quantity(cell)
 
 
 def _in_one_unit(source: Source, values: Array, units: "pd.Series[str]", notes: list[str]) -> tuple[Array, str]:
