@@ -78,3 +78,9 @@ def test_phase_type_jumps_agree_with_doubling(model):
 def test_what_it_does_not_cover_is_named(changes, reason):
     with pytest.raises(fluidq.SolverError, match=f"{reason}.*`simulate` still works"):
         fluidq.solve(one_state(-1.25, LOGNORMAL).replace(**changes))
+
+
+@pytest.mark.parametrize("premium", [0.1, 0.8, 0.99])
+def test_a_ruin_that_is_certain_has_come_by_a_late_time(premium):
+    ruin = fluidq.solve(one_state(premium, FIXED, start={"level": 3})).time_to_empty
+    assert_close([ruin.cdf(1e7), ruin.laplace(1e-12)], [1, 1], 1e-4)

@@ -50,8 +50,10 @@ def decay_of(service: Law, rate: float) -> Decay:
 
 def killed_busy_period(service: Law, rate: float, s: Array, bound: float) -> Array:
     """Return k(s), by secant steps; or by a plain one, to stay in the disc |1 - k| <= `bound`, which has one root."""
-    scaled = np.where(s.real > 0, s, 1j * s.imag) * service.mean / (abs(1 - rate * service.mean) or 1.0)
-    before = scaled / (1 + scaled)  # as if the busy period were exponential
+    before = np.ones(len(s), complex)  # in overload a busy period may never end, and k stays away from 0
+    if rate * service.mean < 1:
+        scaled = np.where(s.real > 0, s, 1j * s.imag) * service.mean / (1 - rate * service.mean)
+        before = scaled / (1 + scaled)  # as if the busy period were exponential
     k = service.killed(s + rate * before)
     miss_before = k - before
     unsettled = np.arange(len(s))
