@@ -38,6 +38,7 @@ from fluidq.simulate.rare._tilt import totals_of
 
 FEATURES = {Feature.JUMPS, Feature.NOISE}
 
+_RAREST = 1e-250  # weight, which must leave room for the factors that multiply it
 _MOST_PATHS = 4096  # in a batch: a million in all give a relative error of about 0.1%
 
 
@@ -65,7 +66,10 @@ def sample(
     assert isinstance(model, MarkovFluid)
     tilted = tilted_of(model)
     asked: dict[tuple[str, float], list[_Term]] = {}
-    for level in targets:
+    in_range = [level for level in targets if math.exp(-tilted.theta * level) > _RAREST]
+    if targets and not in_range:
+        raise NotApplicableError("the level is rarer than floating-point numbers reach")
+    for level in in_range:
         asked |= _losses(tilted) if level == model.top else {("level", level): [_Term(level, np.ones(len(tilted.h)))]}
     terms = [term for each in asked.values() for term in each]
     counts = [_paths_for(tilted, term, events / BATCHES) for term in terms]

@@ -26,7 +26,6 @@ from fluidq.simulate.rare._tilt import is_usable, times_of, totals_of
 
 _BISECTIONS = 52  # all the digits of the root, since the weights take K(theta) h for 0,
 _MOST_RESIDUAL = 1e-9  # which it must be to within this share of the rate of leaving
-_LEAST_WEIGHT = 1e-290
 _POOL = 4096
 
 _bridge_extremes = kernel(brownian.bridge_extremes)
@@ -96,8 +95,6 @@ def tilted_of(model: Model) -> Tilted:
         rates[0, 0] = theta**2 * free.variances[0]
     if np.any(np.abs(backwards.exponent(theta) @ h) > _MOST_RESIDUAL * h * totals_of(rates)):
         raise NotApplicableError("importance sampling finds no tilt: the driver is too stiff")
-    if math.exp(-theta * model.top) < _LEAST_WEIGHT and model.top < math.inf:
-        raise NotApplicableError("the losses are rarer than floating-point numbers reach")
     sizes = tuple(_sizes.tilted(each.size, each.sign * theta) or each.size for each in streams)
     net = free.net + theta * free.variances
     return Tilted(free, shares, float(model.top), theta, h, choices(rates), net, np.array(free.variances), sizes)

@@ -66,9 +66,15 @@ def test_rare_losses_are_estimated_without_bias(name):
         (one_state(-2.0, buffer=9, jumps=[jumps("up", 1, "lognormal", mean=1, cv=1)]), "phase type"),
         (one_state(1.0, 1.0, buffer=9), "negative drift"),
         (one_state(-1.0, buffer=9, jumps=[jumps("down", 1, mean=1)]), "never rises"),
+        (one_state(-1.0, 1.0, buffer=1e6), "rarer than floating-point"),
         (MODELS["jumps through regimes"], "regimes"),
     ],
 )
 def test_it_says_where_it_does_not_apply(model, reason):
     with pytest.raises(fluidq.NotApplicableError, match=reason):
         rare_events(model, seed=1, events=100_000, workers=1)
+
+
+def test_a_top_that_is_out_of_reach_leaves_the_tails():
+    (row,) = rare_events(one_state(-1.0, 1.0, buffer=1e6), [20], seed=1, events=400_000, workers=1).itertuples()
+    assert row.estimate == pytest.approx(math.exp(-40), rel=1e-6, abs=0)
