@@ -113,7 +113,7 @@ def validate(
         run = simulate.run(model, seed=seed, events=events, engine=engine, **counted, **options)
     else:
         try:
-            run = simulate.read_path(model, path, **counted)
+            run = simulate.read_path(model, path, seed=seed, **counted)
         except simulate.ImpossiblePath as error:
             return _refuted(result, f"The model cannot make this path: {error}.")
 

@@ -30,6 +30,7 @@ MOST_MISSED = 0.05
 LINDEBERG = {2: 0.1, 4: 0.3}
 # A transition that outlasts this share of a short batch counts as rare, however many there are.
 SLOW = 0.5
+_INSTANT = 1e-15  # of the run: the time of a jump, so that its volume can be written as a rate
 _MANY_PATHS = 32  # with more, that share falls in proportion, as their initial biases add
 
 
@@ -105,7 +106,7 @@ class RareTransitions:
         if is_chance(quantity):
             return np.ones(len(missed.time))
         order = quantity.at if quantity.functional == "moment" and quantity.at else 1
-        time = np.maximum(missed.time, np.finfo(float).tiny)
+        time = missed.time
         if declared.over == "periods":  # all of it may lie in one period
             whole = {"time": time, "volume": missed.volume}.get(declared.unit, missed.events)
             return np.asarray(whole**order / missed.events)
@@ -140,7 +141,7 @@ class RareTransitions:
         if not counts[chosen].any():
             return None
         height = np.minimum(group.volume[chosen], self._top)
-        time = group.time[chosen] + height / self._speed
+        time = np.maximum(group.time[chosen] + height / self._speed, _INSTANT * self._extent.time)
         return Missed(counts[chosen], time, group.volume[chosen], group.events[chosen], height)
 
 

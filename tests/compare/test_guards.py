@@ -162,3 +162,11 @@ def test_a_run_within_one_spell_of_lost_arrivals_is_too_short():
         local_top=[[0, 1.5e-15], [1.5e-15, 0]],
     )
     assert fluidq.validate(model, seed=3625200751, events=2_000_000).verdict == "inconclusive"
+
+
+def test_a_rare_jump_that_the_run_never_met_is_no_false_alarm():
+    """It takes no time, and carries most of the loss."""
+    flood = {"direction": "up", "rates": 1e-9, "size": exponential(1e10)}
+    model = fluidq.MarkovFluid(generator=[[0, 1], [2, 0]], rates=[-1, 1], buffer=0, jumps=[flood])
+    result = fluidq.validate(model, seed=1, events=20_000, solution={"loss_rate": 1 / 3 + 10}, rtol=math.inf)
+    assert result.verdict == "inconclusive"

@@ -19,7 +19,6 @@ from fluidq.models import Model
 _NUMBERS = ("mean", "var", "std")
 _CALLS = (*_NUMBERS, *FUNCTIONS)
 _NAMES = (*MEASURES, *MATRICES)
-_SUBTRACTED = 1e-14  # what a probability can be off by if it was formed as 1 minus another
 _IMAGINARY = 1e-6  # of the real part
 _DECLINED = (NotImplementedError, NotApplicableError)
 
@@ -53,7 +52,7 @@ class Attributes(Claims):
         """Return the known attributes or keys, and note the others as not read."""
         known = tuple(known)
         is_mapping = isinstance(owner, Mapping)
-        is_of_a_library = type(owner).__module__.startswith(("scipy.", "fluidq."))
+        is_of_a_library = any(kind.__module__.startswith(("scipy.", "fluidq.")) for kind in type(owner).__mro__)
         offered = map(str, owner) if is_mapping else () if is_of_a_library else dir(owner)
         for name in offered:
             if not (name in known or name.startswith("_") or (isinstance(owner, tuple) and hasattr((), name))):
@@ -162,11 +161,11 @@ class Attributes(Claims):
 
 
 def _exact(quantity: Quantity, value: float, scale: float = 0.0) -> Claim:
-    """A probability whose last digits are those of 1 - p was formed so, and has lost the rest."""
+    """A tail whose last digits are those of 1 - p was formed so, and has the rounding of a number near 1."""
     if not quantity.is_chance:
         return Claim(quantity, value, ROUNDING * max(abs(value), scale))
     tail = 1 - value if quantity.is_lower_side else value
-    return Claim(quantity, value, ROUNDING * abs(tail) + _SUBTRACTED * (1 - (1 - tail) == tail))
+    return Claim(quantity, value, ROUNDING * abs(tail) + ROUNDING * (1 - (1 - tail) == tail))
 
 
 def _array(name: str, given: Any, shape: tuple[int, ...] | None, dimensions: int) -> Array:
@@ -205,7 +204,7 @@ def _number(name: str, value: Any) -> float:
         number = complex(np.asarray(value).item())
     except (TypeError, ValueError):
         raise UsageError(f"the solution's {name} must give a number, not {value!r:.60}") from None
-    return number.real if abs(number.imag) <= _IMAGINARY * abs(number.real) + _SUBTRACTED else math.nan
+    return number.real if abs(number.imag) <= _IMAGINARY * abs(number.real) + ROUNDING else math.nan
 
 
 def _at_each(name: str, function: Callable[[Any], Any], points: Array) -> list[tuple[float, float]]:
