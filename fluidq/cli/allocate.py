@@ -1,7 +1,7 @@
 """The command `allocate`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -18,6 +18,7 @@ def allocate(
     *,
     total: Annotated[float | None, typer.Option(metavar="VOLUME", help="The room to spread over the buffers.")] = None,
     throughput: Annotated[float | None, typer.Option(metavar="RATE", help="The throughput to reach.")] = None,
+    keep: Annotated[bool, typer.Option("--keep", help="Keep the buffers, and report on the line as it is.")] = False,
     save: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the line with its new buffers here.")] = None,
     seed: shared.Seed = None,
     events: Annotated[int | None, shared.count_option("Events of the simulation that checks; by default 1e7.")] = None,
@@ -31,7 +32,10 @@ def allocate(
     else would help.
     """
     from fluidq.files import require_writable
+    from fluidq.plan.line import as_given
 
+    if keep + (total is not None) + (throughput is not None) != 1:
+        raise UsageError("give exactly one of --total, --throughput and --keep")
     source = shared.located(model)
     line = fluidq.load(source)
     page = out / f"{shared.stem(model)}-allocated.html"
@@ -40,16 +44,18 @@ def allocate(
     for path in filter(None, (page, save)):
         require_writable(path, folder=False)
 
-    found = fluidq.allocate(line, total=total, throughput=throughput, seed=seed, events=events, workers=workers)
+    runs: dict[str, Any] = {"seed": seed, "events": events, "workers": workers}
+    found = as_given(line, **runs) if keep else fluidq.allocate(line, total=total, throughput=throughput, **runs)
     assert isinstance(line, fluidq.Line)
     if not as_json:
         rows = zip(line.machine_names[:-1], line.buffers.tolist(), found.model.buffers.tolist(), strict=True)
-        say_table(["buffer after", "given", "best"], rows)
+        say_table(["buffer after", "given", "kept" if keep else "best"], rows)
         say("\n".join(["", *found.sentences]))
     for warning in found.warnings:
         complain(f"warning: {warning}")
     saved = None if save is None else str(found.model.save(save))
-    command = shared.command_line("allocate", model, total=total, throughput=throughput, seed=found.seed, events=events)
+    options = {"total": total, "throughput": throughput, "seed": found.seed, "events": events}
+    command = shared.command_line("allocate", model, *["--keep"] * keep, **options)
     report = write_report(found, page, command)
     if as_json:
         say_json(vars(found) | {"buffers": found.model.buffers.tolist(), "model": saved, "report": report})

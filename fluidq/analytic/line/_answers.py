@@ -67,7 +67,8 @@ class Decomposition(Answers):
         if index not in self._levels:
             block, state = self._solved[self._with_room.index(index)]
             level = block.level(state)
-            self._levels[index] = ApproximateLevel(level, self._errors) if self.approximate else level
+            errors = self._errors.of_buffer(self._line, index)
+            self._levels[index] = ApproximateLevel(level, errors) if self.approximate else level
         return self._levels[index]
 
     def _lead_time(self) -> Estimate:
@@ -83,7 +84,7 @@ class Decomposition(Answers):
             return self._level(index)
         block, state = self._solved[self._with_room.index(index)]
         share = block.share_at(state, EMPTY if name == "p_empty" else FULL)
-        return Estimate(share, float(self._errors.of_chance(share)))
+        return Estimate(share, float(self._errors.of_buffer(self._line, index).of_chance(share)))
 
     def _of_machine(self, index: int, name: str) -> Estimate:
         if name == "down":

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from fluidq._types import Array
 from fluidq.analytic.distributions import Distribution, Estimate, Tails, Values
+from fluidq.models import Line
 
 # Each number is the worst that the benchmark's lines need, with a margin of a tenth or more.
 _THROUGHPUT = 0.0075  # relative, for up to so many stations; from there it grows in proportion, up to threefold
@@ -17,18 +18,27 @@ _LEAST_CHANCE, _CHANCE_SLOPE, _MOST_CHANCE = 0.015, 0.1, 0.035
 _LOSS = 0.4  # of a chance's error, for a machine's starved and blocked shares
 _OF_THE_TOP, _OF_THE_DEVIATION = 0.03, 0.3  # for a mean level: the less of the two
 _TEN_DIGITS = 1e-10
+# Between rival bottlenecks the labels lose track of a level that wanders over more than so many stops' output. At the
+# second size its chances may be off by a half, and its mean by half of its range.
+_TRACKED, _LOST, _WHEN_LOST = 8, 32, 0.5
 
 
 class Errors(NamedTuple):
-    """The relative error of the `throughput`, and the `scale` of the absolute ones."""
+    """The relative error of the `throughput`, and the `scale` of the absolute ones.
+
+    A buffer between rival bottlenecks has a further `doubt` in its chances, and that share of its `reach` in its mean.
+    """
 
     throughput: float
     scale: float
+    doubt: float = 0.0
+    reach: float = 0.0
 
     def of_chance(self, p: Array | float) -> Any:
         """Return the error of a probability, which is least near 0 and 1."""
         spread = np.sqrt(np.abs(p * (1 - p)))
-        return self.scale * np.minimum(_LEAST_CHANCE + _CHANCE_SLOPE * spread, _MOST_CHANCE) + _TEN_DIGITS * p
+        usual = self.scale * np.minimum(_LEAST_CHANCE + _CHANCE_SLOPE * spread, _MOST_CHANCE)
+        return usual + self.doubt + _TEN_DIGITS * p
 
     def of_loss(self, share: float) -> float:
         """Return the error of the share of its speed that a machine loses to one side."""
@@ -36,7 +46,25 @@ class Errors(NamedTuple):
 
     def of_mean(self, level: Distribution) -> float:
         """Return the error of a mean level."""
-        return self.scale * min(_OF_THE_TOP * level.top, _OF_THE_DEVIATION * level.std())
+        return self.scale * min(_OF_THE_TOP * level.top, _OF_THE_DEVIATION * level.std()) + self.doubt * self.reach
+
+    def of_buffer(self, line: Line, index: int) -> "Errors":
+        """Return the errors of one buffer, given the weakest machine on each side of it.
+
+        The content between those two is a random walk. Its drift is the difference of their rates, and each adds a
+        variance of 2 v^2 U^2 D^2 / (U + D)^3 per unit time, for the speed v and the mean up and down times U and D. So
+        it reaches about variance / (2 drift) from one end. One block follows that, but several cannot.
+        """
+        rates = line.isolated_rates
+        rivals = [int(rates[: index + 1].argmin()), index + 1 + int(rates[index + 1 :].argmin())]
+        if np.count_nonzero(line.buffers[rivals[0] : rivals[1]]) == 1:
+            return self
+        speeds, up, down = line.speeds[rivals], line.mean_uptimes[rivals], line.mean_downtimes[rivals]
+        variance = np.sum(2 * (speeds * up / (up + down)) ** 2 * down * (down / (up + down)))
+        reach = float(variance / max(2 * np.ptp(rates[rivals]), variance / line.buffers[index]))
+        stops = reach / np.max(speeds * down)
+        doubt = np.interp(np.log(stops), np.log([_TRACKED, _LOST]), [0, _WHEN_LOST])
+        return self._replace(doubt=float(doubt), reach=reach)
 
 
 EXACT = Errors(throughput=_TEN_DIGITS, scale=0.0)

@@ -81,15 +81,10 @@ def allocate(
     The search is by simulation, so it takes any line. A fresh simulation of `events`, by default 1e7, checks the
     answer. For a throughput, the room is enough to reach it with 97.5% confidence, or exactly if the line is so solved.
     """
-    line = load(model)
-    if not isinstance(line, Line):
-        raise UsageError(f"allocate takes a model of the kind 'line', not '{line.kind}'; use `size` for one buffer")
+    line, check = _line_and_check(model, seed, events, workers)
     if (total is None) == (throughput is None):
         raise UsageError("give exactly one of total, the room to spread, and throughput, the rate to reach")
-    events = _EVENTS if events is None else whole("events", events, _FEWEST_EVENTS)
-    _limits.enforce(events, _limits.EVENTS, "events")
-    check = Replications(checked_seed(seed), _CHECK, _PATHS, events, workers)
-    search = check._replace(stage=_SEARCH, paths=_SEARCH_PATHS, events=events // _SEARCH_SHARE)
+    search = check._replace(stage=_SEARCH, paths=_SEARCH_PATHS, events=check.events // _SEARCH_SHARE)
     shares = np.full(len(line.buffers), 1 / len(line.buffers))
     target = None
     if throughput is None:
@@ -99,6 +94,23 @@ def allocate(
         target = _amount("throughput", throughput)
         total, shares = _least_room(line, target, shares, search, check._replace(stage=_SCALE))
     return _checked(line, _rounded(total, shares), total, target, check)
+
+
+def as_given(model: Source, *, seed: "Seed | None", events: int | None, workers: int | None) -> Allocation:
+    """Like `allocate`, but only check the buffers that the line has."""
+    line, check = _line_and_check(model, seed, events, workers)
+    return _checked(line, line.buffers, float(line.buffers.sum()), None, check)
+
+
+def _line_and_check(
+    model: Source, seed: "Seed | None", events: int | None, workers: int | None
+) -> tuple[Line, Replications]:
+    line = load(model)
+    if not isinstance(line, Line):
+        raise UsageError(f"allocate takes a model of the kind 'line', not '{line.kind}'; use `size` for one buffer")
+    events = _EVENTS if events is None else whole("events", events, _FEWEST_EVENTS)
+    _limits.enforce(events, _limits.EVENTS, "events")
+    return line, Replications(checked_seed(seed), _CHECK, _PATHS, events, workers)
 
 
 def _amount(name: str, value: Any) -> float:
@@ -189,7 +201,7 @@ def _checked(line: Line, sizes: Array, total: float, target: float | None, check
     warnings = []
     if target is not None and mean + margin < target:
         warnings.append("the check falls short of the target; give more events")
-    if (equal - best).mean() > margin_of(equal - best):
+    if sizes is not line.buffers and (equal - best).mean() > margin_of(equal - best):
         warnings.append("equal buffers did better in the check, so the search was too short; give more events")
     return Allocation(
         model=model,

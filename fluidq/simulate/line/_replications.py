@@ -17,7 +17,7 @@ _STRETCH = 2**18  # events, between two chances to stop
 
 
 class Replications(NamedTuple):
-    """So many `paths` from half-full buffers, which share `events`. Those of another `stage` are independent of them."""
+    """So many `paths` from half-full buffers, which share `events`. Each `stage` has its own random numbers."""
 
     seed: int
     stage: int

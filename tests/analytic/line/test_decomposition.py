@@ -58,11 +58,20 @@ def test_nine_machines_are_far_nearer_than_the_classical_method():
     assert_close(fluidq.solve(NINE).throughput, 0.49761, 0.004)
 
 
+@pytest.mark.study
 def test_a_stop_keeps_its_class_of_repair_time_through_empty_buffers():
     rows = [(1, 150, 30), (1.01, 5, 1)] * 4
     line = line_of(rows, 1)
     simulated = fluidq.simulate.run(line, seed=1, events=10**6, workers=1, points={}).throughput
     assert_close(fluidq.solve(line).throughput, simulated, 0.01)
+
+
+def test_a_level_between_rival_bottlenecks_states_a_wide_error():
+    """The content of both buffers wanders as one, which no block sees. 2e6 events give a mean of 42 in the first."""
+    rivals = line_of([(1, 20, 5), (1.5, 50, 2), (1.002, 20, 5)], 200)
+    solution = fluidq.solve(rivals)
+    assert 30 < abs(solution.buffers[0].level.mean() - 42) < solution.error("buffers.0.level")
+    assert fluidq.solve(rivals.replace({"machines.2.speed": 1.2})).error("buffers.0.level") < 1
 
 
 def test_every_figure_of_an_approximation_states_an_error():

@@ -90,6 +90,16 @@ def test_the_command_saves_the_line_and_writes_its_page(command, tmp_path):
     assert '<b id="bottleneck">&lt;b&gt;$\\fill$</b>' in (tmp_path / facts["report"]).read_text()
 
 
+@pytest.mark.study
+def test_a_line_without_a_solution_gets_its_page_as_it_is(command, tmp_path):
+    BOTTLING.replace(failures="time").save("line.toml")
+    status, output, errors = command("allocate", "line.toml", "--keep", "--events", "1e5", "--seed", 1, "--json")
+    facts = json.loads(output)
+    assert (status, facts["buffers"]) == (0, BOTTLING.buffers.tolist())
+    assert "warning" not in errors
+    assert '<b id="bottleneck">filler</b>' in (tmp_path / facts["report"]).read_text()
+
+
 @pytest.mark.parametrize("failures", ["operation", pytest.param("time", marks=pytest.mark.study)])
 def test_a_line_is_swept(failures):
     line = TWO.replace(failures=failures)
