@@ -27,7 +27,7 @@ class Row(NamedTuple):
 
 def facts(model: Model) -> dict[str, Any]:
     """Return what the template `model.html` shows."""
-    keys = {"kind": model.kind} | model.to_keys()
+    keys: dict[str, Any] = {"kind": model.kind} | model.to_keys()
     keys.pop("name", None)
     for key in _AFTER_THE_DRIVER:
         if key in keys:
