@@ -55,6 +55,10 @@ def test_jumps_may_be_all_that_joins_the_states():
     assert model.shares == pytest.approx([0.75, 0.25])
 
 
+def test_one_stream_needs_no_list():
+    assert fluidq.load(TWO | {"jumps": up(0.1)}) == fluidq.load(TWO | {"jumps": [up(0.1)]})
+
+
 def test_labels_order_the_new_keys():
     by_name = pd.Series({"b": 0.2, "a": 0.1})
     model = fluidq.load(TWO | {"states": ["a", "b"], "variances": by_name, "jumps": [up(by_name)]})

@@ -29,6 +29,7 @@ from fluidq.analytic.network.graph import Layout, Network, Occupancy, Stop, Stop
 # share of the scale if it begins at 0, and else this share of the time later.
 _FIRST_INSTANT = 1e-9
 _PAST_ONSET = 3e-4
+_LEAST_LATE_GUESS = 1e-8  # a tail may be far heavier than exponential, and too low a guess keeps too many states
 _CHERNOFF_RATES = np.array([2.0, 12.0, 72.0])  # times 1 / the time; the rarer a passage, the higher its best rate
 
 
@@ -188,11 +189,12 @@ class Passage(ByInversion):
     def _times(self, x: Array) -> Array:
         return x
 
-    def _at_most(self, x: Array) -> Array:
-        """Chernoff's bound, P(time <= x) <= exp(s x) E exp(-s time), at the best of a few rates."""
+    def _guess(self, x: Array) -> Array:
+        """Early, Chernoff's bound exp(s x) E exp(-s time) at the best of a few rates; late, an exponential tail."""
         s = _CHERNOFF_RATES / (x.max() or self.scale)
-        bounds = np.exp(np.outer(x, s)) * self._laplace(s).value
-        return np.asarray(np.minimum(bounds.min(1), 0.5))
+        early = (np.exp(np.outer(x, s)) * self._laplace(s).value).min(1)
+        late = np.maximum(np.exp(-x / self._mean.value), _LEAST_LATE_GUESS)
+        return np.asarray(np.fmin(np.fmin(early, late), 0.5))
 
     def _of(self, problem: TransientProblem) -> "Passage":
         return Passage(problem, self._reached.side)

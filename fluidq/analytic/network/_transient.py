@@ -198,15 +198,15 @@ class ByInversion(Distribution):
         """The same law for another problem."""
         raise NotImplementedError
 
-    def _at_most(self, x: Array) -> Array:
-        """A quick bound on the smaller tail, which spares the truncations that could not be enough."""
+    def _guess(self, x: Array) -> Array:
+        """The rough size of the smaller tail, which spares the truncations that could not be enough."""
         return np.full(len(x), 0.5)
 
     def _tails(self, x: Array) -> Tails:
         """Each point takes the first truncation whose bound is small beside the tail that it gives."""
         if not self._problem.truncated:
             return self.inverted_tails(x)
-        tails = Tails(cdf=self._at_most(x), sf=np.ones(len(x)), error=np.zeros(len(x)))
+        tails = Tails(cdf=self._guess(x), sf=np.ones(len(x)), error=np.zeros(len(x)))
         pending = np.ones(len(x), dtype=bool)
         for truncation, problem in self._problem.truncated:
             bound = truncation.bound(self._times(x))

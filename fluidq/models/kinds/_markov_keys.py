@@ -20,6 +20,8 @@ def prepared(keys: dict[str, Any]) -> dict[str, Any]:
     """Return the keys in the order of `states`. Without that key, labels set the order and name the states."""
     keys = dict(keys)
     tables = {"": keys}
+    if isinstance(keys.get("jumps"), Mapping):  # one stream, written [jumps] in place of [[jumps]]
+        keys["jumps"] = [keys["jumps"]]
     for name in ("regimes", "jumps"):
         if isinstance(keys.get(name), list | tuple):
             keys[name] = [fold_keys(each) if isinstance(each, Mapping) else each for each in keys[name]]
