@@ -96,7 +96,7 @@ class Table:
                 is_odd |= later[0].str.startswith(mark).to_numpy(bool)
             if is_odd.any():
                 ragged += [Row(line, cells) for line, *cells in later[is_odd].itertuples()]
-                later = later[~is_odd]
+                later = later.iloc[np.flatnonzero(~is_odd)]
             odd += ragged
             parts = [later.iloc[:, margin:end].set_axis(range(self.width), axis=1)]
         rows = self._fitted(odd)

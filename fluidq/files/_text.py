@@ -58,7 +58,7 @@ def read_bytes(path: Path) -> bytes:
         if path.suffix.lower() not in _COMPRESSED:
             return path.read_bytes()
         import pyarrow as pa
-        from pandas.io.common import get_handle  # type: ignore[attr-defined]
+        from pandas.io.common import get_handle  # type: ignore[import-not-found]
 
         if path.suffix == ".zst":  # pandas would need another package for it
             data = pa.input_stream(path).read(_limits.TABLE_BYTES + 1)

@@ -46,10 +46,10 @@ def never_falls(values: Array) -> bool:
     return bool(np.all(np.diff(values) >= 0))
 
 
-def volumes_between(rows: Rows, notes: Notes) -> tuple[Rows, Array]:
+def volumes_between(rows: Rows, trusts_all: bool, notes: Notes) -> tuple[Rows, Array]:
     """Return the true readings, and the volume of each step between them, or NaN if that is unknown."""
     assert rows.values is not None
-    rows = taken(rows, slice(_false_start(rows, rows.values, notes), None))
+    rows = rows if trusts_all else taken(rows, slice(_false_start(rows, rows.values, notes), None))
     assert rows.values is not None
     true = ~_glitches(rows.values)
     if not true.all():
@@ -91,18 +91,18 @@ def volumes_between(rows: Rows, notes: Notes) -> tuple[Rows, Array]:
 
 
 def _false_start(rows: Rows, readings: Array, notes: Notes) -> int:
-    """The number of zeros that a logger wrote before its first poll came back."""
-    first = int(np.argmax(readings > 0))
+    """The number of zeros, or the like, that a logger wrote before its first poll came back."""
+    first = int(np.argmax(readings > readings[0]))
     if first == 0 or len(readings) - first <= _FEWEST_RISES:
         return 0
     times, later = rows.timeline.seconds[first:], readings[first:]
     true = ~_glitches(later)
     fastest = np.max(np.diff(later[true]) / np.diff(times[true]), initial=0)
-    if not 0 < _GLITCH * fastest * (times[0] - rows.timeline.seconds[first - 1]) < later[0]:
+    if not 0 < _GLITCH * fastest * (times[0] - rows.timeline.seconds[first - 1]) < later[0] - readings[0]:
         return 0
-    if not notes.guess(f"the counter's 0 in {rows.place(first - 1)} is a failed poll", "if it is true", largest=np.inf):
-        return 0
-    notes.append(f"The counter leaps from 0 to {float(later[0]):.10g} in {rows.place(first)}. The 0 was left out.")
+    false = f"{float(readings[0]):.10g} in {rows.place(first - 1)}"
+    notes.guess(f"the counter's {false} is a failed poll", "with --largest inf", largest=np.inf)
+    notes.append(f"The counter leaps to {float(later[0]):.10g} from {false}, which was left out.")
     return first
 
 

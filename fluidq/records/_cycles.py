@@ -40,7 +40,7 @@ def _rates_between(record: Record, edges: Array) -> Array:
     if record.kind == "packets":
         return np.asarray(volumes / np.diff(edges))
     seconds = np.diff(np.interp(edges, ends, np.cumsum(record.lengths), left=0))
-    return np.divide(volumes, seconds, out=np.full(len(volumes), record.mean_rate), where=seconds > 0)
+    return np.asarray(np.divide(volumes, seconds, out=np.full(len(volumes), record.mean_rate), where=seconds > 0))
 
 
 def _repeats(rates: Array) -> bool:

@@ -81,6 +81,9 @@ def _shown(rows: Rows, values: Array, spacing: Spacing, gaps: str | None, notes:
     is_a_meter = rows.lengths is not None or gaps == "hold" or (gaps is not None and grid_of(steps))
     if not is_a_meter and (spacing.kind == "scattered" or _come_in_batches(steps)):
         kind, others = "packets", ["volumes"]
+    elif gaps == "hold" and meaning.kind is None and spacing.kind == "scattered":
+        notes.guess("each value that is held is a rate", "with --values volumes", values="volumes")
+        return "rates"
     else:
         kind, others = "volumes", []
     assumed = f"each value is {'a packet, which arrives at once' if kind == 'packets' else 'the volume of an interval'}"

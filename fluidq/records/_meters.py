@@ -14,7 +14,7 @@ from fluidq.records._order import taken
 from fluidq.records._outliers import without_outliers
 from fluidq.records._repeats import without_repeats
 from fluidq.records._spacing import EQUAL, GAP, SAME_EXACT_STEP, Spacing, spacing_of
-from fluidq.records.reading import DAY, YEAR, Options, Rows
+from fluidq.records.reading import DAY, HOUR, YEAR, Options, Rows
 
 _OUTAGE = 10  # among uneven rows, a step this many times the usual one is a gap
 _USUAL_STEP = 0.9  # the quantile of scattered steps that is still usual
@@ -80,6 +80,11 @@ def _stated(rows: Rows, notes: Notes) -> tuple[Array, Array, str] | None:
         return None
     starts, lengths = rows.timeline.seconds, rows.lengths
     steps = np.diff(starts)
+    if rows.timeline.local:  # a row's end may lie beyond a change of the clock
+        excess = lengths[:-1] - steps
+        is_changed = (excess == HOUR) | ((excess == -HOUR) & (lengths[:-1] <= 0))
+        if np.count_nonzero(is_changed) <= 2 * (1 + np.ptp(starts) / YEAR) and np.mean(excess == 0) > 0.5:
+            lengths = np.append(np.where(is_changed, steps, lengths[:-1]), lengths[-1])
     for tick in _TICKS:
         if np.mean(np.isclose(steps - lengths[:-1], tick, rtol=EQUAL)) > 0.5:
             lengths = lengths + tick
@@ -179,7 +184,7 @@ def _note_changes(rows: Rows, intervals: Array, notes: list[str]) -> None:
 
 
 def _from_counter(rows: Rows, spacing: Spacing, largest: float | None, notes: Notes) -> Intervals:
-    rows, volumes = volumes_between(rows, notes)
+    rows, volumes = volumes_between(rows, largest == np.inf, notes)
     times = rows.timeline.seconds
     lengths = np.diff(times)
     if spacing.kind == "regular" and lengths.max() > GAP * spacing.interval:

@@ -4,6 +4,7 @@ import numpy as np
 
 from fluidq._errors import ModelError
 from fluidq._types import Array
+from fluidq.records._notes import Notes
 from fluidq.records._spacing import GAP, is_near, median_step
 from fluidq.records.reading import DAY, HOUR, JITTER, Rows, day_numbers
 
@@ -15,10 +16,12 @@ _LONG_PAUSE = 0.999  # the quantile of the steps between packets that is still n
 _PUNCTUAL = 0.1  # of an interval, for a step to be one hour too long and not a gap of about that
 _ANOTHER_YEAR = 300 * DAY  # a step that long between two months of a typical year is a change of the year
 _COMMON_YEAR, _LEAP_YEAR = 2001, 2000
+_FAR_OFF = 100  # times the span of all other rows, for a time to be that of a clock that was not set
+_UNCHANGED = 0.3  # of the rows that two downloads share; two meters hardly ever agree, but on 0
 _STRAY_ROWS = 10  # so many rows out of place do not yet make a second series
 
 
-def in_order(rows: Rows, may_overlap: bool, notes: list[str]) -> Rows:
+def in_order(rows: Rows, may_overlap: bool, notes: Notes) -> Rows:
     """Return the rows by time. Stretches that cover the same time are refused, unless they `may_overlap`."""
     rows = _in_one_year(rows, notes)
     steps = np.diff(rows.timeline.seconds)
@@ -29,7 +32,7 @@ def in_order(rows: Rows, may_overlap: bool, notes: list[str]) -> Rows:
     if rows.timeline.local:
         rows = _with_midnight_on_the_next_day(rows)
         rows = _unfolded(rows, _steps_back_an_hour(rows), notes)
-    rows = _sorted(rows, may_overlap, notes)
+    rows = _without_stray_times(_sorted(rows, may_overlap, notes), notes)
     if rows.timeline.local and rows.values is not None:
         rows = _without_doubled_hours(rows, notes)
         rows = _without_skipped_hours(rows, notes)
@@ -128,7 +131,7 @@ def _unfolded(rows: Rows, starts: list[int], notes: list[str]) -> Rows:
     return _at(rows, times)
 
 
-def _sorted(rows: Rows, may_overlap: bool, notes: list[str]) -> Rows:
+def _sorted(rows: Rows, may_overlap: bool, notes: Notes) -> Rows:
     times = rows.timeline.seconds
     is_back = np.diff(times) < 0
     backwards = np.count_nonzero(is_back)
@@ -143,7 +146,15 @@ def _sorted(rows: Rows, may_overlap: bool, notes: list[str]) -> Rows:
         changes &= (np.diff(ordered.values) != 0) | (np.diff(ordered.timeline.seconds) != 0)
         is_copy = (np.diff(stretch) != 0) & ~changes
         changes[1:] &= ~is_copy[:-1]
-        if np.count_nonzero(is_copy) > max(_STRAY_ROWS, np.count_nonzero(changes)):
+        is_again = (np.diff(stretch) != 0) & (np.diff(ordered.timeline.seconds) == 0)
+        is_revised = is_again & ~is_copy & ~np.isnan(np.diff(ordered.values))
+        agreeing = np.count_nonzero(is_copy & (ordered.values[1:] != 0))
+        if not may_overlap and agreeing > max(_STRAY_ROWS, _UNCHANGED * int(is_again.sum())) and is_revised.any():
+            notes.append(f"{is_again.sum():,} rows stand twice, {is_revised.sum():,} of them with another value.")
+            keeps_later = notes.guess("of two downloads that overlap, the later one is right", "if the earlier one is")
+            is_twin = is_copy | is_revised
+            return taken(ordered, np.append(~is_twin, True) if keeps_later else np.append(True, ~is_twin))
+        if np.count_nonzero(is_copy) > max(_STRAY_ROWS, int(changes.sum())):
             notes.append(f"{np.count_nonzero(is_copy):,} rows are copies of others, and were left out.")
             ordered = taken(ordered, np.append(True, ~is_copy))
     if not may_overlap and np.count_nonzero(changes) > _STRAY_ROWS + 4 * backwards:
@@ -156,6 +167,23 @@ def _sorted(rows: Rows, may_overlap: bool, notes: list[str]) -> Rows:
         )
     notes.append(f"Time runs backwards at {backwards:,} rows, so the rows were sorted.")
     return ordered
+
+
+def _without_stray_times(rows: Rows, notes: Notes) -> Rows:
+    """A few sorted rows at either end may lie far from all others, as in 1970."""
+    times = rows.timeline.seconds
+    if len(times) <= 3 * _STRAY_ROWS:
+        return rows
+    first, last = times[_STRAY_ROWS], times[-_STRAY_ROWS - 1]
+    reach = _FAR_OFF * (last - first)
+    start, stop = np.searchsorted(times, first - reach), np.searchsorted(times, last + reach, "right")
+    if reach == 0 or stop - start == len(times):
+        return rows
+    place = rows.place(0 if start else -1)
+    if not notes.guess(f"the time in {place}, far from all others, is false", "if it is true"):
+        return rows
+    notes.append(f"Left out: {len(times) - stop + start:,} rows whose times lie far from all others, as in {place}.")
+    return taken(rows, slice(start, stop))
 
 
 def _may_change_clocks(rows: Rows, seconds: Array) -> Array:

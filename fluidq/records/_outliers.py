@@ -13,8 +13,9 @@ _NEAR_THE_TOP = 1e-5  # of a register, as a share of it
 # How many times all other values one must be: to be a mark if it looks like one, to raise a doubt, and to be refused.
 _MARK, _DOUBTFUL, _ABSURD = 5, 10, 1000
 _FEWEST_LEVELS = 3  # of the other values; a source that is on or off may be on at any rate
-_FEWEST_OTHERS = 20  # fewer show nothing of what is usual
-_FEW, _FEW_SHARE = 3, 0.002  # more high values than this number, and than this share of the rows, are bursts
+_FEWEST_OTHERS = 8  # fewer show nothing of what is usual
+_FEW, _FEW_SHARE = 3, 0.002  # more high values than this number, and than this share of the rows, may be bursts
+_HIGHEST_SHARE = 0.05  # of the rows, among which an absurd leap is looked for
 
 
 def without_outliers(rows: Rows, values: Array, largest: float | None, notes: Notes) -> Array:
@@ -40,21 +41,23 @@ def _largest_true(rows: Rows, sizes: Array, notes: Notes) -> float:
     if is_mark:
         usual, ratio = positive[positive < (1 - _NEAR_THE_TOP) * top].max(initial=0), _MARK
     elif len(positive) > _FEWEST_OTHERS:
-        count = max(_FEW, int(_FEW_SHARE * len(positive))) + 1
+        count = max(_FEW, int(_HIGHEST_SHARE * len(positive))) + 1
         highest = np.sort(np.partition(positive, -count)[-count:])
         below = int(np.argmax(highest[1:] / highest[:-1]))
-        usual, top, ratio = highest[below], highest[below + 1], _DOUBTFUL
+        are_few = count - below - 1 <= max(_FEW, _FEW_SHARE * len(positive))
+        usual, top, ratio = highest[below], highest[below + 1], _DOUBTFUL if are_few else _ABSURD
     else:
         return np.inf
-    if top < ratio * usual or len(np.unique(positive[positive <= usual])) < _FEWEST_LEVELS:
+    if not 0 < ratio * usual <= top:
         return np.inf
+    varies = len(np.unique(positive[positive <= usual])) >= _FEWEST_LEVELS
     row = int(np.argmax(sizes > usual))
     what = f"{float(sizes[row]):.10g} in {rows.place(row)}"
-    if is_mark:
+    if is_mark and varies:
         notes.guess(f"the value {what} marks a missing one", "with --largest inf", largest=np.inf)
         return float(usual)
     bound = float(f"{2 * usual:.1g}")
-    if top >= _ABSURD * usual:
+    if varies and ratio == _DOUBTFUL and top >= _ABSURD * usual:
         raise ModelError(
             f"{rows.origin}: the value {what} is {sizes[row] / usual:,.0f} times the largest ordinary one; give "
             f"--largest {bound:g} to count it as missing, or --largest inf if it is true"

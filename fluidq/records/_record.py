@@ -148,6 +148,8 @@ def _check(options: Options) -> None:
         if (given := getattr(options, name)) is not None and given not in choices:
             what = {"values": "kind of values", "time_unit": "time unit"}.get(name, f"choice for {name}")
             raise UsageError(f"unknown {what} '{given}'; {suggest(given, choices)}")
+    if not isinstance(options.unit, str | None):
+        raise UsageError(f"the unit must be text, such as 'kW' or 'm3/h', not {options.unit!r:.40}")
     for name, most in (("bin_width", _limits.LARGEST), ("packet_size", _limits.LARGEST), ("largest", np.inf)):
         number = getattr(options, name)
         if number is not None and not (isinstance(number, Real) and _limits.SMALLEST <= float(number) <= most):
@@ -165,9 +167,9 @@ def _record_of(read: Rows, options: Options, earlier: list[str], overruled: Gues
     spacing = spacing_of(np.diff(measured.timeline.seconds))
     kind = kind_of_values(measured, spacing, options, notes)
     if rows.values is not None:
-        if kind != "counter":
-            rows = rows._replace(values=without_outliers(rows, rows.values, options.largest, notes))
-        if blanks := np.count_nonzero(np.isnan(rows.values)):
+        values = rows.values if kind == "counter" else without_outliers(rows, rows.values, options.largest, notes)
+        rows = rows._replace(values=values)
+        if blanks := np.count_nonzero(np.isnan(values)):
             notes.append(f"{blanks:,} rows have no value, and count as missing.")
             measured = _without_blanks(rows)
             spacing = spacing_of(np.diff(measured.timeline.seconds))

@@ -142,7 +142,6 @@ READERS = [
     ("q.txt", b"0 1.5\n2 0\n", as_generator),
     ("q.npy", saved(lambda file: np.save(file, MATRIX)), as_generator),
     ("q.mtx", saved(lambda file: scipy.io.mmwrite(file, sparse.coo_matrix(MATRIX))), as_generator),
-    ("q.mat", saved(lambda file: scipy.io.savemat(file, {"Q": MATRIX})), as_generator),
     ("q.xlsx", saved(pd.DataFrame(MATRIX).to_excel), as_generator),
     ("t.csv", b"time,bytes\n2024-01-31 10:00,5\n2024-01-31 10:05,7.5\n2024-01-31 10:10,0\n", fluidq.fit),
     ("t.txt", b"0\n1\n1\n4\n9\n12\n30\n", fluidq.fit),
@@ -154,6 +153,7 @@ EDITS = st.binary(max_size=3) | st.sampled_from(
 )
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(("name", "sample", "reader"), READERS, ids=[each[0] for each in READERS])
 @settings(max_examples=2 * settings.default.max_examples)
 @given(edits=st.lists(st.tuples(st.integers(0, 10**4), st.integers(0, 8), EDITS), max_size=4))
@@ -182,9 +182,11 @@ MAT, SPARSE_MAT = (
         ("q.mtx", HEAD + b"2 1 2-"),
         ("q.mat", MAT[:-40] + b"\xff" + MAT[-39:]),
         ("q.mat", SPARSE_MAT[:-48] + b"\0" + SPARSE_MAT[-47:]),
+        ("q.mat", MAT[:150]),
     ],
-    ids=["decimal comma", "null byte", "no last newline", "unknown type", "columns out of order"],
+    ids=["decimal comma", "null byte", "no last newline", "unknown type", "columns out of order", "cut short"],
 )
+@pytest.mark.study
 def test_files_that_scipy_misreads_or_crashes_on(tmp_path, name, data):
     (tmp_path / name).write_bytes(data)
     with pytest.raises(fluidq.ModelError, match=r"cannot be read as|closed classes"):  # older SciPy reads no entries

@@ -37,7 +37,7 @@ def test_a_log_of_switches_holds_each_value_until_the_next():
         assert_close([record.duration, record.volumes.sum()], [lengths.sum(), 20 * 900 * 2000])
 
 
-@pytest.mark.parametrize("form", ["end", "inclusive end", "duration", "numbers"])
+@pytest.mark.parametrize("form", ["end", "inclusive end", "duration", "numbers", "range"])
 def test_a_row_lasts_as_long_as_it_says(form):
     lengths = np.array([900.0] * 30 + [1080, 720] + [900] * 30)
     starts = np.cumsum(lengths) - lengths
@@ -46,9 +46,36 @@ def test_a_row_lasts_as_long_as_it_says(form):
         "end": {"start": first, "end": last},
         "inclusive end": {"start": first, "end": last - pd.Timedelta("1min")},
         "duration": {"start": first, "duration (min)": lengths / 60},
+        "range": {"time": first.strftime("%d.%m.%Y %R - ") + last.strftime("%R")},
         "numbers": {"start": starts + 5, "end": starts + lengths + 5},
     }
     assert_close(read(times[form] | {"bytes": 7 * lengths}).rates, 7)
+
+
+def test_intervals_and_ends_across_a_change_of_the_clock():
+    for day in ("2024-03-30", "2024-10-26"):
+        edges = pd.date_range(f"{day} 20:00", periods=97, freq="15min", tz="Europe/Paris").tz_localize(None)
+        assert_close(read({"start": edges[:-1], "end": edges[1:], "kWh": LOAD}).rates, LOAD / 900)
+    edges = HOURS[LOAD > 300]
+    volumes = pd.Series(np.diff(edges) / pd.Timedelta("1s"), pd.IntervalIndex.from_breaks(edges), name="bytes")
+    assert_close(read_record(volumes, Options()).rates, 1)
+
+
+def test_of_two_downloads_the_later_counts():
+    rows, revised = np.r_[0:70, 40:96], LOAD + 5 * (np.arange(96) // 10 == 6)
+    record = read({"time": HOURS[rows], "Wh": np.r_[LOAD[:70], revised[40:]]})
+    assert_close([record.volumes, other(record, "earlier").volumes], [revised, LOAD])
+
+
+def test_a_clock_that_was_not_set():
+    record = read({"time": HOURS.where(np.arange(96) != 50, pd.Timestamp(0)), "total Wh": 1e4 + np.cumsum(LOAD)})
+    assert_close([record.duration, record.volumes.sum()], [95 * 3600, LOAD[1:].sum()])
+    assert "row 50" in record.doubts[0].assumed
+
+
+def test_many_absurd_values_raise_a_doubt():
+    record = read({"time": HOURS, "power (W)": np.where(np.arange(96) % 24 == 3, 3e9, LOAD)})
+    assert other(record, "--largest").rates.max() <= LOAD.max()
 
 
 def test_flows_that_overlap_add_up_and_nothing_comes_between_them():
@@ -133,7 +160,7 @@ def test_a_signed_value_of_minus_99_is_a_mark_only_far_below_the_rest():
 def test_a_counter_that_starts_at_a_false_0(first, zeros):
     record = read({"time": HOURS, "total kWh": np.where(np.arange(96) < zeros, 0, first + np.cumsum(LOAD))})
     assert_close(record.volumes, LOAD[zeros + 1 :])
-    assert other(record, "true").volumes.max() > first
+    assert other(record, "--largest inf").volumes.max() > first
 
 
 def test_a_counter_that_starts_at_a_true_0():

@@ -65,7 +65,7 @@ def _tidy(text: str) -> str:
     text = re.sub(r"^([^\W\d]+)-(\d\d)$", r"\1 y \2", text)  # a spreadsheet's "May-24" is a month
     text = " ".join(f"m{_MONTHS[word]}" if word in _MONTHS else word for word in _words(text))
     for pattern, replacement in _REWRITES:
-        text = re.sub(pattern, replacement, text)  # type: ignore[call-overload]
+        text = re.sub(pattern, replacement, text)
     return text
 
 

@@ -1,6 +1,7 @@
 """A time and a value for each row. A row without a time must be a total, a remark or the header again."""
 
 import math
+import re
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -24,6 +25,7 @@ _SUMMARIES = vocabulary(
     "total totals subtotal sum sums summe gesamt somme totale totaal average averages avg mean mittelwert median "
     "min minimum max maximum peak count std all"
 )
+_RANGE = r"^(.*\d:\d\d.*?) (?:-|to|bis) (.*\d:\d\d.*)$"
 _SUM_TOLERANCE = 1e-4  # a total may have been summed before its terms were rounded
 _FEWEST_TERMS = 10  # with fewer, a row may equal the sum of the others by chance
 
@@ -117,6 +119,13 @@ def _lengths(source: Source, roles: Roles, options: Options, starts: Timeline, k
             lengths = ends.seconds - starts.seconds + ((ends.epoch or 0) - (starts.epoch or 0))
             has_its_own_date = roles.end.get("date") is not roles.time.get("date")
             return np.asarray(lengths if has_its_own_date else lengths % DAY)
+        for column in roles.time.values():  # "19:00 - 19:15"
+            if column.kind != "number" and re.fullmatch(_RANGE, column.texts[0]):
+                first, last = (
+                    read_stamps(column.cells[kept].str.replace(_RANGE, part, regex=True)) for part in (r"\1", r"\2")
+                )
+                lengths = (last.clock - first.clock) % DAY
+                return np.asarray(lengths) if np.all(lengths > 0) else None
         if (column := roles.duration) is not None:
             unit = time_unit_in(column.heading.text) if column.kind == "number" else 1.0
             cells = column.cells[kept]

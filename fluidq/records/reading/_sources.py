@@ -106,6 +106,9 @@ def _from_frame(frame: pd.DataFrame, origin: str, options: Options) -> Source:
     place = 0 if isinstance(index, pd.DatetimeIndex) else len(columns)
     headings[place:place] = [_heading(level.name) for level in levels]
     columns[place:place] = [_typed(pd.Series(level)) for level in levels]
+    if isinstance(index, pd.IntervalIndex) and index.right.dtype.kind in "mM":
+        headings.append(Heading("end"))
+        columns.append(_typed(pd.Series(index.right)))
     if not columns:
         raise ModelError(f"{origin}: has no columns")
     plain = pd.concat(columns, axis=1, ignore_index=True)
@@ -143,7 +146,7 @@ def _typed(column: "pd.Series[Any]") -> "pd.Series[Any]":
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.start_time
     if isinstance(column.dtype, pd.IntervalDtype):
-        column = pd.Series(pd.IntervalIndex(column).left)
+        column = pd.Series(pd.IntervalIndex(column.tolist()).left)
     kind = column.dtype.kind
     if kind in "mM":
         return pd.Series(pd.DatetimeIndex(column) if kind == "M" else pd.TimedeltaIndex(column))

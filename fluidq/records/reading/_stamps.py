@@ -51,6 +51,7 @@ _ENDING = re.compile(
 )
 # Whose abbreviations are understood. Any other leaves the time local, and its changes are then found in the data.
 _ZONES = ("UTC", "Europe/London", "Europe/Lisbon", "Europe/Paris", "EST5EDT", "CST6CDT", "MST7MDT", "PST8PDT")
+_BLOCK = 2**17  # stamps that are cut at once, so that their pieces take little memory
 _ISO_DURATION = {r"^P|T": "", "D": " days ", "H": " hours ", "M": " minutes ", "S": " seconds"}
 
 
@@ -132,11 +133,16 @@ def _distinct(texts: Any) -> tuple[Array, Any]:
 
 def _cut_at_colon(texts: Any) -> list[tuple[Array, Any]]:
     """The distinct heads and tails. A text without a colon has the tail "00", and a new line after it."""
-    more = (pa.scalar(each, texts.type) for each in ("00\n", ":"))
-    if not compute.all(has_colon := compute.match_substring(texts, ":")).as_py():
-        texts = compute.if_else(has_colon, texts, compute.binary_join_element_wise(texts, *more))
-    pieces = compute.split_pattern(texts, ":", max_splits=1)
-    return [_distinct(compute.list_element(pieces, place)) for place in (0, 1)]
+    more = [pa.scalar(each, texts.type) for each in ("00\n", ":")]
+    heads, tails = [], []
+    for first in range(0, len(texts), _BLOCK):
+        block = texts[first : first + _BLOCK].combine_chunks()
+        if not compute.all(has_colon := compute.match_substring(block, ":")).as_py():
+            block = compute.if_else(has_colon, block, compute.binary_join_element_wise(block, *more))
+        pieces = compute.split_pattern(block, ":", max_splits=1)
+        heads.append(compute.list_element(pieces, 0).dictionary_encode())
+        tails.append(compute.list_element(pieces, 1).dictionary_encode())
+    return [_distinct(pa.chunked_array(each)) for each in (heads, tails)]
 
 
 @cache
@@ -179,7 +185,7 @@ def _from_pieces(texts: Any) -> Stamps:
     heads, endings = heads.to_pylist(), endings.to_pylist()
     halves, offsets, rests = zip(*map(_read_ending, endings), strict=True)
     # A date may go on after the clock, as in "May 1 19:00:00 2024".
-    pair_codes, pairs = pd.factorize(head_codes.astype(np.int64) * len(endings) + ending_codes[tail_codes])
+    pair_codes, pairs = pd.factorize(head_codes * np.int64(len(endings)) + ending_codes[tail_codes])
     read = (
         _read_head(heads[h], endings[e], halves[e], rests[e])
         for h, e in zip(*np.divmod(pairs, len(endings)), strict=True)
@@ -188,14 +194,18 @@ def _from_pieces(texts: Any) -> Stamps:
     date_codes, dates = pd.factorize(np.array(date_texts, dtype=object))
     days = read_dates(dates.tolist())
     # What is written like a date stays, to be refused if there is no such day. Among dates a bare clock is none.
-    is_date = ~np.isnan(list(days.values())).all(axis=0) | [re.fullmatch(_DATE, each) is not None for each in dates]
+    is_date = ~np.isnan(list(days.values())).all(axis=0) | np.array([bool(re.fullmatch(_DATE, x)) for x in dates])
     is_time = is_date if is_date.any() else dates == ""
     ahead = np.array(offsets)[ending_codes]
     within_the_hour = MINUTE * minute + second + fraction - np.nan_to_num(ahead)
     clock = np.where(is_time[date_codes], HOUR * np.array(hours), np.nan)[pair_codes] + within_the_hour[tail_codes]
     offset = next((float(each) for each in offsets if not np.isnan(each)), None)
     stamps = Stamps(clock, offset=offset, has_seconds=compute.any(compute.not_equal(fields[1], "")).as_py())
-    return stamps._replace(codes=date_codes[pair_codes], texts=tuple(dates), days=days) if is_date.any() else stamps
+    return (
+        stamps._replace(codes=date_codes.astype(np.int32)[pair_codes], texts=tuple(dates), days=days)
+        if is_date.any()
+        else stamps
+    )
 
 
 def gives_a_day(date_format: str) -> bool:
@@ -229,4 +239,4 @@ def _by_format(cells: "pd.Series[str]", date_format: str) -> "pd.Series[Any]":
                 times = parse(*_distinct(pa.array(cells)), date_format)
     except (ValueError, OverflowError, re.error) as error:
         raise UsageError(f"the date format cannot be used: {error!s:.100}") from None
-    return pd.Series(times).dt.tz_localize("UTC" if "%z" in date_format.lower() else None)
+    return pd.Series(pd.DatetimeIndex(times, tz="UTC" if "%z" in date_format.lower() else None))

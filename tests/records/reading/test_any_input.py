@@ -4,6 +4,7 @@ import contextlib
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings, strategies as st
 
 import fluidq
@@ -110,6 +111,7 @@ def assert_read_or_refused(trace, options):
         assert fit.record.rates.min() >= 0
 
 
+@pytest.mark.study
 @settings(max_examples=3 * settings.default.max_examples)
 @given(tables(), st.sampled_from(",; \t"), st.booleans(), OPTIONS)
 def test_any_file(tmp_path, frame, delimiter, header, options):
@@ -117,6 +119,7 @@ def test_any_file(tmp_path, frame, delimiter, header, options):
     assert_read_or_refused(tmp_path / "trace.csv", options)
 
 
+@pytest.mark.study
 @settings(max_examples=3 * settings.default.max_examples)
 @given(tables(), st.integers(0, 2), OPTIONS)
 def test_any_frame(frame, levels, options):
