@@ -16,7 +16,7 @@ WORK = fluidq.MarkovFluid(
     output_rates=1,
     jumps=[{"direction": "up", "rates": 0.7, "size": {"dist": "erlang", "shape": 2, "mean": 1.0}}],
 )
-FAULTS = {
+FAULTS: dict[str, tuple[fluidq.Model, dict[str, object]]] = {
     "noisy-queue: variances": (QUEUE, {"variances": [186.85, 212.1]}),
     "M/E2/1: jump rate": (WORK, {"jumps.0.rates": 0.707}),
     "M/E2/1: mean size": (WORK, {"jumps.0.size.mean": 1.01}),
