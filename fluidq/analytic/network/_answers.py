@@ -9,7 +9,7 @@ from fluidq._chains import recurrent_states
 from fluidq._errors import UnstableError
 from fluidq.analytic._answers import Answers
 from fluidq.analytic.distributions import Constant, Distribution, Estimate
-from fluidq.analytic.drivers._chain import Chain, WhileEmpty
+from fluidq.analytic.drivers import Chain, WhileEmpty
 from fluidq.analytic.network import _horizon, _periods
 from fluidq.analytic.network._extremes import Extreme
 from fluidq.analytic.network._passage import Passage, p_full_first
