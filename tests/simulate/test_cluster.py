@@ -7,9 +7,10 @@ import time
 from pathlib import Path
 
 import pytest
-from distributed import Client, LocalCluster, Worker
+from distributed import Client, LocalCluster
 
 import fluidq
+from fluidq.simulate import _cluster
 from tests.helpers import two_states
 
 LOCAL = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
@@ -36,16 +37,14 @@ def test_a_solver_travels_to_the_workers_and_another_version_is_refused(command)
 @pytest.mark.study
 @pytest.mark.parametrize("joins_late", [False, True])
 def test_a_worker_with_another_python_is_sent_nothing(joins_late, monkeypatch):
-    versions = Worker.versions
-
-    def of_another_python(self, *arguments, **options):
-        found = versions(self, *arguments, **options)
-        return found | {"host": found["host"] | {"python": "3.2.1.final.0"}}
-
-    monkeypatch.setattr(Worker, "versions", of_another_python)
-    monkeypatch.setattr("cloudpickle.list_registry_pickle_by_value", lambda: pytest.fail("a task was packed"))
+    pretence = """
+def dask_setup(worker):
+    found = worker.versions()
+    worker.handlers["versions"] = lambda packages=None: found | {"host": {"python": "3.2.1.final.0"}}
+"""
+    monkeypatch.setattr(_cluster, "_own_modules_by_value", lambda: pytest.fail("a task was packed"))
     with (
-        LocalCluster(n_workers=int(not joins_late), processes=False, protocol="tcp://", **LOCAL) as cluster,
+        LocalCluster(n_workers=int(not joins_late), preload=[pretence], **LOCAL) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         if joins_late:
