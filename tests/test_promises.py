@@ -128,3 +128,13 @@ def test_a_file_from_a_later_release_is_refused_as_such(tmp_path):
     (tmp_path / "r.json").write_text(json.dumps(json.loads((STORED / "result-1.json").read_text()) | {"version": 99}))
     with pytest.raises(fluidq.ModelError, match="needs a newer fluidq"):
         fluidq.compare.read_result(tmp_path / "r.json")
+
+
+def test_a_result_opens_without_the_files_of_its_record(tmp_path):
+    for name in ("model-recorded.toml", "recorded.csv"):
+        shutil.copy(STORED / name, tmp_path)
+    result = fluidq.validate(tmp_path / "model-recorded.toml", seed=1)
+    file = result.to_json(tmp_path / "result.json")
+    wanted = fluidq.solve(result.model).level.mean()
+    (tmp_path / "recorded.csv").unlink()
+    assert_close(fluidq.solve(fluidq.compare.read_result(file).model).level.mean(), wanted)

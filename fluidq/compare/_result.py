@@ -87,7 +87,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """Return what `to_json` writes."""
         keys = {key: getattr(self, key) for key in _written(Result.__dataclass_fields__, self._version)}
-        keys["model"] = self.model.to_dict()
+        keys["model"] = self.model.without_files().to_dict()
         for table in _written(_TABLES, self._version):
             columns = _written(_TABLES[table]._fields, self._version)
             keys[table] = [{column: getattr(row, column) for column in columns} for row in keys[table]]

@@ -79,6 +79,11 @@ class Model(Record):
         return self.to_dict()
 
     @internal
+    def without_files(self) -> Self:
+        """Return the model with the data of any files that its keys name held in the keys themselves."""
+        return self
+
+    @internal
     def show(self, measure: str, value: float) -> str:
         """Return a measure's value in the unit that a person would use, or "" if the model has no units."""
         return ""

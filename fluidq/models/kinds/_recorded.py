@@ -5,7 +5,7 @@ import os
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from pydantic import PlainValidator
@@ -25,7 +25,7 @@ from fluidq.models.kinds._recorded_keys import DatedStart, Efficiencies, PumpReg
 from fluidq.models.kinds._recorded_timeline import DAY, Column, Timeline, column_of, timeline_of, units_of
 
 if TYPE_CHECKING:
-    from fluidq.records import Doubt
+    from fluidq.records import Doubt, Record
 
 # With a pump, the level may never come back exactly. Then the record is played so often, and the later half counts.
 MOST_PASSES = 40
@@ -226,10 +226,13 @@ class Recorded(ModelWithRegimes):
         others = []
         for column in self._columns:
             for doubt in column.record.doubts if column.record is not None else ():
-                kept = {key: getattr(column.flow, key) for key in ("scale", "scale_unit", "negatives")}
                 with suppress(FluidqError):  # read so, the file may no longer match the other columns
-                    others.append((doubt, self.replace({column.place: rows_as_keys(doubt.other) | kept})))
+                    others.append((doubt, self.replace({column.place: _holding(doubt.other, column.flow)})))
         return others
+
+    def without_files(self) -> Self:
+        read = {each.place: _holding(each.record, each.flow) for each in self._columns if each.record is not None}
+        return self.replace(read) if read else self
 
     def _keys_to_save(self, folder: Path) -> dict[str, Any]:
         """A file goes by its path from the saved model, so that the two can be moved together."""
@@ -240,6 +243,11 @@ class Recorded(ModelWithRegimes):
                     with suppress(ValueError):  # it is on another drive
                         term["file"] = Path(os.path.relpath(term["file"], folder.resolve())).as_posix()
         return keys
+
+
+def _holding(record: "Record", flow: Flow) -> dict[str, Any]:
+    """The keys of a term that holds these rows in place of its file."""
+    return rows_as_keys(record) | {key: getattr(flow, key) for key in ("scale", "scale_unit", "negatives")}
 
 
 def _is_signed(keys: dict[str, Any]) -> bool:
