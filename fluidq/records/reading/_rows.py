@@ -126,7 +126,8 @@ def _lengths(source: Source, roles: Roles, options: Options, starts: Timeline, k
                 )
                 lengths = (last.clock - first.clock) % DAY
                 return np.asarray(lengths) if np.all(lengths > 0) else None
-        if (column := roles.duration) is not None:
+        if roles.duration is not None:
+            column = roles.duration
             unit = time_unit_in(column.heading.text) if column.kind == "number" else 1.0
             cells = column.cells[kept]
             stated = read_values(source, cells, None, True, [])[0] if column.kind == "number" else read_stamps(cells)[0]
