@@ -190,7 +190,7 @@ class Passage(ByInversion):
         return x
 
     def _guess(self, x: Array) -> Array:
-        """Early, Chernoff's bound exp(s x) E exp(-s time) at the best of a few rates; late, exp(-2 x / mean), to err low."""
+        """Early, Chernoff's bound exp(s x) E exp(-s time) at a few rates; late, exp(-2 x / mean), to err low."""
         s = _CHERNOFF_RATES / (x.max() or self.scale)
         early = (np.exp(np.outer(x, s)) * self._laplace(s).value).min(1)
         late = np.maximum(np.exp(-2 * x / self._mean.value), _LEAST_LATE_GUESS)
