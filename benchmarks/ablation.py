@@ -30,7 +30,7 @@ RULES = [
     ("_bias.MOST_MISSED", math.inf, "a third of the time unseen"),
     ("_bias.SLOW", math.inf, MANY_PATHS),
     ("_from_start.UNSEEN", 0, "a rare flood"),
-    ("_long_run.UNSEEN_CLUSTERS", 0, "bursts that seldom overlap"),
+    ("_long_run.UNSEEN_CLUSTERS", 0, "delay tail from one excursion"),
     ("_samples.MOMENTS_FOR_A_VARIANCE", 0, "Pareto, shape 1.5"),
 ]
 

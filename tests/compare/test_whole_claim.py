@@ -153,7 +153,8 @@ def test_simulate_warns_of_the_long_bursts_that_it_lacks(command):
     fluidq.OnOff(sources=[source], capacity=1, buffer=20).save("bursts.toml")
     _, output, errors = command("simulate", "bursts.toml", "--seed", 0, "--events", "1e6")
     assert "long durations" in errors
-    assert re.search(r"loss_fraction +0\.\d+ +- +plain +the run is too short", output)
+    estimate, low, high = map(float, re.search(r"loss_fraction +(\S+) .* (\S+) to (\S+)", output).groups())
+    assert low < estimate < 0.162 < high  # the true loss
 
 
 def test_an_interval_owes_nothing_to_the_claim(tmp_path):

@@ -22,7 +22,7 @@ def unit_residuals(series: Series) -> Array | None:
     """Return the residuals, scaled to a sum of squares of one; None if they are only rounding."""
     residuals = series.residuals
     largest = np.abs(residuals).max()
-    rounding = RESOLUTION * np.abs(series.totals).max() / series.weights.sum()
+    rounding = RESOLUTION * np.abs(series.totals).max() / (series.weights.sum() or 1)
     if not largest > rounding:
         return None
     scaled = residuals / largest  # the squares of the residuals themselves may underflow
