@@ -123,7 +123,7 @@ def _valid(draw: st.DrawFn, users: st.SearchStrategy[Any]) -> Model:
 
 @st.composite
 def _models(draw: st.DrawFn, kinds: list[str], plain: bool, may_be_unstable: bool, ordinary: bool) -> Model:
-    draw = OrdinaryDraw(draw) if ordinary else draw
+    draw = cast(st.DrawFn, OrdinaryDraw(draw)) if ordinary else draw
     kind = one_of(draw, *kinds)
     if kind in _OTHERS:
         return _OTHERS[kind](draw, plain)
