@@ -25,35 +25,34 @@ MACHINE_COLUMNS = SHARES + 4
 TOP, INSTANT, LEVEL, NET, AT, IS_EMPTY, IS_FULL, AREA, EMPTY, FULL = range(10)
 BUFFER_COLUMNS = FULL + 1
 DONE, TRACE_IS_FULL = -1, -2
+_STILL = 1e-200  # the move of a level that stands still: below any that a model can make, and safe to divide by
 
 
 @inline_kernel
-def _update_machine(machines: Array, k: int, now: float, by_operation: bool) -> None:
+def _update_machine(machines: Array, index: int, now: float, by_operation: bool) -> None:
+    k = np.uint64(index)  # which spares the test for a negative index
     span = now - machines[k, SINCE]
     worked = span * machines[k, PACE] / machines[k, SPEED]
     machines[k, SHARES + WORKING] += worked
-    machines[k, SHARES + int(machines[k, CAUSE])] += span - worked
+    machines[k, np.uint8(SHARES + machines[k, CAUSE])] += span - worked
     machines[k, LEFT] = max(machines[k, LEFT] - (worked if by_operation else span), 0.0)
     machines[k, SINCE] = now
 
 
 @inline_kernel
-def _update_buffer(buffers: Array, points: Array, beyond: Array, k: int, now: float) -> None:
+def _update_buffer(buffers: Array, points: Array, beyond: Array, index: int, now: float) -> None:
+    k = np.uint64(index)
     span = now - buffers[k, AT]
     start, top = buffers[k, LEVEL], buffers[k, TOP]
     end = start + buffers[k, NET] * span
     if min(end, top - end) <= abs(buffers[k, NET]) * buffers[k, INSTANT]:
         end = top if end > top / 2 else 0.0
     low, high = min(start, end), max(start, end)
-    if low == high:
-        buffers[k, EMPTY] += span * (low == 0)
-        buffers[k, FULL] += span * (low == top)
-        for j in range(points.shape[1]):
-            beyond[k, j] += span * (low > points[k, j])
-    else:
-        slowness = span / (high - low)
-        for j in range(points.shape[1]):
-            beyond[k, j] += slowness * max(high - max(points[k, j], low), 0.0)
+    buffers[k, EMPTY] += span * (high == 0)
+    buffers[k, FULL] += span * (low == top)
+    slowness = span / max(high - low, _STILL)
+    for j in range(points.shape[1]):
+        beyond[k, j] += min(slowness * max(high - points[k, j], 0.0), span)
     buffers[k, AREA] += span * (low + high) / 2
     buffers[k, LEVEL] = end
     buffers[k, AT] = now
