@@ -199,7 +199,7 @@ def _move_in_levels(ahead: Any, clocks: Calendar, tables: Any) -> Sojourn:
     _, _, draws, used = clocks
     level = ahead.state
     listed = np.uint64(min(level, len(first_rows) - 1))  # the last listed level serves all higher ones
-    row = np.uint64(first_rows[listed] + ahead.phase)
+    row: Any = np.uint64(first_rows[listed] + ahead.phase)
     length = take(ahead, draws, used, _EXPONENTIALS) * table.stay[row]
     outcome = choose(table, row, take(ahead, draws, used, _UNIFORMS))
     move = np.uint64(outcome >> bits)

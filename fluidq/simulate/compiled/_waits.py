@@ -111,9 +111,10 @@ def _pass_through(
     are matched in turns, which takes the processor little longer than one of them alone.
     """
     services = np.empty(len(duration) + 2, _LOT)
+    zero: Any = np.int64(0)  # for a literal 0, the steps would be compiled a second time
     cut = _empty_near_middle(trajectory.levels)
-    served_early = _list_lots(duration, inflow, outflow, trajectory, 0, cut, queue, services, 0, front)
-    early = _matching(queue, services, 0, served_early, front)
+    served_early = _list_lots(duration, inflow, outflow, trajectory, zero, cut, queue, services, zero, front)
+    early = _matching(queue, services, zero, served_early, front)
     if cut > 0:
         _clear(front)
     served = _list_lots(duration, inflow, outflow, trajectory, cut, len(duration), queue, services, served_early, front)

@@ -34,7 +34,7 @@ def corners_of(source: Any) -> Corners:
     corners = _from_file(Path(source)) if isinstance(source, str | PathLike) else _from_memory(source)
     for name, values in zip(_COLUMNS, (corners.time, corners.level), strict=True):
         if not np.isfinite(values).all():
-            raise UsageError(f"{corners.where(np.isfinite(values).argmin())}: the {name} is blank, or not finite")
+            raise UsageError(f"{corners.where(int(np.isfinite(values).argmin()))}: the {name} is blank, or not finite")
     _limits.enforce(len(corners.time), _limits.PATH_EVENTS, "corners of a path")
     return corners
 

@@ -157,7 +157,8 @@ def _slopes_of(model: FluidModel, setting: Setting) -> Array:
             inputs = np.zeros(1)
             for each in model.sources:
                 if len(inputs) * (each.count + 1) > _MOST_SLOPES:
-                    return np.array([0, math.nan, sum(c.count * c.peak_rate for c in model.sources)]) - setting.capacity
+                    highest = sum(source.count * source.peak_rate for source in model.sources)
+                    return np.array([-setting.capacity, math.nan, highest - setting.capacity])
                 inputs = np.unique(np.add.outer(inputs, np.arange(each.count + 1) * each.peak_rate))
             return inputs - setting.capacity
     raise NotImplementedError(model.kind)
@@ -166,9 +167,9 @@ def _slopes_of(model: FluidModel, setting: Setting) -> Array:
 def _nearest(allowed: Array, rises: Array, durations: Array) -> Array:
     """Return the allowed slope that is nearest to that of each line."""
     with np.errstate(all="ignore"):
-        slopes = np.clip(np.nan_to_num(rises / durations), allowed[0], allowed[-1])
+        slopes: Array = np.clip(np.nan_to_num(rises / durations), allowed[0], allowed[-1])
     if np.isnan(allowed).any():
-        return np.asarray(slopes)
+        return slopes
     return np.asarray(allowed[np.searchsorted((allowed[:-1] + allowed[1:]) / 2, slopes)])
 
 
