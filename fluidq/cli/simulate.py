@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import fluidq
-from fluidq._quantities import Quantity
 from fluidq.cli import _options as shared
 from fluidq.cli._terminal import complain, say, say_json, say_table
 
 if TYPE_CHECKING:
+    from fluidq._quantities import Quantity
     from fluidq.simulate import Run
 
 _CONFIDENCE = 0.95
@@ -96,7 +96,9 @@ def _judged(run: "Run") -> tuple[list[dict[str, Any]], list[str]]:
     return rows, list(filter(None, [*doubts, caution(run.model)]))
 
 
-def _quantity(row: dict[str, Any]) -> Quantity:
+def _quantity(row: dict[str, Any]) -> "Quantity":
+    from fluidq._quantities import Quantity
+
     functional = "mean" if row["statistic"] == "value" else row["statistic"]
     return Quantity(row["measure"], functional, None if math.isnan(row["point"]) else row["point"])
 

@@ -209,5 +209,9 @@ def _bluntness(check: "Check") -> float:
     return check.detectable if check.detectable >= 0 else math.inf
 
 
-def _innocence(check: "Check") -> float:
-    return check.p_value if check.p_value >= 0 else 1.0
+def _innocence(check: "Check") -> tuple[float, float]:
+    """The largest difference from fluidq's solution comes first, and then the smallest p-value."""
+    return (
+        -check.relative_difference if check.relative_difference >= 0 else 0.0,
+        check.p_value if check.p_value >= 0 else 1.0,
+    )

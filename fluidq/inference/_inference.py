@@ -46,7 +46,10 @@ class Inference:
             try:
                 self._samples[quantity] = self._sample(quantity)
             except NotApplicableError as error:
-                self._samples[quantity] = Sample("none", bounds_of(quantity, self.run.model), note=str(error))
+                # Of a function, the run says how to ask for it, which is no help once the run is over.
+                is_function = quantity.functional != "mean" and quantity.point != math.inf
+                note = self.run.why_not(quantity.measure) or ("not simulated" if is_function else str(error))
+                self._samples[quantity] = Sample("none", bounds_of(quantity, self.run.model), note=note)
         return self._samples[quantity]
 
     def _sample(self, quantity: Quantity) -> Sample:
