@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import filterfalse, islice
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,7 @@ class Profile:
             if self.cells.dtype.kind in "mM":
                 return "date" if self.cells.dtype.kind == "M" else "clock"
             return "number" if len(self.numbers) else "empty"
-        cells = [cell for cell in self.texts if not says_missing(cell)][:_TRIED]
+        cells = list(islice(filterfalse(says_missing, self.texts), _TRIED))
         if not cells:
             return "empty"
         kind = Counter(kind_of(cell, units=True) for cell in cells).most_common(1)[0][0]
