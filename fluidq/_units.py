@@ -218,7 +218,7 @@ def _in_root_units(unit: str) -> tuple[float, Any]:
     registry = _registry()
     text = unit
     for typed, meant in _SPELLINGS:
-        text = re.sub(typed, meant, text)  # type: ignore[call-overload]
+        text = re.sub(typed, meant, text)
     try:
         for word in re.findall(r"[A-Za-z]+", text):
             if word != "per" and word not in registry:

@@ -10,9 +10,10 @@ from fluidq._errors import FluidqError, LimitError, NotApplicableError, Unstable
 from fluidq._quantities import Quantity
 from fluidq.analytic import NotCoveredError, solve
 from fluidq.compare.claims import Attributes
+from fluidq.inference import caution
 from fluidq.measures import measure_of
 from fluidq.models import Feature, Model
-from fluidq.plan._observed import USUAL_EVENTS, Observation, Sampling, caution, observe
+from fluidq.plan._observed import USUAL_EVENTS, Observation, Sampling, observe
 from fluidq.simulate import tick
 
 # The ends of the names of a quantity's further columns.

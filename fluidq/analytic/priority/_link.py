@@ -7,9 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from fluidq import _limits
+from fluidq._chains import stationary_law
 from fluidq._types import Array
 from fluidq.analytic.drivers import Chain, levels_of
-from fluidq.models import Priority
+from fluidq.models import Model, Priority
 
 
 class JointDriver(NamedTuple):
@@ -37,17 +38,17 @@ def joint_driver(model: Priority, last: int) -> JointDriver:
 
     off = sparse.csr_array((1, 1))
     shares = np.ones(1)
-    for chain, levels in chains.items():
+    for levels in chains.values():
         listing = levels.listing(0)
         off = sparse.kronsum(listing.sparse(), off, format="csr")
-        shares = np.kron(shares, queues[chain_of.index(chain)].shares if listing.shares is None else listing.shares)
+        shares = np.kron(shares, stationary_law(listing.dense()) if listing.shares is None else listing.shares)
 
     states = dict(zip(chains, np.indices(sizes).reshape(len(sizes), -1), strict=True))
     inflows = [_inflow(queue)[states[chain]] for chain, queue in zip(chain_of, queues, strict=True)]
     return JointDriver(off, shares, np.array(inflows))
 
 
-def _inflow(queue: Any) -> Array:
+def _inflow(queue: Model) -> Array:
     flows = levels_of(queue).listing(0).flows
     assert flows is not None
     return flows[0]

@@ -113,7 +113,8 @@ class Recorded(ModelWithRegimes):
     @internal
     def path_starts(self) -> Array:
         """The seconds of replay at which the paths from the start begin: one a day, given `start.at` or a `horizon`."""
-        timeline, at = self.timeline, self.start and self.start.seconds_into_the_day
+        timeline = self.timeline
+        at = None if self.start is None else self.start.seconds_into_the_day
         if at is None and self.horizon is None:
             return np.zeros(1)
         first = timeline.starts[0]

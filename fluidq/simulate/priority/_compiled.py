@@ -44,7 +44,7 @@ class Superposition:
         done = 0
         while done < count:
             done = _merge(self._durations, self._inflows, self._driver_of, self._used, done, traffic)
-            for which in np.flatnonzero(self._used == BLOCK):
+            for which in np.flatnonzero(self._used == BLOCK).tolist():
                 self._draw(which)
         return traffic
 
@@ -72,9 +72,7 @@ def _merge(durations: Array, inflows: Array, driver_of: Array, used: Array, done
     return len(traffic.duration)
 
 
-def cascade(
-    capacity: float, traffic: Traffic, recorders: Sequence[Recorder], sums: Sequence[Array]
-) -> Iterator[Sojourns]:
+def cascade(capacity: float, traffic: Traffic, recorders: Sequence[Recorder], sums: Array) -> Iterator[Sojourns]:
     """Record the traffic class by class, into the sums of each. Yield each class's block once it is recorded.
 
     What a class is left only grows within a sojourn, so it empties at most once there, and splits it once more.

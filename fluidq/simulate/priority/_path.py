@@ -41,14 +41,14 @@ class LinkPath(SamplePath):
         return {self.model.title(index): _corners(each.segments) for index, each in enumerate(self._classes)}
 
     def readings(self) -> dict[str, Reading]:
-        readings = {}
+        readings: dict[str, Reading] = {}
         for index, (sojourns, segments) in enumerate(self._classes):
             found = read.distributions(segments, sojourns, self.model.capacity if index == 0 else None)
             readings |= {f"classes.{index}.{name}": found[name] for name in ("level", "delay")}
         return readings
 
     def batch_sums(self, sizes: Array, counted: Counted) -> Array:
-        ratios = {}
+        ratios: dict[str, read.Ratio] = {}
         for index, (sojourns, segments) in enumerate(self._classes):
             ratios |= {f"classes.{index}.{name}": ratio for name, ratio in read.numbers(segments, sojourns).items()}
         return read.batch_sums(ratios, self.readings(), sizes, counted)
