@@ -38,7 +38,7 @@ class DatedStart(Start):
         ends = {"empty": 0.0, "full": math.inf}
         if isinstance(level := keys.get("level"), str):
             keys["level"] = ends.get(level.strip().lower(), level)
-        return keys
+        return dict(keys)
 
     def _check(self) -> None:
         self._settle("_is_full", self.level == math.inf)
