@@ -36,8 +36,8 @@ def check_noise(
     for key, matrix, height in (("on_empty", on_empty, 0.0), ("on_full", on_full, top)):
         if matrix is not None and (moved := noisy_at(height, settings, top) & (matrix.diagonal() < 1)).any():
             raise ModelError(
-                f"{key}: moves the state '{names[int(moved.argmax())]}', which is noisy at that end and so arrives there "
-                "infinitely often; put a 1 on the diagonal of its row, or set its entry of 'variances' to 0"
+                f"{key}: moves the state '{names[int(moved.argmax())]}', which is noisy at that end and so arrives "
+                "there infinitely often; put a 1 on the diagonal of its row, or set its entry of 'variances' to 0"
             )
 
 
