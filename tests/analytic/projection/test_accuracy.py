@@ -32,11 +32,11 @@ def assert_within_its_estimate(model):
 @pytest.mark.study
 @given(strategies.models(["markov", "on_off"]))
 def test_small_models_of_every_shape(model):
-    assume(not (model.start or model.reacts) and "doubling" in fluidq.analytic.methods(model))
+    assume(not (model.start or model.features) and "doubling" in fluidq.analytic.methods(model))
     try:
         assert_within_its_estimate(model)
     except fluidq.SolverError as refusal:
-        assume("far apart" not in str(refusal) and "empty_generator" not in str(refusal))
+        assume("far apart" not in str(refusal))
         raise
 
 
