@@ -38,7 +38,7 @@ class DatedStart(Start):
         ends = {"empty": 0.0, "full": math.inf}
         if isinstance(level := keys.get("level"), str):
             keys["level"] = ends.get(level.strip().lower(), level)
-        return dict(keys)
+        return keys
 
     def _check(self) -> None:
         self._settle("_is_full", self.level == math.inf)
@@ -88,7 +88,7 @@ Efficiencies = Annotated[tuple[float, float], PlainValidator(_efficiencies)]
 def without_units(keys: dict[str, Any], units: Units) -> dict[str, Any]:
     """Return a model's keys with each number that has a unit in the record's."""
     volume, rate = units.bare_volume, units.bare_rate
-    keys = _converted("", keys, buffer=volume, max_charge=rate, max_discharge=rate, horizon=bare_time)
+    keys = dict(_converted("", keys, buffer=volume, max_charge=rate, max_discharge=rate, horizon=bare_time))
     if isinstance(keys.get("start"), str):
         keys["start"] = {"level": keys["start"]}
     if "start" in keys:
