@@ -171,7 +171,10 @@ def test_a_model_that_once_failed(file):
     if result.events_needed is not None and result.events_needed < 1e8:
         result = fluidq.validate(file, seed=seed, events=result.events_needed, method=method)
     assert result.verdict != "disagree", result
-    assert any(check.status == "agree" for check in result.checks + result.method_checks)
+    if "the verdict is inconclusive" in file.read_text():
+        assert (result.verdict, "a replication from the start" in result.reason) == ("inconclusive", True), result
+    else:
+        assert any(check.status == "agree" for check in result.checks + result.method_checks)
 
 
 @pytest.mark.study
