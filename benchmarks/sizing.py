@@ -48,8 +48,8 @@ def cases():
         "voice, buffer": Case(example("voice"), "buffer", "loss_fraction", 1e-3, 400_000),
         "voice, capacity": Case(example("voice"), "capacity", "delay>0.05", 1e-2, 200_000),
         "lognormal bursts": Case(lognormal, "buffer", "loss_fraction", 1e-2, 200_000),
-        "Pareto bursts, shape 2.5": Case(pareto, "buffer", "loss_fraction", 1e-2, 200_000),
-        "Pareto bursts, shape 1.5": Case(infinite_variance, "buffer", "loss_fraction", 1e-1, 1_000_000),
+        "Pareto bursts, shape 2.5": Case(pareto, "buffer", "loss_fraction", 1e-2, 1_000_000),
+        "Pareto bursts, shape 1.5": Case(infinite_variance, "buffer", "loss_fraction", 1e-1, 7_000_000),
         "running dry, start": Case(
             link(buffer=20, start={"level": 1}), "start.level", "time_to_empty<10", 0.05, 200_000
         ),
