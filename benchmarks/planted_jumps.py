@@ -16,7 +16,7 @@ WORK = fluidq.MarkovFluid(
     output_rates=1,
     jumps=[{"direction": "up", "rates": 0.7, "size": {"dist": "erlang", "shape": 2, "mean": 1.0}}],
 )
-FAULTS: dict[str, tuple[fluidq.Model, dict[str, object]]] = {
+FAULTS = {
     "noisy-queue: variances": (QUEUE, {"variances": [186.85, 212.1]}),
     "M/E2/1: jump rate": (WORK, {"jumps.0.rates": 0.707}),
     "M/E2/1: mean size": (WORK, {"jumps.0.size.mean": 1.01}),
@@ -25,7 +25,7 @@ FAULTS: dict[str, tuple[fluidq.Model, dict[str, object]]] = {
 }
 
 
-def main() -> None:
+def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--events", type=int)
     parser.add_argument("--seed", type=int, default=1)
