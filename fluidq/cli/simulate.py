@@ -93,7 +93,8 @@ def _judged(run: "Run") -> tuple[list[dict[str, Any]], list[str]]:
             doubts[f"the run is too short for standard errors: {sample.too_short}"] = None
         elif sample.bias > _BIASED * sample.standard_error > 0 and row["statistic"] != "sf":
             doubts[_MISSED] = None
-    return rows, list(filter(None, [*doubts, caution(run.model)]))
+    unstable = dict.fromkeys(run.why_not(name) for name in run.model.vocabulary if name.endswith(".level"))
+    return rows, list(filter(None, [*unstable, *doubts, caution(run.model)]))
 
 
 def _quantity(row: dict[str, Any]) -> "Quantity":

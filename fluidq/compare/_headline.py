@@ -104,7 +104,10 @@ def by_part(checks: Sequence[Check], model: Model) -> str:
         if len(members) > (_FEW_PARTS if set(whole) == {"agree"} else _MOST_PARTS):
             members = {group: whole}
         said += [f"{title}: {_fared(tally)}" for title, tally in members.items()]
-    return f"By part, {'; '.join(said)}." if said else ""
+    # Every buffer has a level in the long run, unless it is unstable.
+    levels = (check for check in checks if part_of(check.measure) and check.measure.endswith(".level"))
+    unstable = dict.fromkeys(check.note for check in levels if check.status == "not applicable")
+    return f"By part, {'; '.join([*said, *unstable])}." if said else ""
 
 
 def _fared(tally: Counter[str]) -> str:

@@ -38,6 +38,7 @@ def rare_events(
     left out for many sources, and with jumps or noise. The sizes of jumps must be of phase type, or gamma.
     """
     model = load(model)
+    _samplers_for(model)  # which refuses a feature by name, before a level is asked for
     targets = [float(level) for level in levels]
     if (model.top == math.inf and not targets) or not all(0 <= level < model.top for level in targets):
         raise UsageError("levels must be 0 or more and below the top, and an infinite buffer needs at least one")

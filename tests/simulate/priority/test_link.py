@@ -49,6 +49,18 @@ def test_each_class_validates(engine, events):
     assert agreed >= {f"classes.{index}.{name}" for index in range(3) for name in ("level", "delay", "p_empty")}
 
 
+def test_the_commands_name_an_unstable_class(command):
+    MIXED.replace({"classes.2.input_rates": 2}).save("link.toml")
+    for words in ("validate", "simulate"):
+        _, output, errors = command(words, "link.toml", "--seed", 1, "--events", "1e5")
+        assert "class 2 is unstable" in output + errors
+
+
+def test_importance_sampling_refuses_classes_by_name():
+    with pytest.raises(fluidq.NotApplicableError, match="does not cover priority classes"):
+        fluidq.simulate.rare_events(MIXED)
+
+
 def test_a_run_names_a_class_that_the_keys_do_not_show_to_be_unstable():
     model = MIXED.replace(classes=[{"input_rates": [2.8, 0.5, 0.0], "buffer": 1}, {"input_rates": 2}])
     run = fluidq.simulate.run(model, seed=1, events=100_000)
