@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     )
     from fluidq.plan import allocate, fit, size, sweep
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BlockChain",
