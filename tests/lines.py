@@ -14,7 +14,7 @@ def reversed_line(line):
 
 
 BOTTLING = fluidq.load(fluidq.examples.path("bottling"))
-# From the balance equations in hundreds of bits: the throughput is 0.8012265920063621, the mean level 9.324703536623915.
+# From the balance equations in hundreds of bits: throughput 0.8012265920063621, mean level 9.324703536623915.
 TWO = line_of([(1.3, 25, 10), (1, 100, 12.5)], [15])
 THREE = line_of([(1, 20, 3), (1.1, 35, 6), (0.9, 50, 4)], [4, 10])
 # The first nine machines of Zhou, Liu, Yu and Tao (2018). Their decomposition gives 0.5212, and 4e7 events 0.4976.

@@ -7,9 +7,9 @@ Censor the flat states, and let G be the generator with each row divided by the 
 
 Its rows sum to 1 unless the drift is positive. K = G++ + Psi G-+ and U = G-- + G-+ Psi.
 
-L. C. G. Rogers (1994), Fluid models in queueing theory and Wiener-Hopf factorization of Markov chains, Annals of Applied
-Probability 4, 390-413. V. Ramaswami (1999), Matrix analytic methods for stochastic fluid flows, Proceedings of the 16th
-International Teletraffic Congress, 1019-1030.
+L. C. G. Rogers (1994), Fluid models in queueing theory and Wiener-Hopf factorization of Markov chains, Annals of
+Applied Probability 4, 390-413. V. Ramaswami (1999), Matrix analytic methods for stochastic fluid flows, Proceedings of
+the 16th International Teletraffic Congress, 1019-1030.
 """
 
 import math

@@ -44,7 +44,7 @@ def moment_from_tail(tails_at: TailsAt, edges: Array, order: int) -> Estimate:
 
 
 def laplace_from_cdf(tails_at: TailsAt, edges: Array, s: Array, most_points: float) -> Values:
-    """Return E exp(-s X) for each of the rising s, given panels that suit the law. Some are added that suit exp(-s x)."""
+    """Return E exp(-s X) for each of the rising s, given panels that suit the law. More are added for exp(-s x)."""
     end = min(edges[-1], UNDERFLOW / s[0])
     edges = np.union1d(edges[edges < end], [*_widths(1 / s[-1], end), end])
 

@@ -37,7 +37,7 @@ def joint_driver(model: Priority, last: int) -> JointDriver:
     _limits.enforce(math.prod(sizes), _limits.SPARSE_STATES, "joint states of the class and those before it")
 
     off = sparse.csr_array((1, 1))
-    shares = np.ones(1)
+    shares: Array = np.ones(1)
     for levels in chains.values():
         listing = levels.listing(0)
         off = sparse.kronsum(listing.sparse(), off, format="csr")

@@ -47,7 +47,7 @@ class JumpStream(NamedTuple):
 
 
 class Jump(Record):
-    """Jumps in one `direction`, of the law `size`. `rates` is a number, one a state, or a matrix from state to state."""
+    """Jumps in one `direction`, of the law `size`. `rates` is a number, one a state, or a matrix between states."""
 
     direction: Annotated[str, PlainValidator(_direction)]
     rates: Annotated[Array, PlainValidator(_vector_or_matrix)]

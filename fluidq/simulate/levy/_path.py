@@ -32,8 +32,8 @@ class LevyPath(SamplePath):
     def to_frame(self) -> "pd.DataFrame":
         """Return a row for each step: its start `time` and `level`, `duration`, `end_level`, and so on.
 
-        A jump has no duration, and a `rate` of inf or -inf. What an end cuts off it is a row of its own, with the volume
-        `lost` or `short`. Under noise the levels are exact, and the path between them is not straight.
+        A jump has no duration, and a `rate` of inf or -inf. What an end cuts off it is a row of its own, with the
+        volume `lost` or `short`. Under noise the levels are exact, and the path between them is not straight.
         """
         frame = super().to_frame()
         frame.insert(list(frame).index("lost") + 1, "short", self.segments.unmet + 0.0)  # and not -0.0

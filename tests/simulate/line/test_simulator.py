@@ -105,5 +105,7 @@ def test_the_slopes_are_those_of_the_throughput(line):
     sizes = line.buffers * np.linspace(1, 1.0137, len(line.buffers))  # equal sizes make kinks
     _, slopes = paths.with_slopes(line.replace(buffers=sizes))
     steps = 1e-5 * np.diag(sizes)
-    above, below = (paths.throughputs([line.replace(buffers=sizes + sign * step) for step in steps]) for sign in (1, -1))
+    above, below = (
+        paths.throughputs([line.replace(buffers=sizes + sign * step) for step in steps]) for sign in (1, -1)
+    )
     assert_close(slopes, (above - below)[:, 0] / 2 / steps.diagonal(), 0.01)
