@@ -69,12 +69,13 @@ def _pieces(model: FluidModel, corners: Corners, blur: _Blur) -> tuple[float, Pi
     is_held = (start == end) & np.isin(end, [0, model.top, *plain])
     for number, allowed in enumerate(slopes):
         tested = index[(regime == number) & ~is_held]
-        nearest = _nearest(allowed, rises[tested], durations[tested])
-        misfit = np.abs(rises[tested] - nearest * durations[tested])
-        is_wrong = misfit > level_blur[tested] + np.abs(nearest) * time_blur[tested]
+        neighbours = _neighbours(allowed, rises[tested], durations[tested])
+        misfit = np.abs(rises[tested] - neighbours * durations[tested])
+        is_wrong = np.all(misfit > level_blur[tested] + np.abs(neighbours) * time_blur[tested], axis=0)
         if is_wrong.any():
             first = tested[is_wrong][0]
-            fault = _wrong_slope(model, level[first], level[first + 1], durations[first], nearest[is_wrong][0], number)
+            nearest = np.choose(misfit.argmin(axis=0), neighbours)[is_wrong][0]
+            fault = _wrong_slope(model, level[first], level[first + 1], durations[first], nearest, number)
             raise _impossible(corners, np.unique(tested[is_wrong]) + 1, fault)
 
     # A piece too short for the clock still moves the level, so it is given a length.
@@ -164,13 +165,14 @@ def _slopes_of(model: FluidModel, setting: Setting) -> Array:
     raise NotImplementedError(model.kind)
 
 
-def _nearest(allowed: Array, rises: Array, durations: Array) -> Array:
-    """Return the allowed slope that is nearest to that of each line."""
+def _neighbours(allowed: Array, rises: Array, durations: Array) -> Array:
+    """Return two rows: the allowed slope next below that of each line, and the one next above."""
     with np.errstate(all="ignore"):
         slopes: Array = np.clip(np.nan_to_num(rises / durations), allowed[0], allowed[-1])
     if np.isnan(allowed).any():
-        return slopes
-    return np.asarray(allowed[np.searchsorted((allowed[:-1] + allowed[1:]) / 2, slopes)])
+        return np.array([slopes, slopes])
+    above = np.searchsorted(allowed, slopes)
+    return np.array([allowed[np.maximum(above - 1, 0)], allowed[above]])
 
 
 def _wrong_slope(model: FluidModel, start: float, end: float, duration: float, nearest: float, regime: int) -> str:

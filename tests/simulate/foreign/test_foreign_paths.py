@@ -105,6 +105,13 @@ def test_a_table_that_cannot_be_read_is_no_fault_of_the_simulator(change, words)
     assert not isinstance(raised.value, ImpossiblePath)
 
 
+def test_a_rounded_piece_may_look_nearer_to_another_slope():
+    model = two_states(rates=[-1, 5], buffer=4)
+    frame = corners(model, events=60_000).astype("float32")
+    with pytest.raises(UsageError, match="all its digits"):
+        read_path(model, frame)
+
+
 def test_a_model_without_straight_paths_is_refused():
     with pytest.raises(UsageError, match="moves in steps"):
         read_path(example("saturated-qbd"), [(0, 0), (1, 1)])
