@@ -32,7 +32,10 @@ class FluidModel(Model):
         self._check_start()
         self._check_driver()
         if self.start is None:
-            self._require_drains()
+            try:
+                self._require_drains()
+            except UnstableError as error:
+                raise UnstableError(f"{error}. With a 'start' it has passage times and psi all the same") from None
 
     def _check_start(self) -> None:
         if self.start is None:
