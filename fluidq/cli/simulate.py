@@ -12,13 +12,6 @@ from fluidq.cli._terminal import complain, say, say_json, say_table
 
 if TYPE_CHECKING:
     from fluidq._quantities import Quantity
-    from fluidq.simulate import Run
-
-_CONFIDENCE = 0.95
-_MISSED = (
-    "the run may lack some rare transitions or long durations. The intervals allow for that, and the errors do not."
-)
-_BIASED = 2  # standard errors: a larger bias bound is most of an interval's width
 
 
 def simulate(
@@ -38,6 +31,7 @@ def simulate(
 ) -> None:
     """Estimate a model's measures by simulation."""
     from fluidq.files import csv_text, require_writable, write_atomically
+    from fluidq.inference import CONFIDENCE, judged
 
     loaded = fluidq.load(shared.located(model))
     if path:
@@ -56,15 +50,16 @@ def simulate(
             checkpoint=checkpoint,
             quantities=quantity,
         )
-    rows, warnings = _judged(run)
+    quantities, rows, warnings = judged(run)
     if as_json:
         numbers = {row["measure"]: row["estimate"] for row in rows if row["statistic"] == "value"}
         head = {"format": "fluidq run", "version": 1, "seed": run.seed, "events": run.events, "engine": run.engine}
         say_json(head | numbers | {"estimates": rows, "warnings": warnings})
     else:
         say(f"{loaded.name or model}: {run.events:,} events, seed {run.seed}\n")
-        heading = ("measure", "estimate", "standard error", "sampling", f"{_CONFIDENCE:.0%} interval")
-        say_table(heading, [_shown(row) for row in rows if at or row["statistic"] != "sf"])
+        heading = ("measure", "estimate", "standard error", "sampling", f"{CONFIDENCE:.0%} interval")
+        pairs = zip(quantities, rows, strict=True)
+        say_table(heading, [_shown(each, row) for each, row in pairs if at or each.functional != "sf"])
     for warning in warnings:
         complain(f"warning: {warning}")
     if path:
@@ -73,42 +68,11 @@ def simulate(
             say(f"Path of {run.path.events:,} events: {path}")
 
 
-def _judged(run: "Run") -> tuple[list[dict[str, Any]], list[str]]:
-    """Return the run's rows, each with its interval or with why it has none, and the warnings that go with them."""
-    from fluidq.inference import Inference, caution
-
-    inference = Inference(run, confidence=_CONFIDENCE)
-    rows: list[Any] = run.to_frame().to_dict("records")
-    doubts: dict[str, None] = {}
-    for row in rows:
-        quantity = _quantity(row)
-        sample = inference.sample(quantity)
-        if row["sampling"] == "controlled":
-            sample = inference.controlled(quantity) or sample
-        outcome = sample.interval(_CONFIDENCE)
-        row |= {"low": outcome.low, "high": outcome.high, "note": outcome.weak}
-        if sample.method is None:
-            row["standard_error"] = math.nan
-        if outcome.weak and sample.too_short:
-            doubts[f"the run is too short for standard errors: {sample.too_short}"] = None
-        elif sample.bias > _BIASED * sample.standard_error > 0 and row["statistic"] != "sf":
-            doubts[_MISSED] = None
-    unstable = dict.fromkeys(run.why_not(name) for name in run.model.vocabulary if name.endswith(".level"))
-    return rows, list(filter(None, [*unstable, *doubts, caution(run.model)]))
-
-
-def _quantity(row: dict[str, Any]) -> "Quantity":
-    from fluidq._quantities import Quantity
-
-    functional = "mean" if row["statistic"] == "value" else row["statistic"]
-    return Quantity(row["measure"], functional, None if math.isnan(row["point"]) else row["point"])
-
-
-def _shown(row: dict[str, Any]) -> tuple[str, str, float, str, str]:
+def _shown(quantity: "Quantity", row: dict[str, Any]) -> tuple[str, str, float, str, str]:
     estimate, error = row["estimate"], row["standard_error"]
     digits = 6
     if 0 < error < abs(estimate):
         digits = min(max(digits, math.ceil(math.log10(abs(estimate) / error)) + 2), 12)
     value = "-" if math.isnan(estimate) else f"{estimate + 0.0:.{digits}g}"
     interval = row["note"] or f"{row['low'] + 0.0:.{digits}g} to {row['high'] + 0.0:.{digits}g}"
-    return _quantity(row).label, value, float(f"{error:.2g}"), row["sampling"], interval
+    return quantity.label, value, float(f"{error:.2g}"), row["sampling"], interval

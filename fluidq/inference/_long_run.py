@@ -38,7 +38,7 @@ class LongRun:
         """Why the batches can support no test at all."""
         run = self._run
         if run.events < _FEWEST_EVENTS:
-            return TooShort("it is too short to split into batches", 20 * _FEWEST_EVENTS)
+            return TooShort("it has too few events to split into batches", 20 * _FEWEST_EVENTS)
         if run.doubt:
             return TooShort(run.doubt.reason, rounded_up(run.doubt.events_needed))
         try:

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 from fluidq._errors import UsageError
 from fluidq._quantities import Quantity
-from fluidq.inference import Inference, rounded_up
+from fluidq.inference import CONFIDENCE, Inference, rounded_up
 from fluidq.models import Model
-from fluidq.plan._sizing import CONFIDENCE
 from fluidq.simulate import Run, run_for
 
 USUAL_EVENTS = 10**7

@@ -79,7 +79,7 @@ class _Point:
             self._stand_in({quantity: observed[quantity] for quantity in unsolved if quantity in observed})
         elif self.request.events:
             # A seed for each point, so that each is a separate check of the solved curve.
-            self._simulate(wanted, self.request.seed + index, self.request.events)
+            self._doubt(self._simulate(wanted, self.request.seed + index, self.request.events))
 
     def ask(self, solver: Callable[[Model], Any]) -> dict[Quantity, float]:
         """Return what the user's solver gives. Unless measures were named, nothing else is then wanted."""
@@ -169,6 +169,13 @@ class _Point:
             self.cells[f"{quantity}{ERROR}"] = observation.error
             self.cells.setdefault(str(quantity), math.nan)
         return observed
+
+    def _doubt(self, observed: dict[Quantity, Observation]) -> None:
+        """Take the standard error from each estimate that the run cannot vouch for, and say why."""
+        for quantity, observation in observed.items():
+            if not observation.is_settled:
+                self.cells[f"{quantity}{ERROR}"] = math.nan
+                self.notes.append(f"The simulation gives no standard error: {observation.doubt}.")
 
     def _stand_in(self, observed: dict[Quantity, Observation]) -> None:
         """Put estimates in the place of solved values, but none that the run is too short for."""

@@ -10,11 +10,11 @@ from collections.abc import Callable
 
 from fluidq._errors import FluidqError, UnstableError, UsageError
 from fluidq._search import Reading, find_edge
-from fluidq.inference import caution
+from fluidq.inference import CONFIDENCE, caution
 from fluidq.plan._answer import answer, unreachable
 from fluidq.plan._observed import COARSEST, USUAL_EVENTS, Observation, Sampling, observe
 from fluidq.plan._question import Question
-from fluidq.plan._sizing import CONFIDENCE, Sizing
+from fluidq.plan._sizing import Sizing
 
 _MOST_UNASKED = 10**8  # events for each candidate, when the user has left their number open
 _CLOSE = 0.1  # standard errors: a search that has come this near to the target gains nothing by going on

@@ -14,8 +14,6 @@ from fluidq.compare.claims import Claim, ClaimTable
 from fluidq.models import Model
 from fluidq.traces.replay import Replay
 
-CONFIDENCE = 0.95
-
 
 @dataclass(frozen=True)
 class Played:

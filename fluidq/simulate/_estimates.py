@@ -1,5 +1,6 @@
 """`Run`: what a finished simulation says of each measure."""
 
+import logging
 import math
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
@@ -83,15 +84,29 @@ class Run(HasMeasures):
             return horizon.path_from_start(self.model, self.engine, rng, min(events, _KEPT))
         return self._path or self._simulator.path(rng, events, self.plan.origin)
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self, intervals: bool = False) -> "pd.DataFrame":
         """Return each number, mean, tail and quantity asked for, with a standard error that holds in a long run.
 
-        `sampling` is "plain", "controlled" where control variates gave a sharper estimate, or "paths" from a start.
+        If the run is too short for that, or may have missed something, the logger "fluidq" gets a warning. `sampling`
+        is "plain", "controlled" where control variates gave a sharper estimate, or "paths" from a start. With
+        `intervals`, a row also has its 95% interval, `low` to `high`, or a `note` on why it has none.
         """
+        import pandas as pd
+
+        from fluidq.inference import judged
+
+        table = judged(self)
+        for warning in table.warnings:
+            logging.getLogger("fluidq").warning("%r: %s", self, warning)
+        return pd.DataFrame(table.rows) if intervals else table_of(self.rows())
+
+    @internal
+    def rows(self) -> list[Row]:
+        """Return the best estimate of each number, mean, tail and quantity asked for."""
         rows = [row for name in self.model.vocabulary if not self.why_not(name) for row in self._rows(name)]
         unasked = self.plan.counted.quantities if self._work.long_run and self.plan.counted.thinned else ()
         asked = [each for each in self._counted if each not in unasked and not each.entry]
-        return table_of(rows + [self._with_fair_error(row_of(self.series_of(each))) for each in asked])
+        return rows + [self._with_fair_error(row_of(self.series_of(each))) for each in asked]
 
     def __repr__(self) -> str:
         return f"<Run of {self.model.name or self.model.kind!r}: {self.events:,} events, seed {self.seed}>"

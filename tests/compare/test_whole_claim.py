@@ -157,6 +157,37 @@ def test_simulate_warns_of_the_long_bursts_that_it_lacks(command):
     assert low < estimate < 0.162 < high  # the true loss
 
 
+def test_a_run_in_python_warns_as_the_command_does(caplog):
+    source = {"peak_rate": 2, "on": {"dist": "pareto", "shape": 1.2, "mean": 1}, "off": exponential(3)}
+    run = fluidq.simulate.run(fluidq.OnOff(sources=[source], capacity=1, buffer=20), seed=0, events=10**6)
+    loss = run.to_frame(intervals=True).set_index("measure").loc["loss_fraction"]
+    assert "long durations" in caplog.text
+    assert loss.low < loss.estimate < 0.162 < loss.high
+    caplog.clear()
+    fluidq.simulate.run(two_states(), seed=0, events=10**6).to_frame()
+    assert not caplog.text
+
+
+def test_a_sweep_gives_no_standard_error_from_a_blind_run():
+    model = calibration.nearly_decomposable(1e-9).replace(rates=[-2, 1, -1.5, 1.4])
+    frame = fluidq.sweep(model, {"generator.0.2": [1e-9]}, ["p_full"], events=100_000, seed=1)
+    assert math.isnan(frame["p_full standard error"][0])
+    assert "rare transitions" in frame.note[0]
+
+
+@pytest.mark.parametrize("error", [AttributeError, NotImplementedError])
+def test_a_property_that_raises_is_named(error):
+    class Solver:
+        p_empty = 1 / 3
+
+        @property
+        def level(self):
+            raise error
+
+    result = fluidq.validate(two_states(), seed=1, events=50_000, solution=Solver())
+    assert f"Not read: level (it raised {error.__name__})" in result.reason
+
+
 def test_an_interval_owes_nothing_to_the_claim(tmp_path):
     intervals = set()
     for row in ("p_empty,,0.3333333", "p_empty,,0.33,0.02"):

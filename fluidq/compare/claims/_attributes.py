@@ -53,7 +53,7 @@ class Attributes(Claims):
         known = tuple(known)
         is_mapping = isinstance(owner, Mapping)
         is_of_a_library = any(kind.__module__.startswith(("scipy.", "fluidq.")) for kind in type(owner).__mro__)
-        offered = map(str, owner) if is_mapping else () if is_of_a_library else dir(owner)
+        offered = list(map(str, owner)) if is_mapping else [] if is_of_a_library else dir(owner)
         for name in offered:
             if not (name in known or name.startswith("_") or (isinstance(owner, tuple) and hasattr((), name))):
                 hint = suggest(name, known)
@@ -61,9 +61,10 @@ class Attributes(Claims):
         found = {}
         for name in known:
             try:
-                found[name] = owner.get(name) if is_mapping else getattr(owner, name, None)
-            except _DECLINED:
-                continue
+                found[name] = owner.get(name) if is_mapping else getattr(owner, name)
+            except (*_DECLINED, AttributeError) as error:  # a property that has a fault may raise the last
+                if name in offered:
+                    self._leave(prefix + name, f"it raised {type(error).__name__}")
         return {name: given for name, given in found.items() if given is not None}
 
     def _leave(self, name: str, reason: str) -> None:
