@@ -61,6 +61,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The process is ours. Its imports make many objects but little garbage.
     gc.set_threshold(200_000, 20, 50)
     atexit.register(gc.freeze)
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # or it reads every installed package's metadata
     _status.end_in_good_order_on_signals()
     status = _run(None)
     if status > _status.SIGNALLED:  # Python would wait for any thread that is still compiling or solving

@@ -22,7 +22,7 @@ _NO_MASS = 1e-6  # where at most this lies further out, a tail that the method c
 _WIDENING = 2.0  # between the places at which that is tried
 _TRANSFORMS_AT_A_TIME = 256  # values of s, which share the points of one integral
 _LARGEST_COUNT = 2.0**63  # draws of a count are integers, if they fit
-_SECONDS_OF_A_TRANSFORM = 20.0  # by `cost`: after so long, its panels are no longer halved
+_SECONDS_OF_A_TRANSFORM = 20.0  # by `cost`: after so long, only its roughest panels are halved
 
 
 class Distribution:

@@ -24,6 +24,7 @@ UNDERFLOW = 745.0  # exp(-this) is 0
 _NODES = 16
 _HALVINGS = 12  # a panel that is still rough after these holds an atom; its roughness goes into the error
 _SMOOTH = 1e-11  # the roughness, over the whole integral, at which a panel is done
+_SMOOTH_ENOUGH = 2e-5  # the same, past the points that time allows: a few such panels still leave three digits
 _NOISE = 8  # errors in the tail show as roughness up to this many times their size
 _SAFETY = 4  # the error of a panel, in units of its roughness
 _WIDENING = 4.0  # each panel is this much wider than the one before
@@ -79,8 +80,9 @@ def _integral(integrand: Callable[[Array], Values], edges: Array, most_points: f
         roughness = np.abs(found.value @ last_coefficients).sum(-1) * half_width
         points += _NODES * len(low)
 
-        allowed = _SMOOTH * (total + parts.sum(1))[:, None] + _NOISE * inherited
-        done = (roughness <= allowed).all(0) | (halvings == _HALVINGS or points > most_points)
+        share = _SMOOTH if points <= most_points else _SMOOTH_ENOUGH
+        allowed = share * (total + parts.sum(1))[:, None] + _NOISE * inherited
+        done = (roughness <= allowed).all(0) | (halvings == _HALVINGS)
         total = total + parts[:, done].sum(1)
         error = error + (_SAFETY * roughness + inherited)[:, done].sum(1)
         if done.all():
@@ -102,7 +104,7 @@ def widening_panels(tails_at: TailsAt, scale: float, marks: Array, top: float, o
     for low, high in itertools.pairwise(marks):
         is_open = high == end < top
         widths = _widths(scale, high - low if is_open else (high - low) / 2)
-        edges += [low + widths] if is_open else [low + widths, high - widths]
+        edges += [low + widths] if is_open else [low + widths, np.array([(low + high) / 2]), high - widths]
     return np.unique(np.concatenate(edges))
 
 

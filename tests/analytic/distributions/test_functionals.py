@@ -9,6 +9,8 @@ from scipy import integrate
 import fluidq
 from fluidq._quantities import Quantity
 from fluidq.analytic import methods
+from fluidq.analytic.distributions import Tails
+from fluidq.analytic.distributions._integrals import laplace_from_cdf
 from tests.analytic.distributions.test_distribution import MayNeverCome
 from tests.helpers import DURATIONS, KINDS, assert_close, example, exponential, two_states
 
@@ -133,3 +135,12 @@ def test_an_infinite_driver_gives_its_transform():
     """Behind an M/M/1 queue of load 0.4, at the capacity 0.6, `transform` cuts nothing off."""
     model = fluidq.QueueFed(arrival_rate=0.4, service=exponential(1), rate_per_server=1, capacity=0.6)
     assert_close(fluidq.solve(model).level.laplace(S), fluidq.solve(model, method="transform").level.laplace(S), 1e-6)
+
+
+def test_a_transform_keeps_three_digits_when_its_time_is_spent():
+    def tails_at(x):
+        sf = np.where(x < 0.7, 1.0, 0.0)
+        return Tails(cdf=1 - sf, sf=sf, error=0 * sf)
+
+    value, error = laplace_from_cdf(tails_at, np.array([0.0, 2.0]), s=np.array([1.0]), most_points=0)
+    assert abs(value - np.exp(-0.7)) < error < 1e-3
