@@ -112,7 +112,7 @@ def test_a_users_strategy_and_too_few_models():
     options = {"seed": 1, "events": 20_000, "solver": two_state_formula, "strategy": family()}
     assert fluidq.fuzz(3, **options).verdict == "agree"
     few = fluidq.fuzz(30, **options)
-    assert (few.verdict, few.doubt[:16]) == ("inconclusive", "Only 7 of the 30")
+    assert (few.verdict, few.doubt[:20]) == ("inconclusive", "The solver took 7 of")
     with pytest.raises(fluidq.FluidqError, match="must be a Hypothesis strategy"):
         fluidq.fuzz(3, strategy=[1, 2])
 

@@ -48,8 +48,8 @@ class Campaign:
         usable = sum(not trial.is_declined for trial in self._trials)
         if usable < _ENOUGH * self._wanted:
             return (
-                f"Only {usable:,} of the {self._wanted:,} models that were asked for could be found, in "
-                f"{len(self._trials):,} tried. Give a strategy that draws what the solver covers, or ask for fewer."
+                f"The solver took {usable:,} of the {len(self._trials):,} models tried, and {self._wanted:,} were "
+                "asked for. Name the kinds that it covers, give a strategy that draws its models, or ask for fewer."
             )
         return "" if any(trial.outcome == "agree" for trial in self._trials) else "No model could be judged."
 
