@@ -63,6 +63,12 @@ class FluidModel(Model):
         raise NotImplementedError
 
     @property
+    @internal
+    def counts_its_state(self) -> bool:
+        """Whether the driver's whole state is one count, of sources or customers, and no duration has a memory."""
+        return False
+
+    @property
     def top(self) -> float:
         return self.buffer
 

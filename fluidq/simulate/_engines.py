@@ -60,7 +60,9 @@ class FluidSimulator(Simulator):
         return FULL if self.model.top < math.inf and _is_overloaded(self.path(rng, events, EMPTY)) else EMPTY
 
     def can_count(self, quantity: Quantity) -> bool:
-        return not quantity.entry or (isinstance(self.model, MarkovFluid) and quantity.measure in ("level", "regime"))
+        model = self.model
+        knows_the_state = isinstance(model, MarkovFluid) or (isinstance(model, FluidModel) and model.counts_its_state)
+        return not quantity.entry or (knows_the_state and quantity.measure in ("level", "regime"))
 
     def path(self, rng: np.random.Generator, events: int, origin: Origin) -> SamplePath:
         level = origin.level_in(self.model.top)

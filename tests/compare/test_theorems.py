@@ -10,7 +10,7 @@ from scipy import stats
 
 import fluidq
 from fluidq.compare import read_result
-from tests.helpers import two_states
+from tests.helpers import exponential, two_states
 
 # In `two_states` the level falls in state 0 and rises in state 1, at rate 1. They are left at the rates 1 and 2.
 LEVEL = {
@@ -255,3 +255,34 @@ def test_the_command_takes_a_bound_and_its_points(command, tmp_path):
     )
     words = ("validate", "model.toml", "--solver", "kingman:bound", "--events", "2e4", "--points", "level=1,5")
     assert [command(*words, "--relation", relation)[0] for relation in ("upper", "lower")] == [0, 1]
+
+
+SOURCES = fluidq.OnOff(
+    sources=[{"count": 3, "peak_rate": 1, "on": exponential(1), "off": exponential(2)}], capacity=1.5
+)
+SERVER = fluidq.QueueFed(arrival_rate=1, service=exponential(0.25), rate_per_server=2, capacity=1)
+
+
+@pytest.mark.parametrize("engine", ["compiled", "simpy"])
+@pytest.mark.parametrize("model", [SOURCES, SERVER], ids=["sources", "server"])
+def test_a_law_by_the_count_of_sources_or_customers_is_simulated(model, engine):
+    law = fluidq.solve(model).level.joint_sf
+    for states, wanted in (([0, 1, 2, 3], "agree"), ([0, 2, 1, 3], "disagree")):
+        claims = {"level": {"joint_sf": lambda x, states=states: law(x)[states]}}
+        assert validate(model, solution=claims, rtol=math.inf, engine=engine).verdict == wanted
+
+
+@pytest.mark.parametrize("states", [3, 300])
+def test_a_law_by_state_of_an_infinite_driver_may_stop_at_any_state(states):
+    customers = 0.75 * 0.25 ** np.arange(states)  # of the M/M/1 queue, whatever the level
+    for factor, wanted in ((1, "agree"), (1.01, "disagree")):
+        claims = {"level": {"joint_cdf": lambda x, factor=factor: factor * customers}}
+        assert validate(SERVER, solution=claims, points={"level": [1000]}).verdict == wanted
+
+
+@pytest.mark.parametrize("wrong", range(8))
+def test_each_mass_of_a_small_count_is_judged(wrong):
+    model = fluidq.FiniteQBD(up=[[1]], local=[[0]], down=[[2]], top_level=7)
+    claims = {"level": {"pmf": lambda n: 0.5**n * 128 / 255 * (1 + 0.01 * (n == wrong))}}
+    failed = [check.point for check in validate(model, solution=claims).checks if check.status == "disagree"]
+    assert failed == [wrong]

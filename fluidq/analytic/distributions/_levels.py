@@ -15,6 +15,7 @@ class Joint:
     """X, which is the level or its regime, is also known jointly with the state of the driver."""
 
     joint_keeps_digits = True  # whether each entry has the relative error of the tail, and not just its absolute one
+    joint_is_deferred = False  # whether it is left to a much slower method
 
     def joint_cdf(self, x: ArrayLike) -> Array:
         """Return P(X <= x, state = j), with the states of `Solution.states` along the last axis."""

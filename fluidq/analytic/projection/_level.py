@@ -50,6 +50,7 @@ class Level(_Distance, Joint):
 
     exact_level: Callable[[], object] | None = None
     joint_keeps_digits = False
+    joint_is_deferred = True
 
     def __init__(self, solved: KrylovSolution, states: int) -> None:
         super().__init__(solved, from_top=solved.equation.mirrored)

@@ -192,7 +192,8 @@ def _entries(path: str, given: Any, grid: Grid) -> list[Claim]:
 
 
 def _by_state(quantity: Quantity, given: Any, grid: Grid | None) -> list[Claim]:
-    shape = (len(grid.own.solution.states),) if grid and grid.own else None
+    states = grid.own.states if grid and grid.own else None
+    shape = (states,) if states else None
     values = _array(f"{quantity.measure}.{quantity.functional}", given, shape, dimensions=1)
     scale = float(np.abs(values[np.isfinite(values)]).max(initial=0))
     floor = scale if quantity.functional == "joint_sf" else 1.0  # a cdf is a difference of terms of up to 1

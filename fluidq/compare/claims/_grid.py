@@ -31,6 +31,7 @@ FUNCTIONS = (*OF_A_POINT, "ppf", "moment", "laplace")
 _SHARES = np.array([1 - 1.3e-6, 1 - 1.3e-4, 0.987, 0.913, 0.737, 0.513, 0.237, 0.113, *1.3 * 0.1 ** np.r_[2:5, 6:13:2]])
 _HIGHEST_QUANTILE = 1 - 1e-7  # beyond it, the rounding of the argument moves the quantile
 _FOR_JOINT_LAWS = 5  # points, as each makes a claim for every state
+_EVERY_COUNT = 20  # below it, no count is left out: a formula often has special cases there
 _ORDERS = (1.0, 2.0, 3.0)
 _ARGUMENTS = np.array([0.01, 0.3, 1.0, 3.0, 30.0])  # of a transform, over the law's scale
 _PILOT_EVENTS = 20_000
@@ -71,7 +72,15 @@ class Grid:
             return np.array([float(f"{s:.2g}") for s in _ARGUMENTS / scale])
         if function.startswith("joint"):
             return points[:: max(len(points) // _FOR_JOINT_LAWS, 1)]
-        return points[points > 0] if function == "pdf" else points
+        if function == "pmf":
+            return self._counts(measure, points)
+        return points[points > 0]
+
+    def _counts(self, measure: str, points: Array) -> Array:
+        """Return the points with each of the first counts, and with the top, which has a mass like any other."""
+        top = self.model.top_of(measure) if measure_of(measure).below_top else math.inf
+        counts = np.r_[points, np.arange(min(points[-1], _EVERY_COUNT)), top]
+        return np.unique(counts[counts < math.inf])
 
     def pilot_points(self, measure: str) -> Array:
         """Return the points that a short run picks."""

@@ -8,7 +8,7 @@ from fluidq._errors import LimitError, NotApplicableError, SolverError
 from fluidq._quantities import Quantity
 from fluidq._types import Array
 from fluidq.analytic import Solution
-from fluidq.analytic.distributions import Distribution
+from fluidq.analytic.distributions import Distribution, Joint
 from fluidq.compare.claims._base import Claim, Claims, no_claim
 from fluidq.compare.claims._grid import Grid
 from fluidq.measures import measure_of
@@ -56,6 +56,8 @@ class Solved(Claims):
         try:
             if self._seconds_for(quantity) > self._seconds:
                 return no_claim(quantity, _TOO_SLOW)
+            if self._is_past_the_cut(quantity):
+                return no_claim(quantity, "the infinite driver is cut before that state")
             return self._stated(Claim(quantity, *self.solution.estimate(quantity)))
         except _REFUSALS as error:
             return no_claim(quantity, str(error))
@@ -103,6 +105,11 @@ class Solved(Claims):
         points = (mean if 0 < mean < math.inf else law.scale) * _MEANS
         return np.asarray(np.floor(points) if law.whole else points)
 
+    @property
+    def states(self) -> int | None:
+        """The number of the driver's states, or None if it has infinitely many."""
+        return None if "depth" in self.solution.details else len(self.solution.states)
+
     def shape_of(self, matrix: str) -> tuple[int, ...] | None:
         """Return the shape of a matrix, if it can be solved."""
         try:
@@ -127,6 +134,10 @@ class Solved(Claims):
     def _law(self, measure: str) -> Distribution | None:
         return None if self._is_slow(measure) else getattr(self.solution, measure)
 
+    def _is_past_the_cut(self, quantity: Quantity) -> bool:
+        is_joint = quantity.functional.startswith("joint")
+        return is_joint and self.states is None and quantity.entry[0] >= len(self.solution.states)
+
     def _is_slow(self, measure: str) -> bool:
         """Whether even setting the measure up would take too long."""
         return self.solution.is_deferred(measure) or self.solution.seconds_for(measure) > _OVERRUN * self._seconds
@@ -139,6 +150,8 @@ class Solved(Claims):
         if not quantity.declared.is_distribution:
             return 0.0
         law = getattr(self.solution, quantity.measure)
+        if quantity.entry and isinstance(law, Joint) and law.joint_is_deferred:
+            return math.inf
         is_integral = quantity.functional in ("mean", "moment", "var", "std", "laplace")
         points = law.mean_points if is_integral else _POINTS_A_QUANTILE if quantity.functional == "ppf" else 1
         return float(law.cost * points)

@@ -45,5 +45,11 @@ class OnOff(ServedModel):
         return sum(each.count * each.peak_rate * each.activity for each in self.sources)
 
     @property
+    @internal
+    def counts_its_state(self) -> bool:
+        first, *others = self.sources
+        return not others and first.on.dist == first.off.dist == "exponential"
+
+    @property
     def _highest_input(self) -> float:
         return math.fsum(each.count * each.peak_rate for each in self.sources)

@@ -32,6 +32,11 @@ class QueueFed(ServedModel):
                 "add servers, limit 'places', or lower the rate"
             )
 
+    @property
+    @internal
+    def counts_its_state(self) -> bool:
+        return self.service.dist == "exponential"
+
     def _require_drains(self) -> None:
         if self.drift_is_known:
             busy_servers = self.arrival_rate * self.service.expectation
