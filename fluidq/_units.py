@@ -17,24 +17,25 @@ from fluidq.files import parse_number
 Rounding = Literal["nearest", "up", "down"]
 
 _WITH_A_UNIT = re.compile(r"\s*(?P<number>[-+]?[\d.][\d.,'\s]*(?:[eE][-+]?\d+)?)\s*(?P<unit>(?:[^\W\d]|[/%]).*?)\s*")
+_MULTIPLES = {"K": "thousand", "M": "million", "G": "billion", "B": "billion", "T": "trillion"}
 # What people type, and what Pint must be given. To Pint, "Mb" is a megabarn.
 _SPELLINGS = (
+    (r"\b([kKM]?)([a-z]{2,6})\b(?!/)", lambda found: _named_rate(*found.groups())),
+    (r"\bM3\b", "m3"),
     (r"(?<=[a-z])([23])\b", r"**\1"),
     (r"(?i)\b(?:kw|kwp)\b", "kW"),
     (r"(?i)\bkwh\b", "kWh"),
     (r"\b(?:Mwh|MWH|mwh)\b", "MWh"),
-    (r"\bK(?=B\b|b\b|bit|bps)", "k"),
-    (r"\b([kMGT]i?|)b\b", r"\1bit"),
-    (r"(?i)\b(?:bytes?|bits?|lit(?:re|er)s?|watts?|gallons?)\b", lambda word: word[0].lower()),
+    (r"\b((?i:[kmgtp]i?)?)(B|b|(?i:bytes?|bits?|octets?))((?i:ps))?\b", lambda found: _data(*found.groups())),
+    (r"(?i)\b(?:lit(?:re|er)s?|watts?|gallons?)\b", lambda word: word[0].lower()),
+    (r"^(?:k|K|M|G|T|Mil|Bil|Tri)(?![^ /])", lambda word: _MULTIPLES[word[0][0].upper()]),  # Grafana's short numbers
+    (r"\bK(?=[a-hj-zJW])", "k"),
     (r"^(?=/|per\b)", "1 "),
 )
-_DEFINITIONS = (
-    "million = 1e6",
-    "cfs = foot**3 / second",
-    "cumec = meter**3 / second",
-    "gpm = gallon / minute",
-    "mgd = Mgallon / day",
-)
+_RATES = """cfs=ft3/s cusec=ft3/s cusecs=ft3/s cms=m3/s cumec=m3/s cumecs=m3/s lps=L/s lpm=L/min cfm=ft3/min gpm=gal/min
+gph=gal/h mgd=Mgal/day mld=ML/day pps=packets/s rps=requests/s qps=queries/s ops=operations/s iops=operations/s hz=1/s
+vph=vehicles/h mph=miles/h kph=km/h kmh=km/h"""
+NAMED_RATES = dict(each.split("=") for each in _RATES.split())
 # The multiples to print in. They are listed here, and not asked of Pint, so that printing does not wait for it.
 _LADDERS = (
     {"Wh": 1.0, "kWh": 1e3, "MWh": 1e6, "GWh": 1e9, "TWh": 1e12},
@@ -229,13 +230,27 @@ def _in_root_units(unit: str) -> tuple[float, Any]:
         raise ModelError(f"cannot read the unit '{unit:.40}'; write it as in kWh, m3/h or L/day") from None
 
 
+def _named_rate(prefix: str, name: str) -> str:
+    """Spell out "cfs" or "kpps"."""
+    if prefix + name in NAMED_RATES or name not in NAMED_RATES:
+        return NAMED_RATES.get(prefix + name, prefix + name)
+    return f"{_MULTIPLES[prefix.upper()]} {NAMED_RATES[name]}"
+
+
+def _data(prefix: str, name: str, per_second: str | None) -> str:
+    """Spell out "KB", "Mbps" or "GiBytes"."""
+    prefix = "k" if prefix in ("k", "K") else prefix.capitalize()
+    is_bit = name == "b" or name.lower().startswith("bit")
+    return f"{prefix}{'bit' if is_bit else 'B'}{'/s' if per_second else ''}"
+
+
 @cache
 def _registry() -> Any:
     import pint
 
     registry: Any = pint.UnitRegistry()
-    for definition in _DEFINITIONS:
-        registry.define(definition)
+    for power, name in enumerate(dict.fromkeys(_MULTIPLES.values()), 1):
+        registry.define(f"{name} = 1000**{power}")
     return registry
 
 

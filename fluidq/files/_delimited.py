@@ -3,12 +3,13 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
+from functools import reduce
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fluidq._errors import ModelError
-from fluidq.files._cells import COMMENT_MARKS, Row, filled, looks_like_date
+from fluidq.files._cells import COMMENT_MARKS, Row, looks_like_date
 from fluidq.files._numbers import is_number
 from fluidq.files._text import reading
 
@@ -27,6 +28,8 @@ _NAMED_DATE = rf"{_WEEKDAY}(?:\d\d? {_MONTH} \d{{4}}|{_MONTH}  ?\d\d?(?:,? \d{{4
 _CLOCK = r"\d\d?:\d\d\S*(?: [AaPp][Mm]\b)?(?: (?:UTC|[A-Z]{2,3}T|[-+]\d\d:\d\d|[-+][01]\d[03]0)(?!\S))?"
 # Between spaces, a cell is a quoted text, or a date with its time of day, or a single word.
 _SPACED_CELL = re.compile(rf'"[^"]*"|(?:(?:{_NAMED_DATE}|\d+[-/.]\w+[-/.]\d+) )?{_CLOCK}|{_NAMED_DATE}(?!\S)|\S+')
+_PADDING = r"(?m)^[ \t]+|[ \t]+$|( )[ \t]+()"
+_BLANKS = (" ", "\t")
 _ADVICE = "mend its quotes, or save it again as CSV"
 _BLOCK_BYTES = 2**21  # no line may be longer
 
@@ -48,31 +51,18 @@ def find_delimiter(head: list[str], decimal: str | None) -> str:
         return ","
     if decimal == "," or not is_in_most(","):
         return "\t" if all(map(_is_one_cell, late)) else SPACES
-    has_commas_in_its_header = any(re.fullmatch(r"[^\d,][^,]*,[^\d, ][^,]*", line) for line in unquoted)
-    if has_commas_in_its_header:
+    if any(re.fullmatch(r"[^\d,][^,]*,[^\d, ][^,]*", line) for line in unquoted):  # a header with commas
         return ","
     if all(len(line.split()) > 1 and _SPACED_WITH_DECIMAL_COMMAS.fullmatch(line) for line in late):
         return SPACES
-    if decimal is None and _is_one_column_with_decimal_commas(unquoted, late):
-        return "\t"
-    return ","
+    # One column with decimal commas shows itself by a whole number, or by decimals that start with 0.
+    may_be_one_column = decimal is None and all(re.fullmatch(_WHOLE_OR_DECIMAL_COMMA, line) for line in late)
+    return "\t" if may_be_one_column and any(re.fullmatch(r"-?\d+(,0\d+)?", line) for line in unquoted) else ","
 
 
 def _is_one_cell(line: str) -> bool:
     cells = _SPACED_CELL.findall(line)
     return len(cells) == 1 or (looks_like_date(line) and not any(map(is_number, cells)))
-
-
-def _is_one_column_with_decimal_commas(lines: list[str], late: list[str]) -> bool:
-    """Such a column shows itself by a whole number, or by decimals that start with 0."""
-    if not all(re.fullmatch(_WHOLE_OR_DECIMAL_COMMA, line) for line in late):
-        return False
-    return any(re.fullmatch(r"-?\d+(,0\d+)?", line) for line in lines)
-
-
-def lines_of(text: str) -> Iterator[str]:
-    """Yield the lines, without a copy of the whole text."""
-    return (line[0] for line in re.finditer(r".*\n|.+", text))
 
 
 def split_rows(path: Path, lines: Iterable[str], delimiter: str) -> Iterator[Row]:
@@ -90,33 +80,25 @@ def split_rows(path: Path, lines: Iterable[str], delimiter: str) -> Iterator[Row
 
 
 def split_columns(
-    path: Path, text: str, delimiter: str, sample: list[Row], width: int
+    path: Path, data: Any, delimiter: str, usual: list[str], skipped: int
 ) -> "tuple[pd.DataFrame, list[Row]]":
-    """Cut the lines after the `sample`. Return those like its own as columns, indexed by line, and the other rows."""
+    """Cut all but the `skipped` lines. Return those like the `usual` one as columns, indexed by line, and the rest."""
     import pandas as pd
     import pyarrow as pa
     from pyarrow import compute, csv as arrow
 
-    usual = next((row.cells for row in reversed(sample) if filled(row.cells) == width), [""] * width)
-    has_quotes = '"' in text
-    sizes = [1] * len(usual)
-    start = sum(len(line.encode()) for line in islice(lines_of(text), sample[-1].line))
-    data: Any = memoryview(text.encode())[start:]
-    if delimiter == SPACES:  # a date with its clock is one cell, of several words
-        sizes = [1 if has_quotes else max(len(cell.split()), 1) for cell in usual]
-        lines = compute.split_pattern(pa.array([bytes(data)], pa.large_string()), "\n").flatten()
-        words = compute.utf8_split_whitespace(compute.utf8_trim_whitespace(lines))
-        data = compute.binary_join(words, pa.scalar(" ", pa.large_string()))
-        data = compute.binary_join(pa.LargeListArray.from_arrays([0, len(data)], data), pa.scalar("\n", data.type))
-        data = data[0].as_buffer()
-    elif has_quotes and f'{delimiter} "' in text:
-        data = re.sub(re.escape(delimiter.encode()) + b' +"', delimiter.encode() + b'"', data)
-    odd: list[Any] = []
+    is_ascii, has_quotes, is_spaced = data.isascii(), b'"' in data, delimiter == SPACES
+    if is_spaced or (has_quotes and f"{delimiter} ".encode() in data):  # PyArrow would take the padding for a cell
+        padding = _PADDING if is_spaced else f'([{delimiter}]) +(")'
+        data = compute.replace_substring_regex(pa.array([data], pa.large_binary()), padding, r"\1\2")[0].as_buffer()
+    # Between spaces, a date with its clock is one cell of several words.
+    sizes = [len(cell.split()) if is_spaced and not has_quotes else 1 for cell in usual]
     names = [str(column) for column in range(sum(sizes))]
+    odd: list[Any] = []
     with reading(path, _ADVICE):
         table = arrow.read_csv(
-            pa.BufferReader(data if len(data) else b"\n"),
-            arrow.ReadOptions(column_names=names, use_threads=False, block_size=_BLOCK_BYTES),
+            pa.BufferReader(data),
+            arrow.ReadOptions(column_names=names, skip_rows=skipped, use_threads=False, block_size=_BLOCK_BYTES),
             arrow.ParseOptions(
                 delimiter=delimiter,
                 newlines_in_values=has_quotes,
@@ -125,16 +107,10 @@ def split_columns(
             ),
             arrow.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False),
         )
-    del data
-    numbers = pd.RangeIndex(len(table) + len(odd)).delete([row.number - 1 for row in odd]) + sample[-1].line + 1
-    words, space = iter(table.columns), pa.scalar(" ", pa.large_string())
-    cells = (
-        next(words) if size == 1 else compute.binary_join_element_wise(*islice(words, size), space) for size in sizes
-    )
-    columns = {}
-    for place, each in enumerate(cells):
-        ends = (test(each, space) for test in (compute.starts_with, compute.ends_with) for space in " \t")
-        is_padded = not text.isascii() or any(compute.any(found).as_py() for found in ends)
-        columns[place] = pd.arrays.ArrowStringArray(compute.utf8_trim_whitespace(each) if is_padded else each)
-    rows = [Row(sample[-1].line + row.number, next(split_rows(path, [row.text], delimiter)).cells) for row in odd]
-    return pd.DataFrame(columns, numbers), rows
+    lines = pd.RangeIndex(1, skipped + len(table) + len(odd) + 1).delete([row.number - 1 for row in odd])[skipped:]
+    words = (pd.Series(pd.arrays.ArrowStringArray(each), lines) for each in table.columns)
+    columns = [reduce(lambda left, right: left + " " + right, islice(words, size)) for size in sizes]
+    if not is_ascii or any(each.str.startswith(_BLANKS).any() or each.str.endswith(_BLANKS).any() for each in columns):
+        columns = [each.str.strip() for each in columns]
+    rows = [Row(row.number, next(split_rows(path, [row.text], delimiter)).cells) for row in odd]
+    return pd.concat(columns, axis=1, ignore_index=True), rows

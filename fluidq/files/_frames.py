@@ -1,25 +1,29 @@
 """Files that store typed columns, as a DataFrame: Parquet, Feather, arrays and packet captures."""
 
 import ipaddress
+from collections.abc import Iterator
 from io import BytesIO
 from pathlib import Path
-from typing import Any, Literal
-
-import numpy as np
-import pandas as pd
+from typing import TYPE_CHECKING, Any, Literal
 
 from fluidq import _limits
 from fluidq._errors import FluidqError
 from fluidq.files._binary import ENTRIES, read_array
 from fluidq.files._text import ARRAYS, CAPTURES, COLUMNAR, check_file, format_of, read_bytes, reading
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 _PCAPNG = b"\n\r\r\n"
 _BIG_ENDIAN = (b"\xa1\xb2\xc3\xd4", b"\xa1\xb2\x3c\x4d", b"\x1a\x2b\x3c\x4d")  # how pcap and pcapng begin
 _PCAP = (*_BIG_ENDIAN[:2], *(magic[::-1] for magic in _BIG_ENDIAN[:2]))
+_OF_A_PACKET = ("time", "length (bytes)", "source", "destination", "protocol", "source port", "destination port")
 
 
-def read_frame(path: Path, sheet: str | None, with_addresses: bool) -> pd.DataFrame | None:
+def read_frame(path: Path, sheet: str | None, with_addresses: bool) -> "pd.DataFrame | None":
     """Return a file's table, or None if its cells are text. A capture's has `attrs["packets"]` set."""
+    import pandas as pd
+
     check_file(path, _limits.TABLE_BYTES)
     suffix = format_of(path)
     if suffix in ARRAYS:
@@ -32,11 +36,14 @@ def read_frame(path: Path, sheet: str | None, with_addresses: bool) -> pd.DataFr
             return pd.DataFrame(read(BytesIO(read_bytes(path))))
         start = file.read(12)
         if suffix in CAPTURES or start[:4] in _PCAP or (start[:4] == _PCAPNG and b"\x2b\x3c" in start + start[::-1]):
-            return _capture(read_bytes(path), with_addresses)
+            packets = pd.DataFrame(_capture(read_bytes(path), with_addresses)).rename(columns=_OF_A_PACKET.__getitem__)
+            packets["time"] = pd.to_datetime(packets["time"], unit="ns", utc=True)
+            packets.attrs["packets"] = True
+            return packets
     return None
 
 
-def _capture(data: bytes, with_addresses: bool) -> pd.DataFrame:
+def _capture(data: bytes, with_addresses: bool) -> Iterator[tuple[Any, ...]]:
     """A packet counts with its length on the wire, which dpkt passes over, even if only its start was kept."""
     try:
         import dpkt
@@ -48,27 +55,18 @@ def _capture(data: bytes, with_addresses: bool) -> pd.DataFrame:
         return int.from_bytes(data[place : place + 4], order)
 
     reader = dpkt.pcap.UniversalReader(file := BytesIO(data))
-    rows = []
     for time, kept in reader:
         end = file.tell()
         length = word(end - word(end - 4) + 24 if data[:4] == _PCAPNG else end - len(kept) - 4)
         nanoseconds = 1000 * round(time * 1e6) if isinstance(time, float) else int(time * 10**9)
-        rows.append((nanoseconds, length, *(_addresses(dpkt, reader.datalink(), kept) if with_addresses else ())))
-    names = ["time", "length (bytes)", "source", "destination", "protocol", "source port", "destination port"]
-    frame = pd.DataFrame(rows, columns=names if with_addresses else names[:2])
-    frame["time"] = pd.to_datetime(frame["time"].to_numpy(np.int64), unit="ns", utc=True)
-    frame.attrs["packets"] = True
-    return frame
+        yield nanoseconds, length, *(_addresses(dpkt, reader.datalink(), kept) if with_addresses else ())
 
 
 def _addresses(dpkt: Any, link: int, packet: bytes) -> tuple[str, ...]:
     layers = {1: dpkt.ethernet.Ethernet, 113: dpkt.sll.SLL, 276: dpkt.sll2.SLL2, 0: dpkt.loopback.Loopback}
     try:
-        ip = (
-            layers[link](packet).data
-            if link in layers
-            else (dpkt.ip6.IP6 if packet[0] >> 4 == 6 else dpkt.ip.IP)(packet)
-        )
+        bare = dpkt.ip6.IP6 if packet[0] >> 4 == 6 else dpkt.ip.IP
+        ip = layers[link](packet).data if link in layers else bare(packet)
         ends = (str(ipaddress.ip_address(each)) for each in (ip.src, ip.dst))
         return *ends, type(ip.data).__name__, *(str(getattr(ip.data, port, "")) for port in ("sport", "dport"))
     except (dpkt.Error, AttributeError, ValueError, IndexError):  # it is not IP

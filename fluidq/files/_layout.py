@@ -1,7 +1,7 @@
 """Where a table's body starts, and which columns it spans, as its first rows show."""
 
 import re
-from collections import Counter
+from statistics import mode
 from typing import Literal, NamedTuple
 
 from fluidq.files._cells import Kind, Row, filled, is_comment, is_prose, kind_of
@@ -53,12 +53,12 @@ def find_layout(sample: list[Row], content: Content, spaced: bool) -> Layout | N
     margin = min(next(index for index, cell in enumerate(cells) if cell.strip()) for cells in body)
     end = len(usual) if spaced else max(map(filled, body))
     names = [cell.strip().lstrip("#% ") for cell in rows[start - 1]] if start else []
-    if spaced:
-        return Layout(start, margin, end, anchor, _spaced_header(names, end))
-    if filled(names) < end:
-        return Layout(start, margin, end, anchor, None)
-    end = filled(names)
-    return Layout(start, margin, end, anchor, names[margin:end])
+    if spaced:  # spaces cannot show an empty corner, so a row of names may be one short
+        names = list(filter(None, names))
+        names = ["", *names] if len(names) == end - 1 > 1 else names
+        return Layout(start, margin, end, anchor, names if len(names) == end else None)
+    header = names[margin : filled(names)] if filled(names) >= end else None
+    return Layout(start, margin, max(end, filled(names)), anchor, header)
 
 
 def _shape(cells: list[str], content: Content) -> Shape:
@@ -70,15 +70,12 @@ def _shape(cells: list[str], content: Content) -> Shape:
 
 def _usual_shape(shapes: list[Shape], content: Content) -> Shape:
     """The commonest shape. Of two that are as common, the later one wins, since titles come first."""
-    if content == "timed":
-        # A short record may have fewer rows than its preamble, whose rows start with a word.
-        starting_with_values = [shape for shape in shapes if shape[0] in _VALUES]
-        if shapes[-1][0] in _VALUES:
-            shapes = starting_with_values
-    else:
-        width = Counter(map(len, reversed(shapes))).most_common(1)[0][0]
+    if content != "timed":
+        width = mode(map(len, reversed(shapes)))
         shapes = [shape for shape in shapes if len(shape) == width]
-    return Counter(reversed(shapes)).most_common(1)[0][0]
+    elif shapes[-1][0] in _VALUES:  # a short record may have fewer rows than its preamble, whose rows start with a word
+        shapes = [shape for shape in shapes if shape[0] in _VALUES]
+    return mode(reversed(shapes))
 
 
 def _timed_start(rows: list[list[str]], shapes: list[Shape], usual: Shape, anchor: int) -> int:
@@ -131,13 +128,3 @@ def _is_data(cells: list[str], shape: Shape, width: int, content: Content, space
         numbers = shape[1:] if width == 2 else shape[-2:]
         return len(shape) == width > 1 and set(numbers) == {"number"}
     return len(shape) >= width - 1 and any(map(is_number, words[1:]))
-
-
-def _spaced_header(names: list[str], width: int) -> list[str] | None:
-    """Spaces cannot show an empty corner, so a row of names may be one short."""
-    names = list(filter(None, names))
-    if len(names) == width:
-        return names
-    if len(names) == width - 1 > 1:
-        return ["", *names]
-    return None

@@ -32,28 +32,17 @@ class Labelled(NamedTuple):
     columns: Labels | None
 
 
-class _Body(NamedTuple):
-    """A table's body. Its first row and first column may be labels, so they are still text."""
-
-    top: list[str]
-    left: list[str]
-    inner: Array
-    lines: list[int]
-
-
 def read_labelled(path: Path, decimal: str | None = None, sheet: str | None = None) -> Labelled:
     """Read a matrix or a vector. Labels come in the file's order, and what a file stores as sparse stays sparse."""
     if format_of(path) in ARRAYS:
         return Labelled(read_array(path, sheet), None, None)
     table = Table(path, decimal, sheet, _HINT)
-    body = _read_body(table)
-    left, lines, values = body.left, body.lines, body.inner
+    top, left, values, lines = _read_body(table)
     header = _header(table, left)
-    if header is None and (header := _numbered_header(body)):
+    if header is None and (header := _numbered_header(top, left[1:])):
         left, lines = left[1:], lines[1:]
     else:
-        top = table.numbers.convert(body.top[1:], [lines[0]] * (table.width - 1))
-        values = np.vstack([top, values])
+        values = np.vstack([table.numbers.convert(top[1:], lines[:1] * (table.width - 1)), values])
     rows = None
     if table.width > 1 and _are_labels(left, header):
         rows = _labels(left)
@@ -64,29 +53,26 @@ def read_labelled(path: Path, decimal: str | None = None, sheet: str | None = No
         row, column = np.argwhere(np.isnan(values))[0]
         raise ModelError(f"{path}, line {lines[row]}: entry {column + 1} is empty or NaN; give a number")
     columns = _labels(header) if header and all(header) else None
-    return _without_totals(Labelled(values * _scale(table), rows, columns))
-
-
-def _without_totals(read: Labelled) -> Labelled:
-    """Leave out a last row or column that is called a total, and is one."""
-    values, rows, columns = read
-    if _ends_with_a_total(values, rows) and rows:
-        values = values[:-1]
-        rows = rows[:-1]
-    if _ends_with_a_total(values.T, columns) and columns:
-        values = values[:, :-1]
-        columns = columns[:-1]
+    for cells in table.above:
+        if factor := MATLAB_SCALE.fullmatch(" ".join(cells).strip()):  # MATLAB prints a common one above a matrix
+            values = values * float(factor[1])
+    if rows and _ends_with_a_total(values, rows):
+        values, rows = values[:-1], rows[:-1]
+    if columns and _ends_with_a_total(values.T, columns):
+        values, columns = values[:, :-1], columns[:-1]
     return Labelled(values, rows, columns)
 
 
-def _ends_with_a_total(values: Array, labels: Labels | None) -> bool:
-    if not labels or len(labels) < 3 or labels[-1].lower() not in ("total", "sum") or not np.isfinite(values).all():
+def _ends_with_a_total(values: Array, labels: Labels) -> bool:
+    """Whether the last row is called a total, and is one."""
+    if len(labels) < 3 or labels[-1].lower() not in ("total", "sum") or not np.isfinite(values).all():
         return False
     terms = values[:-1]
     return bool(np.all(np.abs(terms.sum(axis=0) - values[-1]) <= 1e-6 * np.abs(terms).sum(axis=0)))
 
 
-def _read_body(table: Table) -> _Body:
+def _read_body(table: Table) -> tuple[list[str], list[str], Array, list[int]]:
+    """Return the first row and the first column as text, since they may be labels; the rest; and the lines."""
     top: list[str] = []
     left: list[str] = []
     lines: list[int] = []
@@ -99,7 +85,7 @@ def _read_body(table: Table) -> _Body:
         _limits.enforce(len(lines) * table.width, (_limits.STATES + 1) ** 2, f"entries in {table.path}")
         inner = [table.numbers.convert(column[skipped:], numbers[skipped:]) for column in columns[1:]]
         parts.append(np.reshape(inner, (table.width - 1, len(numbers) - skipped)).T)
-    return _Body(top, left, np.concatenate(parts), lines)
+    return top, left, np.concatenate(parts), lines
 
 
 def _header(table: Table, left: list[str]) -> list[str] | None:
@@ -123,17 +109,16 @@ def _header(table: Table, left: list[str]) -> list[str] | None:
     return table.header
 
 
-def _numbered_header(body: _Body) -> list[str] | None:
+def _numbered_header(top: list[str], labels: list[str]) -> list[str] | None:
     """The first row of the body, if it holds labels of which some are numbers, such as a DataFrame's columns."""
-    corner, *names = body.top
-    labels = body.left[1:]
+    corner, *names = top
     if not labels or not names:
         return None
-    if not names[-1] and set(_labels(body.top[:-1])) == set(_labels(labels)):
-        return ["", *body.top[:-1]]
+    if not names[-1] and set(_labels(top[:-1])) == set(_labels(labels)):
+        return ["", *top[:-1]]
     if is_number(corner):
-        is_one_row_too_many = len(labels) == len(body.top) > 1
-        return body.top if is_one_row_too_many and body.top == list(map(str, range(len(body.top)))) else None
+        is_one_row_too_many = len(labels) == len(top) > 1
+        return top if is_one_row_too_many and top == list(map(str, range(len(top)))) else None
     same_labels = len(set(names)) == len(names) and sorted(_labels(names)) == sorted(_labels(labels))
     if same_labels and (len(names) > 1 or not corner):
         return ["", *names]
@@ -166,11 +151,3 @@ def _labels(cells: Sequence[str]) -> Labels:
     """A workbook's numbers come in exponent form, and go back to what the user sees."""
     stored = re.compile(r"-?\d\.\d{17}e[-+]\d+")
     return tuple(repr(float(cell)).removesuffix(".0") if stored.fullmatch(cell) else cell for cell in cells)
-
-
-def _scale(table: Table) -> float:
-    """The common factor that MATLAB prints above a matrix."""
-    for cells in table.above:
-        if found := MATLAB_SCALE.fullmatch(" ".join(cells).strip()):
-            return float(found[1])
-    return 1.0

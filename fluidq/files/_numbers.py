@@ -127,35 +127,29 @@ class NumberReader:
             if mark == "," or self._point_in_doubt:
                 self._decimal = _OTHER_MARK[mark]
 
-    def convert(self, cells: Sequence[str], lines: Sequence[int]) -> Array:
-        """Return the cells as floats, with NaN for empty ones."""
+    def convert(self, cells: Sequence[str], lines: Sequence[int], *, strict: bool = True) -> Array:
+        """Return the cells as floats, with NaN for empty ones; and for words too, if not `strict`."""
         self.learn(cells)
         joined = "".join(cells)
         if "," not in joined and "_" not in joined and (self._mark == "." or "." not in joined):
             with suppress(ValueError):
                 return np.array(cells, dtype=float)
-        return np.array([self._one(cell, line, True) for cell, line in zip(cells, lines, strict=True)], dtype=float)
+        return np.array([self._one(cell, line, strict) for cell, line in zip(cells, lines, strict=True)], dtype=float)
 
     def column(self, cells: "pd.Series[str]", *, strict: bool = True) -> Array:
-        """Like `convert`, in bulk, for a column that is indexed by line. Words too are NaN, if not `strict`."""
+        """Like `convert`, for a long column that is indexed by line. PyArrow converts the plain numbers."""
+        with suppress(ValueError):
+            cells.iloc[:_FIRST_CELLS].astype("int64[pyarrow]")  # or else it would try every row before it gave up
+            return cells.astype("int64[pyarrow]").to_numpy(float)
         self.learn(cells.iloc[:_FIRST_CELLS].tolist())
-        point, comma = (cells.str.contains(mark, regex=False).to_numpy(bool) for mark in ".,")
-        if self._decimal is None and (point | comma).any():
-            self.learn(cells[point | comma].unique().tolist())
-        if not comma.any() and (self._mark == "." or not point.any()):
-            with suppress(ValueError):
-                return cells.astype("float64[pyarrow]").to_numpy(float, copy=True)
-        mark = self._mark or "."
-        is_plain = cells.str.fullmatch(_GRAMMAR[mark].pattern.replace("[ed]", "[eE]").replace(r"\d", "[0-9]")).to_numpy(
-            bool
-        )
-        is_plain = is_plain & ~((comma | (point & self._point_in_doubt)) & (self._decimal is None))
-        plain = cells[is_plain].str.replace(_OTHER_MARK[mark], "").str.replace(mark, ".")
-        numbers = np.empty(len(cells))
-        numbers[is_plain] = plain.astype("float64[pyarrow]").to_numpy(float)
+        if self._decimal is None:
+            self.learn(cells[cells.str.contains("[.,]")].unique().tolist())
+        decimals = rf"([{self._mark}][0-9]+)?" if self._mark else ""
+        is_plain = cells.str.fullmatch(rf"-?[0-9]+{decimals}([eE][-+]?[0-9]+)?").to_numpy(bool)
+        numbers = cells.where(is_plain).str.replace(",", ".").astype("float64[pyarrow]").to_numpy(float, copy=True)
         rest = cells[~is_plain]
-        known = {cell: self._one(cell, line, strict) for line, cell in rest.drop_duplicates().items()}
-        numbers[~is_plain] = rest.map(known).to_numpy(float)
+        first = rest.drop_duplicates()
+        numbers[~is_plain] = self.convert(first.tolist(), first.index.tolist(), strict=strict)[rest.factorize()[0]]
         return numbers
 
     @property

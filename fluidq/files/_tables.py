@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from io import BytesIO
+from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fluidq._errors import ModelError
-from fluidq.files._cells import COMMENT_MARKS, Row, is_comment, is_prose, kind_of
-from fluidq.files._delimited import SPACES, find_delimiter, lines_of, split_columns, split_rows
+from fluidq.files._cells import COMMENT_MARKS, Row, filled, is_comment, is_prose, kind_of
+from fluidq.files._delimited import SPACES, find_delimiter, split_columns, split_rows
 from fluidq.files._layout import Content, find_layout
 from fluidq.files._numbers import NumberReader
 from fluidq.files._text import UNREAD, WORKBOOKS, format_of, read_text
@@ -85,43 +86,41 @@ class Table:
         import pandas as pd
 
         odd, parts = [*self._sample, *(self._rows if self._delimiter is None else ())], []
-        if self._delimiter is not None:
-            margin, end = self._layout.margin, self._layout.end
-            later, ragged = split_columns(self.path, self._text, self._delimiter, self._sample, end)
-            marks = [mark for mark in COMMENT_MARKS if mark[0] in self._text]
-            del self._text, self._rows  # a long text is worth its memory
+        if self._delimiter is not None and next(self._rows, None):
+            _, margin, end, _, _ = self._layout
+            usual = next((row.cells for row in reversed(odd) if filled(row.cells) == end), ["0"] * end)
+            later, ragged = split_columns(self.path, self._data, self._delimiter, usual, odd[-1].line)
+            del self._data, self._rows  # a long text is worth its memory
             is_filled = np.array([cells != "" for _, cells in later.items()], bool)
-            is_odd = ~is_filled.any(axis=0) | is_filled[end:].any(axis=0)
-            for mark in marks:
-                is_odd |= later[0].str.startswith(mark).to_numpy(bool)
-            if is_odd.any():
-                ragged += [Row(line, cells) for line, *cells in later[is_odd].itertuples()]
-                later = later.iloc[np.flatnonzero(~is_odd)]
-            odd += ragged
+            is_marked = later[0].str.startswith(COMMENT_MARKS).to_numpy(bool)
+            is_odd = ~is_filled.any(axis=0) | is_filled[end:].any(axis=0) | is_marked
+            odd += [*ragged, *(Row(line, cells) for line, *cells in later[is_odd].itertuples())]
+            later = later[~is_odd] if is_odd.any() else later
             parts = [later.iloc[:, margin:end].set_axis(range(self.width), axis=1)]
         rows = self._fitted(odd)
         cells = [[cell.strip() for cell in row.cells] for row in rows]
         first = pd.DataFrame(cells, [row.line for row in rows], dtype="string[pyarrow]")
-        frame = pd.concat([first, *parts])
-        return frame if frame.index.is_monotonic_increasing else frame.sort_index()
+        return pd.concat([first, *parts]).sort_index()
 
     def _open_text(self, decimal: str | None) -> tuple[Iterator[Row], int]:
         """Find the delimiter. Return the rows, and how many of them make the sample."""
-        self._text = read_text(self.path)
-        for start, message in _NO_TABLES.items():
-            if re.match(start, self._text[:_SAMPLE_CHARACTERS]):
+        self._data = read_text(self.path).encode()
+        start = self._data[:_SAMPLE_CHARACTERS].decode(errors="ignore")
+        for pattern, message in _NO_TABLES.items():
+            if re.match(pattern, start):
                 raise ModelError(f"{self.path}: {message}")
+        lines = map(bytes.decode, BytesIO(self._data))
         head: list[str] = []
         rows = characters = 0
-        for line in lines_of(self._text):
+        for line in lines:
             head.append(line)
             characters += len(line)
             rows += bool(line.strip()) and not line.startswith(COMMENT_MARKS)
             if rows >= _SAMPLE_ROWS or (rows >= _FEWEST_SAMPLE_ROWS and characters > _SAMPLE_CHARACTERS):
                 break
-        stated = re.match(r'"?sep=(.)"?[ \t]*\n', self._text)
+        stated = re.match(r'"?sep=(.)"?[ \t]*\n', start)
         self._delimiter = stated[1] if stated else find_delimiter(head, decimal)
-        return islice(split_rows(self.path, lines_of(self._text), self._delimiter), bool(stated), None), len(head)
+        return islice(split_rows(self.path, chain(head, lines), self._delimiter), bool(stated), None), len(head)
 
     def _fitted(self, rows: Iterable[Row]) -> list[Row]:
         """Drop comments. Pad or trim the rest to the table, as long as nothing is lost or put in the wrong column."""

@@ -1,9 +1,17 @@
 """A user's file as bytes, unpacked if it is compressed, and as text."""
 
+import bz2
+import gzip
+import io
+import lzma
+import math
+import tarfile
 import warnings
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from fluidq import _limits
 from fluidq._errors import FluidqError, ModelError
@@ -13,7 +21,8 @@ WORKBOOKS = (".xlsx", ".xlsm")
 COLUMNAR = (".parquet", ".pq", ".feather", ".arrow")
 CAPTURES = (".pcap", ".pcapng", ".cap")
 UNREAD = (".xls", ".ods", ".npz", ".pkl", ".pickle")
-_COMPRESSED = (".gz", ".bz2", ".xz", ".zst", ".zip")
+_COMPRESSED = (".gz", ".bz2", ".xz", ".zst", ".zip", ".tar", ".tgz")
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 
 
 def format_of(path: Path) -> str:
@@ -57,23 +66,40 @@ def read_bytes(path: Path) -> bytes:
     with reading(path, "unpack it, and give the one file that holds the table"):
         if path.suffix.lower() not in _COMPRESSED:
             return path.read_bytes()
-        import pyarrow as pa
-        from pandas.io.common import get_handle  # type: ignore[import-not-found]
-
-        if path.suffix == ".zst":  # pandas would need another package for it
-            data = pa.input_stream(path).read(_limits.TABLE_BYTES + 1)
-        else:
-            with get_handle(path.resolve(), "rb", compression="infer", is_text=False) as opened:
-                data = opened.handle.read(_limits.TABLE_BYTES + 1)
+        with _unpacked(path) as file:
+            data: bytes = file.read(_limits.TABLE_BYTES + 1)
     _limits.enforce(len(data), _limits.TABLE_BYTES, f"unpacked bytes in {path}")
-    return bytes(data)
+    return data
+
+
+@contextmanager
+def _unpacked(path: Path) -> Iterator[Any]:
+    import pyarrow
+
+    suffix = path.suffix.lower()
+    if suffix == ".zip":
+        with zipfile.ZipFile(path) as zipped:
+            yield zipped.open(_only([each.filename for each in zipped.infolist() if not each.is_dir()]))
+    elif suffix in (".tar", ".tgz") or format_of(path) == ".tar":
+        with tarfile.open(path) as archive:
+            yield archive.extractfile(_only([each.name for each in archive if each.isfile()]))
+    else:
+        openers: Any = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open, ".zst": pyarrow.input_stream}
+        with openers[suffix](path) as file:
+            yield file
+
+
+def _only(names: list[str]) -> str:
+    names = [name for name in names if not Path(name).name.startswith(".")]  # macOS adds hidden files
+    if len(names) != 1:
+        raise ValueError(f"it holds {len(names)} files")
+    return names[0]
 
 
 def read_text(path: Path) -> str:
-    """Return a file's text, with plain line ends and without null characters."""
+    """Return a file's text, with plain line ends and without the null characters that loggers pad with."""
     from charset_normalizer import from_bytes
 
-    # Numbers do not look like prose, so nothing is scored: the first of these encodings that fits is taken.
-    encodings = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
-    text = str(from_bytes(read_bytes(path), 1, 1, 1e9, cp_isolation=encodings, preemptive_behaviour=False).best())
-    return text.replace("\0", "").replace("\r\n", "\n").replace("\r", "\n")
+    # Numbers do not look like prose, so nothing is scored: the first of the encodings that fits is taken.
+    found = from_bytes(read_bytes(path), steps=1, chunk_size=1, threshold=math.inf, cp_isolation=_ENCODINGS)
+    return io.IncrementalNewlineDecoder(None, translate=True).decode(str(found.best()).replace("\0", ""), final=True)

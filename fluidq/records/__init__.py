@@ -5,7 +5,7 @@ their `_spacing` and `_kinds` are found, and `_meters` and `_counters` make inte
 """
 
 from fluidq.records._cycles import cycles_in
-from fluidq.records._human import duration, finest_share, length_to_show, require_shown
+from fluidq.records._human import duration, finest_share, length_to_show
 from fluidq.records._record import Doubt, Record, as_keywords, read_record
 from fluidq.records.reading import Options
 
@@ -19,5 +19,4 @@ __all__ = [
     "finest_share",
     "length_to_show",
     "read_record",
-    "require_shown",
 ]

@@ -1,7 +1,6 @@
 """Times and rates in the units that a person would use, so that a misreading shows at a glance."""
 
-from fluidq._errors import UsageError
-from fluidq.records.reading import DAY, HOUR
+from fluidq._calendar import DAY, HOUR
 
 # Each unit is used from the given number of seconds on.
 _TIME_UNITS = (
@@ -39,16 +38,6 @@ def finest_share(rows: int) -> float:
 def length_to_show(share: float, rows: int, seconds: float) -> str:
     """Return how long a record like this one must be to show a share."""
     return duration(seconds / rows * _FINEST_SHARE_OF_A_ROW / share, digits=2)
-
-
-def require_shown(target: float, rows: int, seconds: float, what: str) -> None:
-    """Refuse a share that is finer than a record can show. A target of 0 asks only about the record itself."""
-    if 0 < target < finest_share(rows):
-        raise UsageError(
-            f"the record is too short to show {what} = {target:g}: its {duration(seconds)} show nothing below "
-            f"{finest_share(rows):.2g}, and that target needs about {length_to_show(target, rows, seconds)}. A target "
-            "of 0 gives what this record itself needs"
-        )
 
 
 def amount(number: float, unit: str) -> str:

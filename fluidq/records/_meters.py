@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fluidq._calendar import DAY, HOUR, YEAR
 from fluidq._errors import ModelError
 from fluidq._types import Array
 from fluidq.records._counters import volumes_between
@@ -14,7 +15,7 @@ from fluidq.records._order import taken
 from fluidq.records._outliers import without_outliers
 from fluidq.records._repeats import without_repeats
 from fluidq.records._spacing import EQUAL, GAP, SAME_EXACT_STEP, Spacing, spacing_of
-from fluidq.records.reading import DAY, HOUR, YEAR, Options, Rows
+from fluidq.records.reading import Options, Rows
 
 _OUTAGE = 10  # among uneven rows, a step this many times the usual one is a gap
 _USUAL_STEP = 0.9  # the quantile of scattered steps that is still usual
@@ -104,14 +105,14 @@ def _months(rows: Rows, spacing: Spacing) -> tuple[Array, Array, str] | None:
     count = np.timedelta64(round(12 * spacing.interval / YEAR), "M")
     if timeline.epoch is None or spacing.kind != "regular" or spacing.interval < 28 * DAY:
         return None
-    days = timeline.dates(timeline.seconds + DAY / 4).astype("datetime64[D]")  # summer time may move midnight
+    days = timeline.calendar.dates(timeline.seconds + DAY / 4).astype("datetime64[D]")  # summer time may move midnight
     for shift, is_end in ((0, rows.marks_the_end), (1, True)):
         edges = days + np.timedelta64(shift, "D")
         months = edges.astype("datetime64[M]")
         if np.all(months == edges) and np.all(np.diff(months) >= count):
             first = months - count if is_end else months
-            starts, ends = (each.astype("datetime64[s]").astype(float) for each in (first, first + count))
-            return starts - timeline.epoch - timeline.utc_offset, ends - starts, "skip"
+            starts, ends = map(timeline.calendar.seconds, (first, first + count))
+            return starts, ends - starts, "skip"
     return None
 
 

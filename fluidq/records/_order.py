@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from fluidq._calendar import DAY, HOUR
 from fluidq._errors import ModelError
 from fluidq._types import Array
 from fluidq.records._notes import Notes
 from fluidq.records._spacing import GAP, is_near, median_step
-from fluidq.records.reading import DAY, HOUR, JITTER, Rows, day_numbers
+from fluidq.records.reading import JITTER, Rows, day_numbers
 
 _CHANGE_MONTHS = (3, 4, 9, 10, 11)  # in either hemisphere
 _LATEST_CHANGE = 4 * HOUR  # clocks change in the small hours
@@ -41,7 +42,9 @@ def in_order(rows: Rows, may_overlap: bool, notes: Notes) -> Rows:
 
 def taken(rows: Rows, which: Array | slice) -> Rows:
     """Return some of the rows."""
-    return _at(rows, rows.timeline.seconds[which])._replace(
+    line = rows.timeline
+    return rows._replace(
+        timeline=line._replace(seconds=line.seconds[which], ahead=None if line.ahead is None else line.ahead[which]),
         values=None if rows.values is None else rows.values[which],
         lengths=None if rows.lengths is None else rows.lengths[which],
         lines=rows.lines[which],
@@ -59,7 +62,7 @@ def _in_one_year(rows: Rows, notes: list[str]) -> Rows:
     leaps = np.count_nonzero(steps > _ANOTHER_YEAR) + np.count_nonzero(steps < -_ANOTHER_YEAR)
     if timeline.epoch is None or len(steps) < 11 or not 0 < leaps <= 12:
         return rows
-    zero = timeline.epoch + timeline.utc_offset
+    zero = timeline.epoch + timeline.calendar.utc_offset
     days, clock = np.divmod(zero + timeline.seconds, DAY)
     months = days.astype("datetime64[D]").astype("datetime64[M]")
     day, month = days - months.astype("datetime64[D]").astype(float), months.astype(int) % 12 + 1
@@ -122,13 +125,17 @@ def _unfolded(rows: Rows, starts: list[int], notes: list[str]) -> Rows:
     """Add an hour from each of some rows on."""
     if not starts:
         return rows
-    times = rows.timeline.seconds.copy()
-    notes.append(
-        f"The clock goes back an hour at {rows.timeline.when(times[starts[0]])}; both hours were kept, in order."
-    )
-    for start in starts:
-        times[start:] += HOUR
-    return _at(rows, times)
+    when = rows.timeline.when(rows.timeline.seconds[starts[0]])
+    notes.append(f"The clock goes back an hour at {when}; both hours were kept, in order.")
+    return _with_clock_put(rows, starts, -HOUR)
+
+
+def _with_clock_put(rows: Rows, starts: list[int], forward: float) -> Rows:
+    """Let the times run on evenly where the clock was put forward, or back, before each of some rows."""
+    line = rows.timeline
+    shift = forward * np.cumsum(np.bincount(starts, minlength=len(line.seconds)))
+    ahead = shift if line.ahead is None else line.ahead + shift
+    return rows._replace(timeline=line._replace(seconds=line.seconds - shift, ahead=ahead))
 
 
 def _sorted(rows: Rows, may_overlap: bool, notes: Notes) -> Rows:
@@ -191,7 +198,7 @@ def _may_change_clocks(rows: Rows, seconds: Array) -> Array:
     if rows.timeline.epoch is None:
         return np.zeros(len(seconds), bool)
     day, clock = np.divmod(rows.timeline.epoch + seconds, DAY)
-    month = rows.timeline.dates(seconds).astype("datetime64[M]").astype(int) % 12 + 1
+    month = rows.timeline.calendar.dates(seconds).astype("datetime64[M]").astype(int) % 12 + 1
     return np.asarray(np.isin(month, _CHANGE_MONTHS) & (day % 7 == _SUNDAY) & (clock <= _LATEST_CHANGE))
 
 
@@ -228,7 +235,4 @@ def _without_skipped_hours(rows: Rows, notes: list[str]) -> Rows:
     if not 0 < len(skips) <= 1 + np.ptp(times) / _BETWEEN_AUTUMNS:
         return rows
     notes.append(f"The clock goes forward an hour after {rows.timeline.when(times[skips[0]])}, which is no gap.")
-    times = times.copy()
-    for step in skips:
-        times[step + 1 :] -= HOUR
-    return _at(rows, times)
+    return _with_clock_put(rows, (skips + 1).tolist(), HOUR)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from fluidq import _limits
+from fluidq._calendar import DAY, Calendar
 from fluidq._errors import FluidqError, ModelError, UsageError, suggest
 from fluidq._types import Array
 from fluidq.records._human import duration, rate
@@ -62,9 +63,8 @@ class Record:
     """Row i brings `volumes[i]` of `unit`, evenly over `lengths[i]` seconds from `starts[i]`; at once if that is 0.
 
     The rows are in order, and do not overlap. Between packets nothing comes; between other rows nothing was measured.
-    Times count from `epoch` seconds after 1970 if they are dates, and run on evenly when the clock changes. That clock
-    is `utc_offset` seconds ahead of UTC. `interval` is a meter's usual one, or its shortest, and `per` the seconds
-    that the column's rates were per.
+    Times run on evenly when the clock changes, and the `calendar` gives their dates. `interval` is a meter's usual
+    one, or its shortest, and `per` the seconds that the column's rates were per.
     """
 
     origin: str
@@ -76,8 +76,7 @@ class Record:
     heading: str = ""
     unit: str = ""
     per: float = 1.0
-    epoch: float | None = None
-    utc_offset: float = 0.0
+    calendar: Calendar = field(default_factory=Calendar)
     notes: tuple[str, ...] = ()
     doubts: tuple[Doubt, ...] = ()
 
@@ -99,13 +98,14 @@ class Record:
     def mean_rate(self) -> float:
         return float(self.volumes.sum()) / self.duration
 
-    def dates(self, seconds: Array | float) -> Array:
-        """Return times as datetime64, by the record's own clock."""
-        return self._timeline.dates(seconds)
+    @property
+    def epoch(self) -> float | None:
+        """The seconds after 1970 from which the times count, if they are dates."""
+        return self.calendar.epoch
 
     def when(self, seconds: float) -> str:
         """Return one time, for a message."""
-        return self._timeline.when(seconds)
+        return self.calendar.when(seconds)
 
     def warnings(self, size: "Callable[[Record], float]", shown: Callable[[float], str]) -> list[str]:
         """Return a warning, with both sizes, for each doubt that moves the `size` of this record."""
@@ -116,10 +116,6 @@ class Record:
                 if doubt.matters(here, there := size(doubt.other)):
                     found.append(doubt.warning(shown(here), shown(there)))
         return found
-
-    @property
-    def _timeline(self) -> Timeline:
-        return Timeline(self.starts, self.epoch, utc_offset=self.utc_offset)
 
 
 def read_record(source: Any, options: Options, *, signed: bool = False) -> Record:
@@ -185,8 +181,7 @@ def _record_of(read: Rows, options: Options, earlier: list[str], overruled: Gues
         heading=rows.heading,
         unit="packets" if rows.values is None and not options.packet_size else rows.meaning.unit,
         per=rows.meaning.per,
-        epoch=rows.timeline.epoch,
-        utc_offset=rows.timeline.utc_offset,
+        calendar=_calendar(rows.timeline, spacing),
     )
     notes.append(_summary(record, rows.timeline, spacing))
     doubts = [
@@ -194,6 +189,15 @@ def _record_of(read: Rows, options: Options, earlier: list[str], overruled: Gues
         for guess in notes.guesses
     ]
     return replace(record, notes=tuple(notes), doubts=tuple(doubts))
+
+
+def _calendar(timeline: Timeline, spacing: Spacing) -> Calendar:
+    """Rows of whole days are all as long, so they keep the first one's clock."""
+    if timeline.ahead is None or spacing.interval >= DAY:
+        return timeline.calendar
+    rows = np.flatnonzero(np.diff(timeline.ahead)) + 1
+    changes = zip(timeline.seconds[rows].tolist(), timeline.ahead[rows].tolist(), strict=True)
+    return timeline.calendar._replace(changes=tuple(changes))
 
 
 def _without_blanks(rows: Rows) -> Rows:
@@ -227,7 +231,7 @@ def _packets(rows: Rows, options: Options, notes: Notes) -> Intervals:
 def _summary(record: Record, timeline: Timeline, spacing: Spacing) -> str:
     """The span, the interval and the mean rate, for the user to hold against what they know."""
     first, last = timeline.seconds[[0, -1]]
-    extent = "" if timeline.epoch is None else f", from {timeline.when(first)} to {timeline.when(last)}"
+    extent = "" if timeline.epoch is None else f", from {record.when(first)} to {record.when(last)}"
     measured = record.duration
     span = f"{duration(measured)}{extent}"
     if last - first > _NOTABLY_LONGER * measured:

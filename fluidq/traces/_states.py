@@ -5,6 +5,7 @@ generator counts the changes of state, with the trace closed into a ring. So the
 of time in each class, and the mean length of its bursts above each class, exactly; the regimes give it more memory.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ _MOST_REGIMES = 4
 _SAMPLE = 200_000  # quantiles of the values, among which the cuts between classes are sought
 _BLOCK = 2**16  # bins that are counted at once, which stay in the processor's cache
 _SPAN_FACTOR = 4  # between the time scales on which variances are compared
+_LONG = 1_000_000  # bins, beyond which moving averages are worth taking in steps
+_STEPS_IN_A_WINDOW = 16  # in so short a step, a moving average hardly changes
 _FEWEST_SPANS = 16  # in the trace, for a variance to be worth comparing
 _NEGLIGIBLE_VARIANCE = 1e-6  # as a share of that of one bin
 _NEGLIGIBLE_GAIN = 1e-20  # of a split, on values scaled to the range from 0 to 1
@@ -46,27 +49,28 @@ def chain_of(rates: Array, width: float, states: int) -> Chain:
     classes = _classes(rates, np.sort(rates), states // regimes)
     longest_span = max(len(rates) / _FEWEST_SPANS, 1)
     spans = _SPAN_FACTOR ** np.arange(int(np.log(longest_span) / np.log(_SPAN_FACTOR)) + 1)
+    means = {1: rates}  # over each span
+    for shorter, span in pairwise(spans.tolist()):
+        groups = means[shorter][: len(rates) // span * _SPAN_FACTOR].reshape(-1, _SPAN_FACTOR)
+        means[span] = groups @ np.full(_SPAN_FACTOR, 1 / _SPAN_FACTOR)
     candidates = [_counted(classes, rates, width, window=1)]
     if regimes > 1:
         candidates.append(_counted(classes * 2 + _came_up(classes), rates, width, window=1))
-        means = np.empty(len(rates))
         for window in spans[1:].tolist():
-            uniform_filter1d(rates, window, mode="wrap", output=means)
-            slow = _classes(means, np.sort(means[:: len(means) // _SAMPLE // 2 + 1]), regimes)
+            step = max(window // _STEPS_IN_A_WINDOW, 1) if len(rates) > _LONG else 1
+            moving = uniform_filter1d(means[step], window // step, mode="wrap")
+            slow = _classes(moving, np.sort(moving[:: len(moving) // _SAMPLE // 2 + 1]), regimes)
+            slow = np.resize(slow.repeat(step), len(rates))
             candidates.append(_counted(classes * regimes + slow, rates, width, window))
-    floor = _NEGLIGIBLE_VARIANCE * rates.var() + 1e-300
-    wanted = np.array([_variance_of_means(rates, span) for span in spans.tolist()]) + floor
+    measured = np.array([each.var() for each in means.values()])
+    floor = _NEGLIGIBLE_VARIANCE * measured[0] + 1e-300
+    wanted = measured + floor
 
     def misfit(chain: Chain) -> float:
         variances = _variances(chain, spans * width) + floor
         return float(np.abs(np.log(variances / wanted)).sum())
 
     return min(candidates, key=misfit)
-
-
-def _variance_of_means(rates: Array, span: int) -> float:
-    whole_spans = rates[: len(rates) // span * span].reshape(-1, span)
-    return float(whole_spans.mean(axis=1).var())
 
 
 def _classes(values: Array, ordered: Array, count: int) -> Array:

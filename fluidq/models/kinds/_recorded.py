@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 import numpy as np
 from pydantic import PlainValidator
 
+from fluidq._calendar import DAY
 from fluidq._errors import FluidqError, ModelError
 from fluidq._internal import internal
 from fluidq._types import Array
@@ -22,7 +23,7 @@ from fluidq.models._fluid import ModelWithRegimes
 from fluidq.models._numbers import non_negative
 from fluidq.models.kinds._recorded_flows import Flow, read_terms, rows_as_keys, terms_of
 from fluidq.models.kinds._recorded_keys import DatedStart, Efficiencies, PumpRegime, converted, without_units
-from fluidq.models.kinds._recorded_timeline import DAY, Column, Timeline, column_of, timeline_of, units_of
+from fluidq.models.kinds._recorded_timeline import Column, Timeline, column_of, timeline_of, units_of
 
 if TYPE_CHECKING:
     from fluidq.records import Doubt, Record

@@ -1,7 +1,7 @@
 """The terms of a `recorded` model's supply and demand: constants, columns of files, rows in memory, and profiles."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from os import PathLike
 from pathlib import Path
@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import PlainValidator
 
 from fluidq import _limits
+from fluidq._calendar import Calendar
 from fluidq._errors import FluidqError, ModelError
 from fluidq._units import Units, bare_time, factor, split
 from fluidq.files import check_file
@@ -37,12 +38,14 @@ class Flow(Record):
     """A rate that varies, times `scale`. It takes one of four forms.
 
     A `column` of a `file`, with the options of reading. `rates` for rows of the given `lengths`, which follow each
-    other from the date `start`, or begin at `times` after it. Or a rate for each month, or for each hour of the day.
+    other from the date `start`, or begin at `times` after it; `clock_changes` are the dates, with their offsets,
+    from which the clock is another. Or a rate for each month, or for each hour of the day.
     """
 
     file: str | None = None
     column: str | int | None = None
     start: str | None = None
+    clock_changes: tuple[str, ...] | None = None
     times: Vector | None = None
     lengths: Vector | None = None
     rates: Vector | None = None
@@ -70,6 +73,8 @@ class Flow(Record):
             keys["file"] = str((FOLDER.get() / keys["file"]).resolve())
         if isinstance(keys.get("start"), datetime.date):  # TOML has dates of its own
             keys["start"] = keys["start"].isoformat()
+        if isinstance(keys.get("clock_changes"), list | tuple):
+            keys["clock_changes"] = tuple(map(str, keys["clock_changes"]))
         if typed := split(keys.get("scale")):
             keys["scale"], keys["scale_unit"] = typed
         for key in {"lengths", "bin_width"} & set(keys):
@@ -150,17 +155,41 @@ def rows_as_keys(record: "records.Record") -> dict[str, Any]:
     units = Units(record.unit, record.per)
     times = record.starts - record.starts[0]
     has_gaps = np.any(record.starts[1:] - record.ends[:-1] > _OVERLAP * record.lengths[:-1])
-    start = None if record.epoch is None else record.dates(record.starts[0]).item()
-    if start and record.utc_offset:
-        start = start.replace(tzinfo=datetime.timezone(datetime.timedelta(seconds=record.utc_offset)))
+    calendar = record.calendar
+    clocks = [(record.starts[0], calendar.utc_offset), *calendar.changes] if calendar.has_dates else []
+    dates = [_in_iso_8601(calendar._replace(utc_offset=offset, changes=()), time) for time, offset in clocks]
     unit = units.of_the_rates if record.unit else None
     return {
-        "start": start,
+        "start": dates[0] if dates else None,
+        "clock_changes": dates[1:] or None,
         "times": times if has_gaps else None,
         "lengths": record.lengths if np.ptp(record.lengths) else record.lengths[:1],
         "rates": record.rates * (Units.of_rate(unit).per if unit else 1),
         "unit": unit,
     }
+
+
+def _in_iso_8601(calendar: Calendar, seconds: float) -> str:
+    zone = datetime.timezone(datetime.timedelta(seconds=calendar.utc_offset)) if calendar.utc_offset else None
+    return str(calendar.dates(seconds).item().replace(tzinfo=zone).isoformat())
+
+
+def calendar_of(start: str | None, clock_changes: Sequence[str]) -> Calendar:
+    """Return the calendar that counts from a date in ISO 8601."""
+    if start is None:
+        return Calendar()
+    epoch, utc_offset = _time_and_offset("start", start)
+    changes = sorted(_time_and_offset("clock_changes", date) for date in clock_changes)
+    return Calendar(epoch, utc_offset, tuple((time - epoch, offset) for time, offset in changes))
+
+
+def _time_and_offset(key: str, text: str) -> tuple[float, float]:
+    try:
+        date = datetime.datetime.fromisoformat(text)
+    except ValueError:
+        raise ModelError(f"{key}: '{text:.40}' must be a date such as 2024-01-31 18:00") from None
+    offset = date.utcoffset()
+    return date.replace(tzinfo=date.tzinfo or datetime.UTC).timestamp(), offset.total_seconds() if offset else 0.0
 
 
 Term = Flow | float | str  # a constant is text only until its unit has been converted

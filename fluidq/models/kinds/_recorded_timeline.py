@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,54 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fluidq import _limits
+from fluidq._calendar import DAY, HOUR, Calendar
 from fluidq._errors import FluidqError, ModelError
 from fluidq._types import Array
-from fluidq._units import Units, factor, show_time
-from fluidq.models.kinds._recorded_flows import Flow
+from fluidq._units import Units, factor
+from fluidq.models.kinds._recorded_flows import Flow, calendar_of
 
-HOUR = 3600.0
-DAY = 86_400.0
 _PLAIN_YEAR = "2001-01-01"  # the calendar of a model that has only profiles and constants
 _PER_AREA = re.compile(r"/\s*m\^?[2\u00b2]|\bm\^?-2")  # irradiance, of which the reader keeps only the watts
 _SAME_TIME = 1e-3  # of the shortest row: two times that are closer are one
-
-
-class Calendar(NamedTuple):
-    """Seconds count from `epoch` seconds after 1970, if there are dates. The clock is `utc_offset` ahead of UTC."""
-
-    epoch: float | None = None
-    utc_offset: float = 0.0
-
-    @classmethod
-    def starting(cls, date: str | None) -> "Calendar":
-        """Return the calendar that counts from a date in ISO 8601."""
-        if date is None:
-            return cls()
-        try:
-            start = datetime.fromisoformat(date)
-        except ValueError:
-            raise ModelError(f"start: '{date:.40}' must be a date such as 2024-01-31 18:00") from None
-        offset = start.utcoffset()
-        return cls(start.replace(tzinfo=start.tzinfo or UTC).timestamp(), offset.total_seconds() if offset else 0.0)
-
-    @property
-    def has_dates(self) -> bool:
-        return self.epoch is not None
-
-    def dates(self, seconds: Array | float) -> Array:
-        """Return times as the clock shows them."""
-        since_1970 = np.round((self.epoch or 0) + self.utc_offset + seconds)
-        return np.asarray(since_1970).astype(np.int64).astype("datetime64[s]")
-
-    def seconds(self, dates: Array) -> Array:
-        """The inverse of `dates`."""
-        return np.asarray(dates.astype("datetime64[s]").astype(np.int64) - (self.epoch or 0.0) - self.utc_offset)
-
-    def when(self, seconds: float) -> str:
-        """Return one time, for a message."""
-        if not self.has_dates:
-            return f"{show_time(seconds)} after the start"
-        return str(self.dates(seconds).astype("datetime64[m]")).replace("T", " ").removesuffix(" 00:00")
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,11 +111,10 @@ def column_of(place: str, flow: Flow, *, signed: bool) -> Column:
 
 def _from_file(place: str, flow: Flow, signed: bool) -> Column:
     record = flow.read(signed=signed)
-    calendar = Calendar(record.epoch, record.utc_offset)
     per = record.per if record.kind == "rates" else float(record.lengths[0])
     is_per_area = flow.scale_unit is not None and _PER_AREA.search(flow.unit or record.heading)
     units = Units(f"{record.unit} / m2" if is_per_area and "/" not in record.unit else record.unit, per)
-    return Column(place, flow, record.rates, units, record.starts, record.lengths, calendar, record)
+    return Column(place, flow, record.rates, units, record.starts, record.lengths, record.calendar, record)
 
 
 def _from_keys(place: str, flow: Flow, signed: bool) -> Column:
@@ -170,7 +129,7 @@ def _from_keys(place: str, flow: Flow, signed: bool) -> Column:
         return column
     lengths = np.broadcast_to(flow.lengths, len(given)).copy()
     starts = np.append(0.0, np.cumsum(lengths[:-1])) if flow.times is None else flow.times
-    return column._replace(starts=starts, lengths=lengths, calendar=Calendar.starting(flow.start))
+    return column._replace(starts=starts, lengths=lengths, calendar=calendar_of(flow.start, flow.clock_changes or ()))
 
 
 def units_of(columns: Sequence[Column]) -> Units:
@@ -193,7 +152,7 @@ def timeline_of(columns: Sequence[Column], constants: Mapping[str, float], units
         calendar = measured[0].calendar
     else:
         starts, lengths = DAY * np.arange(365.0), np.full(365, DAY)
-        calendar = Calendar.starting(_PLAIN_YEAR)
+        calendar = calendar_of(_PLAIN_YEAR, ())
     rows = np.arange(len(starts))
     if profiles := [column for column in columns if not len(column.lengths)]:
         starts, lengths, rows = _cut_for(profiles, starts, lengths, calendar)
@@ -249,6 +208,8 @@ def _cut_for(profiles: Sequence[Column], starts: Array, lengths: Array, calendar
         raise ModelError(f"{profiles[0].place}: a profile goes by the calendar, and the record has no dates")
     ends = starts + lengths
     unit = "h" if any(profile.flow.hourly is not None for profile in profiles) else "M"
+    if unit == "h":  # a change of the clock moves no full hour, but skips one or repeats it
+        calendar = calendar._replace(changes=())
     first, last = calendar.dates(np.array([starts[0], ends[-1]])).astype(f"datetime64[{unit}]").astype(np.int64)
     _limits.enforce(last - first, _limits.TRACE_ROWS, "steps of a profile")
     changes = np.arange(first + 1, last + 1).astype(f"datetime64[{unit}]")

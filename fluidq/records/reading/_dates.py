@@ -2,14 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
-import pandas as pd
 
+from fluidq._calendar import DAY
 from fluidq._errors import ModelError
 from fluidq._types import Array
-from fluidq.records.reading._calendar import ANY_YEAR, DAY, evenest, go_round, unevenness
+from fluidq.records.reading._timeline import ANY_YEAR, days_by_format, evenest, go_round
 
 # pandas knows only the months of the machine's own language. These are in seven of western Europe, without accents.
 _MONTH_NAMES = """january januar janner janvier enero gennaio janeiro januari, february februar fevrier febrero febbraio
@@ -47,7 +47,8 @@ _ORDERS = {
     "month first": ("%m %d %Y", "%m %d %y", "%m %d y%Y"),
     "year first": ("%y %m %d", "%y m%m %d"),
 }
-_CENTURY, _LEAP_YEAR = 36_525, 366  # days
+_CENTURY, LEAP_YEAR = 36_525, 366  # days
+GIVE_THE_FORMAT = "give the date format (--date-format)"
 
 
 def month_number(text: str) -> int | None:
@@ -69,57 +70,47 @@ def _tidy(text: str) -> str:
     return text
 
 
-def read_dates(texts: Sequence[str]) -> dict[str, Array]:
+@lru_cache(maxsize=1)  # a column's dates are first told from its other cells, and then put in order
+def read_dates(texts: tuple[str, ...]) -> dict[str, Array]:
     """Return the days since 1970 under each order of the fields, with NaN where a text is no date under it."""
     tidy = np.array([_tidy(text[:100]) for text in texts], dtype=object)
 
-    def filled(days: Array, formats: Sequence[str]) -> Array:
+    def filled(days: Array, formats: tuple[str, ...]) -> Array:
         days = days.copy()
         for each in formats:
             if (left := np.isnan(days) & (tidy != "")).any():
-                dates = pd.to_datetime(tidy[left], format=each, errors="coerce").to_numpy().astype("datetime64[D]")
-                days[left] = (dates - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
+                days[left] = days_by_format(tidy[left], each)
         return days
 
     plain = filled(np.full(len(texts), np.nan), _ANY_ORDER)
     return {order: filled(plain, formats) for order, formats in _ORDERS.items()}
 
 
-def choose_days(
-    origin: str, texts: Sequence[str], readings: dict[str, Array], codes: Array, clock: Array, notes: list[str]
-) -> Array:
+def choose_days(texts: tuple[str, ...], codes: Array, clock: Array, notes: list[str]) -> Array:
     """Return each row's days since 1970. Row i has the date `texts[codes[i]]`, and `clock[i]` seconds into it."""
+    readings = read_dates(texts)
     used = np.flatnonzero(np.bincount(codes))
     example = texts[codes[0]]
     tidy = _tidy(example)
-    period = _LEAP_YEAR if f"y{ANY_YEAR}" in tidy else None if re.search(r"\d{4}", tidy) else _CENTURY
+    period = LEAP_YEAR if f"y{ANY_YEAR}" in tidy else None if re.search(r"\d{4}", tidy) else _CENTURY
     fitting: dict[str, Array] = {}
     for order, days in readings.items():
-        if not np.isnan(days[used]).any() and not any(np.ptp((days - other)[used]) == 0 for other in fitting.values()):
-            fitting[order] = days
+        if not np.isnan(days[used]).any() and all(np.ptp((days - readings[other])[used]) for other in fitting):
+            fitting[order] = go_round(days[codes], period) if period else days[codes]
     if not fitting:
-        unfit = max(used[np.isnan(days[used])][0] for days in readings.values())
-        raise ModelError(
-            f"{origin}: '{texts[unfit]}' is not a date like the others; mend it, or give the date format "
-            "(--date-format), such as %d/%m/%Y %H:%M"
-        )
-
-    def by_row(order: str) -> Array:
-        return go_round(fitting[order][codes], period, period / 2) if period else np.asarray(fitting[order][codes])
-
+        unfit = texts[max(used[np.isnan(days[used])][0] for days in readings.values())]
+        raise ModelError(f"'{unfit}' is not a date like the others; mend it, or {GIVE_THE_FORMAT}, such as %d/%m/%Y")
     orders = list(fitting)
     if len(orders) > 1:
-        orders = evenest({order: unevenness(np.sort(by_row(order) * DAY + clock)) for order in orders})
+        orders = evenest({order: np.sort(days * DAY + clock) for order, days in fitting.items()})
     has_dots = re.search(r"\d\. ?\d", example) is not None  # nobody who writes dots puts the month first
     if len(orders) > 1 and not (has_dots and orders[0] == "day first"):
-        separator = re.search(r"(?<=\d)[-./ ]|$", example)[0]  # type: ignore[index]
-        forms = (
-            form for order in orders for form in _ORDERS[order] if pd.notna(pd.to_datetime(tidy, "coerce", format=form))
-        )
+        separator = re.findall(r"(?<=\d)[-./ ]|$", example)[0]
+        forms = (form for order in orders for form in _ORDERS[order] if np.isfinite(days_by_format([tidy], form)))
         shown = " or ".join(form.replace(" y%Y", "").replace("m%m", "%b").replace(" ", separator) for form in forms)
-        raise ModelError(f"{origin}: the dates are ambiguous; give the date format (--date-format): {shown}")
+        raise ModelError(f"the dates are ambiguous; {GIVE_THE_FORMAT}: {shown}")
     if len(used) > 1 and not np.array_equal(readings["day first"], readings["month first"], equal_nan=True):
         notes.append(f"Dates have the {orders[0]}.")
-    if period == _LEAP_YEAR:
+    if period == LEAP_YEAR:
         notes.append(f"The dates have no year, and are shown from {ANY_YEAR}.")
-    return by_row(orders[0])
+    return fitting[orders[0]]

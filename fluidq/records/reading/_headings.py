@@ -17,6 +17,7 @@ TIME = vocabulary(
     "dt ds clock elapsed when zeit uhrzeit zeitstempel zeitpunkt fecha hora heure horodate horodatage tijd tid "
     "start begin beginning from von end ending until to bis stop finish mjd jd yyyymmdd hhmm hhmmss"
 )
+START = vocabulary("start begin from von")
 _ALSO_NOT_OF_TIME = vocabulary("t from to von bis start stop end")  # as in "fed to grid"
 DATE = vocabulary("date dates datum datetime datestamp fecha day serial excel mjd jd datenum yyyymmdd")
 END = vocabulary("end ending ended until to bis stop finish ende fin")
@@ -58,9 +59,6 @@ _UNDER_A_NAME = vocabulary(
 _LONGEST_TITLE = 200  # characters that are looked at
 _LONGEST_UNIT = 6  # characters, as in "Mbit/s"
 _HEADING_ROWS = 4  # a Campbell logger writes names, units and the kind of sample, under a row about itself
-_UNIT_IN_PREAMBLE = re.compile(
-    r"\b(?:units?|uom|einheit|unit\u00e9)(?: of measure\w*)?\s*[:=\t]\s*([^\t]+)", re.IGNORECASE
-)
 
 
 class Heading(NamedTuple):
@@ -77,6 +75,10 @@ class Heading(NamedTuple):
     def words(self) -> frozenset[str]:
         """The words of the name."""
         return frozenset(words_of(self.name))
+
+    def says(self, words: frozenset[str]) -> bool:
+        """Whether the name has one of the words."""
+        return bool(self.words & words)
 
 
 def words_of(text: str) -> list[str]:
@@ -99,46 +101,33 @@ def names_a_time(heading: str) -> bool:
     return bool(words & TIME - _ALSO_NOT_OF_TIME) or (bool(words) and words <= TIME | units and len(units) <= 1)
 
 
-def headings_of(table: Table, first_row: list[str]) -> list[Heading] | None:
+def headings_of(table: Table, first_row: list[str]) -> list[Heading]:
     """Find the row of names among the rows above a table's body. What lies between says more about each column."""
-    above = [cells for cells in table.above[-_HEADING_ROWS:] if not _is_metadata(cells, first_row)]
+    # The rows above a weather file's body are far too short to head its columns.
+    above = [row for row in table.above[-_HEADING_ROWS:] if 2 * len(row) >= table.width or any(map(_heads_times, row))]
     if above and not table.is_spaced:
-        above[-1] = _of_full_length(above[-1], first_row, table)
+        above[-1] = _of_full_length(above[-1], first_row)
     rows = [_aligned(cells, first_row, table.is_spaced) for cells in above]
     rows = [cells for cells in rows if any(map(str.isalnum, "".join(cells)))]  # without rules of dashes
-    full = [index for index, cells in enumerate(rows) if _spans_the_table(cells)]
+    # The first columns may lack a name, as an index does. A title fills the first alone.
+    full = [index for index, cells in enumerate(rows) if cells[-1] or sum(map(bool, cells)) > 1]
+    if not full:
+        return [Heading("")] * table.width
     naming = [index for index in full if not _annotates(rows[index])] or full[:1]
     with_a_time = [index for index in naming if any(map(_heads_times, rows[index]))]
-    if not naming:
-        return None
     chosen = (with_a_time or naming)[-1]
-    if chosen - 1 in with_a_time and _holds_units(rows[chosen]):
-        chosen -= 1
+    if chosen - 1 in with_a_time and all(_heads_times(cell) or len(cell) <= _LONGEST_UNIT for cell in rows[chosen]):
+        chosen -= 1  # the row holds units, as in "timestamp, m3"
     names, *under = rows[chosen:]
-    headings = [Heading(name, " ".join(cells[column] for cells in under).strip()) for column, name in enumerate(names)]
-    if chosen and _leads_a_unit(rows[chosen - 1]):
-        headings = [each._replace(below=unit) for each, unit in zip(headings, rows[chosen - 1], strict=True)]
-    return headings
+    if chosen and table.width > 2 and rows[chosen - 1][0].lower().strip(":") in ("unit", "units"):
+        under = [rows[chosen - 1]]
+    return [Heading(name, " ".join(below).strip()) for name, *below in zip(names, *under, strict=True)]
 
 
 def titles_of(table: Table) -> list[str]:
     """The lines above a table that are too short to be its headings."""
     lines = [cells for cells in table.above if table.is_spaced or sum(map(bool, cells)) <= 2]
-    return [" ".join(cells)[:_LONGEST_TITLE] for cells in lines]
-
-
-def unit_in_preamble(table: Table) -> str:
-    """The unit that a line such as "Unit: kW" above the table gives."""
-    for cells in table.above:
-        found = _UNIT_IN_PREAMBLE.search((" " if table.is_spaced else "\t").join(cells))
-        if found and (table.is_spaced or sum(map(bool, cells)) <= 2):
-            return found[1].strip()
-    return ""
-
-
-def _is_metadata(cells: list[str], first_row: list[str]) -> bool:
-    """Whether a row is far too short to head the columns, as those above a weather file's are."""
-    return 2 * len(cells) < len(first_row) and not any(map(_heads_times, cells))
+    return [(" " if table.is_spaced else "\t").join(cells)[:_LONGEST_TITLE] for cells in lines]
 
 
 def _heads_times(cell: str) -> bool:
@@ -146,32 +135,13 @@ def _heads_times(cell: str) -> bool:
     return len(words) <= 4 and bool(words & (TIME | PARTS["year"]) - {"from", "to"})
 
 
-def _holds_units(cells: list[str]) -> bool:
-    """Whether all but the times have a heading as short as a unit, as in "timestamp, m3"."""
-    return all(_heads_times(cell) or len(cell) <= _LONGEST_UNIT for cell in cells)
-
-
-def _leads_a_unit(cells: list[str]) -> bool:
-    return len(cells) > 2 and cells[0].lower().strip(":") in ("unit", "units")
-
-
-def _spans_the_table(cells: list[str]) -> bool:
-    """The first columns may lack a name, as an index does. A title fills the first alone."""
-    return bool(cells[-1]) or sum(map(bool, cells)) > 1
-
-
 def _annotates(cells: list[str]) -> bool:
     """Whether a row holds units or formats: where the times have their name, it has a format, a unit or nothing."""
-    first = cells[0]
-    is_bracketed = first[:1] in ("[", "(")
-    return is_bracketed or (set(words_of(first)) <= _UNDER_A_NAME and not any(map(_is_no_format, cells)))
+    names_times = set(words_of(" ".join(cells))) & (TIME - _UNDER_A_NAME)
+    return cells[0].startswith(("[", "(")) or (set(words_of(cells[0])) <= _UNDER_A_NAME and not names_times)
 
 
-def _is_no_format(cell: str) -> bool:
-    return bool(set(words_of(cell)) & (TIME - _UNDER_A_NAME))
-
-
-def _of_full_length(names: list[str], first_row: list[str], table: Table) -> list[str]:
+def _of_full_length(names: list[str], first_row: list[str]) -> list[str]:
     """A header with too few cells lacks one for R's row names, or shows that numbers were cut at their commas."""
     unnamed = first_row[len(names) :]
     if len(names) < 2 or not any(map(_heads_times, names)) or "number" not in map(kind_of, unnamed):
@@ -179,35 +149,30 @@ def _of_full_length(names: list[str], first_row: list[str], table: Table) -> lis
     if len(unnamed) == 1 and first_row[0] == "1":
         return ["", *names]
     raise ModelError(
-        f"{table.path}: its header has {len(names)} cells, and its rows have {len(first_row)}; if numbers or dates "
-        "hold commas, put them in quotes, or save the table with semicolons; else give each column a name"
+        f"its header has {len(names)} cells, and its rows have {len(first_row)}; if numbers or dates hold commas, put "
+        "them in quotes, or save the table with semicolons; else give each column a name"
     )
 
 
 def _aligned(cells: list[str], first_row: list[str], spaced: bool) -> list[str]:
     """Give a row above the body one cell for each column."""
-    width = len(first_row)
-    cells = [cell.strip() for cell in cells]
-    cells[0] = cells[0].lstrip("#% ")
+    cells = [cells[0].strip().lstrip("#% "), *map(str.strip, cells[1:])]
     if spaced:
         cells = _regrouped(list(filter(None, cells)), first_row)
-    return (cells + [""] * width)[:width]
+    return (cells + [""] * len(first_row))[: len(first_row)]
 
 
 def _regrouped(words: list[str], first_row: list[str]) -> list[str]:
     """Between spaces, join the words that head one column: a name and its unit, or "Date Time"."""
-    names: list[str] = []
-    for word in words:
-        has_too_many = len(words) > len(first_row)
+    names, width = words[:1], len(first_row)
+    for word in words[1:]:
         is_second_time = len(names) == 1 and _heads_times(word) and kind_of(first_row[0]) == "date"
-        if names and has_too_many and (word[0] in "([" or is_second_time):
+        if len(words) > width and (word[0] in "([" or is_second_time):
             names[-1] += f" {word}"
         else:
             names.append(word)
-    if len(names) == len(first_row):
-        return names
-    if len(names) == len(first_row) - 1 and not (names and _heads_times(names[0])) and len(names) > 1:
+    if len(names) == width - 1 > 1 and not _heads_times(names[0]):
         return ["", *names]
-    if len(first_row) == 2 and names and _heads_times(names[0]) and len(names) > 2:
+    if len(names) > width == 2 and _heads_times(names[0]):
         return [names[0], " ".join(names[1:])]
-    return []
+    return names if len(names) == width else []

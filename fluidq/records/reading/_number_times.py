@@ -4,26 +4,18 @@ import math
 import re
 
 import numpy as np
+import pandas as pd
 
+from fluidq._calendar import DAY, HOUR, MINUTE, YEAR
 from fluidq._errors import ModelError, UsageError
 from fluidq._types import Array
-from fluidq.records.reading._calendar import (
-    DAY,
-    HOUR,
-    JITTER,
-    MINUTE,
-    UNITS,
-    YEAR,
-    Timeline,
-    day_numbers,
-    evenest,
-    go_round,
-    is_whole_within,
-    unevenness,
-)
+from fluidq.records.reading import _timeline
+from fluidq.records.reading._dates import GIVE_THE_FORMAT
 from fluidq.records.reading._headings import DATE, Heading, time_unit_in, words_of
+from fluidq.records.reading._timeline import CLOCK_CHANGE, JITTER, UNITS, Timeline, day_numbers, evenest, go_round
 
-_DIGITS = {"Y": 4, "y": 2, "m": 2, "d": 2, "j": 3, "H": 2, "M": 2, "S": 2}
+GIVE_THE_UNIT = "give the time unit (--time-unit)"
+_DIGITS = {"Y": 4, "j": 3}  # any other field has two
 # So few numbers are dates of these forms that a column of them is no accident.
 _SURE_FORMS = ("YmdHMS", "YmdHM", "YmdH", "Ymd")
 # These must make the steps more even than plain numbers do, or stand under a heading that says "date".
@@ -46,53 +38,38 @@ _SERIAL_DATES = {
     "a Julian date": (2_440_587.5, 2_435_000, 2_485_000),
 }
 _MODIFIED_JULIAN_1970 = 40_587.0
-_LOGGING_INTERVALS = np.array(
-    [1, 2, 5, 10, 15, 20, 30]
-    + [MINUTE * count for count in (1, 2, 3, 5, 6, 10, 15, 20, 30)]
-    + [HOUR * count for count in (1, 2, 3, 4, 6, 8, 12, 24, 168)]
-)
+_LOGGING_INTERVALS = [count * unit for count in (1, 2, 5, 10, 15, 20, 30) for unit in (1, MINUTE)]
+_LOGGING_INTERVALS += [3 * MINUTE, 6 * MINUTE, *(count * HOUR for count in (1, 2, 3, 4, 6, 8, 12, 24, 168))]
 _PERIODS_IN_A_DAY = {47: 48, 48: 48, 50: 48, 95: 96, 96: 96, 100: 96, 143: 144, 144: 144, 287: 288, 288: 288}
 
 
-def timeline_of(origin: str, numbers: Array, heading: Heading, time_unit: str | None, notes: list[str]) -> Timeline:
+def timeline_of(numbers: Array, heading: Heading, time_unit: str | None, notes: list[str]) -> Timeline:
     """Read a column of numbers as times."""
     if time_unit is not None:
         notes.append(f"Times are in {time_unit}.")
         return _counted(numbers, UNITS[time_unit])
     words = set(words_of(heading.text))
-    if "of" in words:  # "time of day"
-        words.discard("day")
+    says_date = bool(words & (DATE - {"day"} if "of" in words else DATE))  # "time of day"
     unit = _TICK if re.search(r"(?i)sysuptime|timeticks", heading.name) else time_unit_in(heading.text)
-    says_date = bool(words & DATE)
-    counts_seconds = unit is not None and unit <= 1
-    form = None if counts_seconds else _compact_form(origin, numbers, says_date, has_unit=unit is not None)
-    if form is not None:
-        notes.append(f"Times are read as {_as_format(form)}.")
-        return _from_form(origin, numbers, form)
-    if not counts_seconds and (since_1970 := unit_since_1970(numbers[0])):
-        notes.append(f"Times are in {since_1970} since 1970.")
-        return _counted(numbers, UNITS[since_1970])
-    if unit in (None, DAY) and (serial := _serial_dates(origin, numbers, words, notes)):
+    if unit is None or unit > 1:
+        if form := _compact_form(numbers[:_SAMPLE], says_date, has_unit=unit is not None):
+            return _from_form(numbers, form, notes)
+        if since_1970 := unit_since_1970(numbers[0]):
+            notes.append(f"Times are in {since_1970} since 1970.")
+            return _counted(numbers, UNITS[since_1970])
+    if unit in (None, DAY) and (serial := _serial_dates(numbers, says_date, "mjd" in words, notes)):
         return serial
-    are_years = _YEARS[0] <= numbers.min() and numbers.max() <= _YEARS[1]
-    if are_years and (unit == YEAR or (says_date and unit is None)):
+    if _YEARS[0] <= numbers.min() <= numbers.max() <= _YEARS[1] and (unit == YEAR or (says_date and unit is None)):
         notes.append("Times are years.")
-        if not np.isnan(days := day_numbers(numbers, 1, 1)).any():
-            return Timeline((days - days[0]) * DAY, epoch=float(days[0]) * DAY)
-        return Timeline((numbers - numbers[0]) * YEAR, epoch=(numbers[0] - 1970) * YEAR)
+        days = day_numbers(numbers, 1, 1)
+        return _timeline.dated((numbers - 1970) * YEAR / DAY if np.isnan(days).any() else days)
     if unit is not None:
         notes.append(f"Times are in the unit that their heading names, of {unit:g} s.")
         return _counted(numbers, unit)
     if says_date or abs(numbers[0]) > _LARGEST_PLAIN:
-        raise UsageError(
-            f"{origin}: the time {numbers[0]:.15g} is no date of a known form; give the time unit (--time-unit) or the "
-            "date format (--date-format)"
-        )
+        raise UsageError(f"the time {numbers[0]:.15g} is no date of a known form; {GIVE_THE_UNIT} or {GIVE_THE_FORMAT}")
     if doubt := _doubt_about_seconds(numbers[:_SAMPLE]):
-        raise UsageError(
-            f"{origin}: the times may not be seconds, since {doubt}; give the time unit (--time-unit) or the date "
-            "format (--date-format)"
-        )
+        raise UsageError(f"the times may not be seconds, since {doubt}; {GIVE_THE_UNIT} or {GIVE_THE_FORMAT}")
     notes.append("Times are in s (assumed).")
     return _counted(numbers, 1.0)._replace(is_unit_assumed=True)
 
@@ -101,23 +78,19 @@ def _doubt_about_seconds(numbers: Array) -> str | None:
     """Say what speaks against plain seconds, if a meter's steps show the marks of a clock or a calendar."""
     steps = np.diff(numbers)
     step = _usual_step(numbers)
-    is_usual = np.abs(np.abs(steps) - step) < JITTER * step
-    if np.mean(is_usual) < _MOSTLY:
+    jumps = steps[np.abs(np.abs(steps) - step) >= JITTER * step]
+    if len(jumps) > (1 - _MOSTLY) * len(steps):
         return None
-    is_round = _is_round(step)
-    if not is_round and step < 1 and any(_logging_interval(step * unit) for unit in (HOUR, DAY)):
+    if not _is_round(step) and step < 1 and any(_logging_interval(step * unit) for unit in (HOUR, DAY)):
         return f"their step of {step:.4g} is a round part of an hour or a day"
-    jumps = np.flatnonzero(~is_usual)
-    _, counts = np.unique(np.round(steps[jumps] / step), return_counts=True)
-    skips_alike = len(jumps) > 1 and counts.max() > max(len(jumps) / 2, 1) and np.median(steps[jumps]) > 3 * step
+    _, counts = np.unique(np.round(jumps / step), return_counts=True)
+    skips_alike = len(jumps) > 1 and counts.max() > max(len(jumps) / 2, 1) and np.median(jumps) > 3 * step
     return "they jump again and again, as the digits of a clock do" if skips_alike else None
 
 
 def _usual_step(numbers: Array) -> float:
-    """The mean of the steps near their median, since few decimals make equal steps differ; 0 if there are none."""
-    steps = np.diff(np.unique(numbers))
-    if not len(steps):
-        return 0.0
+    """The mean of the steps near their median, since few decimals make equal steps differ; 1 if there are none."""
+    steps = np.diff(np.unique(numbers)) if np.ptp(numbers) else np.ones(1)
     median = np.quantile(steps, 0.5, method="lower")
     return float(steps[np.abs(steps - median) <= JITTER * median].mean())
 
@@ -129,8 +102,7 @@ def _is_round(step: float) -> bool:
 
 def _logging_interval(seconds: float) -> float | None:
     """The interval that people set loggers to, if one is that near."""
-    matching = _LOGGING_INTERVALS[np.abs(seconds / _LOGGING_INTERVALS - 1) < _NEAR_AN_INTERVAL]
-    return float(matching[0]) if len(matching) else None
+    return next((each for each in _LOGGING_INTERVALS if abs(seconds / each - 1) < _NEAR_AN_INTERVAL), None)
 
 
 def unit_since_1970(number: float) -> str | None:
@@ -139,14 +111,14 @@ def unit_since_1970(number: float) -> str | None:
     return next((unit for unit in ("s", "ms", "us", "ns") if low < number * UNITS[unit] < high), None)
 
 
-def are_dates(numbers: Array) -> bool:
-    """Whether numbers are times by their looks alone."""
-    return any(not np.isnan(_seconds(numbers, form)).any() for form in _SURE_FORMS)
+def sure_form(numbers: Array, share: float = 1.0) -> str | None:
+    """The form in which that share of the numbers are dates by their looks alone, if there is one."""
+    return next((form for form in _SURE_FORMS if np.mean(np.isfinite(_seconds(numbers, form))) >= share), None)
 
 
 def _counted(numbers: Array, unit: float) -> Timeline:
     if unit >= HOUR and numbers.min() >= 0 and numbers.max() * unit <= DAY:  # perhaps a time of day
-        numbers = go_round(numbers, DAY / unit, least_jump=2 * HOUR / unit)
+        numbers = go_round(numbers, DAY / unit, CLOCK_CHANGE / unit)
     seconds = (numbers - numbers[0]) * unit
     start = float(numbers[0] * unit)
     if not _SINCE_1970[0] < start < _SINCE_1970[1] or unit > 1:
@@ -160,93 +132,72 @@ def _as_format(form: str) -> str:
 
 def _seconds(numbers: Array, form: str) -> Array:
     """Return the seconds since 1970, or since midnight, of numbers whose digits have a form, and else NaN."""
-    valid = is_whole_within(numbers, 0, 10.0 ** sum(_DIGITS[letter] for letter in form) - 1)
-    rest = np.where(valid, numbers, 0).astype(np.int64)
-    fields: dict[str, Array] = {}
-    for letter in reversed(form):
-        rest, field = np.divmod(rest, 10 ** _DIGITS[letter])
-        fields[letter] = field.astype(np.int16)
-    hour, minute, second = (fields.get(letter, np.int16(0)) for letter in "HMS")
-    valid &= (hour <= 24) & (minute < 60) & (second < 60)
+    day_form, clock_form = re.findall("([^H]*)(.*)", form)[0]
+    valid = _timeline.is_whole_within(numbers, 0, 10.0 ** _digits(form) - 1)
+    date, clock = np.divmod(np.where(valid, numbers, 0).astype(np.int64), 10 ** _digits(clock_form))
+    hour, minute, second = np.unravel_index(clock * 100 ** (3 - len(clock_form)), (100, 100, 100))
     seconds = hour * HOUR + minute * MINUTE + second
-    if "Y" in fields:
-        valid &= (fields["Y"] >= _YEARS[0]) & (fields["Y"] <= _YEARS[1])
-    if "j" in fields:
-        valid &= (fields["j"] >= 1) & (fields["j"] <= 366)
-        seconds = seconds + DAY * (day_numbers(fields["Y"], 1, 1) + fields["j"] - 1)
-    elif "m" in fields:
-        year = fields["Y"] if "Y" in fields else fields["y"]
-        seconds = seconds + DAY * day_numbers(year, fields["m"], fields.get("d", 1))
-    return np.where(valid, seconds, np.nan)
+    if day_form:
+        codes, dates = pd.factorize(date)
+        days = _timeline.days_by_format(np.char.zfill(dates.astype(str), _digits(day_form)), _as_format(day_form))
+        years = 1970 + days * DAY // YEAR
+        seconds += DAY * np.where((years >= _YEARS[0]) & (years <= _YEARS[1]), days, np.nan)[codes]
+    return np.where(valid & (hour <= 24) & (minute < 60) & (second < 60), seconds, np.nan)
 
 
-def _compact_form(origin: str, numbers: Array, says_date: bool, has_unit: bool) -> str | None:
+def _digits(form: str) -> int:
+    return sum(_DIGITS.get(letter, 2) for letter in form)
+
+
+def _compact_form(numbers: Array, says_date: bool, has_unit: bool) -> str | None:
     """The form of dates or clocks without separators that the numbers bear out, if any."""
-    sample = numbers[:_SAMPLE]
-    for form in _SURE_FORMS:
-        if np.mean(~np.isnan(_seconds(sample, form))) >= _NEARLY_ALL:
-            return form
-    uneven = {}
+    if form := sure_form(numbers, _NEARLY_ALL):
+        return form
+    readings = {}
     for form in _OTHER_FORMS:
-        seconds = _seconds(sample, form)
-        is_clock = form.startswith("H")
-        has_its_digits = sample.max() >= 10 ** (sum(_DIGITS[letter] for letter in form) - 2)
-        if has_its_digits and not np.isnan(seconds).any():
-            uneven[form] = unevenness(go_round(seconds, DAY, 2 * HOUR) if is_clock else seconds)
-    if not uneven:
-        return None
-    plain = unevenness(sample)
-    best = evenest(uneven | {"plain": plain})
+        if (
+            1 <= numbers.max() / 10 ** (_digits(form) - 2) < 100
+            and np.isfinite(seconds := _seconds(numbers, form)).all()
+        ):
+            readings[form] = go_round(seconds, DAY, CLOCK_CHANGE) if form.startswith("H") else seconds
+    best = evenest(readings | {"plain": numbers})
     if "plain" in best:
-        best = [form for form in best if form != "plain" and "m" in form and (says_date or (has_unit and form == "Ym"))]
-    elif min(uneven.values()) > _RANDOM and not says_date:
+        best = [form for form in best if "m" in form and (says_date or (has_unit and form == "Ym"))]
+    elif min(map(_timeline.unevenness, readings.values())) > _RANDOM and not says_date:
         return None  # random arrivals are uneven under every reading, and so can bear none out
-    if best and len(sample) < _CONVINCING_ROWS and not says_date:
-        raise UsageError(
-            f"{origin}: the times may have the form {_as_format(best[0])}; give that as the date format "
-            "(--date-format), or else the time unit (--time-unit)"
-        )
-    if best == ["HM", "HMS"]:
-        return "HM"
-    if len(best) > 1:
-        formats = " or ".join(map(_as_format, best))
-        raise ModelError(f"{origin}: the dates are ambiguous; give the date format (--date-format): {formats}")
+    formats = " or ".join(map(_as_format, best))
+    if best and len(numbers) < _CONVINCING_ROWS and not says_date:
+        raise UsageError(f"the times may have the form {formats}; {GIVE_THE_FORMAT}, or else {GIVE_THE_UNIT}")
+    if len(best) > 1 and best != ["HM", "HMS"]:
+        raise ModelError(f"the dates are ambiguous; {GIVE_THE_FORMAT}: {formats}")
     return best[0] if best else None
 
 
-def _from_form(origin: str, numbers: Array, form: str) -> Timeline:
+def _from_form(numbers: Array, form: str, notes: list[str]) -> Timeline:
+    notes.append(f"Times are read as {_as_format(form)}.")
     pieces = np.array_split(numbers, len(numbers) // _SAMPLE + 1)  # to bound the memory that the fields take
     seconds = np.concatenate([_seconds(piece, form) for piece in pieces])
     if np.isnan(seconds).any():
-        raise ModelError(
-            f"{origin}: {numbers[np.isnan(seconds)][0]:.15g} is not a time like the others, which are "
-            f"{_as_format(form)}; mend it, or give the time unit (--time-unit)"
-        )
+        odd = numbers[np.isnan(seconds).argmax()]
+        raise ModelError(f"{odd:.15g} is not a time like the others, {_as_format(form)}; mend it, or {GIVE_THE_UNIT}")
     if form.startswith("H"):
-        return Timeline(go_round(seconds, DAY, 2 * HOUR), local=True)
+        return Timeline(go_round(seconds, DAY, CLOCK_CHANGE), local=True)
     return Timeline(seconds - seconds[0], epoch=float(seconds[0]), local=True)
 
 
-def _serial_dates(origin: str, numbers: Array, words: set[str], notes: list[str]) -> Timeline | None:
+def _serial_dates(numbers: Array, says_date: bool, is_modified_julian: bool, notes: list[str]) -> Timeline | None:
     """Days with a fraction show themselves by a step such as 1/1440, which nobody would choose in seconds."""
-    fitting = [name for name, (_, low, high) in _SERIAL_DATES.items() if low < numbers.min() <= numbers.max() < high]
-    if not fitting:
-        return None
-    name = fitting[0]
-    says_date = bool(words & DATE)
-    step = _usual_step(numbers[:_SAMPLE]) or 1.0
+    least, most = numbers.min(), numbers.max()
+    name = next((name for name, (_, low, high) in _SERIAL_DATES.items() if low < least <= most < high), None)
+    step = _usual_step(numbers[:_SAMPLE])
     interval = _logging_interval(step * DAY)
     is_month = 28 < step < 31 and step != 30
-    is_round_in_seconds = _is_round(step)
-    if step * DAY > _LOGGING_INTERVALS.max() and not (says_date or is_month):
+    if name is None or (step * DAY > max(_LOGGING_INTERVALS) and not (says_date or is_month)):
         return None
-    is_borne_out = (interval or is_month) and (says_date or not is_round_in_seconds)
-    if not is_borne_out:
-        raise UsageError(
-            f"{origin}: the time {numbers[0]:.10g} may be {name}; give the time unit (--time-unit), d or s"
-        )
+    if not (interval or is_month) or (_is_round(step) and not says_date):
+        raise UsageError(f"the time {numbers[0]:.10g} may be {name}; {GIVE_THE_UNIT}, d or s")
     notes.append(f"Each time is {name}, in days.")
-    days_at_1970 = _MODIFIED_JULIAN_1970 if "mjd" in words else _SERIAL_DATES[name][0]
+    days_at_1970 = _MODIFIED_JULIAN_1970 if is_modified_julian else _SERIAL_DATES[name][0]
     seconds = np.round((numbers - numbers[0]) * DAY, 3)
     if interval:
         on_the_grid = np.round(seconds / interval) * interval
@@ -254,10 +205,8 @@ def _serial_dates(origin: str, numbers: Array, words: set[str], notes: list[str]
     return Timeline(seconds, epoch=(numbers[0] - days_at_1970) * DAY, local=True)
 
 
-def seconds_into_the_day(origin: str, numbers: Array, unit: float | None, notes: list[str]) -> Array:
+def seconds_into_the_day(numbers: Array, notes: list[str]) -> Array:
     """Read the numbers that stand beside a date: in the way that fills the day most evenly, and then most fully."""
-    if unit is not None:
-        return numbers * unit
     distinct, places = np.unique(numbers, return_inverse=True)
     readings = {
         "hours": distinct * HOUR,
@@ -271,13 +220,9 @@ def seconds_into_the_day(origin: str, numbers: Array, unit: float | None, notes:
     periods = _PERIODS_IN_A_DAY.get(distinct[-1])
     if periods and distinct[0] <= 1 and len(distinct) > periods / 2:
         readings[f"periods, of which a day has {periods}"] = (distinct - distinct[0]) * DAY / periods
-    longest_day = DAY + HOUR
-    possible = {name: each for name, each in readings.items() if np.all((each >= 0) & (each <= longest_day))}
+    possible = {name: each for name, each in readings.items() if np.all((each >= 0) & (each <= DAY + HOUR))}
     if not possible:
-        raise UsageError(
-            f"{origin}: the numbers beside the dates are no times of day; give the time unit (--time-unit)"
-        )
-    even = evenest({name: unevenness(seconds) for name, seconds in possible.items()})
-    name = max(even, key=lambda each: np.ptp(possible[each]))
+        raise UsageError(f"the numbers beside the dates are no times of day; {GIVE_THE_UNIT}")
+    name = max(evenest(possible), key=lambda each: np.ptp(possible[each]))
     notes.append(f"The time of day is read as {name}.")
     return np.asarray(possible[name][places])

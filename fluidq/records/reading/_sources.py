@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,12 +14,14 @@ import pandas as pd
 
 from fluidq._errors import ModelError, UsageError
 from fluidq.files import NumberReader, Table, read_frame
-from fluidq.records.reading._headings import Heading, headings_of, titles_of, unit_in_preamble
+from fluidq.records.reading._columns import Column
+from fluidq.records.reading._headings import Heading, headings_of, titles_of
 from fluidq.records.reading._stamps import as_text
 
 _DECIMAL_HINT = "give the decimal mark (--decimal)"
 _CLOCK_HEADING = re.compile(r"(\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?)(?: ?[-\u2013] ?\d\d?:\d\d.*)?")
 _NUMBERED_HEADING = re.compile(r"(?i:h|he|hh|hr|hour|p|period|sp)?[ _]?(\d\d?)")
+_SUMMARIES = frozenset({"total", "sum", "max", "min", "mean", "average"})
 _SLOTS_IN_A_DAY = (24, 48, 96)
 _FEWEST_CLOCK_HEADINGS = 4
 
@@ -43,78 +45,69 @@ class Options(NamedTuple):
     largest: float | None = None
 
 
-@dataclass(frozen=True)
-class Source:
-    """A table. The `frame` has columns 0, 1, ... of stripped text, numbers or times, and is indexed by line or row.
-
-    `row_word` says which of these. `unit` is what a preamble gives for the values, and `titles` are its lines. The
-    columns at `indexes` were a DataFrame's index.
-    """
+class Source(NamedTuple):
+    """A table's `columns`, whose rows count as the `row_word` says, and the `titles` above it."""
 
     origin: str
     row_word: str
-    headings: list[Heading]
-    frame: pd.DataFrame
+    columns: list[Column]
     numbers: NumberReader
-    unit: str = ""
-    titles: list[str] = field(default_factory=list)
-    indexes: tuple[int, ...] = ()
+    titles: Sequence[str] = ()
+    holds_packets: bool = False
+
+    @property
+    def lines(self) -> "pd.Index[int]":
+        return self.columns[0].cells.index
 
     @property
     def has_header(self) -> bool:
-        return any(heading.name for heading in self.headings)
+        return any(column.heading.name for column in self.columns)
 
-    def place(self, line: object) -> str:
-        """Return the start of a message about one row."""
-        return f"{self.origin}, {self.row_word} {line}"
+    def error(self, line: object, message: str) -> ModelError:
+        """Return the error for one row."""
+        return ModelError(f"{self.origin}, {self.row_word} {line}: {message}")
 
-    def describe(self, column: int) -> str:
-        """Return a column's number and name."""
-        name = self.headings[column].name
-        noun = "the index" if column in self.indexes else f"column {column + 1}"
-        return f"{noun} ('{name:.40}')" if name else noun
+    def taken(self, rows: Any) -> "Source":
+        return self._replace(columns=[replace(column, cells=column.cells.iloc[rows]) for column in self.columns])
 
 
 def open_source(trace: Any, options: Options, notes: list[str]) -> Source:
     """Open a file, or wrap what is in memory."""
-    is_file = isinstance(trace, str | PathLike)
-    source = _from_file(Path(trace), options) if is_file else _from_frame(_as_frame(trace), "the trace", options)
-    slots = _slots_of_a_day(source.headings)
+    if not isinstance(trace, str | PathLike):
+        source = _from_frame(_as_frame(trace), "the trace", options)
+    elif (frame := read_frame(Path(trace), options.sheet, with_addresses=bool(options.where))) is not None:
+        source = _from_frame(frame, str(Path(trace)), options)
+    else:
+        table = Table(Path(trace), options.decimal, options.sheet, _DECIMAL_HINT, timed=True)
+        frame = table.frame()
+        headings = headings_of(table, frame.iloc[0].tolist())
+        columns = [Column(at, heading, frame[at], options.date_format) for at, heading in enumerate(headings)]
+        source = Source(str(table.path), "line", columns, table.numbers, titles_of(table))
+    slots = _slots_of_a_day(source.columns)
     if slots and options.value_column is None:
         notes.append(f"Each row holds a day, in {len(slots)} columns. They were read as one column of values.")
         return _unfolded(source, slots)
     return source
 
 
-def _from_file(path: Path, options: Options) -> Source:
-    if (frame := read_frame(path, options.sheet, with_addresses=bool(options.where))) is not None:
-        return _from_frame(frame, str(path), options)
-    table = Table(path, options.decimal, options.sheet, _DECIMAL_HINT, timed=True)
-    frame = table.frame()
-    headings = headings_of(table, frame.iloc[0].tolist()) or [Heading("")] * table.width
-    return Source(str(path), "line", headings, frame, table.numbers, unit_in_preamble(table), titles_of(table))
-
-
 def _from_frame(frame: pd.DataFrame, origin: str, options: Options) -> Source:
     is_numbered = frame.columns.equals(pd.RangeIndex(len(frame.columns)))
-    headings = [Heading("") if is_numbered else _heading(name) for name in frame.columns]
-    columns = [_typed(column) for _, column in frame.items()]
+    named = [(None if is_numbered else name, cells, False) for name, cells in frame.items()]
     index = frame.index
-    is_default = index.names == [None] and index.equals(pd.RangeIndex(len(frame)))
-    levels = [] if is_default else [index.get_level_values(level) for level in range(index.nlevels)]
-    # Columns count from an index of datetimes, as they do in the file that it would be saved to; else from the first.
-    place = 0 if isinstance(index, pd.DatetimeIndex) else len(columns)
-    headings[place:place] = [_heading(level.name) for level in levels]
-    columns[place:place] = [_typed(pd.Series(level)) for level in levels]
+    if index.names != [None] or not index.equals(pd.RangeIndex(len(frame))):
+        levels = [(name, pd.Series(index.get_level_values(at)), True) for at, name in enumerate(index.names)]
+        # Columns count from an index of datetimes, as in the file that it would be saved to; else from the first.
+        named = levels + named if isinstance(index, pd.DatetimeIndex) else named + levels
     if isinstance(index, pd.IntervalIndex) and index.right.dtype.kind in "mM":
-        headings.append(Heading("end"))
-        columns.append(_typed(pd.Series(index.right)))
-    if not columns:
+        named.append(("end", pd.Series(index.right), False))
+    if not named:
         raise ModelError(f"{origin}: has no columns")
-    plain = pd.concat(columns, axis=1, ignore_index=True)
-    plain.attrs["packets"] = frame.attrs.get("packets") is True
+    columns = [
+        Column(at, _heading(name), _typed(cells), options.date_format, is_index)
+        for at, (name, cells, is_index) in enumerate(named)
+    ]
     numbers = NumberReader(origin, options.decimal, _DECIMAL_HINT, point_in_doubt=False)
-    return Source(origin, "row", headings, plain, numbers, indexes=tuple(range(place, place + len(levels))))
+    return Source(origin, "row", columns, numbers, holds_packets=frame.attrs.get("packets") is True)
 
 
 def _as_frame(trace: Any) -> pd.DataFrame:
@@ -160,38 +153,25 @@ def _typed(column: "pd.Series[Any]") -> "pd.Series[Any]":
     return column.astype("string[pyarrow]").fillna("").str.strip()
 
 
-def _slots_of_a_day(headings: list[Heading]) -> dict[int, str]:
+def _slots_of_a_day(columns: list[Column]) -> dict[Column, str]:
     """The columns of a table with a row for each day, such as utilities send, and the time of day of each."""
-    clocks = {index: _CLOCK_HEADING.fullmatch(heading.name) for index, heading in enumerate(headings)}
-    slots = {index: found[1] for index, found in clocks.items() if found}
+    slots = {each: found[1] for each in columns if (found := _CLOCK_HEADING.fullmatch(each.heading.name))}
     if len(slots) >= _FEWEST_CLOCK_HEADINGS:
-        if list(slots.values())[-1] in ("0:00", "00:00", "00:00:00"):  # each is the end of its interval
-            slots[max(slots)] = "24:00"
-        return slots
-    numbered = {index: _NUMBERED_HEADING.fullmatch(heading.name) for index, heading in enumerate(headings)}
-    numbers = {index: int(found[1]) for index, found in numbered.items() if found}
+        last = list(slots)[-1]  # if that is midnight, each is the end of its interval
+        return slots | {last: "24:00"} if slots[last] in ("0:00", "00:00", "00:00:00") else slots
+    numbers = {each: int(found[1]) for each in columns if (found := _NUMBERED_HEADING.fullmatch(each.heading.name))}
     count = len(numbers)
     if count in _SLOTS_IN_A_DAY and list(numbers.values()) in (list(range(count)), list(range(1, count + 1))):
-        minutes = 24 * 60 // count
-        return {index: f"{slot * minutes // 60}:{slot * minutes % 60:02}" for slot, index in enumerate(numbers)}
+        starts = range(0, 24 * 60, 24 * 60 // count)
+        return {each: f"{start // 60}:{start % 60:02}" for each, start in zip(numbers, starts, strict=True)}
     return {}
 
 
-def _unfolded(source: Source, slots: dict[int, str]) -> Source:
+def _unfolded(source: Source, slots: dict[Column, str]) -> Source:
     """Give each of a day's values a row of its own. A column with the day's total is left out."""
-    kept = [
-        index
-        for index, heading in enumerate(source.headings)
-        if index not in slots and not heading.words & {"total", "sum", "max", "min", "mean", "average"}
-    ]
-
-    frame = source.frame[kept].iloc[np.arange(len(source.frame)).repeat(len(slots))]
-    values = np.column_stack([as_text(source.frame[index]).to_numpy(object) for index in slots]).ravel()
-    for name, cells in (("time", list(slots.values()) * len(source.frame)), ("value", values)):
-        frame = frame.assign(**{name: pd.array(cells, "string[pyarrow]")})
-    return replace(
-        source,
-        headings=[*(source.headings[index] for index in kept), Heading("time"), Heading("value")],
-        frame=frame.set_axis(range(len(kept) + 2), axis=1),
-        indexes=tuple(kept.index(index) for index in source.indexes if index in kept),
-    )
+    values = np.column_stack([as_text(each.cells).to_numpy(object) for each in slots]).ravel()
+    repeated = source.taken(np.arange(len(source.lines)).repeat(len(slots))).columns
+    columns = [repeated[each.index] for each in source.columns if not (each in slots or each.heading.says(_SUMMARIES))]
+    for name, cells in (("time", list(slots.values()) * len(source.lines)), ("value", values)):
+        columns.append(Column(0, Heading(name), pd.Series(cells, repeated[0].cells.index, "string[pyarrow]"), None))
+    return source._replace(columns=[replace(column, index=at) for at, column in enumerate(columns)])

@@ -10,17 +10,17 @@ from contextlib import suppress
 from datetime import datetime
 from functools import cache
 from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pyarrow import compute
 
+from fluidq._calendar import DAY, HOUR, MINUTE
 from fluidq._errors import UsageError
 from fluidq._types import Array
-from fluidq.records.reading._calendar import ANY_YEAR, DAY, HOUR, MINUTE
 from fluidq.records.reading._dates import read_dates
+from fluidq.records.reading._timeline import ANY_YEAR
 
 _DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{2,4}"
 # Rarer forms are rewritten as common ones, if a column's first cell has the form.
@@ -51,29 +51,29 @@ _ENDING = re.compile(
 )
 # Whose abbreviations are understood. Any other leaves the time local, and its changes are then found in the data.
 _ZONES = ("UTC", "Europe/London", "Europe/Lisbon", "Europe/Paris", "EST5EDT", "CST6CDT", "MST7MDT", "PST8PDT")
+HAS_A_DAY = re.compile("%[dYymbBjcx]|^[^%]*$")  # of a format; one without fields is pandas' "ISO8601" or "mixed"
+HAS_A_YEAR = re.compile("%[YyGcx]|^[^%]*$")
 _BLOCK = 2**17  # stamps that are cut at once, so that their pieces take little memory
 _ISO_DURATION = {r"^P|T": "", "D": " days ", "H": " hours ", "M": " minutes ", "S": " seconds"}
 
 
 class Stamps(NamedTuple):
-    """Row i lies `clock[i]` seconds into the date `texts[codes[i]]`, or NaN if it holds no time.
+    """Row i shows `clock[i]` seconds into the date `texts[codes[i]]`, or NaN if it holds no time.
 
-    `days` has the days since 1970 of each text, under each order of the fields. Without `texts`, `clock` counts from
-    `epoch` seconds after 1970, or else from midnight or any other start. If a zone is named, `clock` is in UTC, and
-    the first row `offset` seconds ahead of it. `has_seconds` tells 19:00:00 from 19:00.
+    Without `texts`, `clock` counts from `epoch` seconds after 1970, or else from midnight or any other start. If a
+    zone is named, the row's clock is `ahead[i]` seconds ahead of UTC. `has_seconds` tells 19:00:00 from 19:00.
     """
 
     clock: Array
     epoch: float | None = None
-    offset: float | None = None
+    ahead: Array | None = None
     is_duration: bool = False
     has_seconds: bool = True
     codes: Array | None = None
     texts: tuple[str, ...] = ()
-    days: dict[str, Array] = {}  # noqa: RUF012
 
     def taken(self, rows: Array | slice) -> "Stamps":
-        return self._replace(clock=self.clock[rows], codes=None if self.codes is None else self.codes[rows])
+        return Stamps._make(each[rows] if isinstance(each, np.ndarray) else each for each in self)
 
 
 def as_text(cells: "pd.Series[Any]") -> "pd.Series[str]":
@@ -83,20 +83,16 @@ def as_text(cells: "pd.Series[Any]") -> "pd.Series[str]":
     return cells.astype(object).map(str).astype("string[pyarrow]").str.removesuffix(".0")
 
 
-def as_numbers(cells: "pd.Series[Any]") -> Array:
-    """Return a typed column as floats; times as seconds."""
-    return read_stamps(cells).clock if cells.dtype.kind in "mM" else cells.to_numpy().astype(float)
-
-
 def read_stamps(cells: "pd.Series[Any]", date_format: str | None = None) -> Stamps:
     """Read a column."""
     if cells.dtype.kind == "m":
         return Stamps(cells.to_numpy() / np.timedelta64(1, "s"), is_duration=True)
     if cells.dtype.kind == "M":
-        return _from_datetimes(cells)
+        utc = cells.dt.tz_convert(None).to_numpy() if cells.dt.tz else None
+        return _from_datetimes(cells.dt.tz_localize(None).to_numpy(), utc)
     if date_format:
-        return _from_datetimes(_by_format(as_text(cells), date_format))
-    first = str(cells.iloc[int((cells != "").argmax())])
+        return _by_format(as_text(cells), date_format)
+    first = next(filter(None, cells), "")
     if re.match(r"-?\d+ days?\b|P([\d.]+D|T\d)", first):
         for letter, word in _ISO_DURATION.items() if first[0] == "P" else ():  # pandas reads PT0.5H as five hours
             cells = cells.str.replace(letter, word, regex=True)
@@ -108,26 +104,24 @@ def read_stamps(cells: "pd.Series[Any]", date_format: str | None = None) -> Stam
             first = re.sub(pattern, replacement, first, flags=re.ASCII)
             texts = compute.replace_substring_regex(texts, pattern, replacement)
     with suppress(ValueError):
-        zone = datetime.fromisoformat(first).tzinfo
-        times = compute.cast(texts, pa.timestamp("ns", zone and "UTC")).to_pandas()
-        return _from_datetimes(times.dt.tz_convert(zone) if zone else times)
+        datetime.fromisoformat(first)  # PyArrow would try every row before it gave up
+        if zone := re.search(r"(Z|[-+]\d\d:?\d\d)$", first):
+            shown = compute.utf8_slice_codeunits(texts, 0, -len(zone[0])).cast(pa.timestamp("ns"))
+            return _from_datetimes(shown.to_numpy(), texts.cast(pa.timestamp("ns", "UTC")).to_numpy())
+        return _from_datetimes(texts.cast(pa.timestamp("ns")).to_numpy(), None)
     return _from_pieces(texts)
 
 
-def _from_datetimes(times: "pd.Series[Any]") -> Stamps:
-    if not (is_known := times.notna().to_numpy()).any():
-        return Stamps(np.full(len(times), np.nan))
-    offset = times.iloc[int(is_known.argmax())].utcoffset()
-    plain = (times if offset is None else times.dt.tz_convert(None)).to_numpy()
-    midnight = plain[is_known.argmax()].astype("datetime64[D]")
-    clock = (plain - midnight) / np.timedelta64(1, "s")
-    return Stamps(clock, DAY * float(midnight.astype(int)), None if offset is None else offset.total_seconds())
+def _from_datetimes(shown: Array, utc: Array | None) -> Stamps:
+    second = np.timedelta64(1, "s")
+    midnight = shown[np.isnat(shown).argmin()].astype("datetime64[D]")
+    ahead = None if utc is None else (shown - utc) / second
+    return Stamps((shown - midnight) / second, DAY * float(midnight.astype(int)), ahead)
 
 
 def _distinct(texts: Any) -> tuple[Array, Any]:
     """Return a code for each text, and the texts that the codes stand for."""
-    coded = compute.dictionary_encode(texts)
-    coded = coded.combine_chunks() if isinstance(coded, pa.ChunkedArray) else coded
+    coded = pa.chunked_array(compute.dictionary_encode(texts)).combine_chunks()
     return coded.indices.to_numpy(), coded.dictionary
 
 
@@ -137,106 +131,87 @@ def _cut_at_colon(texts: Any) -> list[tuple[Array, Any]]:
     heads, tails = [], []
     for first in range(0, len(texts), _BLOCK):
         block = texts[first : first + _BLOCK].combine_chunks()
-        if not compute.all(has_colon := compute.match_substring(block, ":")).as_py():
-            block = compute.if_else(has_colon, block, compute.binary_join_element_wise(block, *more))
-        pieces = compute.split_pattern(block, ":", max_splits=1)
-        heads.append(compute.list_element(pieces, 0).dictionary_encode())
-        tails.append(compute.list_element(pieces, 1).dictionary_encode())
+        colons = compute.find_substring(block, ":").to_numpy()
+        if colons[0] >= 0 and np.ptp(colons) == 0:  # as in most columns, and quicker
+            ends = ((0, colons[0]), (colons[0] + 1, _BLOCK))
+            head, tail = (compute.binary_slice(block.view(pa.large_binary()), *each).view(block.type) for each in ends)
+        else:
+            block = compute.if_else(colons >= 0, block, compute.binary_join_element_wise(block, *more))
+            pieces = compute.split_pattern(block, ":", max_splits=1)
+            head, tail = (compute.list_element(pieces, each) for each in (0, 1))
+        heads.append(head.dictionary_encode())
+        tails.append(tail.dictionary_encode())
     return [_distinct(pa.chunked_array(each)) for each in (heads, tails)]
 
 
 @cache
-def _hours_ahead() -> dict[str | None, float]:
-    """The offsets of the zones' abbreviations, in winter and in summer."""
-    ahead: dict[str | None, float] = {"Z": 0, "UT": 0, "MEZ": 1, "MESZ": 2}
-    with suppress(ZoneInfoNotFoundError):
-        for time in (pd.Timestamp(2020, month, 1, tzinfo=ZoneInfo(zone)) for zone in _ZONES for month in (1, 7)):
-            ahead[time.tzname()] = time.utcoffset() / pd.Timedelta(hours=1)  # type: ignore[operator]
-    return ahead
+def _zones() -> dict[str | None, float]:
+    """The seconds by which each abbreviation is ahead of UTC."""
+    times = (pd.Timestamp(2020, month, 1, tz=zone) for zone in _ZONES for month in (1, 7))
+    ahead = {time.tzname(): pd.Timedelta(time.utcoffset() or 0).total_seconds() for time in times}
+    return ahead | {"Z": 0, "UT": 0, "MEZ": ahead["CET"], "MESZ": ahead["CEST"]}
 
 
-def _read_ending(text: str) -> tuple[float, float, str]:
-    """Return 0 for AM, 1 for PM or NaN; the seconds ahead of UTC or NaN; and the rest, which belongs to the date."""
-    found = _ENDING.fullmatch(text)
-    assert found is not None
-    ahead = _hours_ahead().get(found["zone"], np.nan) if found["zone"] else np.nan
-    if found["sign"]:
-        ahead = float(found["sign"] + "1") * (int(found["hours"]) + int(found["minutes"] or 0) / 60)
-    return "ap".index(found["half"].lower()) if found["half"] else np.nan, HOUR * ahead, found["rest"]
-
-
-def _read_head(head: str, ending: str, half: float, rest: str) -> tuple[str, float]:
-    """Return the text of the date, and the hour."""
+def _read_hour(head: str, ending: str) -> tuple[str, float, float]:
+    """Return the text of the date, the hour or NaN, and the seconds ahead of UTC or NaN."""
     if ending == "\n":
-        return head, 0.0 if head else np.nan
-    found = re.fullmatch(r"(.*?)T?(\d{1,6})", head, re.ASCII | re.DOTALL)
-    date, hour = (f"{found[1]} {rest}".strip(), float(found[2])) if found else ("", np.nan)
-    return date, np.nan if date and hour > 24 else hour % 12 + 12 * half if hour <= 12 and half >= 0 else hour
+        return head, 0.0 if head else np.nan, np.nan
+    before, after = re.fullmatch(r"(.*?)T?(\d{1,6})", head, re.ASCII | re.DOTALL), _ENDING.fullmatch(ending)
+    if not (before and after):
+        return "", np.nan, np.nan
+    date, hour = f"{before[1]} {after['rest']}".strip(), float(before[2])
+    if after["half"] and hour <= 12:
+        hour = hour % 12 + 12 * (after["half"] in "Pp")
+    ahead = _zones().get(after["zone"], np.nan) if after["zone"] else np.nan
+    if after["sign"]:
+        ahead = float(after["sign"] + "1") * (HOUR * int(after["hours"]) + MINUTE * int(after["minutes"] or 0))
+    return date, np.nan if date and hour > 24 else hour, ahead
 
 
 def _from_pieces(texts: Any) -> Stamps:
     (head_codes, heads), (tail_codes, tails) = _cut_at_colon(texts)
     *fields, endings = compute.extract_regex(tails, f"(?s){_TAIL}").flatten()
     minute, second, fraction = (
-        compute.cast(compute.utf8_replace_slice(field, 0, 0, start), pa.float64()).to_numpy(zero_copy_only=False)
+        compute.utf8_replace_slice(field, 0, 0, start).cast(pa.float64()).to_numpy(zero_copy_only=False)
         for field, start in zip(fields, ("0", "0", "0."), strict=True)
     )
+    # The ending belongs with the head: it may say PM, or go on with the date, as in "May 1 19:00:00 2024".
     ending_codes, endings = _distinct(endings.fill_null(""))
-    heads, endings = heads.to_pylist(), endings.to_pylist()
-    halves, offsets, rests = zip(*map(_read_ending, endings), strict=True)
-    # A date may go on after the clock, as in "May 1 19:00:00 2024".
-    pair_codes, pairs = pd.factorize(head_codes * np.int64(len(endings)) + ending_codes[tail_codes])
-    read = (
-        _read_head(heads[h], endings[e], halves[e], rests[e])
-        for h, e in zip(*np.divmod(pairs, len(endings)), strict=True)
-    )
-    date_texts, hours = zip(*read, strict=True)
-    date_codes, dates = pd.factorize(np.array(date_texts, dtype=object))
-    days = read_dates(dates.tolist())
+    codes, pairs = pd.factorize(head_codes * np.int64(len(endings)) + ending_codes[tail_codes])
+    heads, endings = heads.take(pairs // len(endings)), endings.take(pairs % len(endings))
+    read = pd.DataFrame(map(_read_hour, heads.to_pylist(), endings.to_pylist()), columns=["date", "hour", "ahead"])
+    date_codes, dates = read.date.factorize()
     # What is written like a date stays, to be refused if there is no such day. Among dates a bare clock is none.
-    is_date = ~np.isnan(list(days.values())).all(axis=0) | np.array([bool(re.fullmatch(_DATE, x)) for x in dates])
-    is_time = is_date if is_date.any() else dates == ""
-    ahead = np.array(offsets)[ending_codes]
-    within_the_hour = MINUTE * minute + second + fraction - np.nan_to_num(ahead)
-    clock = np.where(is_time[date_codes], HOUR * np.array(hours), np.nan)[pair_codes] + within_the_hour[tail_codes]
-    offset = next((float(each) for each in offsets if not np.isnan(each)), None)
-    stamps = Stamps(clock, offset=offset, has_seconds=compute.any(compute.not_equal(fields[1], "")).as_py())
-    return (
-        stamps._replace(codes=date_codes.astype(np.int32)[pair_codes], texts=tuple(dates), days=days)
-        if is_date.any()
-        else stamps
+    is_date = ~np.isnan(list(read_dates(tuple(dates)).values())).all(axis=0) | pd.Index(dates).str.fullmatch(_DATE)
+    hours = read.hour.where((is_date if is_date.any() else dates == "")[date_codes]).to_numpy()
+    return Stamps(
+        clock=(HOUR * hours)[codes] + (MINUTE * minute + second + fraction)[tail_codes],
+        ahead=read.ahead.fillna(0).to_numpy()[codes] if read.ahead.notna().any() else None,
+        has_seconds=compute.any(compute.not_equal(fields[1], "")).as_py(),
+        codes=date_codes.astype(np.int32)[codes] if is_date.any() else None,
+        texts=tuple(dates),
     )
 
 
-def gives_a_day(date_format: str) -> bool:
-    """Whether a format has more than a time of day."""
-    return re.search("%[dYymbBjcx]", date_format) is not None or "%" not in date_format
-
-
-def has_year(date_format: str) -> bool:
-    """Whether a format gives the year."""
-    return re.search("%[YyGcx]", date_format) is not None or "%" not in date_format
-
-
-def _by_format(cells: "pd.Series[str]", date_format: str) -> "pd.Series[Any]":
-    """Return NaT for the cells that do not have the format. Minutes and seconds at its end are read apart."""
+def _by_format(cells: "pd.Series[str]", form: str) -> Stamps:
+    """Minutes and seconds at the end of the format are read apart, since few of them are distinct."""
 
     def parse(codes: Array, texts: Any, pattern: str) -> Array:
         times = pd.to_datetime(texts.to_pylist(), format=pattern, utc=True, errors="coerce")
         return np.asarray(times.tz_localize(None).to_numpy()[codes])
 
     try:
-        if re.fullmatch(r"(%[YymdjHMS])+", date_format):  # a number loses the zeros at its start
-            cells = cells.where(cells == "", cells.str.rjust(len(datetime(ANY_YEAR, 1, 1).strftime(date_format)), "0"))
-        if not has_year(date_format):
-            cells, date_format = f"{ANY_YEAR} " + cells, f"%Y {date_format}"
-        head_format, _, tail_format = date_format.partition(":")
+        if re.fullmatch(r"(%[YymdjHMS])+", form):  # a number loses the zeros at its start
+            cells = cells.where(cells == "", cells.str.rjust(len(datetime(ANY_YEAR, 1, 1).strftime(form)), "0"))
+        if not HAS_A_YEAR.search(form):
+            cells, form = f"{ANY_YEAR} " + cells, f"%Y {form}"
+        head_format, _, tail_format = form.partition(":")
         with warnings.catch_warnings(action="ignore"):
             if head_format.endswith("%H") and tail_format in ("%M", "%M:%S"):
                 heads, tails = _cut_at_colon(pa.chunked_array(pa.array(cells)))
                 times = parse(*heads, head_format) + (parse(*tails, tail_format) - np.datetime64("1900-01-01"))
             else:
-                times = parse(*_distinct(pa.array(cells)), date_format)
+                times = parse(*_distinct(pa.array(cells)), form)
     except (ValueError, OverflowError, re.error) as error:
         raise UsageError(f"the date format cannot be used: {error!s:.100}") from None
-    return pd.Series(pd.DatetimeIndex(times, tz="UTC" if "%z" in date_format.lower() else None))
+    return _from_datetimes(times, times if "%z" in form.lower() else None)

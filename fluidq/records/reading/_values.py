@@ -9,24 +9,21 @@ import pandas as pd
 from fluidq import _limits
 from fluidq._errors import ModelError
 from fluidq._types import Array
-from fluidq.files import kind_of, split_quantity
+from fluidq._units import factor
+from fluidq.files import split_quantity
+from fluidq.records.reading._columns import says_missing
 from fluidq.records.reading._sources import Source
 from fluidq.records.reading._stamps import as_text
-from fluidq.records.reading._units import multiple_of
 
-_MISSING = re.compile(
-    r"\s*(-?nan|nat|<na>|-+|\?+|\*+|\.|u|m|nil|n\.a\.?|no ?(data|value)|missing|undefined|unknown|offline|\\n)\s*",
-    re.IGNORECASE,
-)
 _NEGATIVE_MARKS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -99999, -999999, -6999, -7999, -32768)
 _FAR_BELOW = 5  # where values may be negative, a mark is at least this many times the lowest true one
 _EXACT_IN_A_FLOAT = 2.0**53
 _PLAIN_QUANTITY = re.compile(r"(-?[0-9][0-9.,]*(?:[eE][-+]?[0-9]+)?) ?([A-Za-z][A-Za-z/]*)?")
-
-
-def says_missing(cell: str) -> bool:
-    """Whether a cell says that nothing was measured."""
-    return bool(_MISSING.fullmatch(cell)) or kind_of(cell) == "empty"
+_PLAIN_UNITS = {  # data lose their prefix, and so do short numbers such as "1.5 K"
+    r"^(?i:[kmgtp]i?)?(b|(?i:bits?))\b": "bit",
+    r"^(?i:[kmgtp]i?)?(B|(?i:bytes?|octets?))\b": "B",
+    r"^(k|K|M|G|T|Mil|Bil|Tri)(?![^/])": "",
+}
 
 
 def read_values(
@@ -34,7 +31,7 @@ def read_values(
 ) -> tuple[Array, str]:
     """Return the values, with NaN where there is none, and their unit if the rows give one."""
     if cells.dtype.kind in "mM":
-        raise ModelError(f"{source.origin}: the values must be numbers, and not times; give another --value-column")
+        raise ModelError("the values must be numbers, and not times; give another --value-column")
     try:
         values = source.numbers.column(cells) if cells.dtype == "string" else cells.to_numpy().astype(float)
     except ModelError:  # some cells have a unit, or say that they have no value
@@ -48,7 +45,7 @@ def read_values(
         is_mark &= values < _FAR_BELOW * np.min(values, initial=0, where=~is_mark & (values < 0))
     values[is_mark] = np.nan
     if (is_huge := np.abs(values) > _limits.LARGEST).any():
-        raise ModelError(f"{source.place(cells.index[is_huge][0])}: the value is too large; mend it, or leave it blank")
+        raise source.error(cells.index[is_huge][0], "the value is too large; mend it, or leave it blank")
     if units is not None:
         return _in_one_unit(source, values, as_text(units), notes)
     if np.any(values >= _EXACT_IN_A_FLOAT):  # a 64-bit counter needs the longest float for its differences
@@ -67,16 +64,15 @@ def _in_one_unit(source: Source, values: Array, units: "pd.Series[str]", notes: 
     """Bytes or bits for data, whatever their prefix; for anything else the smallest unit. 0 is the same in all."""
     used = units[np.abs(values) > 0].drop_duplicates()
     first = next(iter(used), "")
-    base = multiple_of(first).base
-    for line, unit in used.items():
-        if multiple_of(unit).base != base:
-            shown = [f"the unit '{each:.20}'" if each else "no unit" for each in (unit, first)]
-            raise ModelError(
-                f"{source.place(line)}: the value has {shown[0]}, and earlier ones have {shown[1]}; give them all in "
-                "one unit, or keep the rows of one (--where)"
-            )
-    factors = {unit: multiple_of(unit).factor for unit in units.unique()}
-    common = base if base.partition("/")[0] in ("", "B", "bit") else min(used, key=factors.__getitem__)
+    sizes = {unit: factor(unit, first) or 0.0 for unit in used}
+    smallest = min(sizes, key=sizes.__getitem__, default="")
+    if not all(sizes.values()):
+        odd, usual = (f"the unit '{each:.20}'" if each else "no unit" for each in (smallest, first))
+        advice = "give them all in one unit, or keep the rows of one (--where)"
+        raise source.error(used.map(sizes).idxmin(), f"the value has {odd}, and earlier ones have {usual}; {advice}")
+    common = re.sub(r"(?i)(?<=b)ps$|(?<=bit)ps$", "/s", smallest)
+    for pattern, plain in _PLAIN_UNITS.items():
+        common = re.sub(pattern, plain, common)
     if set(used) - {common}:
         notes.append(f"The values were converted to {common or 'plain numbers'}.")
-    return values * units.map(factors).to_numpy(float) / factors.get(common, 1), common
+    return values * units.map({unit: factor(unit, common) for unit in used}).to_numpy(float, na_value=1), common
