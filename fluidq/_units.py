@@ -18,16 +18,25 @@ Rounding = Literal["nearest", "up", "down"]
 
 _WITH_A_UNIT = re.compile(r"\s*(?P<number>[-+]?[\d.][\d.,'\s]*(?:[eE][-+]?\d+)?)\s*(?P<unit>(?:[^\W\d]|[/%]).*?)\s*")
 _MULTIPLES = {"K": "thousand", "M": "million", "G": "billion", "B": "billion", "T": "trillion"}
+# The usual forms of what headings often spell otherwise. To Pint, "Mm3" is a cube of a thousand kilometres.
+_USUAL = {
+    r"(?i)\bkilowatts?\b|\bkwp?\b": "kW",
+    r"(?i:\bmegawatts?\b|\bmwp\b)|\b[Mm]w\b": "MW",
+    r"(?i)\bgw\b": "GW",
+    r"(?i)\bwatts?\b": "W",
+    r"(?i)\bwh\b": "Wh",
+    r"(?i)\bkwh\b": "kWh",
+    r"\b(?:Mwh|MWH|mwh)\b": "MWh",
+    r"(?i)\bgwh\b": "GWh",
+    r"\bM3\b": "m3",
+    r"\b(?:Mm[3\u00b3]|MCM|mcm)(?!\w)": "million m3",
+}
 # What people type, and what Pint must be given. To Pint, "Mb" is a megabarn.
 _SPELLINGS = (
-    (r"\b([kKM]?)([a-z]{2,6})\b(?!/)", lambda found: _named_rate(*found.groups())),
-    (r"\bM3\b", "m3"),
+    (r"\b[A-Za-z]{2,7}\b(?!/)", lambda word: _named_rate(word[0])),
     (r"(?<=[a-z])([23])\b", r"**\1"),
-    (r"(?i)\b(?:kw|kwp)\b", "kW"),
-    (r"(?i)\bkwh\b", "kWh"),
-    (r"\b(?:Mwh|MWH|mwh)\b", "MWh"),
     (r"\b((?i:[kmgtp]i?)?)(B|b|(?i:bytes?|bits?|octets?))((?i:ps))?\b", lambda found: _data(*found.groups())),
-    (r"(?i)\b(?:lit(?:re|er)s?|watts?|gallons?)\b", lambda word: word[0].lower()),
+    (r"(?i)\b(?:lit(?:re|er)s?|gallons?)\b", lambda word: word[0].lower()),
     (r"^(?:k|K|M|G|T|Mil|Bil|Tri)(?![^ /])", lambda word: _MULTIPLES[word[0][0].upper()]),  # Grafana's short numbers
     (r"\bK(?=[a-hj-zJW])", "k"),
     (r"^(?=/|per\b)", "1 "),
@@ -217,7 +226,7 @@ def factor(unit: str, other: str) -> float | None:
 def _in_root_units(unit: str) -> tuple[float, Any]:
     """Root units, unlike dimensions, tell bits from pure numbers. A word that Pint lacks counts things: "packets"."""
     registry = _registry()
-    text = unit
+    text = usual_spelling(unit)
     for typed, meant in _SPELLINGS:
         text = re.sub(typed, meant, text)
     try:
@@ -230,11 +239,18 @@ def _in_root_units(unit: str) -> tuple[float, Any]:
         raise ModelError(f"cannot read the unit '{unit:.40}'; write it as in kWh, m3/h or L/day") from None
 
 
-def _named_rate(prefix: str, name: str) -> str:
+def usual_spelling(unit: str) -> str:
+    """Return "kW" for "kw" or "kilowatts", and so on."""
+    for typed, usual in _USUAL.items():
+        unit = re.sub(typed, usual, unit)
+    return unit
+
+
+def _named_rate(word: str) -> str:
     """Spell out "cfs" or "kpps"."""
-    if prefix + name in NAMED_RATES or name not in NAMED_RATES:
-        return NAMED_RATES.get(prefix + name, prefix + name)
-    return f"{_MULTIPLES[prefix.upper()]} {NAMED_RATES[name]}"
+    if word.lower() not in NAMED_RATES and word[0] in "kKM" and word[1:] in NAMED_RATES:
+        return f"{_MULTIPLES[word[0].upper()]} {NAMED_RATES[word[1:]]}"
+    return NAMED_RATES.get(word.lower(), word)
 
 
 def _data(prefix: str, name: str, per_second: str | None) -> str:

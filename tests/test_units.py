@@ -19,6 +19,8 @@ from fluidq._units import Units, bare_time, show_time
         ("bytes", "8 Mb", 1e6),
         ("Bytes", "1 KiB", 1024),
         ("packets", "20 packets", 20),
+        ("m3", "2 Mm3", 2e6),
+        ("B", "2 KBytes", 2000),
         ("kW s", 500, 500),
     ],
 )
@@ -35,6 +37,9 @@ def test_a_volume_comes_in_the_unit_of_the_record(own, typed, bare):
         ("kWh", "3600 kW", 1),
         ("B", "10 Mbps", 1.25e6),
         ("ft3", "2 cfs", 2),
+        ("m3", "5 lps", 0.005),
+        ("gal", "0.0864 MGD", 1),
+        ("packets", "2 kpps", 2000),
         ("packets", "120 packets/min", 2),
         ("", "36/h", 0.01),
         ("m3", "36 per hour", 0.01),

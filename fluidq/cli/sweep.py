@@ -8,7 +8,7 @@ import typer
 
 import fluidq
 from fluidq import _limits
-from fluidq._errors import UsageError
+from fluidq._errors import ModelError, UsageError
 from fluidq.cli import _options as shared
 from fluidq.cli._reports import write_report
 from fluidq.cli._status import ERROR
@@ -19,6 +19,11 @@ if TYPE_CHECKING:
 
 _SHOWN = 40  # rows on the terminal
 _NOTES = 3  # distinct ones; the table has them all
+_IN_THE_UNIT_OF = {  # the last word of a key, and a measure of the same dimension
+    **dict.fromkeys(("buffer", "level", "above", "until"), "level"),
+    **dict.fromkeys(("supply", "demand", "capacity", "max_charge", "max_discharge"), "drift"),
+    "horizon": "busy_period",
+}
 
 
 def sweep(
@@ -55,7 +60,7 @@ def sweep(
             source, grid, measure, events=events, seed=seed, workers=workers, executor=executor, solver=function
         )
     if not as_json:
-        _say_rows(frame)
+        _say_rows(frame, source)
     write_atomically(table, csv_text(frame))
     report = write_report(frame, page, _command(model, vary, measure or [], frame, events=events, solver=solver))
     if as_json:
@@ -69,7 +74,7 @@ def sweep(
         raise typer.Exit(ERROR)
 
 
-def _say_rows(frame: "pd.DataFrame") -> None:
+def _say_rows(frame: "pd.DataFrame", source: Path) -> None:
     """Print the first rows. A measure that was simulated in place of being solved has its interval beside it."""
     from fluidq.plan import CLAIMED, DIFFERENCE, HIGH, LOW
 
@@ -87,7 +92,7 @@ def _say_rows(frame: "pd.DataFrame") -> None:
             header.append(suffix.strip())
             for row, value in zip(rows, frame[name + suffix], strict=False):
                 row.append(value)
-    say_table(header, rows)
+    say_table(header, _with_units(source, header, rows))
     if len(frame) > _SHOWN:
         say(f"... and {len(frame) - _SHOWN:,} more rows")
     if is_simulated.any():
@@ -95,6 +100,20 @@ def _say_rows(frame: "pd.DataFrame") -> None:
     for note in frame.note[frame.status == "ok"].dropna().unique()[:_NOTES]:
         if note:
             say(note)
+
+
+def _with_units(source: Path, header: list[str], rows: list[list[Any]]) -> list[list[Any]]:
+    """Give each number the unit that a person would use, if the model has units. The CSV keeps bare numbers."""
+    try:
+        model = fluidq.load(source)
+    except ModelError:  # only its variants need be stable, or complete
+        return rows
+
+    def shown(name: str, value: Any) -> Any:
+        measure = name if name in model.vocabulary else _IN_THE_UNIT_OF.get(name.rpartition(".")[2].lower())
+        return (model.show(measure, value) or value) if measure and isinstance(value, float) else value
+
+    return [list(map(shown, header, row)) for row in rows]
 
 
 def _say_of_simulation(simulated: "pd.DataFrame") -> None:

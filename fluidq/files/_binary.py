@@ -18,17 +18,18 @@ ENTRIES = _limits.TABLE_BYTES // 8
 _LOAD_MAT = """
 import io, pickle, sys, scipy.io
 found = scipy.io.loadmat(io.BytesIO(sys.stdin.buffer.read()), variable_names=sys.argv[1:] or None)
-found = {name: each for name, each in found.items() if name[:2] != "__" and each.dtype.kind in "iufbc"}
-pickle.dump(found, sys.stdout.buffer)
+numeric = {name: each for name, each in found.items() if name[:2] != "__" and each.dtype.kind in "iufbc"}
+pickle.dump({name: each for name, each in numeric.items() if all(each.shape)}, sys.stdout.buffer)
 """
 
 
 def choose(path: Path, names: list[str], wanted: str | None, what: str) -> str:
     """Return the wanted one of a file's sheets or variables, or the only one."""
-    if wanted in names or (wanted is None and len(names) == 1):
-        return wanted or names[0]
+    matching = [name for name in names if wanted is None or name.lower() == str(wanted).lower()]
+    if wanted in names or len(matching) == 1:
+        return wanted if wanted in names else matching[0]
     if not names:
-        raise ModelError(f"{path}: holds no numbers")
+        raise ModelError(f"{path}: holds no matrix; save one as a variable of its own, and not in a struct or a cell")
     raise ModelError(f"{path}: choose a {what} from {', '.join(names)} with the option 'sheet' (--sheet)")
 
 
@@ -58,7 +59,7 @@ def _matrix_market(path: Path) -> Any:
     """SciPy's parser passes over what it cannot read, or crashes on it. So it gets only what NumPy has read."""
     from scipy import io
 
-    banner, *rest = read_bytes(path).decode(errors="replace").splitlines()
+    banner, *rest = read_bytes(path).decode("utf-8-sig", "replace").splitlines()
     size, *lines = (line for line in map(str.strip, rest) if line and not line.startswith("%"))
     head = f"{banner.strip()}\n{size}\n"
     rows, columns, entries, layout, field, symmetry = io.mminfo(BytesIO(head.encode()))
@@ -67,9 +68,11 @@ def _matrix_market(path: Path) -> Any:
         entries = rows * (rows - 1) // 2 + rows * (symmetry != "skew-symmetric")
     indices = 2 if layout == "coordinate" else 0
     width = indices + {"pattern": 0, "complex": 2}.get(field, 1)
-    numbers = np.loadtxt(lines, comments=None, ndmin=2) if lines else np.empty((0, width))
+    numbers = np.loadtxt(lines, comments="%", ndmin=2) if lines else np.empty((0, width))
     if numbers.shape != (entries, width) or np.any(numbers[:, : width if field == "integer" else indices] % 1):
         raise ValueError(f"its {rows} by {columns} matrix must have {entries} entries of {width} numbers each")
+    if indices and symmetry != "general" and {-1, 1} <= set(np.sign(numbers[:, 0] - numbers[:, 1])):
+        raise ValueError(f"it is {symmetry}, so it must list only one triangle; or call it general")
     row = " ".join(["%d"] * indices + ["%d" if field == "integer" else "%r"] * (width - indices)) + "\n"
     return io.mmread(BytesIO((head + row * entries % tuple(numbers.ravel().tolist())).encode()))
 

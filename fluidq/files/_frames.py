@@ -29,14 +29,17 @@ def read_frame(path: Path, sheet: str | None, with_addresses: bool) -> "pd.DataF
     if suffix in ARRAYS:
         array = read_array(path, sheet)
         _limits.enforce(array.shape[0] * array.shape[1], ENTRIES, f"entries in {path}")
-        return pd.DataFrame(array.toarray() if hasattr(array, "toarray") else array)
-    with reading(path, "save it again, or export it as CSV"), path.open("rb") as file:
+        array = array.toarray() if hasattr(array, "toarray") else array
+        is_in_rows = len(array) <= 2 and array.shape[1] > 3  # as MATLAB's vectors are
+        return pd.DataFrame(array.T if is_in_rows else array)
+    with reading(path, "it may be cut short; save it again, or export it as CSV"), path.open("rb") as file:
         if suffix in COLUMNAR:
             read: Any = pd.read_feather if suffix in (".feather", ".arrow") else pd.read_parquet
             return pd.DataFrame(read(BytesIO(read_bytes(path))))
         start = file.read(12)
         if suffix in CAPTURES or start[:4] in _PCAP or (start[:4] == _PCAPNG and b"\x2b\x3c" in start + start[::-1]):
-            packets = pd.DataFrame(_capture(read_bytes(path), with_addresses)).rename(columns=_OF_A_PACKET.__getitem__)
+            names = _OF_A_PACKET if with_addresses else _OF_A_PACKET[:2]
+            packets = pd.DataFrame(_capture(read_bytes(path), with_addresses), columns=names)
             packets["time"] = pd.to_datetime(packets["time"], unit="ns", utc=True)
             packets.attrs["packets"] = True
             return packets

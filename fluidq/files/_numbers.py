@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import filterfalse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -138,10 +138,11 @@ class NumberReader:
 
     def column(self, cells: "pd.Series[str]", *, strict: bool = True) -> Array:
         """Like `convert`, for a long column that is indexed by line. PyArrow converts the plain numbers."""
-        with suppress(ValueError):
-            cells.iloc[:_FIRST_CELLS].astype("int64[pyarrow]")  # or else it would try every row before it gave up
-            return cells.astype("int64[pyarrow]").to_numpy(float)
         self.learn(cells.iloc[:_FIRST_CELLS].tolist())
+        with suppress(ValueError):
+            dtype: Any = "float64[pyarrow]" if self._mark == "." else "int64[pyarrow]"
+            cells.iloc[:_FIRST_CELLS].astype(dtype)  # or else it would try every row before it gave up
+            return cells.astype(dtype).to_numpy(float, copy=True)
         if self._decimal is None:
             self.learn(cells[cells.str.contains("[.,]")].unique().tolist())
         decimals = rf"([{self._mark}][0-9]+)?" if self._mark else ""
@@ -172,5 +173,5 @@ class NumberReader:
         if is_number(text):
             raise ModelError(f"{place}: '{cell:.40}' is not a number with the decimal mark '{self._decimal}'")
         if strict:
-            raise ModelError(f"{place}: '{cell:.40}' is not a number")
+            raise ModelError(f"{place}: '{cell:.40}' is not a number; mend it")
         return math.nan

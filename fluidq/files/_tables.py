@@ -26,8 +26,8 @@ _FEWEST_SAMPLE_ROWS = 20
 _BLOCK_CELLS = 500_000
 _HAND_OVER = "in Python, read it with {} and give the table to fluidq (see 'Other formats' in the page on traces)"
 _NO_TABLES = {  # how each begins
-    r"(?=[^\x01-\x08]*(?:[\x01-\x08][^\x01-\x08]*){8})": "is not text; if it is compressed, a workbook, Parquet or a "
-    "capture, let its name end in .gz, .zip, .xlsx, .parquet or .pcap; else export it as CSV",
+    r"%PDF|(?=[^\x01-\x08]*(?:[\x01-\x08][^\x01-\x08]*){8})": "is not text; export it as CSV, or let its name end in "
+    "what it is, such as .csv.gz, .xlsx, .xlsx.zip, .parquet or .pcap",
     r"\s*<(?s:.*)(</|/>)": "is XML or HTML; " + _HAND_OVER.format("pandas.read_xml, or a reader of Green Button,"),
     r'\s*(\[\s*[\[{]|\{\s*"(?!.*\n\s*[^\s"{}\[\]]))': "is JSON; " + _HAND_OVER.format("pandas.read_json"),
     r"100,NEM1[23],": "is NEM12; " + _HAND_OVER.format("nemreader"),

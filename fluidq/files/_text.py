@@ -63,7 +63,7 @@ def reading(path: Path, advice: str) -> Iterator[None]:
 def read_bytes(path: Path) -> bytes:
     """Return what a file holds, unpacked."""
     check_file(path, _limits.TABLE_BYTES)
-    with reading(path, "unpack it, and give the one file that holds the table"):
+    with reading(path, "give the one file that holds the table, unpacked, and with a name that says so"):
         if path.suffix.lower() not in _COMPRESSED:
             return path.read_bytes()
         with _unpacked(path) as file:

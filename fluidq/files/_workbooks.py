@@ -11,7 +11,7 @@ from typing import Any
 
 from fluidq import _limits
 from fluidq.files._binary import choose
-from fluidq.files._cells import Row
+from fluidq.files._cells import Row, is_prose, kind_of
 from fluidq.files._text import read_bytes, reading
 
 _UNSAVED = "formula without a value; open and save"  # stands in its cell, and so in any message about that
@@ -46,13 +46,15 @@ def sheet_rows(path: Path, sheet: str | None) -> Iterator[Row]:
         return f"{value:.17e}" if isinstance(value, float) else str(value)  # no thousands mark has this form
 
     def holds_numbers(each: Any) -> bool:
-        return any(text(cell) == _UNSAVED or text(cell).strip()[-1:].isdigit() for row in each.rows for cell in row)
+        cells = (text(cell) for row in each.rows for cell in row)
+        return any(cell == _UNSAVED or (kind_of(cell) in ("number", "date") and not is_prose(cell)) for cell in cells)
 
     with reading(path, "save it again as .xlsx or CSV"):
         data = read_bytes(path)
         unpacked = sum(member.file_size for member in zipfile.ZipFile(BytesIO(data)).infolist())
         _limits.enforce(unpacked, _limits.TABLE_BYTES, f"unpacked bytes in {path}")
         saved = sheets(True)
-        chosen = saved[choose(path, [title for title in saved if holds_numbers(saved[title])], sheet, "sheet")]
+        titles = [title for title in saved if sheet or holds_numbers(saved[title])]
+        chosen = saved[choose(path, titles or list(saved), sheet, "sheet")]
         rows = [Row(line, [text(cell) for cell in cells]) for line, cells in enumerate(chosen.rows, 1)]
     return iter(rows)

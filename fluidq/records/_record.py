@@ -134,6 +134,7 @@ def as_keywords(message: str) -> str:
     """Spell the options in a message as Python and a model file do."""
     message = re.sub(r"--(values|gaps|negatives) (\w+)", r'\1="\2"', message)
     message = re.sub(r" --bin-width ([\d.e+]*\d)", r", bin_width=\1", message)
+    message = message.replace("--where COLUMN=VALUE", "--where 'COLUMN=VALUE'")
     message = re.sub(r"--where '([^'=]*)=([^']*)'", r'where={"\1": "\2"}', message)
     message = re.sub(r"--largest (inf|[\d.e+]*\d)", r"largest=\1", message)
     return re.sub(r"--([a-z]+(?:-[a-z]+)?)", lambda found: found[1].replace("-", "_"), message)

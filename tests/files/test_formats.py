@@ -5,6 +5,7 @@ import os
 import stat
 import struct
 import sys
+import zipfile
 from datetime import timedelta
 from pathlib import Path
 
@@ -43,6 +44,30 @@ def test_packed_and_columnar_files(tmp_path, name):
     (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:100])
     with pytest.raises(fluidq.ModelError, match="cannot be read as"):
         read(tmp_path / name)
+
+
+def test_an_archive_holds_one_file_besides_hidden_ones(tmp_path):
+    with zipfile.ZipFile(file := tmp_path / "t.zip", "w") as archive:
+        archive.writestr("data/t.csv", FRAME.to_csv())
+        archive.writestr("__MACOSX/data/._t.csv", "attributes")
+    assert_close(read(file).volumes, VOLUMES)
+    with zipfile.ZipFile(file, "a") as archive:
+        archive.writestr("other.csv", FRAME.to_csv())
+    with pytest.raises(fluidq.ModelError, match="holds 2 files"):
+        read(file)
+
+
+def test_an_array_with_a_row_of_times_and_a_row_of_values(tmp_path):
+    np.save(tmp_path / "t.npy", [3600 * np.arange(60), VOLUMES])
+    assert_close(read(tmp_path / "t.npy").rates, VOLUMES / 3600)
+
+
+def test_a_sheet_of_notes_is_passed_over(tmp_path):
+    with pd.ExcelWriter(file := tmp_path / "t.xlsx") as book:
+        pd.DataFrame(["Meter 7", "Exported on 2024-06-02"]).to_excel(book, sheet_name="Info", index=False, header=False)
+        FRAME.to_excel(book, sheet_name="Data", index=False)
+    for sheet in (None, "data"):
+        assert_close(read(file, sheet=sheet).volumes, VOLUMES)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
@@ -126,7 +151,7 @@ def test_a_mat_file_that_holds_objects_too(tmp_path):
     # A MATLAB string is an opaque object, whose content lies in a nameless matrix of bytes at the end of the file.
     words = b"".join(element(1, word) for word in (b"note", b"MCOS", b"string"))
     opaque = element(14, element(6, struct.pack("<II", 17, 0)) + words + matrix(13, b"", element(6, bytes(4))))
-    scipy.io.savemat(file := io.BytesIO(), {"Q": np.eye(2), "title": "rates"})
+    scipy.io.savemat(file := io.BytesIO(), {"Q": np.eye(2), "title": "rates", "unused": np.zeros((0, 0))})
     (tmp_path / "q.mat").write_bytes(file.getvalue() + opaque + matrix(9, b"", element(2, b"\1")))
     for name in (None, "Q"):
         assert read_labelled(tmp_path / "q.mat", sheet=name).values.tolist() == [[1, 0], [0, 1]]
@@ -138,6 +163,7 @@ def test_a_mat_file_that_holds_objects_too(tmp_path):
         ("coordinate real general\n2 2 2\n1 2.0 1.5\n2 1 +1.0\n", [[0, 1.5], [1, 0]]),
         ("coordinate pattern symmetric\n% a remark\n\n2 2 1\n2 1\n", [[0, 1], [1, 0]]),
         ("array integer symmetric\n2 2\n1\n+2\n3\n", [[1, 2], [2, 3]]),
+        ("coordinate real general\n2 2 1\n1 2 1 % a remark\n", [[0, 1], [0, 0]]),
         ("array real symmetric\n2 2\n1\n2\n", None),
         ("coordinate real general\n2 2 1\n1 1.5 1\n", None),
     ],
@@ -149,6 +175,15 @@ def test_matrix_market(tmp_path, body, wanted):
             read_labelled(file)
     else:
         assert scipy.sparse.csr_array(read_labelled(file).values).toarray().tolist() == wanted
+
+
+def test_a_symmetric_matrix_that_lists_both_triangles_is_not_doubled(tmp_path):
+    text = "%%MatrixMarket matrix coordinate real symmetric\n2 2 2\n1 2 1\n2 1 1\n"
+    (file := tmp_path / "q.mtx").write_text(text, "utf-8-sig")
+    with pytest.raises(fluidq.ModelError, match="call it general"):
+        read_labelled(file)
+    file.write_text(text.replace("symmetric", "general"), "utf-8-sig")
+    assert read_labelled(file).values.toarray().tolist() == [[0, 1], [1, 0]]
 
 
 def workbook(path, rows, clock_format=None):

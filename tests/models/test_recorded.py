@@ -166,3 +166,16 @@ def test_a_series_in_a_time_zone_meets_a_file_in_utc():
     supply = pd.Series(days(2), times, name="solar (kW)")
     timeline = Recorded(supply=supply, demand=[column("load", "utc.csv"), {"hourly": range(24)}]).timeline
     assert_close(timeline.demand - timeline.supply, np.arange(48) % 24)
+
+
+@pytest.mark.parametrize("day", ["2024-03-29", "2024-10-25"])
+@pytest.mark.parametrize("form", [None, "%F %T%z", "%d.%m.%Y %H:%M %Z", "%F %T"])
+def test_profiles_and_starts_follow_summer_time(day, form):
+    times = pd.date_range(day, periods=120, freq="h", tz="Europe/Berlin")
+    supply = pd.Series(days(5), times.strftime(form) if form else times, name="solar (kW)")
+    supply.to_csv("zoned.csv")
+    for term in (supply, column("solar", "zoned.csv")):
+        keys = {"demand": {"hourly": list(range(24))}, "buffer": 9, "start": {"level": "full", "at": "18:00"}}
+        model = fluidq.load(Recorded(supply=term, **keys).save("model.toml"))
+        assert_close(model.timeline.demand, times.hour)
+        assert_close(model.path_starts, HOUR * np.flatnonzero(times.hour == 18))

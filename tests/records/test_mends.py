@@ -85,6 +85,12 @@ def test_flows_that_overlap_add_up_and_nothing_comes_between_them():
     assert record.duration == 13
 
 
+@pytest.mark.parametrize("duration", ["30 min", "0.5 h", "PT30M"])
+def test_a_duration_beside_a_start_is_the_rows(duration):
+    record = read({"start": HOURS, "duration": duration, "kW": LOAD}, gaps="skip")
+    assert_close([record.duration, record.volumes.sum()], [96 * 1800, LOAD.sum() * 1800])
+
+
 def test_the_duration_of_something_else_is_not_the_rows():
     assert_close(read({"time": HOURS, "duration (min)": LOAD % 50, "rain (mm)": LOAD}).lengths, 3600)
 

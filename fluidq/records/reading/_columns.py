@@ -17,11 +17,12 @@ from fluidq.files import kind_of, parse_number, split_quantity
 from fluidq.records.reading._dates import month_number
 from fluidq.records.reading._headings import AMOUNT, END, PARTS, Heading, names_a_time, vocabulary
 from fluidq.records.reading._number_times import sure_form, unit_since_1970
-from fluidq.records.reading._stamps import HAS_A_DAY, as_text, read_stamps
+from fluidq.records.reading._stamps import DURATION, HAS_A_DAY, as_text, read_stamps
 from fluidq.records.reading._timeline import is_whole_within
 
 _MISSING = re.compile(
-    r"(?i)-?nan|nat|<na>|-+|\?+|\*+|\.|u|m|nil|n\.a\.?|no ?(data|value)|missing|undefined|unknown|offline|\\n"
+    r"(?i)-?nan|nat|<na>|-+|\?+|\*+|\.|u|m|nil|#?n[./]?[adev]\.?|k\.a\.|no ?(data|value)|missing|offline|\\n"
+    r"|un(defined|known|available)"
 )
 _DATE_AS_FRACTION = re.compile(r"\d\d?/\d{1,4}|\d{4}/\d\d?")
 _SPREADSHEETS_CLOCK = re.compile(r"(1899-12-3[01]|1900-01-01) ")  # the days that it gives to a time of day
@@ -62,7 +63,8 @@ class Column:
             return "empty"
         kind = mode(kind_of(cell, units=True) for cell in cells)
         is_fraction = _DATE_AS_FRACTION.fullmatch(cells[0]) and (self.names_a_time or self.index == 0)
-        if kind == "number" and not (is_fraction or month_number(split_quantity(cells[0])[1])):
+        is_duration = self.names_a_time and DURATION.match(cells[0])
+        if kind == "number" and not (is_fraction or is_duration or month_number(split_quantity(cells[0])[1])):
             return kind
         for form in (None, self.date_format) if re.search(r"\d", "".join(cells)) else ():
             stamps = read_stamps(pd.Series(cells, dtype="string[pyarrow]"), form)

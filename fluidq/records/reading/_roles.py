@@ -85,7 +85,7 @@ def where_hint(roles: Roles) -> str:
                 }
                 label = min(column.texts, key=signed.__contains__)
                 return f"--where '{column.heading.name or column.index + 1}={label:.60}'"
-    return "--where"
+    return "--where COLUMN=VALUE"
 
 
 def assign_roles(source: Source, options: Options, notes: list[str]) -> Roles:

@@ -16,7 +16,7 @@ from fluidq._types import Array
 from fluidq.files import kind_of, split_quantity
 from fluidq.records.reading._columns import says_missing
 from fluidq.records.reading._dates import GIVE_THE_FORMAT
-from fluidq.records.reading._headings import END, TIME, time_unit_in, vocabulary, words_of
+from fluidq.records.reading._headings import END, START, TIME, time_unit_in, vocabulary, words_of
 from fluidq.records.reading._roles import Roles, assign_roles, selected, where_hint
 from fluidq.records.reading._sources import Options, Source, open_source
 from fluidq.records.reading._stamps import as_text, read_stamps
@@ -80,7 +80,7 @@ def _rows(source: Source, options: Options, notes: list[str], signed: bool) -> R
     values, unit = None, ""
     if roles.values is not None and len(lines):
         units = roles.unit.cells[kept] if roles.unit else None
-        values, unit = read_values(source, roles.values.cells[kept], units, signed, notes)
+        values, unit = read_values(source, roles.values.cells[kept], units, signed, options.gaps, notes)
     if not times.valid.all():
         _set_aside(source.taken(~times.valid), roles, math.nan if values is None else np.nansum(values), notes)
     if len(lines) < 2:
@@ -94,7 +94,7 @@ def _rows(source: Source, options: Options, notes: list[str], signed: bool) -> R
             notes.append(f"{len(negatives):,} negative values, down to {values[negatives].min():.6g}, count as 0.")
             values[negatives] = 0
         elif negatives.size and not signed:
-            several = f", or keep the rows of one series ({where})" if "=" in where else ""
+            several = f", or keep the rows of one series ({where})" if "'" in where else ""
             advice = f"give --negatives zero to count such values as 0{several}"
             raise source.error(lines[negatives[0]], f"the value is negative; {advice}")
     heading = roles.values.heading.text if roles.values else ""
@@ -120,12 +120,16 @@ def _lengths(source: Source, roles: Roles, options: Options, starts: Timeline, k
                 lengths = (last.clock - first.clock) % DAY
                 return np.asarray(lengths) if np.all(lengths > 0) else None
         if roles.duration is not None:
-            cells, is_number = roles.duration.cells[kept], roles.duration.kind == "number"
-            unit = time_unit_in(roles.duration.heading.text) if is_number else 1.0
-            stated = read_values(source, cells, None, True, [])[0] if is_number else read_stamps(cells).clock
+            cells, heading = roles.duration.cells[kept], roles.duration.heading
+            if roles.duration.kind == "number":
+                stated, name = read_values(source, cells, None, True, None, [])
+            else:
+                stated, name = read_stamps(cells).clock, "s"
+            unit = time_unit_in(name or heading.text)
             lengths, steps = stated * (unit or 1), np.diff(starts.seconds)
-            # Beside a meter's even rows, or without a unit, it may be the duration of something else.
-            is_plain = unit and np.mean(steps == np.median(steps)) < 0.5
+            # Beside even times that are not called starts, or without a unit, it may be the duration of something else.
+            is_a_start = any(column.heading.says(START) for column in roles.time.values())
+            is_plain = unit and (is_a_start or np.mean(steps == np.median(steps)) < 0.5)
             if (is_plain or np.mean(np.isclose(lengths[:-1], steps)) > 0.5) and not np.isnan(lengths).any():
                 return np.asarray(lengths)
     return None

@@ -54,6 +54,7 @@ _ZONES = ("UTC", "Europe/London", "Europe/Lisbon", "Europe/Paris", "EST5EDT", "C
 HAS_A_DAY = re.compile("%[dYymbBjcx]|^[^%]*$")  # of a format; one without fields is pandas' "ISO8601" or "mixed"
 HAS_A_YEAR = re.compile("%[YyGcx]|^[^%]*$")
 _BLOCK = 2**17  # stamps that are cut at once, so that their pieces take little memory
+DURATION = re.compile(r"-?\d+ days?\b|P([\d.]+D|T\d)|([\d.,]+ ?(ms|s|sec|min|h|hr|hours?) ?)+$")
 _ISO_DURATION = {r"^P|T": "", "D": " days ", "H": " hours ", "M": " minutes ", "S": " seconds"}
 
 
@@ -93,7 +94,7 @@ def read_stamps(cells: "pd.Series[Any]", date_format: str | None = None) -> Stam
     if date_format:
         return _by_format(as_text(cells), date_format)
     first = next(filter(None, cells), "")
-    if re.match(r"-?\d+ days?\b|P([\d.]+D|T\d)", first):
+    if DURATION.match(first):
         for letter, word in _ISO_DURATION.items() if first[0] == "P" else ():  # pandas reads PT0.5H as five hours
             cells = cells.str.replace(letter, word, regex=True)
         with suppress(ValueError, OverflowError):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fluidq._units import NAMED_RATES
+from fluidq._units import NAMED_RATES, usual_spelling
 from fluidq.records.reading._headings import TIME_UNITS, vocabulary, words_of
 
 _SECONDS = {word: seconds for seconds, words in TIME_UNITS.items() for word in words}
@@ -15,10 +15,10 @@ _PER_TIME = re.compile(
 )
 _DATA = re.compile(r"((?i:[kmgtp]i?)?)(B|b|(?i:bytes?|bits?|octets?))")
 _DATA_RATE = re.compile(r"((?:[kmgt]i?)?(?:b|bits?|bytes?))ps", re.IGNORECASE)
-_POWER = re.compile(r"([mkMG]?)W|([kK])[wW]|(?i:(kilo|mega)?watts?|([km]?va)r?|(mw|gw))")
+_POWER = re.compile(r"([mkMG]?)W|([kK])[wW]|(?i:(kilo|mega)?watts?|([km]?va)r?|mw|gw|[km]wp)")
 _ENERGY = re.compile(r"([kmg]?)(wh|j|varh|vah)", re.IGNORECASE)
 _AMOUNTS = vocabulary("l litre litres liter liters gal gallons m3 m\u00b3 ft3 mm cm inch inches kg ccf therm therms")
-_AMOUNTS |= vocabulary("count packets")
+_AMOUNTS |= vocabulary("kl dm3 hm3 mm3 mcm count packets")
 _UNIT_IN_A_TITLE = re.compile(r"(?i)\b(?:units?|uom|einheit|unit\u00e9)(?: of measure\w*)?\s*[:=\t]\s*([^\t]+)")
 _RUN_TOGETHER = re.compile(r"(?<![^\W_])(m3|m\u00b3|ft3|l|mm|bytes|bits|[kmg]b|[kmg]bit) ?(s|sec|min|h|hr|d|day)\W*$")
 _RATE_WORDS = vocabulary("rate rates irate bitrate datarate throughput goodput bandwidth")
@@ -58,12 +58,13 @@ def meaning_of(heading: str, unit: str, titles: Sequence[str]) -> Meaning:
 
     Other `titles` above a table may speak of anything, so a rate in them only raises a doubt.
     """
-    unit = unit or next((found[1].strip() for found in map(_UNIT_IN_A_TITLE.search, titles) if found), "")
+    stated = (found[1].strip() for found in map(_UNIT_IN_A_TITLE.search, titles) if found)
+    unit = unit or next((each for each in stated if is_known_unit(each) or " in " not in each), "")  # "time in UTC"
     words = set(words_of(heading))
     basis = f"{heading} {unit}".strip()
     if rate := _rate_unit(unit) or (None if _volume_unit(unit) else _rate_unit(heading)):
-        return Meaning("rates", *rate, basis=basis)
-    volume = _volume_unit(unit) or _volume_unit(heading)
+        return Meaning("rates", usual_spelling(rate[0]), rate[1], basis=basis)
+    volume = usual_spelling(_volume_unit(unit) or _volume_unit(heading))
     if words & _RATE_WORDS:
         is_plainly_a_rate = not volume or re.search(r"(?i)rate\(|(bit|byte|packet)s?[\W_]?rate", heading)
         return Meaning("rates" if is_plainly_a_rate else "flow", volume, basis=basis)

@@ -27,9 +27,9 @@ _PLAIN_UNITS = {  # data lose their prefix, and so do short numbers such as "1.5
 
 
 def read_values(
-    source: Source, cells: "pd.Series[Any]", units: "pd.Series[Any] | None", signed: bool, notes: list[str]
+    source: Source, cells: "pd.Series[Any]", units: Any, signed: bool, gaps: str | None, notes: list[str]
 ) -> tuple[Array, str]:
-    """Return the values, with NaN where there is none, and their unit if the rows give one."""
+    """Return the values, with NaN where there is none, and their unit if the cells or the `units` give one."""
     if cells.dtype.kind in "mM":
         raise ModelError("the values must be numbers, and not times; give another --value-column")
     try:
@@ -39,7 +39,10 @@ def read_values(
         pairs = np.array([_number_and_unit(cell) for cell in distinct], dtype=object)
         cells, in_cells = (pd.Series(pd.array(each, cells.dtype).take(codes), cells.index) for each in pairs.T)
         units = in_cells if pairs[:, 1].any() else units
-        values = source.numbers.column(cells)
+        if (is_word := cells.str.fullmatch(r"\D+")).any() and gaps is None:
+            advice = "mend it or, if it stands for no value, say what a blank means (--gaps skip)"
+            raise source.error(is_word.idxmax(), f"'{cells[is_word].iloc[0]:.40}' is not a number; {advice}") from None
+        values = source.numbers.column(cells.mask(is_word, ""))
     is_mark = np.isin(values, _NEGATIVE_MARKS)
     if signed:
         is_mark &= values < _FAR_BELOW * np.min(values, initial=0, where=~is_mark & (values < 0))

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import fluidq
@@ -139,3 +140,29 @@ def test_a_wrong_command_says_what_to_write(command, words, message):
     status, _, errors = command("size", *words, "--target", "p_shortfall=0")
     assert status == 2
     assert message in errors
+
+
+def test_a_sweep_prints_units_and_saves_bare_numbers(command):
+    site(3, ()).save("site.toml")
+    measures = ["--measure", "shortfall_rate", "--measure", "p_empty"]
+    status, output, _ = command("sweep", "site.toml", "--vary", f"buffer={6 * HOUR}", *measures)
+    assert (status, re.split(r"\s\s+", output.splitlines()[1])) == (0, ["6 kWh", "ok", "250 W", "0.25"])
+    assert "21600.0,ok,0.25," in Path("reports/site-sweep.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    "measure", ["shortfall_fraction", "failed_steps", "loss_fraction", "p_empty", "shortfall_rate"]
+)
+def test_a_target_finer_than_the_record_is_refused_with_the_length_that_it_needs(measure):
+    with pytest.raises(fluidq.FluidqError, match=r"too short to show .* needs about 110 years"):
+        fluidq.size(site(30, ()), "buffer", measure, 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("heading", "demand", "unit"),
+    [("pv_kw", "1kW", "kWh"), ("pv_mw", "1MW", "MWh"), ("pv (watts)", "1W", "Wh"), ("PV (KWH)", "1kW", "kWh")],
+)
+def test_a_heading_in_any_case_gives_an_answer_in_the_usual_unit(heading, demand, unit):
+    supply = pd.Series(days(4), pd.date_range("2024-05-01", periods=96, freq="h"), name=heading)
+    sizing = fluidq.size(fluidq.Recorded(supply=supply, demand=demand), "buffer", "shortfall_fraction", 0)
+    assert re.fullmatch(rf"12(\.01)? {unit}", sizing.shown)

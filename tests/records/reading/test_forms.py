@@ -130,6 +130,8 @@ def test_a_given_date_format(saved, form):
         ("time,bytes\nmin,B", "{i},{v}", 60),
         ("hour,bytes", "{t.hour},{v}", 3600),
         ("time,bytes", "{i}:00:00,{v}", 3600),
+        ("elapsed,bytes", "{i}.5 h,{v}", 3600),
+        ("elapsed,bytes", "{i} min,{v}", 60),
         ("   in\n", "{epoch}: {v:e}", 300),
         ("MTU,Energy [MWh]", "{t:%d.%m.%Y %H:%M} - {end:%d.%m.%Y %H:%M},{v}", 900),
         ("date,interval,kWh", "{t:%F},{t:%H:%M}-{end:%H:%M},{v}", 1800),
@@ -328,6 +330,13 @@ def test_a_masked_value_is_missing():
         ("time,bytes", "{t:%Y%m%d.%H%M},{v}", 60, "--date-format", {"date_format": "%Y%m%d.%H%M"}),
         ("interval,bytes", "{i},{v}", 60, "--time-column", {"time_unit": "min"}),
         ("Output in kW\ntime,value", "{t:%F %T},{r}", 60, "--values rates", {"values": "rates"}),
+        (
+            "# Units: time in UTC, output in kW\ntime,site,x",
+            "{t:%F %T},A,{r}",
+            60,
+            "--values rates",
+            {"values": "rates"},
+        ),
         ("a,b,bytes", "{t:%F},{t:%H},{v}", 3600, "--(time|value)-column", {"time_column": "a,b"}),
     ],
 )
@@ -374,10 +383,28 @@ def test_a_column_that_wakes_up_late_is_noticed():
         read(frame)
 
 
-@pytest.mark.parametrize("mark", ["", "NaN", "No data", "-9999", "-999.9", "4294967295", "U"])
+@pytest.mark.parametrize("mark", ["", "NaN", "No data", "-9999", "-999.9", "4294967295", "U", "unavailable", "n/e"])
 def test_marks_for_no_value(saved, mark):
     text = text_of("time,bytes", "{t:%F %T},{v}", foot=f"2024-06-01 02:30:00,{mark}")
     assert "1 rows have no value" in assert_is_the_record(saved(text))
+
+
+def test_any_other_word_is_a_blank_once_the_user_says_what_blanks_are(saved):
+    file = saved(text_of("time,bytes", "{t:%F %T},{v}", foot="2024-06-01 02:30:00,Ice"))
+    with pytest.raises(fluidq.ModelError, match=r"line 452: 'Ice' is not a number.*--gaps skip"):
+        read(file)
+    assert_is_the_record(file, gaps="skip")
+
+
+@pytest.mark.parametrize(
+    ("small", "large", "unit"),
+    [("kbps", "Mbps", "bit"), ("W", "KW", "W s"), ("l/s", "m3/s", "l"), ("pps", "kpps", "packets")],
+)
+def test_cells_in_two_units_of_one_kind(saved, small, large, unit):
+    cells = [f"{each / 1000} {large}" if each > 1000 else f"{each} {small}" for each in VOLUMES]
+    record = read_record(saved(pd.DataFrame({"Time": times(), "in": cells}).to_csv(index=False)), Options())
+    assert record.unit == unit
+    assert_close(record.rates, VOLUMES * (1000 if unit == "bit" else 1))
 
 
 def test_a_capture_of_packets(saved):
