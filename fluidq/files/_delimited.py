@@ -89,7 +89,7 @@ def split_columns(
 
     is_ascii, has_quotes, is_spaced = data.isascii(), b'"' in data, delimiter == SPACES
     if is_spaced or (has_quotes and f"{delimiter} ".encode() in data):  # PyArrow would take the padding for a cell
-        padding = _PADDING if is_spaced else f'([{delimiter}]) +(")'
+        padding = _PADDING if is_spaced else f'({re.escape(delimiter)}) +(")'
         data = compute.replace_substring_regex(pa.array([data], pa.large_binary()), padding, r"\1\2")[0].as_buffer()
     # Between spaces, a date with its clock is one cell of several words.
     sizes = [len(cell.split()) if is_spaced and not has_quotes else 1 for cell in usual]
