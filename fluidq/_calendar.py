@@ -44,6 +44,10 @@ class Calendar(NamedTuple):
             return f"{show_time(seconds)} after the start"
         return str(self.dates(seconds).astype("datetime64[m]")).replace("T", " ").removesuffix(" 00:00")
 
+    def exactly(self, seconds: float) -> str:
+        """Return one date, to the second, for a message."""
+        return str(self.dates(seconds)).replace("T", " ").removesuffix(" 00:00:00")
+
     def _offset(self, times: Array | float, edges: list[float]) -> Array:
         offsets = np.array([self.utc_offset, *(offset for _, offset in self.changes)])
         return np.asarray(offsets[np.searchsorted(edges, times, side="right")])

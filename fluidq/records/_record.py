@@ -105,7 +105,7 @@ class Record:
 
     def when(self, seconds: float) -> str:
         """Return one time, for a message."""
-        return self.calendar.when(seconds)
+        return self.calendar.exactly(seconds) if self.calendar.has_dates else self.calendar.when(seconds)
 
     def warnings(self, size: "Callable[[Record], float]", shown: Callable[[float], str]) -> list[str]:
         """Return a warning, with both sizes, for each doubt that moves the `size` of this record."""

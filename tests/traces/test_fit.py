@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import fluidq
+from fluidq.traces import _states
 from fluidq.traces.replay import Replay
 from tests.helpers import assert_close
 
@@ -134,3 +135,20 @@ def test_an_unwritable_model_file_is_found_before_the_trace_is_read(command):
     Path("file").touch()
     status, _, errors = command("fit", "absent.csv", "--out", "file/model.toml")
     assert (status, "cannot write" in errors) == (2, True)
+
+
+def test_long_traces_are_fitted_as_well_by_moving_averages_in_steps(monkeypatch):
+    """A single fit may be better or worse by a fifth, since another window may win."""
+    spans = 4 ** np.arange(7)
+
+    def misfit(seed):
+        random = np.random.default_rng(seed)
+        rates = random.poisson(np.where(np.cumsum(random.random(100_001) < 5e-4) % 2, 12, 10)).astype(float)
+        chain = _states.chain_of(rates, 1.0, 24)
+        assert_close(chain.shares @ chain.inflow, rates.mean())
+        measured = [rates[: len(rates) // span * span].reshape(-1, span).mean(axis=1).var() for span in spans]
+        return np.abs(np.log(_states._variances(chain, spans) / measured)).sum()
+
+    exact = sum(map(misfit, range(6)))
+    monkeypatch.setattr(_states, "_LONG", 0)
+    assert sum(map(misfit, range(6))) < 1.1 * exact

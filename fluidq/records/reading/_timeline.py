@@ -41,7 +41,7 @@ class Timeline(NamedTuple):
         """Return one time, to the second, for a message."""
         if self.epoch is None:
             return f"{seconds - self.seconds.min():.10g} s after the start"
-        return str(self.calendar.dates(seconds)).replace("T", " ").removesuffix(" 00:00:00")
+        return self.calendar.exactly(seconds)
 
 
 def dated(days: Array, clock: Array | float = 0.0) -> Timeline:
