@@ -1,5 +1,7 @@
 """The first passage of a fluid queue from a level x down to 0, with killing: the matrix B exp(U x)."""
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +13,8 @@ from fluidq.analytic._exponential import absorbing
 from fluidq.analytic.drivers import Chain, UnitChain
 from fluidq.analytic.slabs import slab_of
 
-ROUGHLY = 1e-3  # the relative error of a decay rate, which only says where a transform may be used
+_ROUGHLY = 1e-3  # the relative error of a decay rate, which only says where a transform may be used
+_INSIDE = 1 - 10 * _ROUGHLY  # the share of the decay rate up to which it is used
 
 
 class Descent(NamedTuple):
@@ -25,48 +28,83 @@ class Descent(NamedTuple):
     records: Array
 
 
-def descent(chain: Chain, killing: Array) -> Descent:
-    """Return B and U for each row of `killing`, which holds a rate per unit time for each state."""
-    moving, flat, ups = chain.moving, chain.flat, len(chain.up)
-    off = np.broadcast_to(chain.off, (len(killing), *chain.off.shape))
-    watched = censor(off, killing, moving, flat)
-    speeds = np.abs(chain.rates[moving])
-    unit = UnitChain(watched.off / speeds[:, None], watched.exits / speeds, ups)
-    slab = slab_of(unit, np.inf, for_return=True)
-    psi = np.concatenate([slab.returns, slab.killed_from_floor[..., None]], axis=-1)
-    records = absorbing(unit.falling.off, unit.kill[:, ups:])
-    records[:, :-1] += unit.valleys @ psi
+class FirstPassage:
+    """The amount Z that accrues at the rates `rewards`, by state of a `chain`, while its queue falls from x to 0.
 
-    entry = np.zeros((*killing.shape, psi.shape[-1]), dtype=psi.dtype)
-    entry[:, chain.up] = psi
-    entry[:, chain.down, np.arange(len(chain.down))] = 1
-    onward = block(off, flat, moving) @ entry[:, moving]
-    onward[..., -1] += killing[:, flat]
-    entry[:, flat] = fundamental_matrix(block(off, flat, flat), onward.sum(-1)) @ onward
-    return Descent(entry, records)
-
-
-def decay_rate(chain: Chain, rewards: Array, of_start: float) -> float:
-    """Return the greatest a at which E exp(a Z) is finite, where Z accrues at the rates `rewards` during the passage.
-
-    With L the greatest real eigenvalue and N the net rates, a passage from x weighs exp(theta x), for the least theta
-    with L(Q + theta N + a diag(rewards)) = 0. There must be such a theta below `of_start`, the decay rate of x.
+    `decay_of_start` returns the rate at which the tail of x falls.
     """
-    states = np.concatenate([chain.moving, chain.flat])
-    generator = with_diagonal(block(chain.off, states, states))
 
-    def least_growth(a: float) -> float:
-        def growth(share: float) -> float:
-            return abscissa(generator + np.diag((share * of_start * chain.rates + a * rewards)[states]))
+    def __init__(self, chain: Chain, rewards: Array, decay_of_start: Callable[[], float]) -> None:
+        self.chain = chain
+        self._rewards = rewards
+        self._decay_of_start = decay_of_start
 
-        return float(optimize.minimize_scalar(growth, bounds=(0, 1), options={"xatol": ROUGHLY}).fun)
+    def converges(self, s: Array) -> Array:
+        """Return a mask of the s at which E exp(-s Z) is safely finite."""
+        if s.real.min(initial=0) >= 0:
+            return np.ones(len(s), dtype=bool)
+        decay_rate, _ = self._singularity
+        return np.asarray((s.real >= 0) | (s.real > -_INSIDE * decay_rate))
 
-    below = -least_growth(0) / rewards[states].max()  # as L grows no faster with a than the greatest reward
-    if not below > 0:
-        return 0.0
-    while least_growth(2 * below) < 0:
-        below *= 2
-    return float(optimize.brentq(least_growth, 0, 2 * below, xtol=ROUGHLY * below))
+    def descent(self, s: Array) -> Descent:
+        """Return B and U for each s, where paths are killed at s times the rewards."""
+        chain = self.chain
+        moving, flat, ups = chain.moving, chain.flat, len(chain.up)
+        killing = np.outer(s, self._rewards)
+        off = np.broadcast_to(chain.off, (len(s), *chain.off.shape))
+        watched = censor(off, killing, moving, flat)
+        speeds = np.abs(chain.rates[moving])
+        unit = UnitChain(watched.off / speeds[:, None], watched.exits / speeds, ups)
+        tilted = UnitChain(unit.off, unit.kill - np.outer(self._tilts(s), np.sign(chain.rates[moving])), ups)
+        slab = slab_of(tilted, np.inf, for_return=True)
+        psi = np.concatenate([slab.returns, slab.killed_from_floor[..., None]], axis=-1)
+        records = absorbing(unit.falling.off, unit.kill[:, ups:])
+        records[:, :-1] += unit.valleys @ psi
+
+        entry = np.zeros((*killing.shape, psi.shape[-1]), dtype=psi.dtype)
+        entry[:, chain.up] = psi
+        entry[:, chain.down, np.arange(len(chain.down))] = 1
+        onward = block(off, flat, moving) @ entry[:, moving]
+        onward[..., -1] += killing[:, flat]
+        entry[:, flat] = fundamental_matrix(block(off, flat, flat), onward.sum(-1)) @ onward
+        return Descent(entry, records)
+
+    def _tilts(self, s: Array) -> Array:
+        """Return for each s a theta such that, weighed by exp(theta rise), paths die out on their way down a slab.
+
+        Where Re s < 0 they would multiply, and the slab's row sums would cancel. The weight leaves Psi as it is, since a
+        return has no rise. L is convex, so it is negative between the origin and the singularity.
+        """
+        if s.real.min() >= 0:
+            return np.zeros(len(s))
+        decay_rate, theta = self._singularity
+        return np.asarray(theta * np.maximum(-s.real, 0) / decay_rate)
+
+    @cached_property
+    def _singularity(self) -> tuple[float, float]:
+        """The greatest a at which E exp(a Z) is finite, and its theta.
+
+        With L the greatest real eigenvalue and N the net rates, a passage from x weighs exp(theta x), for the least
+        theta with L(Q + theta N + a diag(rewards)) = 0. There must be such a theta below the decay rate of x.
+        """
+        states = np.concatenate([self.chain.moving, self.chain.flat])
+        generator = with_diagonal(block(self.chain.off, states, states))
+        net, rewards = self.chain.rates[states], self._rewards[states]
+        of_start = self._decay_of_start()
+
+        def least_growth(a: float) -> optimize.OptimizeResult:
+            def growth(share: float) -> float:
+                return abscissa(generator + np.diag(share * of_start * net + a * rewards))
+
+            return optimize.minimize_scalar(growth, bounds=(0, 1), options={"xatol": _ROUGHLY})
+
+        below = -least_growth(0).fun / rewards.max()  # as L grows no faster with a than the greatest reward
+        if not below > 0:
+            return 0.0, 0.0
+        while least_growth(2 * below).fun < 0:
+            below *= 2
+        decay_rate = optimize.brentq(lambda a: least_growth(a).fun, 0, 2 * below, xtol=_ROUGHLY * below)
+        return float(decay_rate), float(least_growth(decay_rate).x * of_start)
 
 
 def abscissa(matrix: Array) -> float:

@@ -9,7 +9,7 @@ G. Horvath, Waiting time and queue length analysis of Markov-modulated fluid pri
 """
 
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from fluidq.analytic._answers import Answers
 from fluidq.analytic.distributions import Distribution, Estimate
 from fluidq.analytic.drivers import Chain
 from fluidq.analytic.priority._decaying import Decaying
-from fluidq.analytic.priority._descent import ROUGHLY, abscissa, decay_rate, descent
+from fluidq.analytic.priority._descent import FirstPassage, abscissa
 from fluidq.analytic.priority._link import JointDriver
 from fluidq.analytic.slabs import Doubling, in_stacks
 from fluidq.models import net_rates
@@ -29,7 +29,6 @@ Transform = Callable[[Array], Array]
 
 _FAR = 1e15  # this far above or below the model's own rates, s gives a limit of the transform to rounding
 _SPENT = 1e-20  # Smith's series ends at terms of this size
-_INSIDE = 1 - 10 * ROUGHLY  # the share of the decay rate up to which a transform is used
 _MOST_SQUARINGS = 36  # each doubles the rounding in the powers, so that more would leave fewer than six digits
 _COMPLEX_COST = 4  # a complex slab and a Sylvester equation, in real slabs
 
@@ -43,47 +42,43 @@ class Waiting(Answers):
     def __init__(self, driver: JointDriver, higher: Chain) -> None:
         self._own = driver.inflows[-1]
         self._load = float(driver.shares @ self._own)
-        self._higher = higher
         self._state_of_higher = np.arange(len(self._own)) // (len(self._own) // len(higher.rates))
         net = higher.rates[self._state_of_higher]
         self._chain = driver.queue(net_rates(self._own, -net))
-        self._higher_beside_own = driver.queue(net)
         self._workload = Doubling(self._chain).moving
+        self._wait = FirstPassage(higher, np.ones(len(higher.rates)), self._decay_of_workload)
+        self._left_behind = FirstPassage(driver.queue(net), self._own, self._decay_of_workload)
+
+    def _decay_of_workload(self) -> float:
+        return -abscissa(with_diagonal(*self._workload.reversed_rise()))
 
     @cached_property
     def delay(self) -> Distribution:
         """1 - E exp(-s T) is the share of the class's fluid that is killed, at the rate s, while it waits."""
         waits = self._found.sum() / self._load
-        return self._inverted(
-            self._killed_delay, self._higher, np.ones(len(self._higher.rates)), self._mean_delay, positive=waits
-        )
+        return self._inverted(self._killed_delay, self._wait, self._mean_delay, positive=waits)
 
     @cached_property
     def level(self) -> Distribution:
         mean = self._load * self._mean_delay  # Little's law
-        return self._inverted(self._killed_level, self._higher_beside_own, self._own, mean, positive=self._p_busy)
+        return self._inverted(self._killed_level, self._left_behind, mean, positive=self._p_busy)
 
     @property
     def p_empty(self) -> Estimate:
         return Estimate(1 - self._p_busy, self._chain.accuracy)
 
-    def _inverted(self, killed: Transform, higher: Chain, rewards: Array, mean: float, positive: float) -> Distribution:
-        """The law of what accrues during a wait, at the rates `rewards` by state of the chain `higher`."""
-        stacked = in_stacks(killed, higher)
-
-        @cache
-        def reach() -> float:
-            of_workload = -abscissa(with_diagonal(*self._workload.reversed_rise()))
-            return _INSIDE * decay_rate(higher, rewards, of_workload)
+    def _inverted(self, killed: Transform, passage: FirstPassage, mean: float, positive: float) -> Distribution:
+        """The law of what accrues during a wait."""
+        stacked = in_stacks(killed, passage.chain)
 
         def where_it_converges(s: Array) -> Array:
-            converges = s.real > (-reach() if s.real.min(initial=0) < 0 else -np.inf)
+            converges = passage.converges(s)
             values = np.full(len(s), np.nan, dtype=s.dtype)
             if converges.any():
                 values[converges] = stacked(s[converges])
             return values
 
-        cost = _COMPLEX_COST * higher.unit.cost()
+        cost = _COMPLEX_COST * passage.chain.unit.cost()
         return Decaying(where_it_converges, Estimate(mean, self._chain.accuracy * mean), cost, min(positive, 1.0))
 
     @cached_property
@@ -101,7 +96,7 @@ class Waiting(Answers):
         return float(np.clip(self._killed_level(np.array([s]))[0], 0, 1))
 
     def _killed_delay(self, s: Array) -> Array:
-        entry, records = descent(self._higher, np.outer(s, np.ones(len(self._higher.rates))))
+        entry, records = self._wait.descent(s)
         return np.asarray(self._departures(entry[:, self._state_of_higher], records)[:, -1] / self._load)
 
     def _killed_level(self, s: Array) -> Array:
@@ -116,9 +111,9 @@ class Waiting(Answers):
         The second form has no cancellation as s falls to 0, since (A - D) 1 is the rate of being killed.
         """
         killing = np.outer(s, self._own)
-        departures = self._departures(*descent(self._higher_beside_own, killing))
+        departures = self._departures(*self._left_behind.descent(s))
         surplus = np.tile(self._found.sum(0), (len(s), 1)).astype(departures.dtype)
-        surplus[:, self._higher_beside_own.down] -= departures[:, :-1]
+        surplus[:, self._left_behind.chain.down] -= departures[:, :-1]
 
         states = np.concatenate([self._chain.moving, self._chain.flat])
         generator = with_diagonal(block(self._chain.off, states, states))

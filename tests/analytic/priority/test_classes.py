@@ -30,6 +30,15 @@ def test_the_moments_and_the_tail_of_a_class_that_waits(measure):
     assert_close(by_tail, MOMENTS[measure][1], 1e-7)
 
 
+def test_far_tails_keep_their_digits():
+    """A constant class holds its rate times its delay. The values integrate that delay's transform round its cut."""
+    classes = [{"input_rates": [0, 3]}, {"input_rates": 0.7}]
+    model = fluidq.Priority(capacity=2, generator=[[0, 1], [3, 0]], classes=classes)
+    low, times = fluidq.solve(model).classes[1], np.array([200, 400])
+    for tail in (low.delay.sf(times), low.level.sf(0.7 * times)):
+        assert_close(tail, [3.581448173009475e-62, 1.0290780869445033e-122], 1e-6)
+
+
 def test_independent_sources_and_classes_by_name():
     classes = [
         {"name": "Voice", "sources": sources(8, 1, 0.35, 0.65)},
