@@ -82,6 +82,16 @@ def test_the_first_class_may_have_any_durations():
     alone = fluidq.solve(fluidq.OnOff(capacity=2, sources=first))
     assert_close(fluidq.solve(model).classes[0].level.mean(), alone.level.mean())
     assert all(name.startswith("classes.0.") for name in fluidq.solve(model).measures)
+    with pytest.raises(fluidq.NotApplicableError, match=r"class 1 is not solved.*phase-type.*`simulate`"):
+        _ = fluidq.solve(model).classes[1].level
+
+
+@pytest.mark.parametrize("buffer", [0, 1])
+def test_a_class_that_is_left_nothing_has_no_delay(buffer):
+    starved = fluidq.solve(link({"input_rates": 3, "buffer": 0}, {"input_rates": LOW, "buffer": buffer})).classes[1]
+    assert_close(starved.loss_fraction, 1)
+    with pytest.raises(fluidq.NotApplicableError, match="no fluid ever leaves"):
+        _ = starved.delay
 
 
 @pytest.mark.parametrize("buffer", [0, np.inf])
