@@ -46,6 +46,13 @@ def test_a_late_passage_keeps_its_digits():
     assert_close(passage.sf(t), stats.invgauss(1 / 30, scale=900).sf(t), 1e-6)
 
 
+def test_a_busy_period_keeps_its_digits_where_idle_periods_are_longer():
+    """M/M/1 at a load of 0.05, whose density is a Bessel function. It falls faster than that of an idle period."""
+    t = np.array([50.0, 150.0])
+    density = special.iv(1, 2 * t * 0.05**0.5) * np.exp(-1.05 * t) / (t * 0.05**0.5)
+    assert_close(one_state(-1, jumps=[jumps("up", 0.05, 1)]).busy_period.pdf(t), density, 1e-6)
+
+
 def test_driftless_noise_from_zero_is_half_normal():
     solution = one_state(0, variances=2, start={"level": 0}, horizon=2)
     x = np.array([0.5, 4, 20])

@@ -101,6 +101,8 @@ class Network:
             return
         off = self.layout.buffer.off_at(node.height, node.regime)[held]
         s = self.s[..., None] * self.layout.buffer.clock[held]
+        if node.height == 0 == self.layout.stops.below:
+            s = np.abs(s)  # a busy period leaves here at once, so the idle time must not make its transform diverge
         pace = off.sum(-1) + s
         if not self.s.any():
             pace = np.where(pace == 0, 1.0, pace)  # a state that is held for ever is a trap, whatever its pace
