@@ -29,6 +29,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--events", type=int)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--workers", type=int)
     options = vars(parser.parse_args())
     for name, (model, fault) in FAULTS.items():
         result = fluidq.validate(model, solution=fluidq.solve(model.replace(fault)), rtol=math.inf, **options)

@@ -79,7 +79,7 @@ def tilted_of(model: Model) -> Tilted:
     free = Additive.of(model, model.recurrent)
     if any(_sizes.tilted(each.size, 0.0) is None for each in free.streams):
         raise NotApplicableError("importance sampling takes jumps whose sizes are of phase type, or gamma")
-    times = times_of(free.all_rates, 0) if len(free.net) > 1 else np.ones(1)
+    times = times_of(free.all_rates, 0)
     if not is_usable(times):
         raise NotApplicableError("some states are rarer than floating-point numbers reach")
     shares = times / times.sum()

@@ -5,20 +5,17 @@ With theta > 0 and h such that K(-theta) h <= 0 (`_exponent`), the chance is at 
     exp(-theta x) max h / min h                              (Lundberg's inequality).
 
 Jumps with no closed E exp(theta Y) get a weaker bound. If g solves Poisson's equation Q g = drift - drifts, then
-M = drift t - X - g(J) is a martingale. Let its variance grow no faster than c. The chance that M ever passes the line
-a + c s t is at most
+M = drift t - X - g(J) is a martingale. Clip the jumps down, so that no jump of M is over b, and let its variance then
+grow no faster than c. The chance that it ever passes the line a + m t is at most
 
-    1 / (1 + a s)                                            (Dubins and Savage's inequality),
-    exp(-a z / b), where b s = (exp(z) - 1 - z) / z          (Freedman's, if no jump of M is over b).
+    exp(-a z / b), where (exp(z) - 1 - z) / z = m b / c      (Freedman's inequality).
 
-The second is applied to spans of time that double, each with its own b. Markov's inequality bounds the chance of a
-larger jump by the end of the span.
+That is applied to spans of time that double, each with its own b, and the chance of a larger jump by the end of the
+span is added. So the jumps down need no variance.
 
 References
 ----------
 Asmussen, S. and Albrecher, H. (2010). Ruin Probabilities, 2nd ed. World Scientific. Section VII.3.
-Dubins, L. E. and Savage, L. J. (1965). A Tchebycheff-like inequality for stochastic processes. Proceedings of the
-    National Academy of Sciences 53, 274-275.
 Freedman, D. A. (1975). On tail probabilities for martingales. Annals of Probability 3, 100-118.
 """
 
@@ -27,30 +24,35 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
+from fluidq._chains import closed_classes
 from fluidq._errors import NotApplicableError
 from fluidq._types import Array
 from fluidq.simulate.rare._exponent import Additive
-from fluidq.simulate.rare._sizes import mgf, moment
+from fluidq.simulate.rare._sizes import clipped, mgf, moment
 from fluidq.simulate.rare._tilt import times_of, totals_of
 
 _LOOSEST = 1e-3  # that Lundberg's bound is left, however short the run
 _FEWEST_STEPS = 1  # noise alone has no sojourns
 _SHARE_OF_ROOT = 0.95  # at the root itself, h may be huge in a transient state
 _EVENTS_A_SOJOURN = 2  # about: a piece, and a jump or a reading of noise
-_HEIGHTS = np.geomspace(1, 1e6, 80)  # that are tried, in units of c / drift
-_EXPONENTS = np.linspace(0.25, 60, 240)  # the z that are tried
-_SPANS = 40  # Dubins and Savage's inequality leaves less than 1e-11 for all the time after them
-_ORDERS = range(2, 9)  # of the moments that bound a jump's tail
+_HEIGHTS = np.geomspace(1, 1e7, 60)  # that are tried, in units of c / drift at the lowest clip
+_CLIPS = 2.0 ** np.arange(0, 170, 0.5)  # that are tried, in mean sizes; they reach past the highest span
+_EXPONENTS = np.linspace(0, 120, 481)[1:]  # z; it is concave in m b / c, so that interpolation errs on the safe side
+_SPANS = 128
+_LATER_SPANS = 100  # times the last span's chance, for all after it; they fall by 1% each if the bound is of any use
+_USELESS = 0.25  # a bound that would hide all but the grossest errors
 
 
 def safe_height(free: Additive, events: int) -> tuple[float, float]:
     """Return a height, and a bound on the chance of ever falling so far from any state, for a run of `events`."""
     rates = free.all_rates
-    home = _recurrent_state(rates)
-    times = times_of(rates, home) if len(free.net) > 1 else np.ones(1)
+    recurrent, *others = closed_classes(rates)
+    if others:
+        raise NotApplicableError("the highest regime's generator has several closed classes")
+    home = int(recurrent[0])
+    times = times_of(rates, home)
     shares = times / times.sum()
     drift = float(shares @ free.drifts)
     if drift <= 0:
@@ -70,44 +72,41 @@ def safe_height(free: Additive, events: int) -> tuple[float, float]:
             return math.log(h.max() / h.min() / bound) / theta, bound
 
     g = _poisson_solution(rates, free.drifts - drift, home)
-    scale = _fastest_variance(free, g) / drift
-    if scale == math.inf:
-        raise NotApplicableError("a jump's size has no variance, so nothing bounds the chance of a late ruin")
+    clips = _CLIPS * max(each.size.expectation for each in free.streams)
+    variances = _fastest_variances(free, g, clips)
+    if variances[0] == math.inf:
+        raise NotApplicableError("a jump up has no variance, so nothing bounds the chance of a late ruin")
     # A higher ceiling leaves fewer paths. The best makes the least of the bound and four standard errors together.
-    heights = scale * _HEIGHTS
-    bounds = [min(1 / (1 + x / scale), _bound_by_spans(free, x, drift, scale, float(np.ptp(g)))) for x in heights]
+    heights = _HEIGHTS * variances[0] / drift
+    bounds = _bounds_by_spans(free, heights, drift, clips, variances, spread=float(np.ptp(g)))
     paths = events * drift / (_EVENTS_A_SOJOURN * pace * heights)
     best = int(np.argmin(bounds + 2 / np.sqrt(paths)))
+    if bounds[best] > _USELESS:
+        raise NotApplicableError("the jumps' tail is so heavy that paths of this length do not bound a late ruin")
     return float(heights[best] + np.ptp(g)), float(bounds[best])
 
 
-def _bound_by_spans(free: Additive, x: float, drift: float, scale: float, spread: float) -> float:
-    """Bound the chance that M passes x + drift t, where `scale` is c / drift and `spread` is max g - min g.
+def _bounds_by_spans(
+    free: Additive, heights: Array, drift: float, clips: Array, variances: Array, spread: float
+) -> Array:
+    """Bound the chance that M passes x + drift t, for each height x. `spread` is max g - min g.
 
-    In span k that line runs from 2^k x to twice that. After the first span it lies above one of half the slope.
+    In span k that line runs from 2^k x to twice that. After the first span it lies above one of half the slope. Each
+    span takes the best of the `clips`, under which M has the `variances`.
     """
-    doubled = 2.0 ** np.arange(_SPANS + 1)[:, None]
-    starts = x * (1 + doubled) / 2
-    slopes = np.where(doubled == 1, 1.0, 0.5) / scale
-    ends = x * (2 * doubled - 1) / drift
-    largest = (np.expm1(_EXPONENTS) - _EXPONENTS) / (_EXPONENTS * slopes)
-    chances = np.where(largest > spread, np.exp(-starts * _EXPONENTS / largest), math.inf)
-    for each in free.streams:
-        if each.sign < 0:
-            means = np.maximum((largest - spread) / each.size.expectation, 1)  # in the largest jump allowed
-            orders = [order for order in _ORDERS if moment(each.size, order) < math.inf]
-            tails = np.min([moment(each.size, order) * (1 / means) ** order for order in orders], axis=0)
-            chances += totals_of(each.rates).max() * ends * tails
-    return float(chances[:-1].min(1).sum() + 1 / (1 + starts[-1, 0] * slopes[-1, 0]))
-
-
-def _recurrent_state(rates: Any) -> int:
-    count, labels = connected_components(rates > 0, connection="strong")
-    sources, targets = rates.nonzero()
-    closed = np.setdiff1d(np.arange(count), labels[sources[labels[sources] != labels[targets]]])
-    if len(closed) > 1:
-        raise NotApplicableError("the highest regime's generator has several closed classes")
-    return int(np.argmax(labels == closed[0]))
+    doubled = 2.0 ** np.arange(_SPANS)[:, None]
+    starts = (1 + doubled) / 2
+    slopes = np.where(doubled == 1, drift, drift / 2)
+    ends = (2 * doubled - 1) / drift
+    largest = clips + spread
+    exponents = np.interp(slopes * largest / variances, np.expm1(_EXPONENTS) / _EXPONENTS - 1, _EXPONENTS, left=0)
+    falls = [each for each in free.streams if each.sign < 0]
+    rate_of_larger = sum(totals_of(each.rates).max() * clipped(each.size, clips).chance for each in falls)
+    bounds = []
+    for x in heights:
+        by_span = (np.exp(-x * starts * exponents / largest) + x * ends * rate_of_larger).min(1)
+        bounds.append(by_span.sum() + _LATER_SPANS * by_span[-1])
+    return np.array(bounds)
 
 
 def _poisson_solution(rates: Any, surplus: Array, home: int) -> Array:
@@ -121,14 +120,15 @@ def _poisson_solution(rates: Any, surplus: Array, home: int) -> Array:
     return g
 
 
-def _fastest_variance(free: Additive, g: Array) -> float:
-    """Bound the rate of the predictable variation of M in any state, also if its jumps are truncated."""
+def _fastest_variances(free: Additive, g: Array, clips: Array) -> Array:
+    """Bound the rate of the predictable variation of M in any state, for each clip of the jumps down."""
     steps = g - g[:, None]
-    variances = free.variances + totals_of(free.rates.multiply(steps**2))
+    variances = (free.variances + totals_of(free.rates.multiply(steps**2)))[:, None]
     for each in free.streams:
         mean = each.size.expectation
-        squares = moment(each.size, 2) * mean**2 + 2 * mean * np.abs(steps) + steps**2
+        squares = clipped(each.size, clips).square if each.sign < 0 else moment(each.size, 2) * mean**2
         if not np.isfinite(squares).all():
-            return math.inf
-        variances = variances + totals_of(each.rates.multiply(squares))
-    return float(variances.max())
+            return np.full(len(clips), math.inf)
+        of_steps = totals_of(each.rates.multiply(2 * mean * np.abs(steps) + steps**2))
+        variances = variances + of_steps[:, None] + np.outer(totals_of(each.rates), squares)
+    return np.asarray(variances.max(0) * np.ones(len(clips)))

@@ -80,6 +80,8 @@ def is_usable(v: Array) -> bool:
 def times_of(rates: Any, home: int) -> Array:
     """Return the time spent in each state, relative to home's."""
     others = np.arange(rates.shape[0]) != home
+    if not others.any():
+        return np.ones(1)
     system = (sparse.diags(totals_of(rates)) - rates)[others][:, others]
     times = solve_m_matrix(system.T, rates[[home]][:, others].toarray().ravel())
     return np.insert(times.clip(0), home, 1.0)

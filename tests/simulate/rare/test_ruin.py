@@ -6,7 +6,7 @@ import pytest
 import fluidq
 from fluidq.simulate import rare
 from fluidq.simulate.rare._exponent import Additive
-from fluidq.simulate.rare._ruin_bounds import _bound_by_spans
+from fluidq.simulate.rare._ruin_bounds import _bounds_by_spans, safe_height
 from tests.helpers import exponential
 from tests.simulate.levy.models import TWO, jumps, one_state
 
@@ -56,15 +56,24 @@ def test_the_highest_regime_sets_the_ceiling(model):
 
 def test_the_bound_for_general_sizes_lies_above_the_truth_and_falls_fast():
     free = Additive.of(claims("exponential"), np.arange(1))
-    for height in (5, 50, 200, 500):
-        assert _bound_by_spans(free, height, drift=0.25, scale=8, spread=0) > 0.8 * math.exp(-0.2 * height)
-    assert _bound_by_spans(free, 500, drift=0.25, scale=8, spread=0) < 1e-6
+    heights, clips = np.array([5, 50, 200, 500]), 2.0 ** np.arange(0, 170, 0.5)
+    bounds = _bounds_by_spans(free, heights, drift=0.25, clips=clips, variances=np.full(len(clips), 2), spread=0)
+    assert (bounds > 0.8 * np.exp(-0.2 * heights)).all()
+    assert bounds[-1] < 1e-6
+
+
+@pytest.mark.parametrize("shape", [1.7, 2, 3])
+def test_the_bound_holds_for_pareto_claims_with_or_without_a_variance(shape):
+    model = claims("pareto", shape=shape)
+    height, bound = safe_height(Additive.of(model, np.arange(1)), 10**8)
+    assert fluidq.solve(model.replace({"start.level": height})).time_to_empty.cdf(math.inf) < bound < 0.1
 
 
 @pytest.mark.parametrize(
     ("model", "reason"),
     [
-        (claims("pareto", shape=1.5), "no variance"),
+        (claims("pareto", shape=1.1), "so heavy"),
+        (one_state(-1, jumps=[jumps("up", 2, "pareto", mean=1, shape=1.5)], **START), "no variance"),
         (one_state(0, 1.0, **START), "not positive"),
         (one_state(1, 1.0, buffer=5, **START), "finite"),
         (one_state(-1, 1.0), "no 'start'"),
