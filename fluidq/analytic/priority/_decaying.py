@@ -1,31 +1,58 @@
 """A law with a smooth, exponentially decaying tail, whose transform is costly."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
+from fluidq._errors import SolverError
 from fluidq._types import Array
 from fluidq.analytic._values import Estimate, Tails
 from fluidq.analytic.distributions import Inverted
 from fluidq.analytic.inversion import Curves, Effort, Inverse
 
 _EFFORT = Effort(relative=1e-7, absolute=0.0, most=1536)
+_CIRCLE_POINTS = 64  # and four more for each order; at half the radius of convergence, their aliases are 2^-64
+_ROUNDING = 1e-15
+_NOISE_SAFETY = 10
+_SIX_DIGITS = 1e-6
 
 
 class Decaying(Inverted):
-    """Like `Inverted`, but that `killed` also takes s of negative real part, and gives NaN where it diverges.
+    """Like `Inverted`, but that `killed` also takes s whose real part is negative, down to -`reach()`.
 
     The points within an octave then share their values of the transform, and far tails keep their digits.
     """
 
-    def __init__(self, killed: Callable[[Array], Array], mean: Estimate, cost: float, positive: float) -> None:
+    def __init__(
+        self, killed: Callable[[Array], Array], reach: Callable[[], float], mean: Estimate, cost: float, positive: float
+    ) -> None:
         super().__init__(killed, mean, cost, positive)
-        self._inverse = Inverse(_Tail(killed), self.scale, oscillations=lambda _: [])
+        self._reach = reach
+        self._inverse = Inverse(_Tail(killed, reach), self.scale, oscillations=lambda _: [])
 
     def _tails(self, x: Array) -> Tails:
         sf, error = self._inverse.at(x, np.zeros(len(x)), _EFFORT)
         sf = np.where(x > 0, sf, self._positive)
         return Tails(cdf=1 - sf, sf=sf, error=error + sf * self._mean.error / self._mean.value)
+
+    def _moment(self, order: int) -> Estimate:
+        """Cauchy's integral, well inside the reach: E X^n / n! is the coefficient of (-s)^(n - 1) in killed(s) / s.
+
+        Those of negative powers are 0, and so show the rounding, which grows with the stiffness of the driver.
+        """
+        if order == 1:
+            return self._mean
+        radius = self._reach() / 2
+        count = _CIRCLE_POINTS // 2 + 2 * order
+        turns = np.exp(1j * np.pi * (np.arange(count) + 0.5) / count)  # the lower half has the conjugate values
+        values = self._killed(radius * turns) / (radius * turns) / self._mean.value
+        wanted, *zeros = np.abs((values @ turns[:, None] ** -np.array([order - 1, -1, -2, -3])).real) / count
+        relative_error = _NOISE_SAFETY * (max(zeros) + _ROUNDING) / wanted + self._mean.error / self._mean.value
+        if not relative_error < _SIX_DIGITS:
+            raise SolverError(f"moment {order} cannot be read off the transform to six digits")
+        value = wanted * math.factorial(order) * self._mean.value / np.float64(radius) ** (order - 1)
+        return Estimate(value, value * relative_error)
 
 
 class _Tail(Curves):
@@ -33,8 +60,13 @@ class _Tail(Curves):
 
     may_decay = True
 
-    def __init__(self, killed: Callable[[Array], Array]) -> None:
+    def __init__(self, killed: Callable[[Array], Array], reach: Callable[[], float]) -> None:
         self._killed = killed
+        self._reach = reach
 
     def transform(self, s: Array, points: Array) -> Array:
-        return np.asarray(self._killed(s) / s)[:, None]
+        converges = s.real > (-self._reach() if s.real.min(initial=0) < 0 else -np.inf)
+        values = np.full(len(s), np.nan, dtype=s.dtype)
+        if converges.any():
+            values[converges] = self._killed(s[converges]) / s[converges]
+        return values[:, None]

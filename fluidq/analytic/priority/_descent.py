@@ -39,12 +39,10 @@ class FirstPassage:
         self._rewards = rewards
         self._decay_of_start = decay_of_start
 
-    def converges(self, s: Array) -> Array:
-        """Return a mask of the s at which E exp(-s Z) is safely finite."""
-        if s.real.min(initial=0) >= 0:
-            return np.ones(len(s), dtype=bool)
+    def reach(self) -> float:
+        """Return an a up to which E exp(a Z) is safely finite."""
         decay_rate, _ = self._singularity
-        return np.asarray((s.real >= 0) | (s.real > -_INSIDE * decay_rate))
+        return _INSIDE * decay_rate
 
     def descent(self, s: Array) -> Descent:
         """Return B and U for each s, where paths are killed at s times the rewards."""

@@ -29,6 +29,7 @@ Transform = Callable[[Array], Array]
 
 _FAR = 1e15  # this far above or below the model's own rates, s gives a limit of the transform to rounding
 _SPENT = 1e-20  # Smith's series ends at terms of this size
+_ROUNDING = 1e-15  # of each term of that series
 _MOST_SQUARINGS = 36  # each doubles the rounding in the powers, so that more would leave fewer than six digits
 _COMPLEX_COST = 4  # a complex slab and a Sylvester equation, in real slabs
 
@@ -65,27 +66,31 @@ class Waiting(Answers):
 
     @property
     def p_empty(self) -> Estimate:
-        return Estimate(1 - self._p_busy, self._chain.accuracy)
+        return Estimate(1 - self._p_busy, self._accuracy)
 
     def _inverted(self, killed: Transform, passage: FirstPassage, mean: float, positive: float) -> Distribution:
         """The law of what accrues during a wait."""
-        stacked = in_stacks(killed, passage.chain)
-
-        def where_it_converges(s: Array) -> Array:
-            converges = passage.converges(s)
-            values = np.full(len(s), np.nan, dtype=s.dtype)
-            if converges.any():
-                values[converges] = stacked(s[converges])
-            return values
-
         cost = _COMPLEX_COST * passage.chain.unit.cost()
-        return Decaying(where_it_converges, Estimate(mean, self._chain.accuracy * mean), cost, min(positive, 1.0))
+        estimate = Estimate(mean, self._accuracy * mean)
+        return Decaying(in_stacks(killed, passage.chain), passage.reach, estimate, cost, min(positive, 1.0))
+
+    @cached_property
+    def _mean_busy_workload(self) -> float:
+        """The mean of W at a random upcrossing of a level, which is the scale of W while it is not 0."""
+        climbing = self._workload.climbing
+        return float(climbing @ fundamental_matrix(*self._workload.reversed_rise()).sum(1) / climbing.sum())
+
+    @cached_property
+    def _accuracy(self) -> float:
+        """The relative error of a transform. Smith's series has about a term for each turn of W on its way down."""
+        off, exits = self._workload.reversed_rise()
+        turns = (off.sum(1) + exits).max() * self._mean_busy_workload
+        return float(self._chain.accuracy + _ROUNDING * turns)
 
     @cached_property
     def _mean_delay(self) -> float:
         """The slope of `_killed_delay` at 0, which is a sum of positive terms, so that a tiny s loses no digits."""
-        mean_workload = self._workload.climbing @ fundamental_matrix(*self._workload.reversed_rise()).sum(1)
-        s = self._workload.climbing.sum() ** 2 / mean_workload / _FAR**2
+        s = self._workload.climbing.sum() / self._mean_busy_workload / _FAR**2
         return float(self._killed_delay(np.array([s]))[0] / s)
 
     @cached_property

@@ -39,6 +39,18 @@ def test_far_tails_keep_their_digits():
         assert_close(tail, [3.581448173009475e-62, 1.0290780869445033e-122], 1e-6)
 
 
+@pytest.mark.parametrize("slow", [1e6, 1e8])
+def test_the_moments_behind_a_stiff_class(slow):
+    """The levels add up to the work of one queue, and a constant class holds its rate times its delay."""
+    high = sources(2, 1, 1, 1) + sources(2, 1, slow, slow)
+    solution = fluidq.solve(link({"sources": high}, {"input_rates": 0.7}, capacity=3.5))
+    first, low = solution.classes
+    work = fluidq.solve(fluidq.OnOff(capacity=2.8, sources=high)).level.mean()
+    assert abs(first.level.mean() + low.level.mean() - work) < solution.error("classes.1.level") < 1e-14 * slow * work
+    variance = low.level.var()
+    assert abs(variance - 0.7**2 * low.delay.var()) < solution.error("classes.1.level.var") < 1e-13 * slow * variance
+
+
 def test_independent_sources_and_classes_by_name():
     classes = [
         {"name": "Voice", "sources": sources(8, 1, 0.35, 0.65)},
