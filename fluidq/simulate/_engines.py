@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -125,7 +126,8 @@ class FluidSimulator(Simulator):
         starter = horizon.starter_of(self.model)
         return starter.size + starter.settling
 
-    def _player(self, rng: np.random.Generator, tick: Tick) -> compiled.Player | reference.Player:
+    def _player(self, rng: np.random.Generator, tick: Tick) -> Any:
+        """Return the engine's `Player`, which can `begin` paths from some starts, and give their `outcomes`."""
         assert isinstance(self.model, FluidModel)
         if self.engine == "simpy":
             return reference.Player(self.model, reference.World(rng, 0, tick))

@@ -70,8 +70,8 @@ class FirstPassage:
     def _tilts(self, s: Array) -> Array:
         """Return for each s a theta such that, weighed by exp(theta rise), paths die out on their way down a slab.
 
-        Where Re s < 0 they would multiply, and the slab's row sums would cancel. The weight leaves Psi as it is, since a
-        return has no rise. L is convex, so it is negative between the origin and the singularity.
+        Where Re s < 0 they would multiply, and the slab's row sums would cancel. The weight leaves Psi as it is, since
+        a return has no rise. L is convex, so it is negative between the origin and the singularity.
         """
         if s.real.min() >= 0:
             return np.zeros(len(s))

@@ -10,6 +10,7 @@ from scipy import sparse
 from fluidq._types import Array
 from fluidq.models import MarkovFluid
 from fluidq.simulate._sojourns import Aim
+from fluidq.simulate._starts import Starts
 from fluidq.simulate.compiled.stepwise import stage_of
 from fluidq.simulate.compiled.walks import choices
 from fluidq.simulate.levy._kernels import AHEAD, MOTION, NONE, Driver, play
@@ -34,10 +35,10 @@ class Player:
         self._used = np.full(len(self._pools), POOL)
         self._ahead = np.zeros(1, AHEAD)[0]
 
-    def begin(self, states: Array, aim: Aim) -> None:
-        """Line up a path from each state."""
-        self._states = states
-        self._stage = stage_of(self._model, aim, len(states), np.empty(BLOCK, STEP))
+    def begin(self, starts: Starts, aim: Aim) -> None:
+        """Line up a path from each start."""
+        self._states = starts.state
+        self._stage = stage_of(self._model, aim, len(starts.state), np.empty(BLOCK, STEP))
 
     def steps(self, count: int) -> Array:
         """Return the next `count` steps, or fewer if the paths are over. Up to BLOCK last only until the next call."""

@@ -10,6 +10,7 @@ import numpy as np
 from fluidq._types import Array
 from fluidq.models import MarkovFluid
 from fluidq.simulate._sojourns import OUTCOME, SNAP, Aim
+from fluidq.simulate._starts import Starts
 from fluidq.simulate.levy._steps import (
     FINEST_EXTREME,
     JUMP,
@@ -44,9 +45,9 @@ class Player:
         self.on_empty = None if model.on_empty is None else ways_by_state(model.on_empty)
         self.on_full = None if model.on_full is None else ways_by_state(model.on_full)
 
-    def begin(self, states: Array, aim: Aim) -> None:
-        """Line up a path from each state."""
-        self._paths = (_Path(self, state, aim) for state in states.tolist())
+    def begin(self, starts: Starts, aim: Aim) -> None:
+        """Line up a path from each start."""
+        self._paths = (_Path(self, state, aim) for state in starts.state.tolist())
         self._steps = chain.from_iterable(self._paths)
 
     def steps(self, count: int) -> Array:

@@ -1,7 +1,6 @@
 """The simulator of one buffer with jumps or noise, by either engine."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -20,7 +19,6 @@ from fluidq.simulate.levy._compiled import BLOCK
 from fluidq.simulate.levy._path import LevyPath
 from fluidq.simulate.levy._recorder import Recorder
 
-_PATHS_AT_ONCE = 2**14
 _GRAIN_OF_FIGURES = 1 / 128  # so that a noisy path up to the horizon has enough points to look like one
 
 
@@ -70,26 +68,17 @@ class LevySimulator(FluidSimulator):
                     recorder.add_quantities(batch)
         return sums
 
-    def outcomes(self, rng: np.random.Generator, aim: Aim, paths: int, tick: Tick) -> Iterator[Array]:
-        starter = horizon.starter_of(self.model)
-        player = self._stepper(rng, tick)
-        for done in range(0, paths, _PATHS_AT_ONCE):
-            player.begin(starter.draw(rng, min(_PATHS_AT_ONCE, paths - done)).state, aim)
-            yield player.outcomes()
-
     def path_from_start(self, rng: np.random.Generator, aim: Aim, events: int) -> LevyPath:
-        player = self._stepper(rng, tick_of_worker, _GRAIN_OF_FIGURES if aim.cutoff < math.inf else 1.0)
-        player.begin(horizon.starter_of(self.model).draw(rng, 1).state, aim)
+        player = self._player(rng, tick_of_worker, _GRAIN_OF_FIGURES if aim.cutoff < math.inf else 1.0)
+        player.begin(horizon.starter_of(self.model).draw(rng, 1), aim)
         return LevyPath(self.model, player.steps(events).copy(), aim.level)
 
     def _long_run(self, rng: np.random.Generator, origin: Origin, tick: Tick) -> _compiled.Player | _reference.Player:
-        player = self._stepper(rng, tick)
-        player.begin(typical_start(self.model, rng).state, Aim(origin.level_in(self.model.top)))
+        player = self._player(rng, tick)
+        player.begin(typical_start(self.model, rng), Aim(origin.level_in(self.model.top)))
         return player
 
-    def _stepper(
-        self, rng: np.random.Generator, tick: Tick, grain: float = 1.0
-    ) -> _compiled.Player | _reference.Player:
+    def _player(self, rng: np.random.Generator, tick: Tick, grain: float = 1.0) -> _compiled.Player | _reference.Player:
         engine = _reference if self.engine == "simpy" else _compiled
         player: _compiled.Player | _reference.Player = engine.Player(self.model, rng, tick, grain)
         return player

@@ -6,7 +6,7 @@ E exp(theta Y). It weighs the law of Y by exp(theta Y), and adds theta variance 
 
 import math
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -22,7 +22,7 @@ from fluidq.simulate.levy import brownian
 from fluidq.simulate.rare import _sizes
 from fluidq.simulate.rare._batches import TOO_SLOW
 from fluidq.simulate.rare._exponent import Additive
-from fluidq.simulate.rare._tilt import is_usable, times_of, totals_of
+from fluidq.simulate.rare._tilt import h_transform, is_usable, times_of, totals_of
 
 _BISECTIONS = 52  # all the digits of the root, since the weights take K(theta) h for 0,
 _MOST_RESIDUAL = 1e-9  # which it must be to within this share of the rate of leaving
@@ -83,14 +83,14 @@ def tilted_of(model: Model) -> Tilted:
     if not is_usable(times):
         raise NotApplicableError("some states are rarer than floating-point numbers reach")
     shares = times / times.sum()
-    streams = tuple(each._replace(rates=_scaled(each.rates.T, shares)) for each in free.streams)
-    backwards = free._replace(rates=_scaled(free.rates.T, shares), streams=streams)
+    streams = tuple(each._replace(rates=h_transform(each.rates.T, shares)) for each in free.streams)
+    backwards = free._replace(rates=h_transform(free.rates.T, shares), streams=streams)
     if not free.can_rise:
         raise NotApplicableError("importance sampling does not apply: the level never rises")
     theta, h = backwards.root(int(shares.argmax()), _BISECTIONS)
 
-    jumps = [_scaled(each.rates, h) * _sizes.mgf(each.size, each.sign * theta) for each in streams]
-    rates = sparse.hstack([_scaled(backwards.rates, h), *jumps], format="lil")
+    jumps = [h_transform(each.rates, h) * _sizes.mgf(each.size, each.sign * theta) for each in streams]
+    rates = sparse.hstack([h_transform(backwards.rates, h), *jumps], format="lil")
     if not rates.nnz:  # noise alone: a move to the same state, in the time in which the drift tells
         rates[0, 0] = theta**2 * free.variances[0]
     if np.any(np.abs(backwards.exponent(theta) @ h) > _MOST_RESIDUAL * h * totals_of(rates)):
@@ -98,11 +98,6 @@ def tilted_of(model: Model) -> Tilted:
     sizes = tuple(_sizes.tilted(each.size, each.sign * theta) or each.size for each in streams)
     net = free.net + theta * free.variances
     return Tilted(free, shares, float(model.top), theta, h, choices(rates), net, np.array(free.variances), sizes)
-
-
-def _scaled(rates: Any, weights: Array) -> Any:
-    """Return rates[i, j] weights[j] / weights[i]."""
-    return sparse.csr_matrix(sparse.diags(1 / weights) @ rates @ sparse.diags(weights))
 
 
 @kernel

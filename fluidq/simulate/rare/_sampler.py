@@ -17,7 +17,7 @@ from fluidq.simulate.compiled import walks
 from fluidq.simulate.rare._batches import BATCHES, PILOT_EVENTS, TOO_SELDOM
 from fluidq.simulate.rare._cycle_walks import Above, Walk, climb, regenerate
 from fluidq.simulate.rare._exponent import Additive
-from fluidq.simulate.rare._tilt import tilts_of, times_of, totals_of, value_of_leaving, ways_up
+from fluidq.simulate.rare._tilt import h_transform, tilts_of, times_of, totals_of, value_of_leaving, ways_up
 
 _EXPLORED_STATES = 1_500
 _MOST_MOVES = 500_000
@@ -68,7 +68,7 @@ class Sampler(NamedTuple):
 
     def tilted(self, v: Array) -> "Sampler":
         """Return the sampler that climbs with its rates scaled by ratios of `v`."""
-        climbing = _with_exits(sparse.diags(1 / v) @ self.plain @ sparse.diags(v))
+        climbing = _with_exits(h_transform(self.plain, v))
         table = walks.choices(sparse.vstack([self.plain, self.empty, climbing, self.bound]))
         return self._replace(walk=self.walk._replace(table=table, log_v=np.log(v)))
 

@@ -38,6 +38,11 @@ def totals_of(rates: Any) -> Array:
     return np.asarray(rates.sum(1)).ravel()
 
 
+def h_transform(rates: Any, h: Array) -> Any:
+    """Return rates[i, j] h[j] / h[i] (Doob). With the transposed rates and the stationary law, it reverses time."""
+    return sparse.csr_matrix(sparse.diags(1 / h) @ rates @ sparse.diags(h))
+
+
 def solve_m_matrix(matrix: Any, right: Array) -> Array:
     """Without pivoting, the solution of an M-matrix system keeps its tiny entries. Other systems give -1."""
     if not matrix.diagonal().min() > 0:
