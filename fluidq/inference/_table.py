@@ -15,6 +15,7 @@ _MISSED = (
     "the run may lack some rare transitions or long durations. The intervals allow for that, and the errors do not."
 )
 _BIASED = 2  # standard errors: a larger bias bound is most of an interval's width
+_MATERIAL = 0.01  # of the estimate: a smaller bias bound changes no decision, and is left to the interval
 
 
 class Table(NamedTuple):
@@ -50,4 +51,4 @@ def judged(run: Run, confidence: float = CONFIDENCE) -> Table:
 
 
 def _is_biased(sample: Sample) -> bool:
-    return sample.bias > _BIASED * sample.standard_error > 0
+    return sample.bias > _BIASED * sample.standard_error > 0 and sample.bias > _MATERIAL * abs(sample.estimate)
