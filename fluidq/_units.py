@@ -54,7 +54,8 @@ _LADDERS = (
     {"bit": 1.0, "kbit": 1e3, "Mbit": 1e6, "Gbit": 1e9, "Tbit": 1e12},
 )
 _ON_A_LADDER = {"byte": "B", "octet": "B", "bit": "bit", "l": "L", "litre": "L", "liter": "L", "m\u00b3": "m3"}
-DEPTHS = ("mm", "cm", "m", "in", "inch", "inches")
+_DEPTHS = ("mm", "cm", "m", "in", "inch", "inches")
+_PER_AREA = re.compile(r"/(?:c?m|ft)2")
 _TIMES = {"s": 1.0, "min": 60.0, "h": 3600.0, "day": 86_400.0}
 _YEAR = 365.25 * _TIMES["day"]
 _DIGITS = 4  # a record is seldom measured to more
@@ -106,12 +107,27 @@ class Units(NamedTuple):
     def _time(self) -> str:
         return max((name for name, size in _TIMES.items() if size <= max(self.per, 1)), key=_TIMES.__getitem__)
 
+    def per_area(self, area: str) -> "Units":
+        """Return the same for each unit of an area, as of sunshine: "W s" becomes "W/m2 s"."""
+        amount = self.volume.removesuffix(" s")
+        return self._replace(volume=f"{amount}/{area}{self.volume.removeprefix(amount)}")
+
+    @property
+    def needs_an_area(self) -> bool:
+        """Whether the record is a depth, or is per unit of area."""
+        return self.volume in _DEPTHS or _PER_AREA.search(self.volume) is not None
+
+    @property
+    def _of_a_unit_area(self) -> "Units":
+        return self._replace(volume=_PER_AREA.sub("", self.volume))
+
     def times(self, unit: str) -> tuple["Units", float]:
         """Return the units of the record times a scale, such as rain times an area, and the factor into them."""
         for volume in ("L", "kW s", "B", "kg"):
             if size := factor(f"({self.volume or 1}) * ({unit})", volume):
                 return self._replace(volume=volume), size
-        raise ModelError(f"scale: has the wrong dimension: {self.volume or 'a number'} times {unit} is no volume")
+        product = f"{self.volume or 'a number'} times {unit}"
+        raise ModelError(f"scale: has the wrong dimension: {product} is no volume; for a multiple, give a bare number")
 
     def bare_volume(self, value: Any) -> Any:
         """Return "500 kWh" as a number. What has no unit is returned as it is."""
@@ -131,18 +147,25 @@ class Units(NamedTuple):
             return number * size
         if not self.volume:
             raise ModelError(f"'{value}' has a unit, but the record names none; give its unit too (unit, --unit)")
-        hint = '. A depth becomes a volume by a scale such as "120 m2"' if self.volume in DEPTHS else ""
+        hint = '. Give the area that collects it, by a scale such as "120 m2"' if self.needs_an_area else ""
         usual = example(math.nan).name
         raise ModelError(f"'{value}' has the wrong dimension: {what} of this record is in {usual}{hint}")
 
     def for_volume(self, typical: float) -> Shown:
         """Return the unit in which a person would give volumes of about this size."""
+        if per_area := _PER_AREA.search(self.volume):
+            name, size = self._of_a_unit_area.for_volume(typical)
+            return Shown(name + per_area[0], size)
         if self.volume.endswith("W s"):  # what a power fills
             return _on_its_ladder(Shown(self.volume.removesuffix(" s") + "h", _TIMES["h"]), typical)
         return _on_its_ladder(Shown(self.volume), typical)
 
     def for_rate(self, typical: float) -> Shown:
         """Return the unit in which a person would give rates of about this size."""
+        if per_area := _PER_AREA.search(self.volume):
+            name, size = self._of_a_unit_area.for_rate(typical)
+            amount, slash, time = name.partition("/")
+            return Shown(amount + per_area[0] + slash + time, size)
         if self.volume.endswith(" s"):
             return _on_its_ladder(Shown(self.volume.removesuffix(" s")), typical)
         if self.volume.endswith("Wh"):
@@ -174,8 +197,8 @@ class Units(NamedTuple):
         time = min(stated or plausible, key=lambda name: abs(math.log(bare / _TIMES[name] / mean)))
         meant = f"{bare:g}{self.volume}/{time}"
         return (
-            f"A bare {key} is per second, so {bare:g} is {float(f'{bare / mean:.2g}'):,.0f} times the record's mean "
-            f"rate of {self.show_rate(mean)}. If you meant {meant}, write that."
+            f"The {key} is {float(f'{bare / mean:.2g}'):,.0f} times the record's mean rate of {self.show_rate(mean)}. "
+            f"A bare number is per second. If you meant {meant}, write that."
         )
 
 

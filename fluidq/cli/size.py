@@ -11,7 +11,6 @@ from fluidq._errors import UsageError
 from fluidq.cli import _options as shared
 from fluidq.cli._reports import write_report
 from fluidq.cli._status import ERROR
-from fluidq.cli._store import store_keys
 from fluidq.cli._terminal import complain, say, say_json
 from fluidq.cli.fit import reads_a_trace
 from fluidq.cli.validate import describe
@@ -78,6 +77,7 @@ def size(
 
     It takes a model, a measured trace, or a file with a store's --supply and --demand.
     """
+    from fluidq.cli._store import store_keys
     from fluidq.files import require_writable
     from fluidq.plan import fit_for_sizing, is_trace
 

@@ -14,7 +14,7 @@ from fluidq._calendar import DAY
 from fluidq._errors import FluidqError, ModelError
 from fluidq._internal import internal
 from fluidq._types import Array
-from fluidq._units import DEPTHS, Units, show_time
+from fluidq._units import Units, show_time
 from fluidq.measures import measure_of
 from fluidq.models._buffer import Setting
 from fluidq.models._features import Feature
@@ -108,7 +108,7 @@ class Recorded(ModelWithRegimes):
 
     @property
     def _is_a_scaled_depth(self) -> bool:
-        return any(column.units.volume in DEPTHS and column.flow.scale != 1 for column in self._columns)
+        return any(column.units.needs_an_area and column.flow.scale != 1 for column in self._columns)
 
     @cached_property
     @internal

@@ -119,7 +119,7 @@ def _as_frame(trace: Any) -> pd.DataFrame:
             return pd.DataFrame({place: pd.Series(each).array for place, each in enumerate(trace)})
         with warnings.catch_warnings(action="ignore"):  # of ragged rows, whose empty cells are judged like any others
             return pd.DataFrame(trace.to_pandas() if hasattr(trace, "to_pandas") else trace)
-    except (ValueError, TypeError, OverflowError, NotImplementedError):
+    except (ValueError, TypeError, AttributeError, OverflowError, NotImplementedError):
         kind = type(trace).__name__
         raise UsageError(f"a trace is a file's name, a DataFrame, a Series or an array, not this {kind}") from None
 

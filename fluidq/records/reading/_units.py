@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from fluidq._units import NAMED_RATES, usual_spelling
+from fluidq._units import NAMED_RATES, Units, usual_spelling
 from fluidq.records.reading._headings import TIME_UNITS, vocabulary, words_of
 
 _SECONDS = {word: seconds for seconds, words in TIME_UNITS.items() for word in words}
@@ -12,6 +12,9 @@ _TIME_WORD = "|".join(sorted(_SECONDS, key=len, reverse=True))
 _PER_TIME = re.compile(
     rf"(?:/|\b(?:per|pro|par)\b)\s*(?P<count>[1-9]\d{{0,5}})?[\s-]*(?P<unit>{_TIME_WORD})(?![^\W_])"
     rf"|(?<![^\W\d])(?P<inverse>s|min|h|d|day)\s?(?:\^?-1|\u207b\u00b9)(?!\d)"
+)
+_PER_AREA = re.compile(
+    r"(?:/ ?|[ _]per[ _])(?P<side>c?m|ft)\^?[2\u00b2](?![^\W_])|[ .*\u00b7](?P<inverse>c?m|ft)\^?(?:-2|\u207b\u00b2)"
 )
 _DATA = re.compile(r"((?i:[kmgtp]i?)?)(B|b|(?i:bytes?|bits?|octets?))")
 _DATA_RATE = re.compile(r"((?:[kmgt]i?)?(?:b|bits?|bytes?))ps", re.IGNORECASE)
@@ -60,8 +63,15 @@ def meaning_of(heading: str, unit: str, titles: Sequence[str]) -> Meaning:
     """
     stated = (found[1].strip() for found in map(_UNIT_IN_A_TITLE.search, titles) if found)
     unit = unit or next((each for each in stated if is_known_unit(each) or " in " not in each), "")  # "time in UTC"
-    words = set(words_of(heading))
     basis = f"{heading} {unit}".strip()
+    meaning = _meaning(_PER_AREA.sub("", heading), _PER_AREA.sub("", unit), titles, basis)
+    if meaning.unit and (area := _PER_AREA.search(basis)):
+        return meaning._replace(unit=Units(meaning.unit).per_area(f"{area['side'] or area['inverse']}2").volume)
+    return meaning
+
+
+def _meaning(heading: str, unit: str, titles: Sequence[str], basis: str) -> Meaning:
+    words = set(words_of(heading))
     if rate := _rate_unit(unit) or (None if _volume_unit(unit) else _rate_unit(heading)):
         return Meaning("rates", usual_spelling(rate[0]), rate[1], basis=basis)
     volume = usual_spelling(_volume_unit(unit) or _volume_unit(heading))

@@ -166,3 +166,26 @@ def test_a_heading_in_any_case_gives_an_answer_in_the_usual_unit(heading, demand
     supply = pd.Series(days(4), pd.date_range("2024-05-01", periods=96, freq="h"), name=heading)
     sizing = fluidq.size(fluidq.Recorded(supply=supply, demand=demand), "buffer", "shortfall_fraction", 0)
     assert re.fullmatch(rf"12(\.01)? {unit}", sizing.shown)
+
+
+@pytest.mark.parametrize(
+    ("heading", "in_a_watt"),
+    [
+        ("GHI (W/m^2)", 1),
+        ("G(i) [W/m\u00b2]", 1),
+        ("ghi W m-2", 1),
+        ("GHI Wh/m2", 1),
+        ("insolation kWh/m2/day", 0.024),
+        ("radiation (J/cm2)", 0.36),
+    ],
+)
+def test_sunshine_is_per_unit_of_area(tmp_path, heading, in_a_watt):
+    """Ten square metres get 2 kW by day. A night of twelve hours at 500 W takes 6 kWh."""
+    times = pd.date_range("2021-01-01", periods=48, freq="h")
+    sunshine = pd.DataFrame({"time": times, heading: 200 * in_a_watt * (abs(times.hour - 11.5) < 6)})
+    sunshine.to_csv(tmp_path / "sun.csv", index=False)
+    column = {"file": tmp_path / "sun.csv", "column": 2}
+    panels = fluidq.Recorded(supply=column | {"scale": "10 m2"}, demand="500 W")
+    assert_close(fluidq.size(panels, "buffer", "shortfall_fraction", 0).value, 6 * HOUR, 1e-5)
+    with pytest.raises(fluidq.ModelError, match="Give the area"):
+        fluidq.Recorded(supply=column, demand="500 W")

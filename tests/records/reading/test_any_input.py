@@ -5,7 +5,7 @@ import contextlib
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import example, given, settings, strategies as st
 
 import fluidq
 
@@ -134,5 +134,6 @@ def test_any_frame(frame, levels, options):
         lambda inner: st.lists(inner) | st.tuples(inner, inner) | st.dictionaries(HEADINGS, inner),
     )
 )
+@example(({}, None))
 def test_anything_else(junk):
     assert_read_or_refused(junk, {})
