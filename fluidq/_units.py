@@ -55,7 +55,7 @@ _LADDERS = (
 )
 _ON_A_LADDER = {"byte": "B", "octet": "B", "bit": "bit", "l": "L", "litre": "L", "liter": "L", "m\u00b3": "m3"}
 _DEPTHS = ("mm", "cm", "m", "in", "inch", "inches")
-_PER_AREA = re.compile(r"/(?:c?m|ft)2")
+_PER_AREA = re.compile(r"/(?:[ck]?m|ft)2")
 _TIMES = {"s": 1.0, "min": 60.0, "h": 3600.0, "day": 86_400.0}
 _YEAR = 365.25 * _TIMES["day"]
 _DIGITS = 4  # a record is seldom measured to more
@@ -115,7 +115,7 @@ class Units(NamedTuple):
     @property
     def needs_an_area(self) -> bool:
         """Whether the record is a depth, or is per unit of area."""
-        return self.volume in _DEPTHS or _PER_AREA.search(self.volume) is not None
+        return self.volume.rpartition(" ")[2] in _DEPTHS or _PER_AREA.search(self.volume) is not None
 
     @property
     def _of_a_unit_area(self) -> "Units":
@@ -290,6 +290,8 @@ def _registry() -> Any:
     registry: Any = pint.UnitRegistry()
     for power, name in enumerate(dict.fromkeys(_MULTIPLES.values()), 1):
         registry.define(f"{name} = 1000**{power}")
+    for power, name in enumerate(("tenth", "hundredth", "thousandth"), 1):
+        registry.define(f"{name} = 10**-{power}")
     return registry
 
 

@@ -13,9 +13,20 @@ _PER_TIME = re.compile(
     rf"(?:/|\b(?:per|pro|par)\b)\s*(?P<count>[1-9]\d{{0,5}})?[\s-]*(?P<unit>{_TIME_WORD})(?![^\W_])"
     rf"|(?<![^\W\d])(?P<inverse>s|min|h|d|day)\s?(?:\^?-1|\u207b\u00b9)(?!\d)"
 )
+_AREA = "[ck]?m|ft"
 _PER_AREA = re.compile(
-    r"(?:/ ?|[ _]per[ _])(?P<side>c?m|ft)\^?[2\u00b2](?![^\W_])|[ .*\u00b7](?P<inverse>c?m|ft)\^?(?:-2|\u207b\u00b2)"
+    rf"(?:/ ?|[ _]per[ _])({_AREA})\^?[2\u00b2](?![^\W_])|[ .*\u00b7]({_AREA})\^?(?:-2|\u207b\u00b2)"
 )
+_IN_WORDS = {r"(?i)\b(?:cubic|cu\.?) (?:feet|foot|ft)\b": "ft3", r"(?i)\b(?:cubic|cu\.?) m(?:etres?|eters?)?\b": "m3"}
+_MULTIPLES = {
+    "billion": r"billions?|bn|10(?:\^9|\u2079)|1e9",
+    "million": r"millions?|mio|mill?|10(?:\^6|\u2076)|1e6|1[, ]?000[, ]?000",
+    "thousand": r"thousands?|tsd|10(?:\^3|\u00b3)|1e3|(?:1[, ]?|')000s?",
+    "thousandth": r"thousandths?|0[.,]001|1/1000",
+    "hundredth": r"hundredths?|0[.,]01|1/100",
+    "tenth": r"tenths?|0[.,]1|1/10",
+    "": r"hundreds?|\d[\d.,^]*",  # any other number
+}
 _DATA = re.compile(r"((?i:[kmgtp]i?)?)(B|b|(?i:bytes?|bits?|octets?))")
 _DATA_RATE = re.compile(r"((?:[kmgt]i?)?(?:b|bits?|bytes?))ps", re.IGNORECASE)
 _POWER = re.compile(r"([mkMG]?)W|([kK])[wW]|(?i:(kilo|mega)?watts?|([km]?va)r?|mw|gw|[km]wp)")
@@ -64,10 +75,25 @@ def meaning_of(heading: str, unit: str, titles: Sequence[str]) -> Meaning:
     stated = (found[1].strip() for found in map(_UNIT_IN_A_TITLE.search, titles) if found)
     unit = unit or next((each for each in stated if is_known_unit(each) or " in " not in each), "")  # "time in UTC"
     basis = f"{heading} {unit}".strip()
-    meaning = _meaning(_PER_AREA.sub("", heading), _PER_AREA.sub("", unit), titles, basis)
+    texts = [_PER_AREA.sub("", each) for each in (heading, unit)]
+    for words, symbol in _IN_WORDS.items():
+        texts = [re.sub(words, symbol, each) for each in texts]
+    meaning = _meaning(texts[0], texts[1], titles, basis)
     if meaning.unit and (area := _PER_AREA.search(basis)):
-        return meaning._replace(unit=Units(meaning.unit).per_area(f"{area['side'] or area['inverse']}2").volume)
-    return meaning
+        meaning = meaning._replace(unit=Units(meaning.unit).per_area(f"{area[1] or area[2]}2").volume)
+    return meaning._replace(unit=_with_its_multiple(meaning.unit, f"{texts[0]} ({texts[1]})"))
+
+
+def _with_its_multiple(unit: str, text: str) -> str:
+    """Return "million m3" for the m3 of "inflow (10^6 m3)", and nothing if a number beside the unit is in doubt.
+
+    "PV (1000 W)" may give a rating, and "W x 10" may mean tens or tenths.
+    """
+    for name, spellings in _MULTIPLES.items():
+        found = re.findall(rf"(?i)(?:[(\[]|\bin |, )[x\u00d7]? ?(?:{spellings})\.?(?: of)? ?([^\W\d_]+[23]?)", text)
+        if unit and (units := list(filter(is_known_unit, found))):
+            return f"{name} {unit}" if name and not _POWER.fullmatch(units[0]) else ""
+    return "" if re.search(r" [x\u00d7*] ?10+[)\]]", text) else unit
 
 
 def _meaning(heading: str, unit: str, titles: Sequence[str], basis: str) -> Meaning:

@@ -189,3 +189,28 @@ def test_sunshine_is_per_unit_of_area(tmp_path, heading, in_a_watt):
     assert_close(fluidq.size(panels, "buffer", "shortfall_fraction", 0).value, 6 * HOUR, 1e-5)
     with pytest.raises(fluidq.ModelError, match="Give the area"):
         fluidq.Recorded(supply=column, demand="500 W")
+
+
+@pytest.mark.parametrize(
+    ("heading", "cubic_metres"),
+    [
+        ("inflow (1000 m3)", 1e3),
+        ("inflow (10^6 m\u00b3)", 1e6),
+        ("Zufluss (Mio. m3)", 1e6),
+        ("inflow [x1000 m3/d]", 1e3),
+        ("inflow, in tenths of litres", 1e-4),
+        ("Discharge, cubic feet per second", 0.3048**3 * DAY),
+        ("inflow (100 ft3)", None),
+        ("inflow (m3 x 10)", None),
+    ],
+)
+def test_a_multiple_in_a_heading_is_part_of_the_unit_or_is_asked_about(tmp_path, heading, cubic_metres):
+    """Each day brings 1 in the heading's unit."""
+    pd.DataFrame({"day": pd.date_range("2021-01-01", periods=9), heading: 1}).to_csv(tmp_path / "in.csv", index=False)
+    keys = {"supply": {"file": tmp_path / "in.csv", "column": 2}, "buffer": 1}
+    if cubic_metres is None:
+        with pytest.raises(fluidq.ModelError, match="give its unit"):
+            fluidq.Recorded(**keys, demand="1 m3/day")
+    else:
+        model = fluidq.Recorded(**keys, demand=f"{4 * cubic_metres} m3/day")
+        assert_close(fluidq.solve(model).shortfall_fraction, 0.75)
