@@ -25,6 +25,10 @@ class Answers:
         """Whether the method gives the measure, for a model that has it."""
         return hasattr(type(self), measure)
 
+    def is_unstable(self, measure: str) -> bool:
+        """Whether the part that a measure is of has no steady state, though other parts have."""
+        return False
+
     def why_not(self, measure: str) -> str | None:
         """Return a reason for not giving the measure, if the method has one that says more than `covers`."""
         return None

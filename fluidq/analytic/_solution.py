@@ -175,6 +175,11 @@ class Solution(HasMeasures):
         return None
 
     @internal
+    def is_unstable(self, name: str) -> bool:
+        """Whether the method has found that the part which a measure is of has no steady state."""
+        return self._answers.is_unstable(name)
+
+    @internal
     def answer(self, name: str) -> Estimate | Distribution:
         """Return a number with its error, or a distribution."""
         if name not in self._known:

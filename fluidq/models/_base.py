@@ -109,6 +109,11 @@ class Model(Record):
         """Say why the model has no such measure, or return None if it has."""
         return next(iter(self._unmet(measure).values()), None)
 
+    @internal
+    def is_unstable(self, measure: str) -> bool:
+        """Whether the keys show that the buffer which a measure is of has no steady state."""
+        return "steady state" in self._unmet(measure)
+
     def _unmet(self, measure: str) -> dict[str, str]:
         """The needs of a measure that the model does not meet, each with the reason."""
         declared = measure_of(measure)

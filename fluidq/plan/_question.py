@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 
 from fluidq import _limits
-from fluidq._errors import ModelError, UsageError
+from fluidq._errors import ModelError, UnstableError, UsageError
 from fluidq._quantities import Quantity
 from fluidq._search import Span
 from fluidq.models import Feature, FluidModel, Model
@@ -79,7 +79,10 @@ class Question:
         """Like `model_at`, but with only what the quantity depends on."""
         if self.quantity.is_from_start or self.variants.is_recorded:
             return self.model_at(value)
-        return self.variants.build_steady(self.changes_at(value))
+        model = self.variants.build_steady(self.changes_at(value))
+        if model.is_unstable(self.quantity.measure):  # a part may be, in a model that stands
+            raise UnstableError(model.why_not(self.quantity.measure))
+        return model
 
     @property
     def when_unstable(self) -> float:

@@ -111,6 +111,8 @@ class _Trials:
                 if reason := model.why_not(quantity.measure):
                     raise UsageError(f"{quantity.measure} is not applicable: {reason}")
                 observed = observe(model, [quantity], self.sampling)[quantity]
+                if observed.is_unstable:
+                    raise UnstableError(observed.doubt)
                 self.seen[value] = observed.reciprocal() if self.question.is_at_least else observed
             except UnstableError:
                 if self.question.is_quantile:

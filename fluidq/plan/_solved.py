@@ -65,6 +65,8 @@ class _Solver:
             return Reading(question.when_unstable)
         try:
             solution = solve(model)
+            if solution.is_unstable(question.quantity.measure):
+                return Reading(question.when_unstable)
             estimate = question.quantity.of(solution)
         except UnstableError:
             return Reading(question.when_unstable)

@@ -143,9 +143,14 @@ class Run(HasMeasures):
             return "the buffer is infinite and the simulated drift is positive, so there is no steady state"
         if not self.has_long_run:
             return "the run has only paths from the start"
-        if (part := part_of(name)) and self._runs_away(f"{part}.drift"):
-            return f"{part} is unstable: its buffer is infinite and its simulated drift is positive"
+        if self.is_unstable(name):
+            return f"{part_of(name)} is unstable: its buffer is infinite and its simulated drift is positive"
         return "the checkpoint is of a release that did not count it" if name in self.plan.uncounted else None
+
+    @internal
+    def is_unstable(self, name: str) -> bool:
+        """Whether the run shows that the level grows without bound in the part that a measure is of."""
+        return bool(part_of(name)) and self.has_long_run and self._runs_away(f"{part_of(name)}.drift")
 
     @property
     def _simulator(self) -> Simulator:

@@ -112,6 +112,10 @@ class ByClass(Answers):
         answers, name = self._asked(measure)
         return not isinstance(answers, Unsolved) and answers.covers(name)
 
+    def is_unstable(self, measure: str) -> bool:
+        answers, _ = self._asked(measure)
+        return isinstance(answers, Unsolved) and answers.is_unstable
+
     def why_not(self, measure: str) -> str | None:
         answers, name = self._asked(measure)
         if isinstance(answers, Unsolved):
