@@ -83,6 +83,8 @@ def rises(key: str, quantity: Quantity) -> bool | None:
     role = role_of(key)
     if quantity.measure == AT_LEAST:
         return key.endswith("mttr")
+    if _class_of(key) > _class_of(quantity.part) >= 0:
+        raise UsageError(f"{quantity.measure} does not depend on {key}: a class never waits for one behind it")
     if role == "buffer" and key.removesuffix("buffer").rstrip(".") != quantity.part:
         return None  # the buffer of another part
     slope = _slope(role, key, quantity.declared.name)
@@ -95,6 +97,12 @@ def rises(key: str, quantity: Quantity) -> bool | None:
             "capacity, or give 'level' without a point for the level that an infinite buffer seldom passes"
         )
     return is_rising
+
+
+def _class_of(path: str) -> int:
+    """Return the index of the priority class that a path lies in, or -1."""
+    found = re.match(r"classes\.(\d+)", path)
+    return int(found[1]) if found else -1
 
 
 def _slope(role: Role, key: str, measure: str) -> int | None:

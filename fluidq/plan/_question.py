@@ -146,13 +146,13 @@ def _is_quantile(vary: str, quantity: Quantity) -> bool:
 def _check_target(vary: str, quantity: Quantity, target: float, *, may_be_zero: bool) -> None:
     require_sizable(quantity)
     measure = quantity.declared
+    if measure.is_distribution and not quantity.is_chance and not _is_quantile(vary, quantity):
+        example = "<3600" if measure.is_passage_time else ">5"
+        raise UsageError(f"give the point of the tail, as in {quantity.measure}{example}")
     limit = math.inf if measure.type == "number" else 1
     if not (_SMALLEST_TARGET <= target < limit or (target == 0 and may_be_zero)):
         least = "0 or more" if may_be_zero else "above 0 (1e-250 at least)"
         raise UsageError(f"the target must be {least} and, for a probability, below 1, not {target:g}")
-    if measure.is_distribution and not quantity.is_chance and not _is_quantile(vary, quantity):
-        example = "<3600" if measure.is_passage_time else ">5"
-        raise UsageError(f"give the point of the tail, as in {quantity.measure}{example}")
 
 
 def _sample(variants: Variants, key: str, role: Role) -> Model:

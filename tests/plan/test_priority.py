@@ -49,3 +49,9 @@ def test_a_search_passes_through_values_at_which_the_class_is_unstable(buffer, b
     if basis == "solution":
         one_more = fluidq.solve(calls.model.replace({calls.vary: calls.value + 1}))
         assert one_more.classes[1].delay.sf(3) > 0.2
+
+
+@pytest.mark.parametrize("key", ["classes.data.sources.0.count", "classes.data.buffer"])
+def test_a_class_cannot_be_sized_by_one_behind_it(key):
+    with pytest.raises(fluidq.FluidqError, match="never waits for one behind it"):
+        fluidq.size(LINK, key, "classes.voice.delay>0.02", 0.01)
