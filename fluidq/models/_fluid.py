@@ -35,7 +35,7 @@ class FluidModel(Model):
             try:
                 self._require_drains()
             except UnstableError as error:
-                raise UnstableError(f"{error}. With a 'start' it has passage times and psi all the same") from None
+                raise UnstableError(f"{error}. A model with a 'start' may have any drift") from None
 
     def _check_start(self) -> None:
         if self.start is None:

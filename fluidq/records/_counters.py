@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fluidq._calendar import DAY
 from fluidq._errors import ModelError
 from fluidq._types import Array
 from fluidq.records._notes import Notes
@@ -15,7 +16,8 @@ _RISES_BETWEEN_RESETS = 3  # a total that starts again each day rises at least t
 _PLAUSIBLE = 2  # across a wrap or a reset, the volume is at most this many times that of the fastest rise
 _GLITCH = 4  # a reading is false if it takes this many times the largest true rise to reach it or to come back
 _BINARY_SIZES = (2**8, 2**16, 2**24, 2**31, 2**32, 2**48, 2**64)
-_SMALL_REGISTER = 2**15
+_BY_CHANCE = 0.01  # of the register: a reset seldom comes so near its end, and so a fall from there is a wrap
+_CONVINCING_FALLS = 5  # with fewer, wraps and resets may be taken for each other
 _TIMES_AS_FAR = 10  # as expected, which happens once in e^10 times
 _LOST_DIGITS = 1e-3  # the share of a volume that rounding may change unnoted
 _MOST_UNEXPLAINED = 0.1  # of the steps
@@ -69,9 +71,8 @@ def volumes_between(rows: Rows, trusts_all: bool, notes: Notes) -> tuple[Rows, A
     size = _size_of_the_register(readings)
     wrapped = size - before + after
     is_wrap = wrapped <= most
-    # A total that starts again each day may come near a round number by chance, so nearly all falls must fit.
-    if np.mean(is_wrap) < NEARLY_ALL and readings.max() < _SMALL_REGISTER:
-        is_wrap[:] = False
+    if is_wrap.any() and most.max() > _BY_CHANCE * size:
+        is_wrap &= _are_wraps(wrapped, is_wrap, volumes[volumes > 0], _is_daily(rows, falls), notes)
     falls_far = (after < before / 2) | (before < _PLAUSIBLE * volumes.max())  # or had hardly begun to count
     is_reset = ~is_wrap & (after <= most) & falls_far
     volumes[falls] = np.select([is_wrap, is_reset], [wrapped, after], np.nan)
@@ -88,6 +89,26 @@ def volumes_between(rows: Rows, trusts_all: bool, notes: Notes) -> tuple[Rows, A
     if unexplained:
         notes.append(f"Other falls of the counter: {unexplained:,}. Their intervals count as not measured.")
     return rows, volumes
+
+
+def _are_wraps(wrapped: Array, fits: Array, rises: Array, is_daily: bool, notes: Notes) -> bool:
+    """Whether the falls, taken as wraps, give usual volumes. A total that starts again gives larger ones.
+
+    A wrap falls into a step in proportion to its volume, so the usual volume across one is E rise^2 / E rise.
+    """
+    if len(wrapped) >= _CONVINCING_FALLS:
+        return not is_daily and bool(np.median(wrapped) <= _PLAUSIBLE * (rises @ rises) / rises.sum())
+    are_wraps = bool(fits.all()) and not is_daily
+    assumed, other = ("wraps", "resets") if are_wraps else ("resets", "wraps")
+    return are_wraps == notes.guess(f"the counter's falls are {assumed}", f"if they are {other}")
+
+
+def _is_daily(rows: Rows, falls: Array) -> bool:
+    """Whether the counter falls at one time of day only, though it is read more often."""
+    times = rows.timeline.seconds
+    step = float(np.median(np.diff(times)))
+    days = np.diff(times[falls]) / DAY
+    return len(days) > 1 and step < DAY / 2 and bool(np.all(np.abs(days - days.round()) < step / DAY / 2))
 
 
 def _false_start(rows: Rows, readings: Array, notes: Notes) -> int:

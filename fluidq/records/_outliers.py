@@ -1,5 +1,7 @@
 """Values that lie far above all others: a logger's mark for "no value", a fault, or a true burst."""
 
+import re
+
 import numpy as np
 
 from fluidq._errors import ModelError
@@ -7,11 +9,12 @@ from fluidq._types import Array
 from fluidq.records._notes import Notes
 from fluidq.records.reading import Rows
 
-_MARKS = (99.99, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 2**16 - 1, 9.96921e36)
+_MARKS = re.compile(r"(9\.?){4,}|65535|9\.96921e\+36")  # the last is NetCDF's
 _REGISTERS = np.array([2.0**31, 2.0**32, 2.0**63, 2.0**64])  # a small negative number, read without its sign
 _NEAR_THE_TOP = 1e-5  # of a register, as a share of it
-# How many times all other values one must be: to be a mark if it looks like one, to raise a doubt, and to be refused.
-_MARK, _DOUBTFUL, _ABSURD = 5, 10, 1000
+# How many times all other values one must be. If it looks like a mark: to raise a doubt, and to be taken for one.
+_DOUBTFUL_MARK, _MARK = 2, 5
+_DOUBTFUL, _ABSURD = 10, 1000  # any other: to raise a doubt, and to be refused
 _FEWEST_LEVELS = 3  # of the other values; a source that is on or off may be on at any rate
 _FEWEST_OTHERS = 8  # fewer show nothing of what is usual
 _FEW, _FEW_SHARE = 3, 0.002  # more high values than this number, and than this share of the rows, may be bursts
@@ -37,9 +40,9 @@ def without_outliers(rows: Rows, values: Array, largest: float | None, notes: No
 def _largest_true(rows: Rows, sizes: Array, notes: Notes) -> float:
     positive = sizes[sizes > 0].astype(float, copy=False)
     top = positive.max(initial=0)
-    is_mark = top in _MARKS or bool(np.any((top <= _REGISTERS) & (top > (1 - _NEAR_THE_TOP) * _REGISTERS)))
+    is_mark = _MARKS.fullmatch(f"{top:.15g}") or np.any((top <= _REGISTERS) & (top > (1 - _NEAR_THE_TOP) * _REGISTERS))
     if is_mark:
-        usual, ratio = positive[positive < (1 - _NEAR_THE_TOP) * top].max(initial=0), _MARK
+        usual, ratio = positive[positive < (1 - _NEAR_THE_TOP) * top].max(initial=0), _DOUBTFUL_MARK
     elif len(positive) > _FEWEST_OTHERS:
         count = max(_FEW, int(_HIGHEST_SHARE * len(positive))) + 1
         highest = np.sort(np.partition(positive, -count)[-count:])
@@ -53,10 +56,10 @@ def _largest_true(rows: Rows, sizes: Array, notes: Notes) -> float:
     varies = len(np.unique(positive[positive <= usual])) >= _FEWEST_LEVELS
     row = int(np.argmax(sizes > usual))
     what = f"{float(sizes[row]):.10g} in {rows.place(row)}"
-    if is_mark and varies:
+    if is_mark and varies and top >= _MARK * usual:
         notes.guess(f"the value {what} marks a missing one", "with --largest inf", largest=np.inf)
         return float(usual)
-    bound = float(f"{2 * usual:.1g}")
+    bound = float(f"{2 * usual:.1g}" if top > _MARK * usual else f"{(usual + top) / 2:.2g}")
     if varies and ratio == _DOUBTFUL and top >= _ABSURD * usual:
         raise ModelError(
             f"{rows.origin}: the value {what} is {sizes[row] / usual:,.0f} times the largest ordinary one; give "

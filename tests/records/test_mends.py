@@ -221,3 +221,11 @@ def test_cycles_are_told_from_slow_noise():
 
     assert (cycles(day), cycles(year), cycles(day * year)) == (("daily",), ("yearly",), ("daily", "yearly"))
     assert [cycles(1, seed) for seed in range(5)] == [()] * 5
+
+
+@pytest.mark.parametrize(("mark", "times", "is_left_out"), [(9999999, 2000, True), (65535, 3, False)])
+def test_a_mark_that_recurs_is_never_taken_as_true_in_silence(mark, times, is_left_out):
+    values = np.where(np.arange(96) % 12 == 5, mark, LOAD * mark / times / LOAD.max())
+    record = read({"time": HOURS, "power (W)": values})
+    highest = [each.rates.max() for each in (record, other(record, "--largest"))]
+    assert [each == mark for each in highest] == [not is_left_out, is_left_out]

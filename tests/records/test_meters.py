@@ -80,6 +80,13 @@ def test_a_counter_that_is_reset(resets):
     assert_close(volumes_read(every(60, 301), readings, values="counter"), VOLUMES)
 
 
+@pytest.mark.parametrize("daily", [50, 80, 200, 800, 5e4, 6e4, 8e4, 8e5, 3.5e9])
+def test_a_daily_total_that_ends_near_a_round_number_has_not_wrapped(daily):
+    volumes = VOLUMES * daily / 12 / VOLUMES.mean()
+    readings = np.r_[0, volumes.reshape(-1, 12).cumsum(1).ravel()]
+    assert_close(volumes_read(every(7200, 301), readings, values="counter"), volumes)
+
+
 def test_failed_polls_and_gaps_lose_nothing_of_a_count():
     readings = TOTALS + 1e9
     readings[[50, 51, 200]] = 0
