@@ -16,16 +16,28 @@ YEAR = 365.25 * DAY
 class Calendar(NamedTuple):
     """Seconds count from `epoch` seconds after 1970, if there are dates. The clock starts `utc_offset` ahead of UTC.
 
-    Each of the `changes`, as to summer time, is a time and the offset from then on.
+    Each of the `changes`, as to summer time, is a time and the offset from then on. Unless the dates `name_a_zone`,
+    the clock at the start stands for UTC.
     """
 
     epoch: float | None = None
     utc_offset: float = 0.0
     changes: tuple[tuple[float, float], ...] = ()
+    name_a_zone: bool = False
 
     @property
     def has_dates(self) -> bool:
         return self.epoch is not None
+
+    def in_zone(self, utc_offset: float) -> "Calendar":
+        """Return the same dates, which name no zone, for a clock that starts so far ahead of UTC."""
+        changes = tuple((time, offset + utc_offset) for time, offset in self.changes)
+        return self._replace(epoch=(self.epoch or 0) - utc_offset, utc_offset=utc_offset, changes=changes)
+
+    @property
+    def zone(self) -> str:
+        """The first date's offset, such as "UTC+1", or nothing if the dates name none."""
+        return f"UTC{self.utc_offset / HOUR:+g}".removesuffix("+0") if self.name_a_zone else ""
 
     def dates(self, seconds: Array | float) -> Array:
         """Return times as the clock shows them."""

@@ -179,3 +179,28 @@ def test_profiles_and_starts_follow_summer_time(day, form):
         model = fluidq.load(Recorded(supply=term, **keys).save("model.toml"))
         assert_close(model.timeline.demand, times.hour)
         assert_close(model.path_starts, HOUR * np.flatnonzero(times.hour == 18))
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "America/Denver", "UTC"])
+@pytest.mark.parametrize("sides", [("supply", "demand"), ("demand", "supply")])
+def test_dates_without_a_zone_go_by_the_clock_of_the_other_column(zone, sides):
+    times = pd.date_range("2024-03-08", periods=600, freq="h", tz=zone)
+    zoned, plain = (pd.Series(days(25), index, name="power (kW)") for index in (times, times.tz_localize(None)))
+    model = fluidq.load(Recorded(**dict(zip(sides, (zoned, plain), strict=True)), buffer="9 kWh").save("model.toml"))
+    assert_close(model.timeline.supply, days(25))
+    assert_close(model.timeline.demand, days(25))
+    assert any("name no zone" in warning for warning in model.warnings) == (zone == "UTC")
+
+
+def test_spans_that_differ_by_their_zones_say_so():
+    berlin, london = (pd.date_range("2024-01-01", periods=48, freq="h", tz=zone) for zone in ("CET", "UTC"))
+    with pytest.raises(fluidq.ModelError, match=r"to 2024-01-03 UTC\+1, and .* to 2024-01-03 UTC;"):
+        Recorded(supply=pd.Series(days(2), berlin, name="kW"), demand=pd.Series(days(2), london, name="kW"))
+
+
+def test_a_guess_about_a_series_is_logged(caplog):
+    series = pd.Series(1 + days(2), pd.date_range("2024-01-01", periods=48, freq="h"))
+    Recorded(supply={"series": series, "values": "rates"}, demand=1)
+    assert not caplog.text
+    Recorded(supply=series, demand=1)
+    assert 'values="rates"' in caplog.text

@@ -191,7 +191,7 @@ class Recorded(ModelWithRegimes):
     @property
     def warnings(self) -> tuple[str, ...]:
         timeline = self.timeline
-        doubts = [self._doubt_about_the_buffer()]
+        doubts = [self._doubt_about_the_buffer(), self._doubt_about_the_clocks()]
         for side, others in (("supply", timeline.demand), ("demand", timeline.supply)):
             constants = [term for term in terms_of(getattr(self, side)) if isinstance(term, float)]
             doubts += [self.units.doubt_about_rate(side, constant, timeline.mean(others)) for constant in constants]
@@ -209,6 +209,16 @@ class Recorded(ModelWithRegimes):
                 '"hold" (--gaps).'
             )
         return tuple(filter(None, doubts))
+
+    def _doubt_about_the_clocks(self) -> str | None:
+        """A year in UTC and a year by the local clock have the same dates, though their noons differ."""
+        zones = {column.calendar.zone: column.place for column in self._columns if column.calendar.has_dates}
+        if not {"UTC", ""} <= set(zones):
+            return None
+        return (
+            f"{zones['UTC']} is in UTC, and the times of {zones['']} name no zone, so they were taken as UTC too. If "
+            "they are local times, the two are out of step; write their offset, as in 2024-06-01 12:00-05:00."
+        )
 
     def _doubt_about_the_buffer(self) -> str | None:
         """A bare buffer is in kW s, where a person thinks in kWh."""

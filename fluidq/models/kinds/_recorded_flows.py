@@ -1,6 +1,7 @@
 """The terms of a `recorded` model's supply and demand: constants, columns of files, rows in memory, and profiles."""
 
 import datetime
+import logging
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from os import PathLike
@@ -170,7 +171,8 @@ def rows_as_keys(record: "records.Record") -> dict[str, Any]:
 
 
 def _in_iso_8601(calendar: Calendar, seconds: float) -> str:
-    zone = datetime.timezone(datetime.timedelta(seconds=calendar.utc_offset)) if calendar.utc_offset else None
+    is_given = calendar.name_a_zone or calendar.utc_offset
+    zone = datetime.timezone(datetime.timedelta(seconds=calendar.utc_offset)) if is_given else None
     return str(calendar.dates(seconds).item().replace(tzinfo=zone).isoformat())
 
 
@@ -180,7 +182,8 @@ def calendar_of(start: str | None, clock_changes: Sequence[str]) -> Calendar:
         return Calendar()
     epoch, utc_offset = _time_and_offset("start", start)
     changes = sorted(_time_and_offset("clock_changes", date) for date in clock_changes)
-    return Calendar(epoch, utc_offset, tuple((time - epoch, offset) for time, offset in changes))
+    name_a_zone = datetime.datetime.fromisoformat(start).tzinfo is not None
+    return Calendar(epoch, utc_offset, tuple((time - epoch, offset) for time, offset in changes), name_a_zone)
 
 
 def _time_and_offset(key: str, text: str) -> tuple[float, float]:
@@ -236,9 +239,16 @@ def _term(place: str, value: Any, signed: bool) -> Term:
 
 def _from_memory(keys: dict[str, Any], signed: bool) -> Flow:
     """Read a Series, or a `column` of a DataFrame, with the options that a file takes."""
+    from fluidq.records import as_keywords
+
     series = keys.pop("series")
     options = Flow(**keys | {"file": "."})
     record = _read(series, dict(options), signed=signed)
+    for doubt in record.doubts:  # the rows alone are kept, so the other reading cannot be sized later
+        other = as_keywords(doubt.alternative)
+        logging.getLogger("fluidq").warning(
+            "A guess about a Series: %s. The answer may differ %s.", doubt.assumed, other
+        )
     name = options.column or getattr(series, "name", None)
     kept = {key: getattr(options, key) for key in ("scale", "scale_unit", "negatives")}
     return Flow(**rows_as_keys(record), **kept, column=None if name is None else str(name))

@@ -1,6 +1,5 @@
 """The terms of a supply and a demand, laid on one axis of time and in one unit."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,7 +16,6 @@ from fluidq._units import Units, factor
 from fluidq.models.kinds._recorded_flows import Flow, calendar_of
 
 _PLAIN_YEAR = "2001-01-01"  # the calendar of a model that has only profiles and constants
-_PER_AREA = re.compile(r"/\s*m\^?[2\u00b2]|\bm\^?-2")  # irradiance, of which the reader keeps only the watts
 _SAME_TIME = 1e-3  # of the shortest row: two times that are closer are one
 
 
@@ -93,7 +91,12 @@ class Column(NamedTuple):
     def span(self) -> str:
         first, last = (self.calendar.when(each) for each in (self.starts[0], self.starts[-1] + self.lengths[-1]))
         source = Path(self.flow.file).name if self.flow.file else self.flow.label
-        return f"{self.place} ({source}) runs from {first} to {last}"
+        return f"{self.place} ({source}) runs from {first} to {last} {self.calendar.zone}".rstrip()
+
+    @property
+    def has_blanks(self) -> bool:
+        """Whether some time between its rows was not measured."""
+        return bool(np.any(np.diff(self.starts) > (1 + _SAME_TIME) * self.lengths[:-1]))
 
 
 def column_of(place: str, flow: Flow, *, signed: bool) -> Column:
@@ -112,8 +115,7 @@ def column_of(place: str, flow: Flow, *, signed: bool) -> Column:
 def _from_file(place: str, flow: Flow, signed: bool) -> Column:
     record = flow.read(signed=signed)
     per = record.per if record.kind == "rates" else float(record.lengths[0])
-    is_per_area = flow.scale_unit is not None and _PER_AREA.search(flow.unit or record.heading)
-    units = Units(f"{record.unit} / m2" if is_per_area and "/" not in record.unit else record.unit, per)
+    units = Units(record.unit, per)
     return Column(place, flow, record.rates, units, record.starts, record.lengths, record.calendar, record)
 
 
@@ -146,6 +148,7 @@ def units_of(columns: Sequence[Column]) -> Units:
 
 def timeline_of(columns: Sequence[Column], constants: Mapping[str, float], units: Units) -> Timeline:
     """Add the terms of each side. A negative supply is a demand, and a negative demand a supply."""
+    columns = _on_one_clock(columns)
     measured = [column for column in columns if len(column.lengths)]
     if measured:
         starts, lengths = _common_rows(measured)
@@ -163,6 +166,20 @@ def timeline_of(columns: Sequence[Column], constants: Mapping[str, float], units
         sides[own] += np.maximum(rates, 0)
         sides[other] -= np.minimum(rates, 0)
     return Timeline(np.array(starts), np.array(lengths), rows, sides["supply"], sides["demand"], calendar)
+
+
+def _on_one_clock(columns: Sequence[Column]) -> list[Column]:
+    """Dates without a zone go by the clock of a column that has one, if the two then start together; else by UTC."""
+    zoned = next((column for column in columns if column.calendar.name_a_zone), None)
+
+    def placed(column: Column) -> Column:
+        if zoned is None or column.calendar.name_a_zone or not column.calendar.has_dates:
+            return column
+        local = column._replace(calendar=column.calendar.in_zone(zoned.calendar.utc_offset))
+        apart = abs(local.starts_by(zoned.calendar)[0] - zoned.starts[0])
+        return local if apart < _SAME_TIME * column.lengths[0] else column
+
+    return list(map(placed, columns))
 
 
 def _size(column: Column, units: Units) -> float:
@@ -187,9 +204,10 @@ def _common_rows(columns: Sequence[Column]) -> tuple[Array, Array]:
         apart = max(abs(starts[0] - spans[0][0][0]), abs(spans[-1][1][-1] - spans[0][1][-1]))
         are_of_one_table = column.flow.file and column.table == first.table  # they differ by blanks at an end
         if (apart > slack and not are_of_one_table) or column.calendar.has_dates != first.calendar.has_dates:
-            raise ModelError(
-                f"the records do not cover the same time: {first.span}, and {column.span}; cut them to one span"
-            )
+            mend = "cut them to one span"
+            if first.has_blanks or column.has_blanks:
+                mend += '. If nothing flowed in the blank rows, give gaps = "zero" (--gaps zero)'
+            raise ModelError(f"the records do not cover the same time: {first.span}, and {column.span}; {mend}")
     if all(np.array_equal(each, spans[0]) for each in spans[1:]):
         return first.starts, first.lengths
     edges = np.unique(np.concatenate([edge for span in spans for edge in span]))

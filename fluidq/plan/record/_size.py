@@ -115,16 +115,17 @@ def _why_unreachable(question: Question, store: Store) -> str:
         if store.buffer < math.inf and Replay(store).passes.each[0].totals.rise < 0:
             losses = ", with what the store loses," if supply >= demand else ""
             causes.append(f"The mean supply, {show(supply)},{losses[1:]} is too little for the demand, {show(demand)}.")
-    return " ".join([*causes, *_doubts(question, store)])
+    guesses = (
+        f"It was assumed that {doubt.assumed}; it may differ {doubt.alternative}."
+        for doubt, _ in model.other_readings()
+    )
+    return " ".join([*causes, *_doubts(question, store), *dict.fromkeys(guesses)])
 
 
 def _doubts(question: Question, store: Store) -> list[str]:
     """The model's own warnings, but none about the number that the search put in."""
-    return [
-        warning
-        for warning in store.model.warnings
-        if not warning.startswith(f"A bare {question.key.removesuffix('.0')} ")
-    ]
+    key = question.key.removesuffix(".0")
+    return [warning for warning in store.model.warnings if not warning.startswith((f"A bare {key} ", f"The {key} is "))]
 
 
 def _about_the_store(store: Store) -> list[str]:

@@ -35,7 +35,8 @@ class Timeline(NamedTuple):
     @property
     def calendar(self) -> Calendar:
         """The calendar of the first row's clock."""
-        return Calendar(self.epoch, 0.0 if self.ahead is None else float(self.ahead[0]))
+        offset = 0.0 if self.ahead is None else float(self.ahead[0])
+        return Calendar(self.epoch, offset, name_a_zone=self.epoch is not None and not self.local)
 
     def when(self, seconds: float) -> str:
         """Return one time, to the second, for a message."""
