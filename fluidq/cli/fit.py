@@ -107,7 +107,7 @@ def fit(
         say("\n".join(fitted.notes))
         if fitted.replayed:
             say()
-            _say_comparison(fitted.predicted, fitted.replayed)
+            _say_comparison(fitted.predicted, fitted.replayed, fitted.record.measured.unit)
         say(f"\nModel: {file}")
     for warning in fitted.warnings:
         complain(f"warning: {warning}")
@@ -134,9 +134,9 @@ def _save(fitted: "Fit", file: Path, sizing_command: str) -> None:
     model.save_with_comment(file, "\n".join(comment))
 
 
-def _say_comparison(predicted: dict[str, float], replayed: dict[str, float]) -> None:
+def _say_comparison(predicted: dict[str, float], replayed: dict[str, float], unit: str) -> None:
     rows = []
     for name in replayed:
-        label = "mean level" if name == "level" else name
+        label = f"mean level, {unit}".removesuffix(", ") if name == "level" else name
         rows.append((label, predicted[name], replayed[name]))
     say_table(("measure", "model", "replay of the trace"), rows, digits=8)

@@ -1,11 +1,12 @@
 """Capacities and buffers in a trace's unit: as a person types them, and as a person would say them."""
 
+from contextlib import suppress
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from fluidq import _limits
 from fluidq._errors import ModelError, UsageError
-from fluidq._units import Units, split
+from fluidq._units import Shown, Units, split
 from fluidq.files import parse_number
 
 if TYPE_CHECKING:
@@ -41,10 +42,10 @@ class Scale:
         return [doubt] if doubt else []
 
     def _shown(self, show: Any, bare: float) -> str:
-        try:
-            return str(show(bare, "up")) if self._record.unit else f"{bare:.4g}"
-        except ModelError:  # a heading's word that is no unit
-            return f"{bare:.4g}"
+        with suppress(ModelError):  # a heading's word may be no unit
+            if self._record.unit:
+                return str(show(bare, "up"))
+        return Shown("")(bare, "up")
 
 
 def _number(value: Any) -> Any:
