@@ -1,5 +1,7 @@
 """The compiled engine of a line: the state that its loop works on, and the draws that the loop asks for."""
 
+import math
+
 import numpy as np
 
 from fluidq._types import Array
@@ -8,6 +10,7 @@ from fluidq.simulate.line import _kernel as loop
 from fluidq.simulate.line._history import DRAWN_AT_ONCE, Durations, History, Totals, instant_of
 
 _TRACED_AT_ONCE = 4096  # pieces
+_CLOCKS_AT_ONCE = 16  # that the loop compares in one turn. Clocks that never ring fill up the last
 
 
 class CompiledLine:
@@ -32,24 +35,21 @@ class CompiledLine:
         # Each machine starts at its own speed. A buffer at an end rings at once, which ties its machines together.
         self._machines = np.zeros((count, loop.MACHINE_COLUMNS))
         self._machines[:, [loop.SPEED, loop.CAPACITY, loop.PACE]] = line.speeds[:, None]
+        self._machines[:, [loop.OFFER, loop.ACCEPTED]] = np.inf
         self._machines[:, loop.LEFT] = durations.first_uptimes
         self._buffers = np.zeros((count - 1, loop.BUFFER_COLUMNS))
         self._buffers[:, loop.TOP] = line.buffers
         self._buffers[:, loop.INSTANT] = instant_of(line)
         self._buffers[:, loop.LEVEL] = levels
-        self._buffers[:, [loop.IS_EMPTY, loop.IS_FULL]] = (line.buffers == 0)[:, None]
         net = self._buffers[:, loop.NET] = -np.diff(line.speeds)
         to_an_end = np.where(net > 0, line.buffers - levels, levels)
         to_an_end[(net == 0) & (levels == line.buffers)] = 0
         with np.errstate(all="ignore"):
             arrivals = np.where(to_an_end > 0, to_an_end / np.abs(net), 0.0)
 
-        leaves = 1 << (2 * count - 2).bit_length()
-        self._times = np.full(2 * leaves, np.inf)
-        self._times[leaves : leaves + 2 * count : 2] = durations.first_uptimes
-        self._times[leaves + 1 : leaves + 2 * count - 1 : 2] = arrivals
-        self._owners = np.arange(-leaves, leaves)
-        self._restart_clock()
+        self._times = np.full(_CLOCKS_AT_ONCE * math.ceil(2 * count / _CLOCKS_AT_ONCE), np.inf)
+        self._times[: 2 * count : 2] = durations.first_uptimes
+        self._times[1 : 2 * count - 1 : 2] = arrivals
 
     @property
     def levels(self) -> Array:
@@ -80,7 +80,7 @@ class CompiledLine:
 
     def _play(self, events: int, traced_at_once: int) -> Array:
         trace = np.empty((traced_at_once, 3 * len(self._machines)))
-        state = (self._machines, self._buffers, self._by_operation, self._times, self._owners, self._pools, self._used)
+        state = (self._machines, self._buffers, self._by_operation, self._times, self._pools, self._used)
         traced = []
         while True:
             played, rows, stop = loop.play(*state, self._points, self._beyond, self._gains, self._delays, trace, events)
@@ -94,5 +94,5 @@ class CompiledLine:
                 self._used[stop] = 0
 
     def _restart_clock(self) -> float:
-        state = (self._machines, self._buffers, self._by_operation, self._times, self._owners)
+        state = (self._machines, self._buffers, self._by_operation, self._times)
         return loop.restart_clock(*state, self._points, self._beyond)

@@ -1,8 +1,7 @@
 """The compiled loop of a line. An event touches only the machines that full or empty buffers tie to it.
 
-Clock 2k is machine k's, and clock 2k + 1 is buffer k's. They are the leaves of a tournament tree, so those of the tied
-machines lie side by side, and their matches are replayed together. A machine or buffer is brought up to date only when
-its rate changes.
+Clock 2k is machine k's, and clock 2k + 1 is buffer k's. A machine or buffer is brought up to date only when its rate
+changes.
 
 The loop can also follow the derivatives of the path in the sizes of all the buffers: infinitesimal perturbation
 analysis, as in Suri and Fu, "On using continuous flow lines to model discrete production lines" (1994). If an event
@@ -13,13 +12,14 @@ import math
 
 import numpy as np
 
-from fluidq._jit import inline_kernel, kernel
+from fluidq._jit import borrowing_kernel, inline_kernel, kernel
 from fluidq._types import Array
 from fluidq.simulate.line._history import BLOCKED, DOWN, STARVED, WORKING
 
 # The columns of a machine's row. CAPACITY is its speed or, under repair, 0. LEFT is the uptime that it had at SINCE.
-# OFFER is the least capacity among the machines tied to it upstream. From SHARES on come the sums, by cause.
-SPEED, CAPACITY, PACE, CAUSE, SINCE, LEFT, OFFER, SHARES = range(8)
+# OFFER and ACCEPTED are the least capacities of the machines tied to it upstream, and downstream. From SHARES on come
+# the sums, by cause.
+SPEED, CAPACITY, PACE, CAUSE, SINCE, LEFT, OFFER, ACCEPTED, SHARES = range(9)
 MACHINE_COLUMNS = SHARES + 4
 # The columns of a buffer's row. It had its LEVEL at the time AT. From AREA on come the sums.
 TOP, INSTANT, LEVEL, NET, AT, IS_EMPTY, IS_FULL, AREA, EMPTY, FULL = range(10)
@@ -59,18 +59,44 @@ def _update_buffer(buffers: Array, points: Array, beyond: Array, index: int, now
 
 
 @inline_kernel
-def _replay(times: Array, owners: Array, first: int, last: int) -> None:
-    """Replay the matches above the clocks from `first` to `last`."""
-    one = np.uint64(1)
-    low, high = np.uint64(len(times) // 2 + first), np.uint64(len(times) // 2 + last)
-    while low > one:
-        low >>= one
-        high >>= one
-        for node in range(low, high + one):
-            left = np.uint64(node) << one
-            winner = left + np.uint64(times[left + one] < times[left])  # a branch here could not be predicted
-            times[node] = times[winner]
-            owners[node] = owners[winner]
+def _first_to_ring(bits: Array) -> int:
+    """Return the first of the earliest clocks. The `bits` of times that are not negative have the times' order.
+
+    The least of integers is found by vector instructions, with no branch to mispredict. A tournament tree is slower.
+    """
+    earliest = bits[0]
+    for clock in range(len(bits)):
+        earliest = min(earliest, bits[clock])
+    first = 0
+    while bits[np.uint64(first)] != earliest:
+        first += 1
+    return first
+
+
+@inline_kernel
+def _pass_down(machines: Array, buffers: Array, index: int) -> int:
+    """Pass a machine's offer on through empty buffers, and return the last machine whose offer changes."""
+    k, one = np.uint64(index), np.uint64(1)
+    while k < np.uint64(len(buffers)):
+        offer = min(machines[k, OFFER], machines[k, CAPACITY]) if buffers[k, IS_EMPTY] else math.inf
+        if offer == machines[k + one, OFFER]:
+            break
+        k += one
+        machines[k, OFFER] = offer
+    return np.int64(k)
+
+
+@inline_kernel
+def _pass_up(machines: Array, buffers: Array, index: int) -> int:
+    """Pass what a machine accepts back through full buffers, and return the first machine for which that changes."""
+    k, one = np.uint64(index), np.uint64(1)
+    while k > 0:
+        accepted = min(machines[k, ACCEPTED], machines[k, CAPACITY]) if buffers[k - one, IS_FULL] else math.inf
+        if accepted == machines[k - one, ACCEPTED]:
+            break
+        k -= one
+        machines[k, ACCEPTED] = accepted
+    return np.int64(k)
 
 
 @inline_kernel
@@ -95,13 +121,12 @@ def _lateness(machines: Array, buffers: Array, gains: Array, delays: Array, cloc
     return spare
 
 
-@kernel
+@borrowing_kernel
 def play(
     machines: Array,
     buffers: Array,
     by_operation: bool,
     times: Array,
-    owners: Array,
     pools: Array,
     used: Array,
     points: Array,
@@ -118,10 +143,11 @@ def play(
     `trace` may have no rows; each is the time at which a piece ends, its paces and causes, and the levels at its end.
     """
     count = len(machines)
-    leaves = len(times) // 2
+    bits = times.view(np.int64)
     played = rows = late = 0
     while played < events:
-        clock, now = owners[1], times[1]
+        clock = _first_to_ring(bits)
+        now = times[clock]
         k = clock // 2
         if clock % 2 == 0 and used[k] == pools.shape[1]:
             return played, rows, k
@@ -140,35 +166,27 @@ def play(
             late = _lateness(machines, buffers, gains, delays, clock, by_operation)
 
         # The event itself.
-        first = last = k
         if clock % 2 == 0:
             _update_machine(machines, k, now, by_operation)
             machines[k, CAPACITY] = machines[k, SPEED] - machines[k, CAPACITY]
             machines[k, LEFT] = pools[k, used[k]]
-            times[leaves + clock] = now + machines[k, LEFT]
+            times[clock] = now + machines[k, LEFT]
             used[k] += 1
             played += 1
         else:
             _update_buffer(buffers, points, beyond, k, now)
             fills = buffers[k, NET] > 0 or (buffers[k, NET] == 0 and buffers[k, LEVEL] > 0)
             buffers[k, LEVEL] = buffers[k, TOP] * fills
-            buffers[k, IS_FULL if fills else IS_EMPTY] = 1.0
-            times[leaves + clock] = math.inf
+            buffers[k, IS_EMPTY] = buffers[k, LEVEL] == 0
+            buffers[k, IS_FULL] = buffers[k, LEVEL] == buffers[k, TOP]
+            times[clock] = math.inf
 
         # The machines that are tied to it get their paces: the least of the capacity, the offer and what is accepted.
-        while first > 0 and buffers[first - 1, IS_EMPTY] + buffers[first - 1, IS_FULL] > 0:
-            first -= 1
-        while last < count - 1 and buffers[last, IS_EMPTY] + buffers[last, IS_FULL] > 0:
-            last += 1
-        offer = machines[first, OFFER] = math.inf
-        for i in range(first, last):
-            offer = min(offer, machines[i, CAPACITY]) if buffers[i, IS_EMPTY] else math.inf
-            machines[i + 1, OFFER] = offer
-        accepted = math.inf
-        lowest = highest = clock
-        for i in range(last, first - 1, -1):
+        first = _pass_up(machines, buffers, (clock + 1) // 2)
+        last = _pass_down(machines, buffers, k)
+        for i in range(first, last + 1):
             capacity, offer = machines[i, CAPACITY], machines[i, OFFER]
-            pace = min(capacity, offer, accepted)
+            pace = min(capacity, offer, machines[i, ACCEPTED])
             cause = DOWN if capacity == 0 else WORKING if pace == capacity else STARVED if pace == offer else BLOCKED
             if pace != machines[i, PACE] or cause != machines[i, CAUSE]:
                 _update_machine(machines, i, now, by_operation)
@@ -176,13 +194,11 @@ def play(
                     gains[i, j] += (machines[i, PACE] - pace) * delays[late, j]
                 machines[i, PACE], machines[i, CAUSE] = pace, cause
                 if by_operation and capacity > 0:
-                    times[leaves + 2 * i] = now + machines[i, LEFT] * capacity / pace if pace > 0 else math.inf
-                lowest, highest = min(lowest, 2 * i - 1), max(highest, 2 * i + 1)
-            accepted = min(accepted, capacity) if i > 0 and buffers[i - 1, IS_FULL] else math.inf
-        lowest, highest = max(lowest, 0), min(highest, 2 * count - 2)
+                    times[2 * i] = now + machines[i, LEFT] * capacity / pace if pace > 0 else math.inf
 
-        # The buffers beside them get their net rates, and leave an end if those point away from it.
-        for i in range(lowest // 2, (highest + 1) // 2):
+        # The buffers beside them get their net rates, and leave an end if those point away from it. That unties
+        # machines, but changes no pace.
+        for i in range(max(first - 1, 0), min(last + 1, count - 1)):
             net = machines[i, PACE] - machines[i + 1, PACE]
             if net != buffers[i, NET]:
                 _update_buffer(buffers, points, beyond, i, now)
@@ -190,18 +206,20 @@ def play(
                 level, top = buffers[i, LEVEL], buffers[i, TOP]
                 if net != 0:
                     buffers[i, IS_EMPTY] = buffers[i, IS_FULL] = 0.0
-                    times[leaves + 2 * i + 1] = now + ((top if net > 0 else 0.0) - level) / net
+                    _pass_up(machines, buffers, i + 1)
+                    _pass_down(machines, buffers, i)
+                    times[2 * i + 1] = now + ((top if net > 0 else 0.0) - level) / net
                 else:
                     has_just_arrived = (level == 0 or level == top) and buffers[i, IS_EMPTY] + buffers[i, IS_FULL] == 0
-                    times[leaves + 2 * i + 1] = now if has_just_arrived else math.inf
-        _replay(times, owners, lowest, highest)
-    delays[count] = delays[late]
+                    times[2 * i + 1] = now if has_just_arrived else math.inf
+    for j in range(delays.shape[1]):
+        delays[count, j] = delays[late, j]
     return played, rows, DONE
 
 
 @kernel
 def restart_clock(
-    machines: Array, buffers: Array, by_operation: bool, times: Array, owners: Array, points: Array, beyond: Array
+    machines: Array, buffers: Array, by_operation: bool, times: Array, points: Array, beyond: Array
 ) -> float:
     """Bring everything up to the time of the last event, and return that time, which becomes time 0."""
     now = machines[:, SINCE].max()
@@ -212,5 +230,4 @@ def restart_clock(
     machines[:, SINCE] = 0.0
     buffers[:, AT] = 0.0
     times -= now
-    _replay(times, owners, 0, len(times) // 2 - 1)
     return float(now)

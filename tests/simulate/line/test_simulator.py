@@ -34,6 +34,15 @@ def test_the_engines_report_the_same_figures(line):
     assert_close(fast.series_of(moment).estimate, plain.series_of(moment).estimate)
 
 
+@settings(max_examples=15)
+@given(lines)
+def test_the_engines_agree_on_any_line(line):
+    options = {"seed": 1, "events": 200}
+    fast, plain = (sample_path(line, engine=engine, **options).to_frame() for engine in ("compiled", "simpy"))
+    fast, plain = (each.duration @ each.filter(like="pace") for each in (fast, plain))
+    assert_close(fast, plain, 1e-6, 1e-6 * plain.max())
+
+
 def test_the_engines_give_the_same_path():
     fast, plain = (sample_path(THREE, seed=2, events=300, engine=engine).to_frame() for engine in ("compiled", "simpy"))
     fast, plain = (each[each.duration > 0].reset_index(drop=True) for each in (fast, plain))
