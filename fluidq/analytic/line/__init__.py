@@ -2,7 +2,7 @@
 
 The idea is Gershwin's (Operations Research 35, 1987). His pseudo-machines, and those of Dallery, David and Xie (IEEE
 Transactions on Automatic Control 34, 1989), are only up or down. Ours remember more: read `_labels` first, then
-`_block` and `_iteration`. A line with one buffer is one block, and so is solved exactly.
+`_block`, `_iteration` and `_errors`. A line with one buffer is one block, and so is solved exactly.
 """
 
 from collections.abc import Callable

@@ -9,9 +9,9 @@ from fluidq._errors import SolverError
 from fluidq._types import Array
 from fluidq.analytic._answers import Answers
 from fluidq.analytic.distributions import Constant, Distribution, Estimate
+from fluidq.analytic.line import _errors
 from fluidq.analytic.line._block import EMPTY, FULL
-from fluidq.analytic.line._errors import EXACT, ApproximateLevel, stated_errors
-from fluidq.analytic.line._iteration import FixedPoint, fixed_point
+from fluidq.analytic.line._iteration import Blocks, settle
 from fluidq.analytic.line._labels import UP
 from fluidq.analytic.line._stations import stations_of
 from fluidq.models import Line
@@ -26,15 +26,16 @@ class Decomposition(Answers):
         self._stations = stations_of(line)
         self._with_room = np.flatnonzero(line.buffers).tolist()
         tops = line.buffers[self._with_room].tolist()
-        self._fixed = fixed_point(self._stations, tops, tol) if tops else FixedPoint([], [], sweeps=0)
-        self._solved = list(zip(self._fixed.blocks, self._fixed.states, strict=True))
-        self._throughputs = np.array([block.throughput(state) for block, state in self._solved] or [self._rigid_rate])
-        self._spread = float(np.ptp(self._throughputs) / self._throughputs.mean())
+        self._blocks = Blocks(self._stations, tops, tol)
+        self._sweeps = settle(self._blocks, tol) if tops else 0
+        self._throughputs = np.array([block.throughput(state) for block, state in self._blocks] or [self._rigid_rate])
         self.approximate = len(tops) > 1 or (len(tops) == 1 and any(each.is_lumped for each in self._stations))
-        self._errors = stated_errors(len(self._stations)) if self.approximate else EXACT
-        if self._spread > self._errors.throughput:
+        self._slowed = np.array([block.slowed(state) for block, state in self._blocks])
+        self._relative_error = _errors.throughput_error(self._slowed) if self.approximate else _errors.TEN_DIGITS
+        spread = np.ptp(self._throughputs) / self._throughputs.mean()
+        if spread > self._relative_error:
             raise SolverError(
-                f"the decomposition did not settle: the throughputs of its blocks are {self._spread:.1%} apart; "
+                f"the decomposition did not settle: the throughputs of its blocks are {spread:.1%} apart; "
                 "`simulate` still works"
             )
 
@@ -42,12 +43,12 @@ class Decomposition(Answers):
         return True
 
     def details(self) -> dict[str, Any]:
-        states = max((block.between // 2 for block in self._fixed.blocks), default=0)
-        return {"states": states, "blocks": len(self._solved), "sweeps": self._fixed.sweeps}
+        states = max((block.between // 2 for block in self._blocks.blocks), default=0)
+        return {"states": states, "blocks": len(self._with_room), "sweeps": self._sweeps}
 
     def get(self, measure: str) -> Estimate | Distribution:
         if measure == "throughput":
-            return Estimate(self._throughput, self._errors.throughput * self._throughput)
+            return Estimate(self._throughput, self._relative_error * self._throughput)
         if measure == "lead_time":
             return self._lead_time()
         group, index, name = measure.split(".")
@@ -63,36 +64,54 @@ class Decomposition(Answers):
     def _throughput(self) -> float:
         return float(min(self._throughputs.mean(), self._line.isolated_rates.min()))
 
+    @cached_property
+    def _versions(self) -> list[Blocks]:
+        """The blocks as they were solved and then, if that is an approximation, tilted each way."""
+        signs = (1, -1) if self.approximate else ()
+        return [self._blocks, *(self._blocks.tilted(sign * _errors.tilts(self._slowed)) for sign in signs)]
+
     def _level(self, index: int) -> Distribution:
         if index not in self._levels:
-            block, state = self._solved[self._with_room.index(index)]
-            level = block.level(state)
-            errors = self._errors.of_buffer(self._line, index)
-            self._levels[index] = ApproximateLevel(level, errors) if self.approximate else level
+            k = self._with_room.index(index)
+            level, *tilted = (each.blocks[k].level(each.states[k]) for each in self._versions)
+            shape = _errors.shapes(self._slowed)[k]
+            self._levels[index] = _errors.ApproximateLevel(level, tilted, shape) if tilted else level
         return self._levels[index]
 
     def _lead_time(self) -> Estimate:
         """Little's law."""
         means = [self._level(index).moment_estimate(1) for index in self._with_room]
         content, error = sum(mean.value for mean in means), sum(mean.error for mean in means)
-        return Estimate(content / self._throughput, (error + self._errors.throughput * content) / self._throughput)
+        return Estimate(content / self._throughput, (error + self._relative_error * content) / self._throughput)
 
     def _of_buffer(self, index: int, name: str) -> Estimate | Distribution:
         if index not in self._with_room:
             return Constant(0.0) if name == "level" else Estimate(1.0, 0.0)
         if name == "level":
             return self._level(index)
-        block, state = self._solved[self._with_room.index(index)]
-        share = block.share_at(state, EMPTY if name == "p_empty" else FULL)
-        return Estimate(share, float(self._errors.of_buffer(self._line, index).of_chance(share)))
+        k, end = self._with_room.index(index), EMPTY if name == "p_empty" else FULL
+        share, *tilted = (each.blocks[k].share_at(each.states[k], end) for each in self._versions)
+        if not tilted:
+            return Estimate(share, _errors.TEN_DIGITS * share)
+        return Estimate(share, float(_errors.chance_error(share, tilted, _errors.shapes(self._slowed)[k])))
 
     def _of_machine(self, index: int, name: str) -> Estimate:
         if name == "down":
-            return Estimate(self._down[index], self._errors.throughput * self._down[index])
+            return Estimate(self._down[index], self._relative_error * self._down[index])
         if (name, index) in (("starved", 0), ("blocked", len(self._line.buffers))):
             return Estimate(0.0, 0.0)
-        share = self._losses[index, int(name == "blocked")]
-        return Estimate(share, self._errors.of_loss(share))
+        share = self._losses[0, index, int(name == "blocked")]
+        return Estimate(share, self._error_of_losses(index) if self.approximate else _errors.TEN_DIGITS * share)
+
+    def _error_of_losses(self, index: int) -> float:
+        """A machine's starved and blocked shares add up to what the throughput leaves, so the surer one serves both."""
+        of_their_sum = self._relative_error * (self._throughput / self._line.speeds[index] + self._down[index])
+        if index in (0, len(self._line.buffers)):
+            return float(of_their_sum)
+        station = int(np.searchsorted(self._with_room, index))
+        shape = _errors.shapes(self._slowed)[max(station - 1, 0) : station + 1].max()
+        of_each = [_errors.loss_error(share, tilted, shape) for share, *tilted in self._losses[:, index].T]
+        return float(of_their_sum + min(of_each))
 
     @cached_property
     def _down(self) -> Array:
@@ -102,11 +121,14 @@ class Decomposition(Answers):
 
     @cached_property
     def _losses(self) -> Array:
-        """A row for each machine: the shares of its speed that it loses as starved, and as blocked."""
+        return np.array([self._losses_in(each) for each in self._versions])
+
+    def _losses_in(self, blocks: Blocks) -> Array:
+        """Return a row for each machine: the shares of its speed that it loses as starved, and as blocked."""
         speeds = self._line.speeds
         losses = np.zeros((len(speeds), 2))
         for position, station in enumerate(self._stations):
-            shares, offered, accepted = self._while_up(position)
+            shares, offered, accepted = self._while_up(blocks, position)
             for index in station.machines:
                 earlier, later = station.machines[station.machines < index], station.machines[station.machines > index]
                 offer = np.minimum(offered, speeds[earlier].min(initial=np.inf))
@@ -120,13 +142,13 @@ class Decomposition(Answers):
             losses *= (rest / np.maximum(losses.sum(1), np.finfo(float).tiny))[:, None]
         return losses
 
-    def _while_up(self, position: int) -> tuple[Array, Array, Array]:
+    def _while_up(self, blocks: Blocks, position: int) -> tuple[Array, Array, Array]:
         """Return shares of time in which a station is up, and the speeds that its two buffers then allow it."""
-        if not self._solved:
+        if not self._with_room:
             unlimited = np.array([np.inf])
             return np.array([self._throughput / self._stations[0].speed]), unlimited, unlimited
-        side = int(position == len(self._solved))  # the last station has no block after it
-        block, state = self._solved[position - side]
+        side = int(position == len(self._with_room))  # the last station has no block after it
+        block, state = blocks.blocks[position - side], blocks.states[position - side]
         outer, inner = block.sides[side].limit[block.labels[side]], block.inner_limits[side]
         shares = state.shares * (block.conditions[side] == UP)
         return (shares, inner, outer) if side else (shares, outer, inner)

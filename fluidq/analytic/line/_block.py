@@ -14,7 +14,7 @@ from fluidq.analytic.distributions import Distribution
 from fluidq.analytic.drivers import Chain, WhileEmpty
 from fluidq.analytic.line._labels import BRIMMING, MARKED, PLAIN, UP, PseudoMachine
 from fluidq.analytic.line._passages import Passages
-from fluidq.analytic.slabs import DoublingSequence, level_of
+from fluidq.analytic.slabs import DoublingSequence, Profile, level_of
 
 # The places. A level between the ends has RISEN from 0, or FALLEN from the top, whichever it touched last.
 RISEN, FALLEN, EMPTY, FULL = range(4)
@@ -24,13 +24,15 @@ _NEVER = 1e-200  # the probability below which a rate, as flow over probability,
 class Steady(NamedTuple):
     """The steady state of a block: each node's share of time, and the `flows` of its moves and its arrival at an end.
 
-    `entries` are the rates of entering each node from an end. `off` holds the rates between the nodes.
+    `entries` are the rates of entering each node from an end. `off` holds the rates between the nodes, and `net`
+    their net rates.
     """
 
     shares: Array
     flows: Array
     entries: Array
     off: Array
+    net: Array
 
 
 class _Solved(NamedTuple):
@@ -46,13 +48,19 @@ class Block:
 
     `sides` are its two pseudo-machines. `facing` are the same two stations as the neighbouring blocks have them, whose
     outer labels are the inner ones here. A side's move is to another outer label, or else to another condition.
-    `memory` is as `memory_of` gives it.
+    `memory` is as `memory_of` gives it, and `step` as `Passages` takes it.
     """
 
     def __init__(
-        self, sides: tuple[PseudoMachine, ...], facing: tuple[PseudoMachine, ...], top: float, memory: float
+        self,
+        sides: tuple[PseudoMachine, ...],
+        facing: tuple[PseudoMachine, ...],
+        top: float,
+        memory: float,
+        step: float,
     ) -> None:
         self._memory = memory
+        self._step = step
         self.sides = sides
         self.top = top
         shape = (4, *sides[0].offer.shape, *sides[1].offer.shape)
@@ -88,16 +96,17 @@ class Block:
     def _settled(self, place: Array, left: Array, first: Array, right: Array, second: Array) -> Array:
         """Return what nodes become at once, given the place, and each side's label and condition.
 
-        The level leaves an end if its net rate points away. A label stops binding if its station is down, or if this
-        buffer holds the station below the label's speed.
+        The level leaves an end if its net rate points away. It is never at an end with both sides stopped, since a
+        station that is stopped cannot fail. A label stops binding if its station is down, or if this buffer holds the
+        station below the label's speed.
         """
         offer, demand = self.sides[0].offer[left, first], self.sides[1].offer[right, second]
-        place = np.where((place == EMPTY) & (offer > demand), RISEN, place)
-        place = np.where((place == FULL) & (offer < demand), FALLEN, place)
+        place = np.where((place == EMPTY) & ((offer > demand) | (demand == 0)), RISEN, place)
+        place = np.where((place == FULL) & ((offer < demand) | (offer == 0)), FALLEN, place)
         frees_left = (first != UP) | ((place == FULL) & (demand < self.sides[0].limit[left]))
         frees_right = (second != UP) | ((place == EMPTY) & (offer < self.sides[1].limit[right]))
-        left = np.where(frees_left & (left > BRIMMING), PLAIN, left)
-        right = np.where(frees_right & (right > BRIMMING), PLAIN, right)
+        left = np.where(frees_left & (left > self.sides[0].safest), PLAIN, left)
+        right = np.where(frees_right & (right > self.sides[1].safest), PLAIN, right)
         return np.array(np.broadcast_arrays(place, left, first, right, second))
 
     def _node(self, *coordinates: Array) -> Array:
@@ -118,24 +127,28 @@ class Block:
     def _inner_labels(self, side: int, facing: PseudoMachine, other_offer: Array) -> Array:
         """Return the weight of each inner label of a side, at each node."""
         near, binding, far_end = (FALLEN, FULL, EMPTY) if side == 0 else (RISEN, EMPTY, FULL)
+        other, label = self.sides[1 - side], self.labels[1 - side]
         is_brimming = (self.place == far_end) & (other_offer >= facing.station.speed)
+        brimming = np.where(label == other.safest, facing.safest, BRIMMING)
         marked = self._memory * (self.place != near) + (1 - self._memory) * (other_offer == 0)
-        free = np.zeros((len(marked), len(facing.labels)))
-        free[:, [PLAIN, MARKED, BRIMMING]] = np.where(is_brimming, [[0], [0], [1]], [1 - marked, marked, 0 * marked]).T
-        passed = self.sides[1 - side].as_labels_of(facing)[self.labels[1 - side], self.conditions[1 - side]]
+        only = np.eye(len(facing.labels))
+        between = np.outer(1 - marked, only[PLAIN]) + np.outer(marked, only[MARKED])
+        free = np.where(is_brimming[:, None], only[brimming], between)
+        passed = other.as_labels_of(facing)[label, self.conditions[1 - side]]
         return np.where((self.place == binding)[:, None], passed, free)
 
     def _changes_of_inner_label(self, side: int) -> Array:
         """Return which moves from each node, and lastly its arrival at an end, count as a change of the label."""
-        _, kinds = np.unique(self._inner[side], axis=0, return_inverse=True)
-        changes = kinds.ravel()[self._leads_to] != kinds.reshape(-1, 1)
+        inner = self._inner[side]
+        changes = (inner[self._leads_to] != inner[:, None]).any(-1)
         mover = np.repeat([0, 1, -1], [self._targets[0].shape[1], self._targets[1].shape[1], 1])
         return np.asarray(changes & ~np.outer(np.isfinite(self.inner_limits[side]), mover == side))
 
-    def solve(self, label_rates: tuple[Array, Array]) -> Steady:
+    def solve(self, label_rates: tuple[Array, Array], tilt: float = 0.0) -> Steady:
         """Return the steady state.
 
         `label_rates[side][c, a, i, b]` is the rate from the outer label a to b, in condition c with the inner label i.
+        A `tilt` raises each net rate by that share of its size.
         """
         nodes = len(self.place)
         moves = []
@@ -146,13 +159,14 @@ class Block:
 
         # Watched at the ends, and as it leaves them, the queue is a semi-Markov process.
         half = self.between // 2
-        passages = Passages(
-            np.array([off[:half, :half], off[half : 2 * half, half : 2 * half]]), self.net[:half], self.top
-        )
+        net = self.net + tilt * np.abs(self.net)
+        drivers = np.array([off[:half, :half], off[half : 2 * half, half : 2 * half]])
+        passages = Passages(drivers, net[:half], self.top, self._step)
         entered = passages.entered
         watched = np.append(entered, np.arange(self.between, nodes))
-        arrives = self._arrives_at[: self.between, None] == watched
-        visits = gth_solve(np.vstack([passages.exits @ arrives, off[self.between :, watched]]))
+        moving = np.flatnonzero(passages.exits.any(0))
+        arrives = passages.exits[:, moving] @ (self._arrives_at[moving, None] == watched)
+        visits = gth_solve(np.vstack([arrives, off[self.between :, watched]]))
         leaving, at_ends = visits[: len(entered)], visits[len(entered) :]
         shares = np.append(passages.times(leaving), at_ends)
         cycle = shares.sum()
@@ -160,7 +174,7 @@ class Block:
         entries, arrivals = np.zeros((2, nodes))
         entries[entered] = leaving / cycle
         arrivals[: self.between] = entries[entered] @ passages.exits
-        return Steady(shares, np.column_stack([shares[:, None] * rates, arrivals]), entries, off)
+        return Steady(shares, np.column_stack([shares[:, None] * rates, arrivals]), entries, off, net)
 
     def throughput(self, steady: Steady) -> float:
         """Return the mean flow through the buffer."""
@@ -170,15 +184,28 @@ class Block:
         """Return the share of time at a place."""
         return float(steady.shares[self.place == place].sum())
 
+    def slowed(self, steady: Steady) -> Array:
+        """Return the shares of time in which an outer label lets its station run, but below its speed.
+
+        There is a row for each side, and a column for a level between the ends, and for one at an end.
+        """
+        limits = np.array([side.limit[labels] for side, labels in zip(self.sides, self.labels, strict=True)])
+        is_slowed = (limits > 0) & (limits < [[side.station.speed] for side in self.sides])
+        return np.asarray((is_slowed * steady.shares) @ np.column_stack([self.place < EMPTY, self.place >= EMPTY]))
+
     def level(self, steady: Steady) -> Distribution:
         """Return the law of the level. It does not ask in which state the level is at an end."""
         every = np.arange(self.between)
         driver = steady.off[: self.between, : self.between]
-        chain = Chain(driver, self.net[every], self.top, names=(), empty=WhileEmpty(driver, busy=every, idle=every))
+        chain = Chain(driver, steady.net[every], self.top, names=(), empty=WhileEmpty(driver, busy=every, idle=every))
         empty, full = ((every == 0) * self.share_at(steady, end) for end in (EMPTY, FULL))
-        return level_of(
-            _Solved(chain, DoublingSequence(chain.unit, self.top), steady.entries[chain.moving], empty, full)
-        )
+        slabs = DoublingSequence(chain.unit, self.top)
+
+        # These slabs are finer than those that gave the entries, which are scaled to the same time between the ends.
+        entries = steady.entries[chain.moving]
+        time = entries @ Profile(slabs, chain.per_distance(np.ones((self.between, 1)))).whole()[:, 0]
+        entries = entries * (steady.shares[every].sum() / time)
+        return level_of(_Solved(chain, slabs, entries, empty, full))
 
     def label_rates(self, steady: Steady, side: int) -> Array:
         """Return the rates of a side's inner label, as flow over probability, for the next block on that side.

@@ -2,12 +2,13 @@
 
 The two sides are mirror images, so everything here is said of the upstream one. The label tells of the buffer before
 the station. While that is empty, the label binds: it holds the speed that the buffer imposes and, if that is 0, the
-class of repair time of the machine that is down. Otherwise it is one of three:
+class of repair time of the machine that is down. Otherwise it is one of these:
 
+SECURE    this buffer and all those before it are BRIMMING, which takes speeds that never rise on the way here
 BRIMMING  the buffer is full, and the station before it is quick enough to keep it so
 MARKED    in a large buffer, the level has been at the top since it was last at 0; in a small one, it is draining,
           because the station before it has stopped
-PLAIN     neither
+PLAIN     none of those
 
 Starvation behind a large buffer comes in bursts, between which the level climbs to the top and is long in coming down.
 A small buffer has no such memory, and what foretells starvation there is a stop upstream. See `memory_of`.
@@ -22,9 +23,10 @@ import numpy as np
 from fluidq._types import Array
 from fluidq.analytic.line._stations import Station
 
-PLAIN, MARKED, BRIMMING = range(3)  # the indices of the labels that do not bind
+PLAIN, MARKED, BRIMMING, SECURE = range(4)  # the indices of the labels that do not bind
 UP = 0  # the condition of a station that is not down in one of its modes
 _MOST_BINDING = 7  # labels of one station. The states of a block grow as the square of the labels
+_ALIKE = 0.05  # a speed this near to its neighbours needs no label: sharing it moves the throughput by 0.1% at most
 _SMALL, _LARGE = 0.2, 2.0  # buffers, in the output of a short repair. Tuned on the benchmark's worst lines
 
 
@@ -32,7 +34,7 @@ class Label(NamedTuple):
     """The `speed` that an empty buffer imposes, and what else is known of the station that sets it.
 
     If that is down, `cause` is the class of its repair time. If it is up, and as fast as this one, the cause is
-    BRIMMING if its own buffer is: then no stop is on its way from further up.
+    BRIMMING if it has its `safest` label: then no stop is on its way from further up.
     """
 
     speed: float
@@ -46,12 +48,13 @@ class PseudoMachine:
     """Its state is one of its `labels`, and a condition: UP, or down in a mode.
 
     `limit[label]` is the speed that a label imposes. `offer[label, condition]` is what the station would deliver to an
-    empty buffer.
+    empty buffer. `safest` is the last of the labels that do not bind.
     """
 
     def __init__(self, station: Station, labels: Sequence[Label]) -> None:
         self.station = station
         self.labels = labels
+        self.safest = labels.count(_FREE) - 1
         self.limit = np.array([label.speed for label in labels])
         self.offer = np.zeros((len(labels), 1 + len(station.wear)))
         self.offer[:, UP] = np.minimum(self.limit, station.speed)
@@ -63,7 +66,7 @@ class PseudoMachine:
             return Label(0.0, int(self.station.classes[condition - 1]))
         own = self.labels[label]
         if own == _FREE:
-            own = Label(self.station.speed, BRIMMING if label == BRIMMING or len(self.labels) == 1 else PLAIN)
+            own = Label(self.station.speed, BRIMMING if label == self.safest else PLAIN)
         return own if own.speed in (0, following.speed) else Label(own.speed)
 
     def as_labels_of(self, following: "PseudoMachine") -> Array:
@@ -95,12 +98,15 @@ class PseudoMachine:
 def pseudo_machines(stations: Sequence[Station]) -> list[PseudoMachine]:
     """Return each station with the labels that those before it can impose."""
     found = [PseudoMachine(stations[0], [_FREE])]
+    never_rises = True
     for station in stations[1:]:
+        never_rises &= station.speed <= found[-1].station.speed
+        free = [_FREE] * (1 + (SECURE if never_rises else BRIMMING))
         passed = {found[-1].passed_on(state, station) for state in np.ndindex(found[-1].offer.shape)}
         kept = sorted(label for label in passed if label.speed == 0 or label.cause == BRIMMING)
         speeds = sorted(label.speed for label in passed.difference(kept) if label.speed <= station.speed)
         slowed = map(Label, _thinned(speeds, _MOST_BINDING - len(kept)))
-        found.append(PseudoMachine(station, [_FREE, _FREE, _FREE, *kept, *slowed]))
+        found.append(PseudoMachine(station, [*free, *kept, *slowed]))
     return found
 
 
@@ -119,7 +125,10 @@ def memory_of(tops: Array, stations: Sequence[Station]) -> Array:
 
 def _thinned(speeds: list[float], most: int) -> list[float]:
     """Drop, from rising speeds, those whose sharing between their neighbours adds the least variance."""
-    while len(speeds) > most:
+    while len(speeds) > 2:
         gaps = np.diff(speeds)
-        del speeds[1 + int(np.argmin(gaps[:-1] * gaps[1:]))]
+        variances = gaps[:-1] * gaps[1:]
+        if len(speeds) <= most and variances.min() > (_ALIKE * speeds[-1]) ** 2:
+            break
+        del speeds[1 + int(variances.argmin())]
     return speeds

@@ -83,7 +83,7 @@ def _pass_down(machines: Array, buffers: Array, index: int) -> int:
             break
         k += one
         machines[k, OFFER] = offer
-    return np.int64(k)
+    return int(np.int64(k))
 
 
 @inline_kernel
@@ -96,7 +96,7 @@ def _pass_up(machines: Array, buffers: Array, index: int) -> int:
             break
         k -= one
         machines[k, ACCEPTED] = accepted
-    return np.int64(k)
+    return int(np.int64(k))
 
 
 @inline_kernel

@@ -4,6 +4,7 @@ from hypothesis import given, settings, strategies as st
 
 import fluidq
 from fluidq.analytic.line import _iteration
+from fluidq.analytic.line._stations import stations_of
 from fluidq.compare.strategies import _line
 from tests.helpers import assert_close
 from tests.lines import BOTTLING, NINE, THREE, TWO, line_of, reversed_line
@@ -25,6 +26,22 @@ def test_two_machines_are_the_queue_that_is_built_by_hand():
     buffer = fluidq.solve(line_of([(1.2, 50, 10), (1, 100, 12.5)], 20)).buffers[0]
     assert_close([buffer.p_empty, buffer.p_full], [queue.p_empty, queue.p_full])
     assert_close(buffer.level.sf([0, 3, 19]), queue.level.sf([0, 3, 19]))
+
+
+def test_a_coarse_thin_slab_conserves_the_flow():
+    """Nearly equal speeds make states that move very little."""
+    line = line_of([(1 + 0.02 * np.sin(k), 10, 2) for k in range(3)], 3)
+    blocks = _iteration.Blocks(stations_of(line), line.buffers.tolist(), tol=0.01)
+    _iteration.settle(blocks, tol=1e-8)
+    for block, state in blocks:
+        assert_close(state.shares @ block.paces[0], state.shares @ block.paces[1], 1e-12)
+    assert_close(np.exp(blocks.figures[0, 0]), fluidq.solve(line, tol=1e-6).throughput, 5e-4)
+
+
+def test_unequal_speeds_settle_at_a_fine_tolerance():
+    """Their blocks' throughputs stay a little apart."""
+    line = line_of([(1 + 0.02 * np.sin(k), 10, 2) for k in range(5)], 3)
+    assert_close(fluidq.solve(line, tol=1e-7).throughput, fluidq.solve(line).throughput, 0.001)
 
 
 def test_a_line_without_room_has_a_formula():
@@ -72,6 +89,27 @@ def test_a_level_between_rival_bottlenecks_states_a_wide_error():
     solution = fluidq.solve(rivals)
     assert 30 < abs(solution.buffers[0].level.mean() - 42) < solution.error("buffers.0.level")
     assert fluidq.solve(rivals.replace({"machines.2.speed": 1.2})).error("buffers.0.level") < 1
+
+
+def test_a_level_between_rival_groups_states_a_wide_error():
+    """The first two machines together are as weak as the last two. 2e7 events give a mean of 45."""
+    rivals = line_of([(1, 20, 5), (1, 20, 5), (1.5, 50, 2), (1.002, 20, 5), (1.002, 20, 5)], [0.5, 200, 200, 0.5])
+    solution = fluidq.solve(rivals)
+    assert 30 < abs(solution.buffers[1].level.mean() - 45) < solution.error("buffers.1.level")
+
+
+def test_a_faster_machine_between_two_alike_is_within_the_stated_errors():
+    """It makes up for each stop by just what it lost, and its label does not. The tails are from 1e7 events."""
+    solution = fluidq.solve(line_of([(1, 350, 3.5), (1.1, 7.5, 0.25), (1, 25, 0.25)], [0.3, 10]))
+    for x, simulated in ((1, 0.495), (3, 0.128), (5, 0.034)):
+        assert abs(solution.buffers[1].level.sf(x) - simulated) < solution.error("buffers.1.level", x)
+
+
+def test_fast_machines_between_two_slow_ones_widen_the_error_of_the_throughput():
+    """2e7 events give 0.4576."""
+    rows = [(0.619, 12.905, 2.609), (1.231, 9.582, 3.727), (0.909, 9.907, 1.85), (1.248, 12.948, 3.622)]
+    solution = fluidq.solve(line_of([*rows, (0.606, 7.398, 1.616)], [1.509, 1.501, 3.988, 5.991]))
+    assert 0.0075 * 0.4576 < abs(solution.throughput - 0.4576) < solution.error("throughput")
 
 
 def test_every_figure_of_an_approximation_states_an_error():
