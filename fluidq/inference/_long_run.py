@@ -13,6 +13,7 @@ from fluidq.inference._mixing import Mixing, TooShort, paths_of, rounded_up
 from fluidq.inference._replications import Replications
 from fluidq.inference._samples import HEAVY_TAIL, TOO_SHORT, Sample, bounds_of, has_no_variance
 from fluidq.inference.statistics import Hypothesis, Outcome, batch_means_test, cluster_share, cluster_test, is_filled
+from fluidq.models import STRAIGHT_PATHS
 from fluidq.simulate import Run, Series
 
 _FEWEST_EVENTS = 10_000  # about 40 for each of 256 batches
@@ -106,8 +107,12 @@ class LongRun:
         return sample._replace(method=method, bias=self._bias(quantity, series), too_short=doubt)
 
     def controlled(self, quantity: Quantity) -> Sample | None:
-        """Return the estimate with control variates, if they help. Its batches may forget sooner than others."""
-        if self.blindness(quantity.part):
+        """Return the estimate with control variates, if they help.
+
+        With straight paths its batches may forget sooner than others. With jumps or noise they keep the level's memory.
+        """
+        keeps_memory = bool(self._run.model.refusal(STRAIGHT_PATHS))
+        if self.blindness(quantity.part) or (keeps_memory and self.doubt(quantity.part)):
             return None
         if quantity.measure not in self._controlled:
             self._controlled[quantity.measure] = {

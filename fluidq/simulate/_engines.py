@@ -21,7 +21,7 @@ from fluidq.simulate._simulator import EMPTY, FULL, Origin, Simulator, Tick, sim
 from fluidq.simulate._sojourns import ROW, Aim, Jumps
 from fluidq.simulate._workers import tick as tick_of_worker
 from fluidq.simulate.compiled import BLOCK, Recorder, driver
-from fluidq.simulate.controls import Watcher
+from fluidq.simulate.controls import Watching
 
 DEFAULT_EVENTS = {"compiled": 10**8, "simpy": 10**6}
 _PATHS_AT_ONCE = 2**14
@@ -80,7 +80,7 @@ class FluidSimulator(Simulator):
         origin: Origin,
         counted: Counted,
         tick: Tick,
-        watcher: Watcher | None = None,
+        watcher: Watching | None = None,
     ) -> Array:
         """The compiled engine works in constant memory, and shows the counted batches to a `watcher` of controls."""
         if self.engine == "simpy":

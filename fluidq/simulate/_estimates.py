@@ -24,7 +24,7 @@ from fluidq.simulate._returns import FirstReturns, usual_entries, why_no_psi
 from fluidq.simulate._series import Row, Series, row_of, table_of
 from fluidq.simulate._simulator import Origin, Simulator, simulator_of
 from fluidq.simulate._sojourns import BEYOND, TOTAL, WEIGHT
-from fluidq.simulate.controls import Estimates, design_of
+from fluidq.simulate.controls import estimates_of
 from fluidq.simulate.work import Finished, Work, carry_out, run_unit
 
 if TYPE_CHECKING:
@@ -325,7 +325,7 @@ class Run(HasMeasures):
     def _sharpened(self) -> _Sharpened:
         if not self.has_long_run or self.plan.controls is None:
             return _Sharpened(series={}, martingales=[])
-        estimates = Estimates(design_of(self.model, self.plan.controls), self._tallies)
+        estimates = estimates_of(self.model, self.plan.controls, self._tallies, self.series)
         series = {}
         for name in self.plan.counted.rows:
             if not self.why_not(name):

@@ -9,22 +9,25 @@ without bias, and a g that nearly solves Poisson's equation for that total takes
 such a g, by regression on products of a function of the level (`_basis`) and a function of the state (`_features`).
 Only the model's own rates are needed, and no solution.
 
-`layout_of` plans the controls, a `Watcher` keeps their sums along each path, and `Estimates` makes series of those.
+With jumps or noise, A g has no closed form for sizes of any law. The controls are then the martingales themselves,
+summed along the simulator's steps (`_martingales`).
+
+`layout_of` plans the controls, `watcher_of` keeps their sums along each path, and `estimates_of` makes series of those.
 """
 
-from fluidq.simulate.controls._design import Design, design_of
-from fluidq.simulate.controls._estimates import Estimates
+from fluidq.simulate.controls._choice import estimates_of, tally_shapes, watcher_of
+from fluidq.simulate.controls._design import design_of
 from fluidq.simulate.controls._layout import Layout, layout_of, may_have_controls
-from fluidq.simulate.controls._watcher import Tallies, Watcher, shapes_of
+from fluidq.simulate.controls._watcher import Tallies, Watching
 
 __all__ = [
-    "Design",
-    "Estimates",
     "Layout",
     "Tallies",
-    "Watcher",
+    "Watching",
     "design_of",
+    "estimates_of",
     "layout_of",
     "may_have_controls",
-    "shapes_of",
+    "tally_shapes",
+    "watcher_of",
 ]

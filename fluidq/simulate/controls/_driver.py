@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 
 from fluidq._errors import NotApplicableError
 from fluidq._types import Array
-from fluidq.models import FiniteQBD, Model
+from fluidq.models import FiniteQBD, MarkovFluid, Model
 from fluidq.simulate.chains import Chain, chain_of
 
 _TRIED_STATES = (128, 640, 3072)  # past the last, the sparse factors may cost more than the run
@@ -117,10 +117,18 @@ def driver_of(model: Model, events: int) -> Driver | None:
             return None
         if len(chain.net) > most_states:
             return None
-        driver = Driver(chain)
+        driver = Driver(_with_jumps(chain, model))
         if events * driver.visits[chain.cut].sum() < _CHANCE_OF_LEAVING:
             return driver
     return None
+
+
+def _with_jumps(chain: Chain, model: Model) -> Chain:
+    """Add the moves that come with the jumps of the level, and their mean flow."""
+    for stream in model.jump_streams if isinstance(model, MarkovFluid) else ():
+        rates = chain.rates + sparse.csr_array(stream.rates)
+        chain = chain._replace(rates=rates, net=chain.net + stream.sign * stream.flow)
+    return chain
 
 
 def _phases_of(model: FiniteQBD) -> Chain:

@@ -36,7 +36,7 @@ _RATIOS: dict[str, tuple[Sum, Sum]] = {
 # Shares of the long batches. With an event in fewer, the batches could not show what the fit misses of it.
 _OFTEN, _SOMETIMES = 0.5, 0.2
 _MOST_TESTED = 8  # features
-_FEWEST_JUMPS = 5_000  # that carry a martingale's variance; with fewer, its sum is not near enough to normal
+FEWEST_JUMPS = 5_000  # that carry a martingale's variance; with fewer, its sum is not near enough to normal
 
 
 class Estimates:
@@ -116,7 +116,7 @@ class Estimates:
         counts = self._least_counts(sources, targets)
         for feature in range(1, min(design.features.shape[1], _MOST_TESTED + 1)):
             jumps = np.abs(design.features[targets, feature] - design.features[sources, feature])
-            if (counts @ jumps**2) ** 2 <= _FEWEST_JUMPS * (counts @ jumps**4):
+            if (counts @ jumps**2) ** 2 <= FEWEST_JUMPS * (counts @ jumps**4):
                 continue
             for label, totals in ((f"control {feature}", of_state), (f"control {feature} by level", of_both)):
                 yield Series(label, "value", math.nan, totals[:, feature], times)

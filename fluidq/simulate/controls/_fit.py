@@ -26,7 +26,9 @@ class Fitted(NamedTuple):
     floors: Array
 
 
-def cross_fitted(controls: Array, totals: Array, batches: int, probes: Probes, floors: Floors) -> Fitted:
+def cross_fitted(
+    controls: Array, totals: Array, batches: int, probes: Probes | None = None, floors: Floors | None = None
+) -> Fitted:
     """Return each total under the ridge that leaves it the least error. The first total is the time."""
     halves = zip(np.split(controls, 2), np.split(totals, 2), strict=True)
     from_first, from_second = (_coefficients(*half, probes) for half in halves)
@@ -43,7 +45,7 @@ def cross_fitted(controls: Array, totals: Array, batches: int, probes: Probes, f
         variance = _variance(left, time, batches // MERGED)
         slow_variance = np.maximum(_variance(left, time, _STRETCHES) - variance, 0)
         means = left.sum(0) / time.sum()
-        unseen = (floors.of(for_first, means) + floors.of(for_second, means)) / 2
+        unseen = 0.0 if floors is None else (floors.of(for_first, means) + floors.of(for_second, means)) / 2
         rounding = _ROUNDING * (total_sizes + control_sizes @ (np.abs(for_first) + np.abs(for_second)))
         floor = np.sqrt((unseen + rounding) ** 2 + _SHARED**2 * variance + slow_variance)
 
@@ -62,14 +64,15 @@ def merged(rows: Array, count: int) -> Array:
     return np.asarray(rows.reshape(count, -1, *rows.shape[1:]).sum(1))
 
 
-def _coefficients(controls: Array, totals: Array, probes: Probes) -> list[Array]:
+def _coefficients(controls: Array, totals: Array, probes: Probes | None) -> list[Array]:
     """Return the coefficients for each ridge. The time takes the place of the constant term.
 
     Each probe counts as a short observation, which keeps g sensible where this half of the run has not been.
     """
-    weights = probes.weights[:, None]
-    controls = np.vstack([controls, weights * probes.rates.controls])
-    totals = np.vstack([totals, weights * probes.rates.totals])
+    if probes is not None:
+        weights = probes.weights[:, None]
+        controls = np.vstack([controls, weights * probes.rates.controls])
+        totals = np.vstack([totals, weights * probes.rates.totals])
     time = totals[:, 0]
     controls = _beyond_mean(controls, time)
     gram = controls.T @ controls

@@ -9,6 +9,7 @@ from fluidq._types import Array
 from fluidq.models import Feature, FiniteQBD, Model
 from fluidq.simulate.controls._basis import SMOOTH
 from fluidq.simulate.controls._driver import driver_of
+from fluidq.simulate.controls._martingales import has_martingales
 
 _FEWEST_EVENTS = 100_000
 _MOST_CONTROLS = 480  # the fit's cost grows as the cube of this
@@ -21,6 +22,7 @@ _LAYERS = np.array([0.25, 1.0, 4.0])  # steps from an end, within which the best
 _BEYOND_PILOT = 1.3  # times the pilot's farthest level, where the knots stop
 _NEAR_TOP = 2.0  # times that level; a nearer far end is given knots too
 _CLOSEST = 1e-6  # of the span, for two knots
+_QUANTILES = 6  # of the usual levels, which follow 0. The others lie further out than a run need have been
 
 
 class Layout(NamedTuple):
@@ -36,11 +38,8 @@ class Layout(NamedTuple):
 
 def may_have_controls(model: Model, events: int) -> bool:
     """Whether the run is long enough, and the driver a Markov chain that is small enough and has no feedback."""
-    return (
-        events >= _FEWEST_EVENTS
-        and not model.refusal({Feature.EMPTY_GENERATOR})
-        and driver_of(model, events) is not None
-    )
+    is_covered = not model.refusal({Feature.EMPTY_GENERATOR}) or has_martingales(model)
+    return events >= _FEWEST_EVENTS and is_covered and driver_of(model, events) is not None
 
 
 def layout_of(model: Model, events: int, *, home: float, farthest: float, wanted: Array, usual: Array) -> Layout | None:
@@ -52,6 +51,9 @@ def layout_of(model: Model, events: int, *, home: float, farthest: float, wanted
     driver = driver_of(model, events)
     if driver is None or farthest == 0:
         return None
+    if has_martingales(model):
+        inner = tuple(usual[usual > 0][:_QUANTILES].tolist())
+        return Layout(inner, home, span=farthest, degree=1, features=1, events=events) if inner else None
     is_discrete = isinstance(model, FiniteQBD)
     step = 1.0 if is_discrete else driver.step
     if not home < _STEPS_FROM_HOME * step:

@@ -1,7 +1,7 @@
 """Keeping the sums of the controls along one path."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -24,13 +24,25 @@ class Tallies(NamedTuple):
 
     `edges` has, for each batch, the level and the state at its start and at its end. `state_times` is the time in each
     state, and NaN if the path left the table of rates. `extremes` are the lowest level and the highest.
+
+    With jumps or noise there is one row for each batch, and only `controls` and the `totals` that test the noise.
     """
 
     controls: Array
     totals: Array
-    edges: Array
-    state_times: Array
-    extremes: Array
+    edges: Array = np.zeros(0)
+    state_times: Array = np.zeros(0)
+    extremes: Array = np.zeros(0)
+
+
+class Watching(Protocol):
+    """What keeps the controls of one path."""
+
+    def show(self, block: Any, level: float, batch: int, done: int) -> None:
+        """Take the events of a batch that follow its first `done`, and start at `level`."""
+
+    def tallies(self) -> Tallies:
+        """Return the sums, once all batches have been shown."""
 
 
 def shapes_of(design: Design, batches: int, units: int) -> list[tuple[int, ...]]:

@@ -41,6 +41,11 @@ class Recorder:
         self._space = np.empty((len(_Columns._fields) + len(Trajectory._fields), BLOCK + 1))
         self._last = level, model.top - level
 
+    @property
+    def level(self) -> float:
+        """The level after the last step."""
+        return self._last[0]
+
     def record(self, steps: Array, sums: Array) -> None:
         """Add up to BLOCK steps."""
         count, points = len(steps), self._counted.points

@@ -13,7 +13,7 @@ from fluidq.simulate._simulator import EMPTY, FULL, Origin, Tick
 from fluidq.simulate._sojourns import Aim
 from fluidq.simulate._starts import typical_start
 from fluidq.simulate._workers import tick as tick_of_worker
-from fluidq.simulate.controls import Watcher
+from fluidq.simulate.controls import Watching
 from fluidq.simulate.levy import _compiled, _reference
 from fluidq.simulate.levy._compiled import BLOCK
 from fluidq.simulate.levy._path import LevyPath
@@ -54,18 +54,21 @@ class LevySimulator(FluidSimulator):
         origin: Origin,
         counted: Counted,
         tick: Tick,
-        watcher: Watcher | None = None,
+        watcher: Watching | None = None,
     ) -> Array:
         if self.engine == "simpy":
             return self.path(rng, int(sizes.sum()), origin).batch_sums(sizes, counted)
         player = self._long_run(rng, origin, tick)
         recorder = Recorder(self.model, origin.level_in(self.model.top), counted)
         sums = counted.zeros(len(sizes))
-        for batch, size in zip(sums, sizes.tolist(), strict=True):
+        for batch, size in enumerate(sizes.tolist()):
             for done in range(0, size, BLOCK):
-                recorder.record(player.steps(min(BLOCK, size - done)), batch)
+                steps = player.steps(min(BLOCK, size - done))
+                if watcher is not None and batch > 0:
+                    watcher.show(steps, recorder.level, batch=batch - 1, done=done)
+                recorder.record(steps, sums[batch])
                 if done == 0 or not counted.thinned:
-                    recorder.add_quantities(batch)
+                    recorder.add_quantities(sums[batch])
         return sums
 
     def path_from_start(self, rng: np.random.Generator, aim: Aim, events: int) -> LevyPath:

@@ -29,8 +29,9 @@ from scipy.sparse.linalg import spsolve
 from fluidq._chains import closed_classes
 from fluidq._errors import NotApplicableError
 from fluidq._types import Array
+from fluidq.simulate._size_moments import moment
 from fluidq.simulate.rare._exponent import Additive
-from fluidq.simulate.rare._sizes import clipped, mgf, moment
+from fluidq.simulate.rare._sizes import clipped, mgf
 from fluidq.simulate.rare._tilt import times_of, totals_of
 
 _LOOSEST = 1e-3  # that Lundberg's bound is left, however short the run

@@ -26,7 +26,7 @@ from fluidq.simulate._counted import Counted, quantities_from
 from fluidq.simulate._phases import Restarts
 from fluidq.simulate._plan import Plan
 from fluidq.simulate._simulator import EMPTY, FULL, simulator_of
-from fluidq.simulate.controls import Layout, Tallies, design_of, may_have_controls, shapes_of
+from fluidq.simulate.controls import Layout, Tallies, may_have_controls, tally_shapes
 from fluidq.simulate.work._units import Finished, Work
 
 _FORMAT, _VERSION = "fluidq checkpoint", 3
@@ -213,6 +213,6 @@ def _with_fitting_controls(work: Work, done: Mapping[int, Finished]) -> Work:
     without = work._replace(long_run=plan._replace(controls=None))
     if not may_have_controls(work.model, plan.controls.events):
         return without
-    shapes = shapes_of(design_of(work.model, plan.controls), len(plan.sizes(0)) - 1, plan.units)
+    shapes = tally_shapes(work.model, plan.controls, len(plan.sizes(0)) - 1, plan.units)
     stored = [[array.shape for array in each.tallies] for each in done.values() if each.tallies is not None]
     return work if all(each == shapes for each in stored) else without

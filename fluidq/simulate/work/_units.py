@@ -14,7 +14,7 @@ from fluidq.simulate._path import SamplePath
 from fluidq.simulate._phases import Restarts
 from fluidq.simulate._plan import Plan
 from fluidq.simulate._workers import tick
-from fluidq.simulate.controls import Tallies, Watcher, design_of
+from fluidq.simulate.controls import Tallies, watcher_of
 
 
 class Work(NamedTuple):
@@ -81,7 +81,7 @@ def _of_long_run(plan: Plan, unit: int, keep_path: bool) -> Finished:
         return Finished(_restarted(plan, plan.restarts, rng, sizes))
     simulator = plan.simulator
     if isinstance(simulator, FluidSimulator) and plan.controls is not None:
-        watcher = Watcher(design_of(plan.model, plan.controls), sizes, plan.units, stream(plan.seed, CONTROLS, unit))
+        watcher = watcher_of(plan.model, plan.controls, sizes, plan.units, stream(plan.seed, CONTROLS, unit))
         sums = simulator.sums(rng, sizes, plan.origin, plan.counted, tick, watcher)
         return Finished(sums[1:], tallies=watcher.tallies())
     if keep_path and plan.engine == "simpy" and not plan.model.refusal(STRAIGHT_PATHS):

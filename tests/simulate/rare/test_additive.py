@@ -7,7 +7,8 @@ import fluidq
 from fluidq.models.durations import read_duration
 from fluidq.simulate import rare_events
 from fluidq.simulate._draws import draw, stream
-from fluidq.simulate.rare._sizes import mgf, moment, tilted
+from fluidq.simulate._size_moments import moment
+from fluidq.simulate.rare._sizes import mgf, tilted
 from tests.simulate.levy.models import BOTH_WAYS, MODELS, MOVING, THREE, TWO, jumps, one_state
 
 PHASES = {"dist": "phase_type", "alpha": [0.7, 0.3], "subgenerator": [[-2, 1], [0.5, -3]]}
