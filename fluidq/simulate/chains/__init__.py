@@ -3,6 +3,7 @@
 The engines never run such a table in place of the system. It serves to sharpen their estimates.
 """
 
+from fluidq.simulate.chains._classes import recurrent_classes
 from fluidq.simulate.chains._explore import Chain, chain_of
 
-__all__ = ["Chain", "chain_of"]
+__all__ = ["Chain", "chain_of", "recurrent_classes"]

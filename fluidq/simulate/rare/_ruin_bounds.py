@@ -26,10 +26,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from fluidq._chains import closed_classes
 from fluidq._errors import NotApplicableError
 from fluidq._types import Array
 from fluidq.simulate._size_moments import moment
+from fluidq.simulate.chains import recurrent_classes
 from fluidq.simulate.rare._exponent import Additive
 from fluidq.simulate.rare._sizes import clipped, mgf
 from fluidq.simulate.rare._tilt import times_of, totals_of
@@ -49,7 +49,7 @@ _USELESS = 0.25  # a bound that would hide all but the grossest errors
 def safe_height(free: Additive, events: int) -> tuple[float, float]:
     """Return a height, and a bound on the chance of ever falling so far from any state, for a run of `events`."""
     rates = free.all_rates
-    recurrent, *others = closed_classes(rates)
+    recurrent, *others = recurrent_classes(rates)
     if others:
         raise NotApplicableError("the highest regime's generator has several closed classes")
     home = int(recurrent[0])
