@@ -2,6 +2,8 @@
 
 import math
 from concurrent.futures import Executor
+from contextlib import suppress
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from fluidq.inference._from_start import from_start, of_count
 from fluidq.inference._long_run import LongRun
 from fluidq.inference._mixing import TooShort
 from fluidq.inference._samples import Sample, bounds_of, exact_sample
-from fluidq.inference.statistics import Count
+from fluidq.inference.statistics import Count, batch_means_test
 from fluidq.models import Model
 from fluidq.simulate import Run, rare
 
@@ -34,8 +36,8 @@ class Inference:
         self.run = run
         self._workers = workers
         self._executor = executor
-        unseen = UNSEEN if confidence is None else -math.log(1 - confidence)
-        self._long_run = LongRun(run, unseen) if run.has_long_run and not run.is_exact else None
+        self._unseen = UNSEEN if confidence is None else -math.log(1 - confidence)
+        self._long_run = LongRun(run, self._unseen) if run.has_long_run and not run.is_exact else None
         self._samples: dict[Quantity, Sample] = {}
         self._by_importance: dict[tuple[float, ...], dict[Quantity, Sample]] = {}
         self._repeats: dict[bool, Inference] = {}
@@ -69,8 +71,10 @@ class Inference:
         return self._long_run.plain(quantity)
 
     def _never_ruined(self) -> Sample:
-        """Paths are followed to a level from which the keys bound the chance of ruin, by Lundberg's inequality."""
+        """Tilted paths if there are any, and else plain ones, up to a level from which the keys bound a later ruin."""
         run = self.run
+        with suppress(NotApplicableError):
+            return self.by_importance(())[_NEVER_RUINED]
         try:
             ruin = rare.ruin(
                 run.model, seed=run.seed, events=run.events, workers=self._workers, executor=self._executor
@@ -89,7 +93,13 @@ class Inference:
 
     def control_means(self) -> dict[str, Sample]:
         """Controls pull an estimate towards the declared rates, whatever the draws did. So their means must be 0."""
-        return self._long_run.control_means() if self._long_run else {}
+        long_run = self._long_run or self._self_test
+        return long_run.control_means() if long_run else {}
+
+    @cached_property
+    def _self_test(self) -> LongRun | None:
+        run = self.run.self_test(workers=self._workers, executor=self._executor)
+        return None if run is None else LongRun(run, self._unseen)
 
     def doubt(self, part: str = "") -> TooShort | None:
         """Why the long run is too short for some quantities of a part, or for all, if it is."""
@@ -101,7 +111,12 @@ class Inference:
         return self.run.engine == "compiled" and self._long_run is not None and not self.doubt()
 
     def by_importance(self, levels: tuple[float, ...]) -> dict[Quantity, Sample]:
-        """Sample the climbs to some levels, among which the top stands for the losses; or raise NotApplicableError."""
+        """Sample the climbs to some levels, among which the top stands for the losses; or raise NotApplicableError.
+
+        With no steady state there is only the fall to 0.
+        """
+        if not self.run.model.has_steady_state:
+            return {_NEVER_RUINED: self._tilted_ruin}
         if self._long_run is None:
             raise NotApplicableError("importance sampling needs a steady state")
         if levels not in self._by_importance:
@@ -110,6 +125,17 @@ class Inference:
             found = rare.sample(run.model, list(levels), run.seed, events, self._workers, self._executor)
             self._by_importance[levels] = {each.quantity: self._long_run.by_importance(each) for each in found}
         return self._by_importance[levels]
+
+    @cached_property
+    def _tilted_ruin(self) -> Sample:
+        run = self.run
+        if run.engine != "compiled":
+            raise NotApplicableError("importance sampling is compiled")
+        series = rare.tilted_ruin(
+            run.model, seed=run.seed, events=run.events, workers=self._workers, executor=self._executor
+        )
+        method = partial(batch_means_test, series, floor=math.sqrt(self._unseen) * series.floor)
+        return Sample("importance", (0.0, 1.0), series.estimate, series.standard_error, method)
 
     def repeated(self, *, from_start: bool) -> "Inference":
         """Return the same on a fresh stream: the paths from the start with the long run, or else that alone."""

@@ -19,7 +19,7 @@ from fluidq.simulate import horizon
 from fluidq.simulate._draws import REPEAT, REPLICATION, UNIT, stream
 from fluidq.simulate._functionals import SimulatedDistribution, dispersion, moments_of, why_uncountable
 from fluidq.simulate._path import SamplePath, capacity_of
-from fluidq.simulate._plan import Doubt, Plan
+from fluidq.simulate._plan import Doubt, Plan, plan_of_self_test
 from fluidq.simulate._returns import FirstReturns, usual_entries, why_no_psi
 from fluidq.simulate._series import Row, Series, row_of, table_of
 from fluidq.simulate._simulator import Origin, Simulator, simulator_of
@@ -320,6 +320,15 @@ class Run(HasMeasures):
     def control_means(self) -> list[Series]:
         """Return series whose true value is 0, if the simulator draws at the model's rates."""
         return self._sharpened.martingales
+
+    @internal
+    def self_test(self, *, workers: int | None = None, executor: Executor | None = None) -> "Run | None":
+        """Play long paths of a model with no steady state, only for their `control_means`; or None if it has none."""
+        plan = plan_of_self_test(self.model, self.engine, self.seed, self.events)
+        if plan is None:
+            return None
+        work = self._work._replace(events=plan.events, long_run=plan, paths=None)
+        return Run(work, carry_out(work, workers=workers, executor=executor))
 
     @cached_property
     def _sharpened(self) -> _Sharpened:

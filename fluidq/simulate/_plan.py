@@ -21,8 +21,9 @@ from fluidq.simulate._functionals import NOTHING, Asked
 from fluidq.simulate._phases import Restarts, has_long_memory, keeps_phases, restarts_of, settling_of
 from fluidq.simulate._points import down_from_the_top, spread, unround
 from fluidq.simulate._series import MERGED
-from fluidq.simulate._simulator import Origin, Simulator, simulator_of
-from fluidq.simulate.controls import Layout, layout_of, may_have_controls
+from fluidq.simulate._simulator import EMPTY, Origin, Simulator, simulator_of
+from fluidq.simulate.chains import recurrent_classes
+from fluidq.simulate.controls import Layout, has_martingales, layout_of, may_have_controls
 
 _LONG = 5e6  # a run of so many events has twice the batches, and a longer pilot
 _BATCHES, _LONG_BATCHES = 256, 512
@@ -31,6 +32,7 @@ _SHORTEST_UNIT = 1e5  # events; a shorter path would spend too much of itself on
 _MOST_DOUBLINGS = 8  # of the number of units
 _WARM_UP_PARTS = 20  # a warm-up is as long as a batch, or this part of its path if that is more
 _REPLICATED_BATCHES = 64
+_SELF_TEST_PARTS = 10  # a tenth of a default run shows a key that is 1% off by about ten standard errors
 
 
 def batches_in(events: float) -> int:
@@ -162,6 +164,21 @@ def plan_of(
     home, levels = plan.level_of("level"), counted.points_of("level")
     layout = layout_of(model, events, home=home, farthest=survey.farthest, wanted=levels, usual=survey.points["level"])
     return plan._replace(controls=layout)
+
+
+def plan_of_self_test(model: Model, engine: str, seed: int, events: int) -> Plan | None:
+    """Return the plan of long paths that test the draws of jumps and noise, in a run that has no long run of its own.
+
+    The martingales of the steps need no steady state. They have one weight, whatever the level.
+    """
+    events //= _SELF_TEST_PARTS
+    if model.has_steady_state or engine != "compiled" or not has_martingales(model):
+        return None
+    if not may_have_controls(model, events) or len(recurrent_classes(model.driver_generator())) > 1:
+        return None
+    counted = counted_at(simulator_of(model, engine), {}, NOTHING)
+    layout = Layout(inner=(math.inf,), home=0.0, span=math.inf, degree=1, features=1, events=events)
+    return Plan(model, engine, seed, events, EMPTY, counted, controls=layout)
 
 
 def counted_at(simulator: Simulator, points: Mapping[str, Array], asked: Asked) -> Counted:

@@ -18,6 +18,7 @@ summed along the simulator's steps (`_martingales`).
 from fluidq.simulate.controls._choice import estimates_of, tally_shapes, watcher_of
 from fluidq.simulate.controls._design import design_of
 from fluidq.simulate.controls._layout import Layout, layout_of, may_have_controls
+from fluidq.simulate.controls._martingales import has_martingales
 from fluidq.simulate.controls._watcher import Tallies, Watching
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "Watching",
     "design_of",
     "estimates_of",
+    "has_martingales",
     "layout_of",
     "may_have_controls",
     "tally_shapes",

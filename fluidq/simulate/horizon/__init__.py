@@ -4,7 +4,7 @@
 gathers the units' sums. Each path draws its driver's start afresh (`_steady`).
 """
 
-from fluidq.simulate.horizon._paths import Polyline, outcomes, path_from_start, paths_to_horizon
+from fluidq.simulate.horizon._paths import Polyline, outcomes, path_from_start, paths_to_horizon, start_level
 from fluidq.simulate.horizon._pilot import plan_paths
 from fluidq.simulate.horizon._plan import PathPlan, aim_of
 from fluidq.simulate.horizon._steady import starter_of
@@ -23,5 +23,6 @@ __all__ = [
     "run_unit",
     "series_from_start",
     "series_of_measure",
+    "start_level",
     "starter_of",
 ]

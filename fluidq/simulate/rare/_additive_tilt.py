@@ -1,4 +1,4 @@
-"""The reversed free process of a model with jumps or noise, under its exponential tilt.
+"""The free process of a model with jumps or noise, reversed or not, under its exponential tilt.
 
 With K(theta) h = 0, the tilt scales the rate from state i to state j by h[j] / h[i], and that of a jump Y also by
 E exp(theta Y). It weighs the law of Y by exp(theta Y), and adds theta variance to each rate.
@@ -41,7 +41,7 @@ class Paths(NamedTuple):
 
 
 class Tilted(NamedTuple):
-    """The model's `free` process and the stationary `shares` of its driver; and the rest for the tilted, reversed one.
+    """The model's `free` process and the stationary `shares` of its driver; and the rest for the tilted one.
 
     The `table` has the moves without a jump, and then those of each stream, side by side.
     """
@@ -77,27 +77,37 @@ def tilted_of(model: Model) -> Tilted:
     """Reverse and tilt a model, or raise NotApplicableError."""
     assert isinstance(model, MarkovFluid)
     free = Additive.of(model, model.recurrent)
-    if any(_sizes.tilted(each.size, 0.0) is None for each in free.streams):
-        raise NotApplicableError("importance sampling takes jumps whose sizes are of phase type, or gamma")
+    shares = shares_of(free)
+    streams = tuple(each._replace(rates=h_transform(each.rates.T, shares)) for each in free.streams)
+    backwards = free._replace(rates=h_transform(free.rates.T, shares), streams=streams)
+    return tilt(free, backwards, shares, model.top)
+
+
+def shares_of(free: Additive) -> Array:
+    """Return the stationary law of the driver, or raise NotApplicableError if some state has no share."""
     times = times_of(free.all_rates, 0)
     if not is_usable(times):
         raise NotApplicableError("some states are rarer than floating-point numbers reach")
-    shares = times / times.sum()
-    streams = tuple(each._replace(rates=h_transform(each.rates.T, shares)) for each in free.streams)
-    backwards = free._replace(rates=h_transform(free.rates.T, shares), streams=streams)
+    return np.asarray(times / times.sum())
+
+
+def tilt(free: Additive, played: Additive, shares: Array, top: float) -> Tilted:
+    """Tilt the process that is `played`, which is the `free` one or its reversal; or raise NotApplicableError."""
+    if any(_sizes.tilted(each.size, 0.0) is None for each in free.streams):
+        raise NotApplicableError("importance sampling takes jumps whose sizes are of phase type, or gamma")
     if not free.can_rise:
         raise NotApplicableError("importance sampling does not apply: the level never rises")
-    theta, h = backwards.root(int(shares.argmax()), _BISECTIONS)
+    theta, h = played.root(int(shares.argmax()), _BISECTIONS)
 
-    jumps = [h_transform(each.rates, h) * _sizes.mgf(each.size, each.sign * theta) for each in streams]
-    rates = sparse.hstack([h_transform(backwards.rates, h), *jumps], format="lil")
+    jumps = [h_transform(each.rates, h) * _sizes.mgf(each.size, each.sign * theta) for each in played.streams]
+    rates = sparse.hstack([h_transform(played.rates, h), *jumps], format="lil")
     if not rates.nnz:  # noise alone: a move to the same state, in the time in which the drift tells
         rates[0, 0] = theta**2 * free.variances[0]
-    if np.any(np.abs(backwards.exponent(theta) @ h) > _MOST_RESIDUAL * h * totals_of(rates)):
+    if np.any(np.abs(played.exponent(theta) @ h) > _MOST_RESIDUAL * h * totals_of(rates)):
         raise NotApplicableError("importance sampling finds no tilt: the driver is too stiff")
-    sizes = tuple(_sizes.tilted(each.size, each.sign * theta) or each.size for each in streams)
+    sizes = tuple(_sizes.tilted(each.size, each.sign * theta) or each.size for each in played.streams)
     net = free.net + theta * free.variances
-    return Tilted(free, shares, float(model.top), theta, h, choices(rates), net, np.array(free.variances), sizes)
+    return Tilted(free, shares, float(top), theta, h, choices(rates), net, np.array(free.variances), sizes)
 
 
 @kernel

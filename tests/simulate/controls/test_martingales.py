@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fluidq
-from benchmarks.planted_jumps import WORK, ZERO_DRIFT, playing
+from benchmarks.planted_jumps import PERTURBED_RUIN, WORK, ZERO_DRIFT, playing
 from fluidq.simulate import run
 from fluidq.simulate.controls._martingales import martingales_of
 from fluidq.simulate.levy import _simulator
@@ -93,3 +93,14 @@ def test_a_checkpoint_keeps_the_controls(tmp_path):
     first, resumed = run(WORK, **options), run(WORK, **options)
     assert resumed.controlled("p_empty")
     assert resumed.p_empty == first.p_empty
+
+
+def test_a_model_with_no_steady_state_tests_the_simulator_too():
+    options = {"seed": 1, "events": 2_000_000, "workers": 1}
+    right = fluidq.validate(PERTURBED_RUIN, **options)
+    assert right.verdict == "agree"
+    assert "control of noise" in {check.measure for check in right.control_checks}
+    with playing({"variances": [0.42]}):
+        wrong = fluidq.validate(PERTURBED_RUIN, **options)
+    assert wrong.verdict == "disagree"
+    assert [check.measure for check in wrong.control_checks if check.status == "disagree"] == ["control of noise"]

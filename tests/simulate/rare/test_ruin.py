@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 import fluidq
+from benchmarks.planted_jumps import PERTURBED_RUIN
 from fluidq.simulate import rare
 from fluidq.simulate.rare._exponent import Additive
 from fluidq.simulate.rare._ruin_bounds import _bounds_by_spans, safe_height
 from tests.helpers import exponential
-from tests.simulate.levy.models import TWO, jumps, one_state
+from tests.simulate.levy.models import MOVING, TWO, jumps, one_state
 
 START = {"start": {"level": 2.0}}
 SOURCES = [{"count": 3, "peak_rate": 1.0, "on": exponential(1), "off": exponential(1)}]
@@ -82,3 +83,36 @@ def test_the_bound_holds_for_pareto_claims_with_or_without_a_variance(shape):
 def test_it_says_why_it_cannot(model, reason):
     with pytest.raises(fluidq.NotApplicableError, match=reason):
         rare.ruin(model, seed=1, events=10_000, workers=1)
+
+
+TILTED = {
+    "Cramer and Lundberg": claims("exponential"),
+    "noise alone": one_state(0.5, 2.0, **START),
+    "claims and noise": PERTURBED_RUIN,
+    "a chance of 1e-9": claims("exponential").replace({"start.level": 100.0}),
+    "jumps that move the driver": fluidq.MarkovFluid(
+        generator=TWO, rates=[-1, 1.5], variances=[0.5, 0], jumps=MOVING, start={"level": 3.0}
+    ),
+}
+
+
+@pytest.mark.parametrize("case", TILTED)
+def test_tilted_paths_give_the_chance_of_ruin(case):
+    wanted = fluidq.solve(TILTED[case]).time_to_empty.cdf(math.inf)
+    never = rare.tilted_ruin(TILTED[case], seed=1, events=2_000_000, workers=1)
+    assert abs(1 - never.estimate - wanted) < 4.5 * never.standard_error < 0.05 * wanted
+
+
+@pytest.mark.parametrize(
+    ("model", "reason"),
+    [
+        (claims("lognormal", cv=1.5), "phase type"),
+        (claims("exponential").replace({"start.level": 0.0}), "as much as a plain one"),
+        (one_state(0, 1.0, **START), "drift"),
+        (one_state(1, 1.0, regimes=[{"above": 4, "rates": [2]}], **START), "no regimes"),
+        (fluidq.MarkovFluid(generator=[[0, 1], [0, 0]], rates=[-1, 1], variances=[1, 1], **START), "reach each other"),
+    ],
+)
+def test_some_models_are_left_to_plain_paths(model, reason):
+    with pytest.raises(fluidq.NotApplicableError, match=reason):
+        rare.tilted_ruin(model, seed=1, events=100_000, workers=1)
