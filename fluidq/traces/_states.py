@@ -25,7 +25,7 @@ _NEGLIGIBLE_VARIANCE = 1e-6  # as a share of that of one bin
 _NEGLIGIBLE_GAIN = 1e-20  # of a split, on values scaled to the range from 0 to 1
 
 
-class Chain(NamedTuple):
+class FittedChain(NamedTuple):
     """The rates of `switching` between states, each state's `inflow` and share of time, and the regimes' `window`."""
 
     switching: Array
@@ -41,7 +41,7 @@ class _Split(NamedTuple):
     place: int
 
 
-def chain_of(rates: Array, width: float, states: int) -> Chain:
+def chain_of(rates: Array, width: float, states: int) -> FittedChain:
     """Return the chain whose variance over all time scales is nearest to the trace's."""
     from scipy.ndimage import uniform_filter1d
 
@@ -66,7 +66,7 @@ def chain_of(rates: Array, width: float, states: int) -> Chain:
     floor = _NEGLIGIBLE_VARIANCE * measured[0] + 1e-300
     wanted = measured + floor
 
-    def misfit(chain: Chain) -> float:
+    def misfit(chain: FittedChain) -> float:
         variances = _variances(chain, spans * width) + floor
         return float(np.abs(np.log(variances / wanted)).sum())
 
@@ -112,7 +112,7 @@ def _came_up(classes: Array) -> Array:
     return np.repeat(classes[firsts] > before[firsts], np.diff(firsts, append=len(classes)))
 
 
-def _counted(labels: Array, rates: Array, width: float, window: int) -> Chain:
+def _counted(labels: Array, rates: Array, width: float, window: int) -> FittedChain:
     """The chain with a state for each label that occurs: its changes of state, over its time in each."""
     size = int(labels.max()) + 1
     following = np.roll(labels, -1)
@@ -125,10 +125,10 @@ def _counted(labels: Array, rates: Array, width: float, window: int) -> Chain:
     occurs = bins > 0
     changes, bins = pairs.reshape(size, size)[occurs][:, occurs], bins[occurs]
     np.fill_diagonal(changes, 0)
-    return Chain(changes / (bins[:, None] * width), sums[occurs] / bins, bins / len(labels), window)
+    return FittedChain(changes / (bins[:, None] * width), sums[occurs] / bins, bins / len(labels), window)
 
 
-def _variances(chain: Chain, spans: Array) -> Array:
+def _variances(chain: FittedChain, spans: Array) -> Array:
     """The variance of the chain's mean rate over each span of time t: 2 (p r) . phi(Q t) r.
 
     Here r are the centred rates, p the shares, and phi(z) = (e^z - 1 - z) / z^2. The vector phi(Q t) r is the top of
