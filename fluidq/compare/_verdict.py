@@ -79,7 +79,7 @@ def _fault_of_ours(findings: Findings) -> Verdict | None:
     if findings.our_failure is None:
         if not simulator_fails:
             return None
-        return Verdict("disagree", "The simulator failed a test of its own: its jumps do not follow the model's rates.")
+        return Verdict("disagree", "The simulator failed a test of its own: its draws do not follow the model's keys.")
     was_excused = any(check.p_value < findings.threshold and not is_tested(check) for check in findings.checks)
     if simulator_fails or was_excused:
         return Verdict("inconclusive", "The claims cannot be judged.")

@@ -9,7 +9,7 @@ import numpy as np
 
 from fluidq._errors import NotApplicableError
 from fluidq._types import Array
-from fluidq.inference._transitions import Chain, Draws, Transitions
+from fluidq.inference._transitions import Draws, RewardChain, Transitions
 from fluidq.models import (
     FEEDBACK,
     STRAIGHT_PATHS,
@@ -71,7 +71,7 @@ def _driver(model: Model) -> Driver:
     raise NotApplicableError(f"it does not cover the kind '{model.kind}'")
 
 
-def _made_of(chains: Sequence[Chain], draws: Iterable[Draws], fastest: float, drain: float = 0.0) -> Driver:
+def _made_of(chains: Sequence[RewardChain], draws: Iterable[Draws], fastest: float, drain: float = 0.0) -> Driver:
     """Return a driver of independent chains and durations."""
     draws = [each for each in draws if each.rate > 0]
     pace = sum(chain.pace for chain in chains) + sum(each.rate for each in draws)
@@ -84,7 +84,7 @@ def _made_of(chains: Sequence[Chain], draws: Iterable[Draws], fastest: float, dr
 def _markov(model: MarkovFluid) -> Driver:
     streams = model.jump_streams
     moves = [stream.rates for stream in streams]
-    chains = [Chain(sum(moves, _moves(each.generator)), _flows(model, each)) for each in model.settings]
+    chains = [RewardChain(sum(moves, _moves(each.generator)), _flows(model, each)) for each in model.settings]
     fastest = max(float(np.abs(chain.flows).max()) for chain in chains)
     sizes = [Draws(each.size, float(chains[0].shares @ each.rates.sum(1)), time=0.0, volume=1.0) for each in streams]
     if LEVEL_DEPENDENT.isdisjoint(model.features):
@@ -113,10 +113,10 @@ def _flows(model: MarkovFluid, setting: Setting) -> Array:
     return np.array([net, *(setting.flows or ()), *(stream.flow for stream in streams)])
 
 
-def _at_an_end(generator: Array, beside: Chain, way: int) -> Chain:
+def _at_an_end(generator: Array, beside: RewardChain, way: int) -> RewardChain:
     """Return the chain at the end that lies `way`: states that hold the level there move by the end's own generator."""
     is_held = way * beside.flows[0] >= 0
-    return Chain(np.where(is_held[:, None], _moves(generator), beside.off), beside.flows)
+    return RewardChain(np.where(is_held[:, None], _moves(generator), beside.off), beside.flows)
 
 
 @_driver.register
@@ -160,13 +160,13 @@ def _block_chain(model: BlockChain) -> Driver:
     return _made_of(_listed(model), [], fastest=max(float(np.abs(level.rates).max()) for level in model.levels))
 
 
-def _listed(model: Model) -> list[Chain]:
+def _listed(model: Model) -> list[RewardChain]:
     """Return a driver's first states as a chain, or nothing if it is not Markov: its durations then stand for it."""
     try:
         listed = chain_of(model, most_states=_LISTED_STATES, most_moves=_LISTED_MOVES)
     except NotApplicableError:
         return []
-    return [Chain(listed.rates.toarray(), listed.net[None])]
+    return [RewardChain(listed.rates.toarray(), listed.net[None])]
 
 
 @_driver.register
@@ -176,7 +176,7 @@ def _qbd(model: FiniteQBD) -> Driver:
 
     rises, falls = model.up.sum(1), model.down.sum(1)
     flows = np.array([rises - falls, rises, falls])
-    phases = Chain(model.up + _moves(model.local) + model.down, flows)
+    phases = RewardChain(model.up + _moves(model.local) + model.down, flows)
     transitions = [phases.transitions()]
     # The phases may change far more often than the level. A step against the drift lasts until one with it.
     seldom, often = sorted(flows[1:] @ phases.shares)
@@ -192,7 +192,7 @@ def _qbd(model: FiniteQBD) -> Driver:
         rates += np.kron(np.eye(levels, k=1), model.up) + np.kron(np.eye(levels, k=-1), model.down)
         level = np.repeat(np.arange(levels), len(rises))
         lost_arrivals = np.diag(np.tile(rises, levels) * (level == levels - 1))
-        whole = Chain(rates + lost_arrivals, np.tile(flows, levels))
+        whole = RewardChain(rates + lost_arrivals, np.tile(flows, levels))
         transitions[0], pace = whole.transitions(level == 0, level == levels - 1), whole.pace
     return Driver(tuple(transitions), pace, fastest=float(flows.max()), jump=1.0)
 
@@ -215,7 +215,7 @@ def _priority(model: Priority) -> Driver:
     draws = [each for queue in queues if isinstance(queue, OnOff) for each in _of_sources(queue)]
     inputs = [queue.flows[0] for queue in queues if isinstance(queue, MarkovFluid) and queue.flows]
     flows = np.array([sum(inputs, -model.capacity), *inputs])
-    chains = [] if model.generator is None else [Chain(_moves(model.generator), flows)]
+    chains = [] if model.generator is None else [RewardChain(_moves(model.generator), flows)]
     fastest = sum(driver_of(queue).fastest for queue in queues)
     spare = np.abs(model.capacity - np.cumsum(model.loads)).min()
     return _made_of(chains, draws, fastest, drain=max(spare, _LEAST_SPARE * model.capacity))

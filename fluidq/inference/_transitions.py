@@ -41,7 +41,7 @@ class Transitions(NamedTuple):
         return Transitions(rate, self.time / pieces, self.volume / pieces, self.events / pieces, self.sizes / pieces)
 
 
-class Chain:
+class RewardChain:
     """A Markov chain with dense or sparse `rates`. Each row of `flows` is a rate of volume, net first."""
 
     def __init__(self, rates: Any, flows: Array) -> None:

@@ -4,6 +4,6 @@ The engines never run such a table in place of the system. It serves to sharpen 
 """
 
 from fluidq.simulate.chains._classes import recurrent_classes
-from fluidq.simulate.chains._explore import Chain, chain_of
+from fluidq.simulate.chains._explore import ListedChain, chain_of
 
-__all__ = ["Chain", "chain_of", "recurrent_classes"]
+__all__ = ["ListedChain", "chain_of", "recurrent_classes"]

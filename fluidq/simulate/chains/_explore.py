@@ -11,7 +11,7 @@ from fluidq.models import MarkovFluid, Model, net_rates
 from fluidq.simulate.chains._rules import Rules, rules_of
 
 
-class Chain(NamedTuple):
+class ListedChain(NamedTuple):
     """Sparse rates of jumping, with fluid in the buffer and without, and each state's flows.
 
     `cut` marks the states with a move out of the table, which is listed as a move to state 0. `labels` are what the
@@ -26,7 +26,7 @@ class Chain(NamedTuple):
     labels: Array
 
 
-def chain_of(model: Model, *, most_states: int, most_moves: int) -> Chain:
+def chain_of(model: Model, *, most_states: int, most_moves: int) -> ListedChain:
     """Return the chain, cut at `most_states` unless the model lists its states, or raise NotApplicableError."""
     if isinstance(model, MarkovFluid):
         return _listed(model, most_moves)
@@ -38,12 +38,12 @@ def _require_few(moves: int, most_moves: int) -> None:
         raise NotApplicableError(f"the driver has more than {most_moves:,} transitions")
 
 
-def _listed(model: MarkovFluid, most_moves: int) -> Chain:
+def _listed(model: MarkovFluid, most_moves: int) -> ListedChain:
     _require_few(int((model.generator > 0).sum()), most_moves)
     rates = sparse.csr_array(model.generator).maximum(0)
     empty_rates = rates if model.empty_generator is None else sparse.csr_array(model.empty_generator).maximum(0)
     inflow, _ = model.flows or np.zeros((2, model.size))
-    return Chain(
+    return ListedChain(
         rates=rates,
         empty_rates=empty_rates,
         net=np.array(model.net),
@@ -53,7 +53,7 @@ def _listed(model: MarkovFluid, most_moves: int) -> Chain:
     )
 
 
-def _explored(rules: Rules, most_states: int, most_moves: int) -> Chain:
+def _explored(rules: Rules, most_states: int, most_moves: int) -> ListedChain:
     states = [rules.start]
     numbers = {rules.start: 0}
     cut = np.zeros(most_states, bool)
@@ -81,4 +81,4 @@ def _explored(rules: Rules, most_states: int, most_moves: int) -> Chain:
         net, inflow = feeds, np.zeros(size)
     else:
         net, inflow = net_rates(feeds, rules.capacity), feeds
-    return Chain(rates=rates, empty_rates=rates, net=net, inflow=inflow, cut=cut[:size], labels=labels)
+    return ListedChain(rates=rates, empty_rates=rates, net=net, inflow=inflow, cut=cut[:size], labels=labels)

@@ -21,7 +21,7 @@ import numpy as np
 from fluidq._types import Array
 from fluidq.models import FiniteQBD, Model
 from fluidq.simulate.controls._basis import Basis
-from fluidq.simulate.controls._driver import Driver, driver_of, row_sums
+from fluidq.simulate.controls._driver import FactoredChain, driver_of, row_sums
 from fluidq.simulate.controls._features import features_of, flat_features_of
 from fluidq.simulate.controls._layout import Layout
 
@@ -45,7 +45,7 @@ class Design:
     `rates_by_zone` are those at which the state jumps.
     """
 
-    def __init__(self, model: Model, driver: Driver, layout: Layout) -> None:
+    def __init__(self, model: Model, driver: FactoredChain, layout: Layout) -> None:
         self.model, self.driver, self.layout = model, driver, layout
         self.is_discrete = isinstance(model, FiniteQBD)
         self.step = 1.0 if self.is_discrete else driver.step
@@ -134,7 +134,7 @@ def _phase_rates_by_zone(model: FiniteQBD) -> list[Any]:
     return [model.up + bottom, model.up + model.local + model.down, ceiling + model.down]
 
 
-def _folding(model: Model, driver: Driver) -> float:
+def _folding(model: Model, driver: FactoredChain) -> float:
     """The distance in which the level's tail would fall by a factor of e, were the level a Brownian motion."""
     variance = driver.spreading
     if isinstance(model, FiniteQBD):

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 from fluidq._errors import NotApplicableError
 from fluidq._types import Array
 from fluidq.models import FiniteQBD, MarkovFluid, Model
-from fluidq.simulate.chains import Chain, chain_of
+from fluidq.simulate.chains import ListedChain, chain_of
 
 _TRIED_STATES = (128, 640, 3072)  # past the last, the sparse factors may cost more than the run
 _EVENTS_A_STATE = 500  # a shorter run has too few to pay for the factors
@@ -23,10 +23,10 @@ _TRANSIENT = 1e-25  # a share that is only what the iterations leave
 _CHANCE_OF_LEAVING = 1e-3  # the expected number of times that a run reaches the cut, and so loses its controls
 
 
-class Driver:
+class FactoredChain:
     """A chain with its generator's factors. Nothing here need be accurate: it only guides the choice of controls."""
 
-    def __init__(self, chain: Chain) -> None:
+    def __init__(self, chain: ListedChain) -> None:
         self.chain = chain
         self.size = len(chain.net)
         self.leaving = row_sums(chain.rates)
@@ -102,13 +102,13 @@ def row_sums(matrix: Any) -> Array:
 
 
 @lru_cache(maxsize=4)
-def driver_of(model: Model, events: int) -> Driver | None:
+def driver_of(model: Model, events: int) -> FactoredChain | None:
     """Return the driver, or None if it is not Markov, or is too large for a run of so many events."""
     most_states = min(events // _EVENTS_A_STATE, _TRIED_STATES[-1])
     most_listed = max(events // _EVENTS_A_LISTED_MOVE, _FEWEST_MOVES)
     most_explored = int(np.clip(events // _EVENTS_AN_EXPLORED_MOVE, _FEWEST_MOVES, _MOST_EXPLORED_MOVES))
     if isinstance(model, FiniteQBD):
-        return Driver(_phases_of(model)) if 3 * len(model.up) ** 2 <= most_listed else None
+        return FactoredChain(_phases_of(model)) if 3 * len(model.up) ** 2 <= most_listed else None
     most_moves = most_listed if model.kind == "markov" else most_explored
     for states in sorted({min(each, most_states) for each in _TRIED_STATES}):
         try:
@@ -117,13 +117,13 @@ def driver_of(model: Model, events: int) -> Driver | None:
             return None
         if len(chain.net) > most_states:
             return None
-        driver = Driver(_with_jumps(chain, model))
+        driver = FactoredChain(_with_jumps(chain, model))
         if events * driver.visits[chain.cut].sum() < _CHANCE_OF_LEAVING:
             return driver
     return None
 
 
-def _with_jumps(chain: Chain, model: Model) -> Chain:
+def _with_jumps(chain: ListedChain, model: Model) -> ListedChain:
     """Add the moves that come with the jumps of the level, and their mean flow."""
     for stream in model.jump_streams if isinstance(model, MarkovFluid) else ():
         rates = chain.rates + sparse.csr_array(stream.rates)
@@ -131,9 +131,9 @@ def _with_jumps(chain: Chain, model: Model) -> Chain:
     return chain
 
 
-def _phases_of(model: FiniteQBD) -> Chain:
+def _phases_of(model: FiniteQBD) -> ListedChain:
     """The phases away from the ends, with the mean speed of the level in each. A step may keep the phase."""
     rates = sparse.csr_array(model.up + model.local + model.down)
     rises, falls = model.up.sum(1), model.down.sum(1)
     phases = np.arange(len(rises))
-    return Chain(rates=rates, empty_rates=rates, net=rises - falls, inflow=rises, cut=phases < 0, labels=phases)
+    return ListedChain(rates=rates, empty_rates=rates, net=rises - falls, inflow=rises, cut=phases < 0, labels=phases)

@@ -3,14 +3,14 @@
 import numpy as np
 
 from fluidq._types import Array
-from fluidq.simulate.controls._driver import Driver
+from fluidq.simulate.controls._driver import FactoredChain
 
 _MOST_FLAT = 4
 _DEPENDENT = 1e-6  # a new function that keeps less than this share of its size adds nothing to the earlier ones
 _LARGEST = 30.0  # standard deviations; in states that no run meets, a function is held to this
 
 
-def features_of(driver: Driver, count: int) -> Array:
+def features_of(driver: FactoredChain, count: int) -> Array:
     """Return at most `count` functions as columns, the first of which is constant."""
     if driver.size > count:
         return _slow_modes(driver, count)
@@ -18,14 +18,14 @@ def features_of(driver: Driver, count: int) -> Array:
     return np.column_stack([np.ones(driver.size), np.eye(driver.size)[:, others]])
 
 
-def flat_features_of(driver: Driver) -> Array:
+def flat_features_of(driver: FactoredChain) -> Array:
     """Return the indicators of the commonest states of rate 0. In those, g need not be continuous in the level."""
     flat = np.flatnonzero(driver.chain.net == 0)
     commonest = flat[np.argsort(-driver.shares[flat], kind="stable")[:_MOST_FLAT]]
     return np.asarray(np.arange(driver.size)[:, None] == commonest, dtype=float)
 
 
-def _slow_modes(driver: Driver, count: int) -> Array:
+def _slow_modes(driver: FactoredChain, count: int) -> Array:
     """Return an orthonormal basis of a Krylov space.
 
     With R the net rates and Q the generator, the best g solves R g' + Q g = -f. So where g varies slowly, its n-th

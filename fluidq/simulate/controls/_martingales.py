@@ -28,7 +28,7 @@ from scipy import sparse
 from fluidq._types import Array
 from fluidq.models import Feature, MarkovFluid, Model
 from fluidq.simulate._size_moments import moment
-from fluidq.simulate.controls._driver import Driver, driver_of, row_sums
+from fluidq.simulate.controls._driver import FactoredChain, driver_of, row_sums
 
 ORDERS = (1, 2)  # of M and of N
 # For each state: u and v, the rates a and c + Q v of the two compensators, and the variance of the noise.
@@ -50,7 +50,7 @@ def has_martingales(model: Model) -> TypeGuard[MarkovFluid]:
 class Martingales:
     """M and N of one model, in a run of so many `events`. `terms` has the TERMS of each state."""
 
-    def __init__(self, model: MarkovFluid, driver: Driver, events: int) -> None:
+    def __init__(self, model: MarkovFluid, driver: FactoredChain, events: int) -> None:
         self._model = model
         self._driver = driver
         self._events = events

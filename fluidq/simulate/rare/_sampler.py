@@ -12,7 +12,7 @@ from fluidq._errors import NotApplicableError
 from fluidq._types import Array
 from fluidq.models import MarkovFluid, Model
 from fluidq.simulate._draws import PILOT, RARE, stream
-from fluidq.simulate.chains import Chain, chain_of
+from fluidq.simulate.chains import ListedChain, chain_of
 from fluidq.simulate.compiled import walks
 from fluidq.simulate.rare._batches import BATCHES, PILOT_EVENTS, TOO_SELDOM
 from fluidq.simulate.rare._cycle_walks import Above, Walk, climb, regenerate
@@ -59,7 +59,7 @@ class Climbs(NamedTuple):
 class Sampler(NamedTuple):
     """A chain whose tails fall about as exp(-`decay` x). `plain`, `empty` and `bound` are rates for its `walk`."""
 
-    chain: Chain
+    chain: ListedChain
     decay: float
     plain: Any
     empty: Any
@@ -156,13 +156,13 @@ def sampler_of(model: Model) -> Sampler:
     return Sampler(chain, decay, plain, empty, bound, walk).tilted(tilt.v)
 
 
-def _chain_of(model: Model) -> Chain:
+def _chain_of(model: Model) -> ListedChain:
     try:
         chain = chain_of(model, most_states=_EXPLORED_STATES, most_moves=_MOST_MOVES)
     except NotApplicableError as error:
         raise NotApplicableError(f"importance sampling does not apply: {error}") from None
     kept = model.recurrent if isinstance(model, MarkovFluid) else np.arange(len(chain.net))
-    chain = Chain(
+    chain = ListedChain(
         rates=sparse.csr_matrix(chain.rates[kept][:, kept]),
         empty_rates=sparse.csr_matrix(chain.empty_rates[kept][:, kept]),
         net=chain.net[kept],
@@ -187,7 +187,7 @@ def _with_exits(rates: Any) -> Any:
     return sparse.csr_matrix(rates + sparse.diags(1.0 * (totals_of(rates) == 0)))
 
 
-def _home(chain: Chain, table: walks.Choices) -> int:
+def _home(chain: ListedChain, table: walks.Choices) -> int:
     """The state that a short walk enters most often at level 0."""
     rng = stream(0, PILOT, RARE, 0)
     states = np.empty(PILOT_EVENTS, np.int64)

@@ -8,14 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from fluidq._types import Array
-from fluidq.simulate.chains import Chain
+from fluidq.simulate.chains import ListedChain
 from fluidq.simulate.rare._tilt import solve_m_matrix, totals_of
 
 # A state with fewer stays than this may have far less than its due.
 _FEW_STAYS = 32
 
 
-def least_times(chain: Chain, times: Array, level: float) -> Array:
+def least_times(chain: ListedChain, times: Array, level: float) -> Array:
     """Return how much of each state's `times` must lie above a level: that for which its own stay has lifted it there.
 
     The age of a stay is exponential, with the state's rate of leaving.
@@ -27,7 +27,7 @@ def least_times(chain: Chain, times: Array, level: float) -> Array:
     return least
 
 
-def missing_times(chain: Chain, times: Array, stays: Array, height: float, least: Array) -> Array:
+def missing_times(chain: ListedChain, times: Array, stays: Array, height: float, least: Array) -> Array:
     """Return by how much the time in each seldom-met state falls short of what the time in the others leads to.
 
     `times` and `stays` are those above the target. The level lies about `height` above it, which is 0 at the top.
