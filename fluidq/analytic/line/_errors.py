@@ -24,7 +24,8 @@ TEN_DIGITS = 1e-10  # the relative error of an exact line
 _THROUGHPUT = 0.0075  # relative, for up to so many stations; from there it grows in proportion, up to threefold
 _SHORT_LINE, _MOST_GROWTH = 10, 3
 _THROUGHPUT_IF_SLOWED = 0.03  # more, for each share of time in which one station is slowed from either side
-_TILT, _TILT_IF_SLOWED = 0.025, 0.15  # of each net rate
+_TILT, _TILT_IF_SLOWED = 0.035, 0.15  # of each net rate,
+_FEW_BLOCKS = 7  # in a line of up to so many blocks
 _LEAST_CHANCE = 0.015
 _SHAPE, _SHAPE_IF_SLOWED, _MOST_SHAPE = 0.05, 2.5, 0.4  # what no tilt shows, in standard deviations
 _SHAPE_OF_MEAN, _SHAPE_OF_LOSS = 0.75, 0.5  # the parts of that which show in a mean level, and in starved and blocked
@@ -38,8 +39,9 @@ def throughput_error(slowed: Array) -> float:
 
 
 def tilts(slowed: Array) -> Array:
-    """Return the tilt of each block."""
-    return np.asarray(_TILT + _TILT_IF_SLOWED * slowed[..., 0].max(1))
+    """Return the tilt of each block. Tilts add up along a line, but independent errors only as the root does."""
+    in_a_short_line = _TILT + _TILT_IF_SLOWED * slowed[..., 0].max(1)
+    return np.asarray(in_a_short_line * np.sqrt(min(_FEW_BLOCKS / len(slowed), 1)))
 
 
 def shapes(slowed: Array) -> Array:
