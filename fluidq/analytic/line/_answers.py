@@ -75,7 +75,7 @@ class Decomposition(Answers):
             k = self._with_room.index(index)
             level, *tilted = (each.blocks[k].level(each.states[k]) for each in self._versions)
             shape = _errors.shapes(self._slowed)[k]
-            self._levels[index] = _errors.ApproximateLevel(level, tilted, shape) if tilted else level
+            self._levels[index] = _errors.ApproximateLevel(level, tilted, shape, self._ties(k)) if tilted else level
         return self._levels[index]
 
     def _lead_time(self) -> Estimate:
@@ -93,7 +93,11 @@ class Decomposition(Answers):
         share, *tilted = (each.blocks[k].share_at(each.states[k], end) for each in self._versions)
         if not tilted:
             return Estimate(share, _errors.TEN_DIGITS * share)
-        return Estimate(share, float(_errors.chance_error(share, tilted, _errors.shapes(self._slowed)[k])))
+        error = _errors.chance_error(share, tilted, _errors.shapes(self._slowed)[k])
+        return Estimate(share, float(error + self._ties(k)))
+
+    def _ties(self, k: int) -> float:
+        return self._blocks.blocks[k].doubtful_ties(self._blocks.states[k])
 
     def _of_machine(self, index: int, name: str) -> Estimate:
         if name == "down":

@@ -18,6 +18,7 @@ from fluidq.analytic.slabs import DoublingSequence, Profile, level_of
 
 # The places. A level between the ends has RISEN from 0, or FALLEN from the top, whichever it touched last.
 RISEN, FALLEN, EMPTY, FULL = range(4)
+_TIE = 1e-3  # speeds that differ by less than this share are nearly equal
 _NEVER = 1e-200  # the probability below which a rate, as flow over probability, may have lost its digits to underflow
 
 
@@ -192,6 +193,16 @@ class Block:
         limits = np.array([side.limit[labels] for side, labels in zip(self.sides, self.labels, strict=True)])
         is_slowed = (limits > 0) & (limits < [[side.station.speed] for side in self.sides])
         return np.asarray((is_slowed * steady.shares) @ np.column_stack([self.place < EMPTY, self.place >= EMPTY]))
+
+    def doubtful_ties(self, steady: Steady) -> float:
+        """Return the share of time in which the level is nearly still, by a label that may stand for another speed.
+
+        The least difference of speeds then decides whether the level is at an end, or creeps beside it.
+        """
+        is_tied = np.abs(self.net) < _TIE * self.paces[0]
+        pairs = zip(self.sides, self.labels, strict=True)
+        is_shared = np.any([side.is_thinned & (labels > side.safest) for side, labels in pairs], axis=0)
+        return float(steady.shares[is_tied & is_shared].sum())
 
     def level(self, steady: Steady) -> Distribution:
         """Return the law of the level. It does not ask in which state the level is at an end."""

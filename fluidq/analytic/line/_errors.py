@@ -27,6 +27,7 @@ _THROUGHPUT_IF_SLOWED = 0.03  # more, for each share of time in which one statio
 _TILT, _TILT_IF_SLOWED = 0.035, 0.15  # of each net rate,
 _FEW_BLOCKS = 7  # in a line of up to so many blocks
 _LEAST_CHANCE = 0.015
+_AT_AN_END = 0.01  # of a buffer: as far as a level creeps from an end in a near tie
 _SHAPE, _SHAPE_IF_SLOWED, _MOST_SHAPE = 0.05, 2.5, 0.4  # what no tilt shows, in standard deviations
 _SHAPE_OF_MEAN, _SHAPE_OF_LOSS = 0.75, 0.5  # the parts of that which show in a mean level, and in starved and blocked
 
@@ -68,13 +69,17 @@ def _shift(value: Array | float, tilted: ArrayLike) -> Any:
 
 
 class ApproximateLevel(Distribution):
-    """The level of a block, which stands for that of a buffer. `tilted` are its laws under the two tilts."""
+    """The level of a block, which stands for that of a buffer. `tilted` are its laws under the two tilts.
 
-    def __init__(self, solved: Distribution, tilted: Sequence[Distribution], shape: float) -> None:
+    `ties` is a further error of its atoms.
+    """
+
+    def __init__(self, solved: Distribution, tilted: Sequence[Distribution], shape: float, ties: float) -> None:
         super().__init__()
         self._solved = solved
         self._tilted = tilted
         self._shape = shape
+        self._ties = ties
         self.top, self.scale = solved.top, solved.scale
 
     def cdf(self, x: ArrayLike) -> Any:
@@ -101,7 +106,8 @@ class ApproximateLevel(Distribution):
     def _tails(self, x: Array) -> Tails:
         tails = self._solved.tails_at(x)
         tilted = [each.sf(x) for each in self._tilted]
-        return tails._replace(error=tails.error + chance_error(tails.sf, tilted, self._shape))
+        of_ties = self._ties * (np.minimum(x, self.top - x) < _AT_AN_END * self.top)
+        return tails._replace(error=tails.error + chance_error(tails.sf, tilted, self._shape) + of_ties)
 
     def _moment(self, order: int) -> Estimate:
         """If the k-th root of E X^k is off by d, then E X^k is by k d times that root^(k-1)."""

@@ -48,10 +48,12 @@ class PseudoMachine:
     """Its state is one of its `labels`, and a condition: UP, or down in a mode.
 
     `limit[label]` is the speed that a label imposes. `offer[label, condition]` is what the station would deliver to an
-    empty buffer. `safest` is the last of the labels that do not bind.
+    empty buffer. `safest` is the last of the labels that do not bind. If it `is_thinned`, a label may stand for
+    speeds other than its own.
     """
 
-    def __init__(self, station: Station, labels: Sequence[Label]) -> None:
+    def __init__(self, station: Station, labels: Sequence[Label], is_thinned: bool = False) -> None:
+        self.is_thinned = is_thinned
         self.station = station
         self.labels = labels
         self.safest = labels.count(_FREE) - 1
@@ -105,8 +107,9 @@ def pseudo_machines(stations: Sequence[Station]) -> list[PseudoMachine]:
         passed = {found[-1].passed_on(state, station) for state in np.ndindex(found[-1].offer.shape)}
         kept = sorted(label for label in passed if label.speed == 0 or label.cause == BRIMMING)
         speeds = sorted(label.speed for label in passed.difference(kept) if label.speed <= station.speed)
-        slowed = map(Label, _thinned(speeds, _MOST_BINDING - len(kept)))
-        found.append(PseudoMachine(station, [*free, *kept, *slowed]))
+        slowed = [Label(speed) for speed in _thinned(list(speeds), _MOST_BINDING - len(kept))]
+        is_thinned = found[-1].is_thinned or len(slowed) < len(speeds)
+        found.append(PseudoMachine(station, [*free, *kept, *slowed], is_thinned))
     return found
 
 

@@ -112,6 +112,14 @@ def test_fast_machines_between_two_slow_ones_widen_the_error_of_the_throughput()
     assert 0.0075 * 0.4576 < abs(solution.throughput - 0.4576) < solution.error("throughput")
 
 
+def test_a_tie_that_a_shared_label_makes_is_in_doubt():
+    """The fourth machine lets the first buffer creep from its top, and the fifth does not."""
+    line = line_of([(1, 4, 1), (4, 30, 1), (1.1, 100, 0.1), (1 + 1e-9, 3, 0.1), (1, 4, 0.1)], [0.1, 0.01, 0.1, 0.4])
+    simulated = fluidq.simulate.run(line, seed=1, events=200_000, workers=1, points={}).buffers[0].p_full
+    solution = fluidq.solve(line)
+    assert 0.1 < abs(solution.buffers[0].p_full - simulated) < solution.error("buffers.0.p_full")
+
+
 def test_every_figure_of_an_approximation_states_an_error():
     solution = fluidq.solve(THREE)
     frame = solution.to_frame().drop(["machines.0.starved", "machines.2.blocked"])
