@@ -199,13 +199,18 @@ def _qbd(model: FiniteQBD) -> Driver:
 
 @_driver.register
 def _line(model: Line) -> Driver:
-    """A machine that wears with its pace fails less often than alone, by the share that the bottleneck leaves it."""
+    """A machine that wears with its pace fails less often than alone, by the share that the bottleneck leaves it.
+
+    A long uptime adds only the repairs that it saves, which are the machine's `down` share of it.
+    """
     isolated = model.isolated_rates
     draws = []
     for machine, rate in zip(model.machines, isolated, strict=True):
         paced = isolated.min() / rate if model.failures == "operation" else 1.0
         cycles = paced / (machine.uptime.expectation + machine.downtime.expectation)
-        draws += [Draws(law, cycles, time=1.0, volume=machine.speed) for law in (machine.uptime, machine.downtime)]
+        down = machine.downtime.expectation / (machine.uptime.expectation + machine.downtime.expectation)
+        draws.append(Draws(machine.uptime, cycles, time=down, volume=down * machine.speed))
+        draws.append(Draws(machine.downtime, cycles, time=1.0, volume=machine.speed))
     return _made_of([], draws, fastest=float(model.speeds.max()), drain=float(isolated.min()))
 
 

@@ -13,7 +13,7 @@ from typing import Any
 from fluidq import _limits
 from fluidq._errors import LimitError, ModelError, UsageError, suggest
 from fluidq._types import FilePath
-from fluidq.files import check_file, read_text
+from fluidq.files import check_file, is_table_file, read_text
 from fluidq.models._arrays import FOLDER
 from fluidq.models._base import Model, with_changes
 from fluidq.models._record import fold_keys
@@ -86,6 +86,11 @@ def _parse(path: Path) -> dict[str, Any]:
     except RecursionError:
         raise LimitError(f"{path}: {_TOO_DEEP}") from None
     except ValueError as error:
+        if is_table_file(path):
+            example = f'kind = "line" and machines = "{path.name}"'
+            raise ModelError(
+                f"{path}: is a table, not a model; `fit` a trace, or name it in a model: {example}"
+            ) from None
         raise ModelError(f"{path}: is not valid {'JSON' if is_json else 'TOML'}: {error}{_culprit(text)}") from None
     if not isinstance(keys, dict):
         raise ModelError(f"{path}: must hold one table of keys")

@@ -85,3 +85,9 @@ def test_a_doubtful_table_is_refused(tmp_path, text, message):
     (tmp_path / "m.csv").write_text(text)
     with pytest.raises(fluidq.ModelError, match=message):
         fluidq.Line(machines=tmp_path / "m.csv", buffers=1)
+
+
+def test_a_table_in_place_of_a_model_says_how_to_use_it(tmp_path):
+    (tmp_path / "machines.csv").write_text("speed,mtbf,mttr\n1,10,1\n1,10,1\n")
+    with pytest.raises(fluidq.ModelError, match=r'machines = "machines\.csv"'):
+        fluidq.load(tmp_path / "machines.csv")

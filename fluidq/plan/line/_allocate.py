@@ -11,6 +11,7 @@ from fluidq import _limits
 from fluidq._arguments import Seed, checked_seed, whole
 from fluidq._errors import SolverError, UsageError
 from fluidq._internal import internal
+from fluidq._progress import progress_bar
 from fluidq._types import Array
 from fluidq.analytic import Solution, solve
 from fluidq.models import Line, Source, load
@@ -87,13 +88,14 @@ def allocate(
     search = check._replace(stage=_SEARCH, paths=_SEARCH_PATHS, events=check.events // _SEARCH_SHARE)
     shares = np.full(len(line.buffers), 1 / len(line.buffers))
     target = None
-    if throughput is None:
-        total = _amount("total", total)
-        shares = _shares_of(line, total, shares, search, polished=True) if total else shares
-    else:
-        target = _amount("throughput", throughput)
-        total, shares = _least_room(line, target, shares, search, check._replace(stage=_SCALE))
-    return _checked(line, _rounded(total, shares), total, target, check)
+    with progress_bar("Allocating"):
+        if throughput is None:
+            total = _amount("total", total)
+            shares = _shares_of(line, total, shares, search, polished=True) if total else shares
+        else:
+            target = _amount("throughput", throughput)
+            total, shares = _least_room(line, target, shares, search, check._replace(stage=_SCALE))
+        return _checked(line, _rounded(total, shares), total, target, check)
 
 
 def as_given(model: Source, *, seed: "Seed | None", events: int | None, workers: int | None) -> Allocation:

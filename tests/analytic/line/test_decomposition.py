@@ -183,3 +183,8 @@ def test_more_room_never_lowers_the_throughput(line, data):
     larger = line.replace({f"buffers.{index}": 2 * line.buffers[index] + line.speeds[0] * line.mean_downtimes[0]})
     less, more = fluidq.solve(line), fluidq.solve(larger)
     assert more.throughput >= less.throughput - more.error("throughput")
+
+
+def test_a_line_with_a_machine_that_never_fails_is_judged():
+    machines = [{"speed": 1.1, "mtbf": 20, "mttr": 3}, {"speed": 1, "mtbf": 1e12, "mttr": 5}]
+    assert fluidq.validate(fluidq.Line(machines=machines, buffers=[4]), seed=1, events=100_000).verdict == "agree"
