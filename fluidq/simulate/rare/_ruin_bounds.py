@@ -73,7 +73,8 @@ def safe_height(free: Additive, events: int) -> tuple[float, float]:
             return math.log(h.max() / h.min() / bound) / theta, bound
 
     g = _poisson_solution(rates, free.drifts - drift, home)
-    clips = _CLIPS * max(each.size.expectation for each in free.streams)
+    without_jumps = float(np.ptp(g) + free.variances.max() / drift)  # any b holds then; this is a typical fall
+    clips = _CLIPS * max((each.size.expectation for each in free.streams), default=without_jumps)
     variances = _fastest_variances(free, g, clips)
     if variances[0] == math.inf:
         raise NotApplicableError("a jump up has no variance, so nothing bounds the chance of a late ruin")
@@ -83,7 +84,7 @@ def safe_height(free: Additive, events: int) -> tuple[float, float]:
     paths = events * drift / (_EVENTS_A_SOJOURN * pace * heights)
     best = int(np.argmin(bounds + 2 / np.sqrt(paths)))
     if bounds[best] > _USELESS:
-        raise NotApplicableError("the jumps' tail is so heavy that paths of this length do not bound a late ruin")
+        raise NotApplicableError("the drift is so slight, or the jumps so heavy, that no path bounds a late ruin")
     return float(heights[best] + np.ptp(g)), float(bounds[best])
 
 

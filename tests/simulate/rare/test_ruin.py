@@ -116,3 +116,16 @@ def test_tilted_paths_give_the_chance_of_ruin(case):
 def test_some_models_are_left_to_plain_paths(model, reason):
     with pytest.raises(fluidq.NotApplicableError, match=reason):
         rare.tilted_ruin(model, seed=1, events=100_000, workers=1)
+
+
+def test_noise_without_jumps_has_a_bound_where_lundberg_gives_none():
+    model = fluidq.MarkovFluid(
+        generator=[[0, 1.75e8], [3.75e10, 0]],
+        input_rates=[0, 1.076428571429643e17],
+        output_rates=5e14,
+        variances=[2.25e21, 1e21],
+        **START,
+    )
+    height, bound = safe_height(Additive.of(model, np.arange(2)), events=10**40)
+    ruined = fluidq.solve(model.replace(start={"level": height})).time_to_empty.cdf(math.inf)
+    assert ruined <= bound < 0.01
