@@ -44,10 +44,8 @@ def allocation_facts(allocation: Allocation) -> dict[str, Any]:
 def _facts(line: Line, estimates: Mapping[str, float], seed: int, events: int) -> dict[str, Any]:
     """A validation of a few claims has not all the estimates, and gets a run of its own."""
     if any(math.isnan(estimates.get(path, math.nan)) for path in line.vocabulary):
-        frame = run(
-            line, seed=seed, events=int(np.clip(events, _FEWEST_EVENTS, 10 * _MOST_EVENTS)), points={}
-        ).to_frame()
-        estimates = dict(zip(frame.measure, frame.estimate, strict=True))
+        own = run(line, seed=seed, events=int(np.clip(events, _FEWEST_EVENTS, 10 * _MOST_EVENTS)), points={})
+        estimates = {row.measure: row.estimate for row in own.rows()}
 
     def column(group: str, name: str) -> Array:
         return np.array([estimates[f"{group}.{index}.{name}"] for index in range(len(line.parts[group]))])

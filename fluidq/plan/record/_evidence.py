@@ -6,13 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from fluidq._calendar import YEAR
 from fluidq.analytic.replay import Replay, Store
 from fluidq.models import Timeline
 from fluidq.plan._question import Question
 from fluidq.plan._sizing import Spell, Year
 from fluidq.plan.record._lever import StoreAt, need
 
-YEAR = 365.25 * 86_400
 WHOLE = 0.98  # of a year: a record that lacks a leap day or a few rows still has all its seasons
 _MOST_YEARS = 200
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fluidq._calendar import DAY, YEAR
 from fluidq._errors import SolverError, UsageError
 from fluidq._search import Reading
 from fluidq._units import Rounding, Shown, for_time, show_time
@@ -15,10 +16,9 @@ from fluidq.plan._question import Question, pose
 from fluidq.plan._sizing import Sizing, Spell, StoreEvidence, Year
 from fluidq.plan._solved import size_by_solving
 from fluidq.plan._variants import Variants
-from fluidq.plan.record._evidence import WHOLE, YEAR, spell_of, years_of
+from fluidq.plan.record._evidence import WHOLE, spell_of, years_of
 from fluidq.plan.record._lever import lever, measured, need, shown_as, store_of
 
-_DAY = 86_400.0
 _LISTED_YEARS = 12  # more are summed up in the notes, and listed in the report
 _ONE_SPELL = 0.9  # of all that is unmet
 
@@ -74,7 +74,7 @@ def _from_a_likely_value(question: Question) -> Question:
     if question.role != "buffer" or question.variants.given(question.key) is not None:
         return question
     timeline = store_of(question.model_at(question.span.start)).timeline
-    likely = _DAY * max(timeline.mean(timeline.demand), timeline.mean(timeline.supply))
+    likely = DAY * max(timeline.mean(timeline.demand), timeline.mean(timeline.supply))
     return replace(question, span=question.span._replace(start=max(likely, question.span.start)))
 
 
