@@ -1,9 +1,9 @@
 """Fluid queues, answered twice: by mathematics and by simulation, with a verdict on whether the two agree."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from fluidq._errors import FluidqError, LimitError, ModelError, NotApplicableError, SolverError
+from fluidq._lazy import on_first_use
 
 if TYPE_CHECKING:
     from fluidq import analytic, compare, examples, measures, models, plan, report, simulate
@@ -75,17 +75,8 @@ _HOMES = {
     "compare": ("fuzz", "validate"),
     "plan": ("allocate", "fit", "size", "sweep"),
 }
-
-
-def __getattr__(name: str) -> Any:
-    # NumPy, SciPy and Numba take most of a second to import, which `fluidq --help` should not pay.
-    for home, names in _HOMES.items():
-        if name in names:
-            found = globals()[name] = getattr(import_module(f"fluidq.{home}"), name)
-            return found
-    if name in __all__:
-        return import_module(f"fluidq.{name}")
-    raise AttributeError(f"module 'fluidq' has no attribute {name!r}")
+# NumPy, SciPy and Numba take most of a second to import, which `fluidq --help` should not pay.
+__getattr__ = on_first_use(__name__, _HOMES, modules=(*_HOMES, "examples", "measures", "report", "simulate"))
 
 
 def __dir__() -> list[str]:

@@ -124,14 +124,19 @@ def fundamental_matrix(off: Array, exits: Array) -> Array:
 
 
 def product(left: Array, right: Array) -> Array:
-    """Return `left @ right`. `dot` takes no stacks, but needs less than half the time for small matrices."""
-    result: Array = left.dot(right) if left.ndim <= 2 and right.ndim <= 2 else left @ right
+    """Return `left @ right`, which is slow on small matrices, in a quicker way where there is one."""
+    if left.ndim <= 2 and right.ndim <= 2:
+        result: Array = left.dot(right)
+    elif left.shape[-1] == 1 and min(left.ndim, right.ndim) > 1:  # columns times rows
+        result = left * right
+    else:
+        result = left @ right
     return result
 
 
 def apply(matrix: Array, vector: Array) -> Array:
     """Return the product of a matrix and a column vector, or of stacks of them."""
-    return product(matrix, vector) if vector.ndim == 1 else np.asarray(matrix @ vector[..., None])[..., 0]
+    return product(matrix, vector) if vector.ndim == 1 else product(matrix, vector[..., None])[..., 0]
 
 
 def row_sums(matrix: Array) -> Array:

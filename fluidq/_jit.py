@@ -68,7 +68,7 @@ def cubic_kernel(function: F) -> F:
 def _compile(function: F, **options: Any) -> F:
     from fluidq._kernel_cache import KernelCache
 
-    compiled = _numba().njit(nogil=True, error_model="numpy", **options)(function)
+    compiled = _numba().njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     with suppress(RuntimeError):  # no folder for the cache is writable
         vars(compiled)["_cache"] = KernelCache(function)  # Numba has no public way to choose a cache
     return cast(F, compiled)

@@ -11,8 +11,8 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 from functools import cache
 from typing import Any, Literal, NamedTuple
 
+from fluidq import files
 from fluidq._errors import ModelError
-from fluidq.files import parse_number
 
 Rounding = Literal["nearest", "up", "down"]
 
@@ -206,10 +206,10 @@ def split(value: Any) -> tuple[float, str] | None:
     """Return the number and the unit of a text such as "36m3/h", or of a Pint quantity; or None if it has no unit."""
     if hasattr(value, "magnitude") and hasattr(value, "units"):
         return float(value.magnitude), f"{value.units:D}"
-    found = _WITH_A_UNIT.fullmatch(value) if isinstance(value, str) and parse_number(value) is None else None
+    found = _WITH_A_UNIT.fullmatch(value) if isinstance(value, str) and files.parse_number(value) is None else None
     if found is None:
         return None
-    number = parse_number(found["number"])
+    number = files.parse_number(found["number"])
     if number is None:
         raise ModelError(f"the number in '{value:.40}' can be read in two ways, or in none; write it as in 1500 or 1.5")
     return number, found["unit"]

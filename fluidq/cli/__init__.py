@@ -58,8 +58,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     if arguments is not None:
         return _run(arguments)
-    # The process is ours. Its imports make many objects but little garbage.
-    gc.set_threshold(200_000, 20, 50)
+    # The process is ours. Its imports, up to Numba's, make nearly this many objects but little garbage.
+    gc.set_threshold(300_000, 20, 50)
     atexit.register(gc.freeze)
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # or it reads every installed package's metadata
     _status.end_in_good_order_on_signals()
@@ -80,6 +80,11 @@ def _run(arguments: Sequence[str] | None) -> int:
         return _status.status_of(lambda: application(arguments, prog_name="fluidq"))
     finally:
         logger.removeHandler(notices)
+
+
+# CPython keeps frames in blocks of 16 kB, and a hot call across two blocks costs a page fault each time: 0.15 s while
+# Numba is imported, and more while it compiles. A frame this large gets one block with room for all that it calls.
+_run.__code__ = _run.__code__.replace(co_stacksize=2**16)
 
 
 def _application_for(words: Sequence[str]) -> typer.Typer:

@@ -1,8 +1,6 @@
 """Solution and Run -> verdict. Also the fuzzer, and the Hypothesis strategies in `fluidq.compare.strategies`."""
 
-from importlib import import_module
-from typing import Any
-
+from fluidq._lazy import on_first_use
 from fluidq.compare._check import Check, MethodCheck, label as label, quantity_of as quantity_of
 from fluidq.compare._headline import percent as percent
 from fluidq.compare._judge import SIMULATED_ONLY as SIMULATED_ONLY
@@ -12,8 +10,4 @@ from fluidq.compare.fuzzing import Campaign, Failure, fuzz
 
 __all__ = ["Campaign", "Check", "Failure", "MethodCheck", "Result", "fuzz", "read_result", "strategies", "validate"]
 
-
-def __getattr__(name: str) -> Any:
-    if name == "strategies":  # Hypothesis is slow to import
-        return import_module("fluidq.compare.strategies")
-    raise AttributeError(f"module 'fluidq.compare' has no attribute {name!r}")
+__getattr__ = on_first_use(__name__, modules=["strategies"])  # Hypothesis is slow to import

@@ -1,13 +1,8 @@
 """A user's file as bytes, unpacked if it is compressed, and as text."""
 
-import bz2
-import gzip
 import io
-import lzma
 import math
-import tarfile
 import warnings
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -74,6 +69,12 @@ def read_bytes(path: Path) -> bytes:
 
 @contextmanager
 def _unpacked(path: Path) -> Iterator[Any]:
+    import bz2
+    import gzip
+    import lzma
+    import tarfile
+    import zipfile
+
     import pyarrow
 
     suffix = path.suffix.lower()

@@ -107,7 +107,7 @@ def checked_sparse(values: Any) -> Any:
 
 
 def _floats(values: Any) -> Array:
-    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+    if hasattr(values, "mask") and np.ma.is_masked(values):  # NumPy is slow to import `ma`
         index = first_cell(np.atleast_1d(np.ma.getmaskarray(values)))
         raise ModelError(f"{cell_name(index)} is masked; give a number, as with the array's method `filled`")
     if isinstance(values, np.ndarray) and values.dtype.kind in "OU" and values.ndim:

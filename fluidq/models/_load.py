@@ -14,16 +14,13 @@ from fluidq import _limits
 from fluidq._errors import LimitError, ModelError, UsageError, suggest
 from fluidq._types import FilePath
 from fluidq.files import check_file, is_table_file, read_text
+from fluidq.models import kinds
 from fluidq.models._arrays import FOLDER
 from fluidq.models._base import Model, with_changes
 from fluidq.models._record import fold_keys
 from fluidq.models._sparse import is_sparse
-from fluidq.models.kinds import BlockChain, FiniteQBD, Line, MarkovFluid, Mountain, OnOff, Priority, QueueFed, Recorded
+from fluidq.models.kinds import KINDS
 
-KINDS: dict[str, type[Model]] = {
-    kind.model_fields["kind"].default: kind
-    for kind in (MarkovFluid, OnOff, QueueFed, BlockChain, Mountain, FiniteQBD, Line, Priority, Recorded)
-}
 Source = Model | FilePath | Mapping[str, Any]
 # Strings and comments, which are passed over, and each `odd` character outside them.
 _BETWEEN_STRINGS = re.compile(
@@ -64,9 +61,10 @@ class Draft:
             kind = str(keys.pop("kind")).strip().lower().replace("-", "_")
             if kind not in KINDS:
                 raise ModelError(f"unknown kind '{kind:.40}'; {suggest(kind, KINDS)}")
+            model: type[Model] = getattr(kinds, KINDS[kind][0])
             if changes:
-                keys = with_changes(KINDS[kind].spelt_out(_copy(keys, 0)), changes)
-            return KINDS[kind](**keys)
+                keys = with_changes(model.spelt_out(_copy(keys, 0)), changes)
+            return model(**keys)
         except ModelError as error:
             if self.path is None:
                 raise

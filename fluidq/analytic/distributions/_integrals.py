@@ -9,7 +9,7 @@ Neither integrand is ever negative, so nothing cancels.
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -47,7 +47,7 @@ def moment_from_tail(tails_at: TailsAt, edges: Array, order: int) -> Estimate:
 def laplace_from_cdf(tails_at: TailsAt, edges: Array, s: Array, most_points: float) -> Values:
     """Return E exp(-s X) for each of the rising s, given panels that suit the law. More are added for exp(-s x)."""
     end = min(edges[-1], UNDERFLOW / s[0])
-    edges = np.union1d(edges[edges < end], [*_widths(1 / s[-1], end), end])
+    edges = _merged(edges[edges < end], [*_widths(1 / s[-1], end), end])
 
     def integrand(x: Array) -> Values:
         tails = tails_at(x)
@@ -99,13 +99,18 @@ def widening_panels(tails_at: TailsAt, scale: float, marks: Array, top: float, o
     A layer there may be too thin for any node of a wide panel to fall in it. They end where the tail is spent.
     """
     end = _end_of_tail(tails_at, scale, top, order)
-    marks = np.union1d(marks[marks < end], [0.0, end])
+    marks = _merged(marks[marks < end], [0.0, end])
     edges = [marks]
     for low, high in itertools.pairwise(marks):
         is_open = high == end < top
         widths = _widths(scale, high - low if is_open else (high - low) / 2)
         edges += [low + widths] if is_open else [low + widths, np.array([(low + high) / 2]), high - widths]
-    return np.unique(np.concatenate(edges))
+    return _merged(*edges)
+
+
+def _merged(*edges: Iterable[float]) -> Array:
+    """All the edges, in order and each once. NumPy's `unique` imports a package that a small `solve` can do without."""
+    return np.array(sorted(set(itertools.chain(*edges))))
 
 
 def _widths(least: float, most: float) -> Array:
@@ -120,7 +125,7 @@ def _end_of_tail(tails_at: TailsAt, scale: float, top: float, order: int) -> flo
     edges = np.array([0.0, min(scale, top)])
     while edges[-1] < top:
         further = edges[-1] * _WIDENING ** np.arange(1, _AT_A_TIME + 1)
-        edges = np.union1d(edges, np.minimum(further, top))
+        edges = _merged(edges, np.minimum(further, top))
         tails = tails_at(edges)
         weight = tails.sf * edges**order
         spent = (weight <= _SPENT * weight.max()) | (tails.sf <= tails.error)

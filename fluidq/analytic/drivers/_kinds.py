@@ -1,7 +1,8 @@
 """The states and moves of each fluid kind's driver."""
 
 import math
-from functools import singledispatch
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,29 +10,27 @@ from fluidq.analytic.drivers._listing import Levels, Listing, Moves, NotCoveredE
 from fluidq.analytic.drivers._phases import required_phases
 from fluidq.analytic.drivers._queue import levels_of_queue
 from fluidq.analytic.drivers._sources import levels_of_sources
-from fluidq.models import BlockChain, MarkovFluid, Model, Mountain
+from fluidq.models import Model
+
+if TYPE_CHECKING:
+    from fluidq.models import BlockChain, MarkovFluid, Mountain
 
 
-@singledispatch
 def levels_of(model: Model) -> Levels:
     """Return the Markov chain that drives a fluid model. Nothing large is made until a listing is asked for."""
-    raise NotCoveredError(f"the kind '{model.kind}' is not a fluid queue")
+    if model.kind not in _DRIVERS:
+        raise NotCoveredError(f"the kind '{model.kind}' is not a fluid queue")
+    return _DRIVERS[model.kind](model)
 
 
-levels_of.register(levels_of_sources)
-levels_of.register(levels_of_queue)
-
-
-@levels_of.register
-def _markov(model: MarkovFluid) -> Levels:
+def _markov(model: "MarkovFluid") -> Levels:
     def listing(_: int) -> Listing:
         return Listing(moves_of(model.generator), model.net, names=lambda: model.state_names, flows=model.flows)
 
     return Levels(listing, size=lambda _: model.size)
 
 
-@levels_of.register
-def _mountain(model: Mountain) -> Levels:
+def _mountain(model: "Mountain") -> Levels:
     """The phases of the low state, then the middle state, then the phases of the high state."""
     low = required_phases(model.low, "low")
     high = required_phases(model.high, "high")
@@ -58,8 +57,7 @@ def _numbered(name: str, count: int) -> list[str]:
     return [name] if count == 1 else [f"{name} {index}" for index in range(count)]
 
 
-@levels_of.register
-def _block_chain(model: BlockChain) -> Levels:
+def _block_chain(model: "BlockChain") -> Levels:
     listed_states = sum(len(level.rates) for level in model.levels)
 
     def size(depth: int) -> int:
@@ -69,7 +67,7 @@ def _block_chain(model: BlockChain) -> Levels:
     return Levels(lambda depth: _cut_of_blocks(model, depth), size, least=model.depth, most=math.inf)
 
 
-def _cut_of_blocks(model: BlockChain, depth: int) -> Listing:
+def _cut_of_blocks(model: "BlockChain", depth: int) -> Listing:
     """The levels 0 to `depth`. A move to a level beyond ends in the deepest one."""
     rates = [model.level_at(index).rates for index in range(depth + 1)]
     first_of_level = np.cumsum([0, *map(len, rates)])
@@ -88,3 +86,13 @@ def _cut_of_blocks(model: BlockChain, depth: int) -> Listing:
         return [f"level {level} phase {phase}" for level, each in enumerate(rates) for phase in range(len(each))]
 
     return Listing(joined(moves), np.concatenate(rates), names)
+
+
+# By name, so that no kind's class is imported for another's sake.
+_DRIVERS: dict[str, Callable[[Any], Levels]] = {
+    "markov": _markov,
+    "on_off": levels_of_sources,
+    "queue_fed": levels_of_queue,
+    "block_chain": _block_chain,
+    "mountain": _mountain,
+}

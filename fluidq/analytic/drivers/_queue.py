@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,12 +10,15 @@ from fluidq._types import Array
 from fluidq.analytic.drivers._listing import Levels, Listing, Moves, joined
 from fluidq.analytic.drivers._phases import Phases, required_phases
 from fluidq.analytic.drivers._spreads import Spreads, ways
-from fluidq.models import QueueFed, net_rates
+from fluidq.models import net_rates
+
+if TYPE_CHECKING:
+    from fluidq.models import QueueFed
 
 _RISING_LEVELS = 3  # a cut goes this far past the last level at which the buffer does not fill
 
 
-def levels_of_queue(model: QueueFed) -> Levels:
+def levels_of_queue(model: "QueueFed") -> Levels:
     """Return the queue's chain, whose levels are the numbers of customers. A cut turns further arrivals away."""
     service = required_phases(model.service, "service")
     phases = len(service.alpha)
@@ -36,7 +40,7 @@ def levels_of_queue(model: QueueFed) -> Levels:
 class _Queue:
     """The states with up to `depth` customers, by rising number of customers."""
 
-    def __init__(self, model: QueueFed, service: Phases, depth: int) -> None:
+    def __init__(self, model: "QueueFed", service: Phases, depth: int) -> None:
         self.model = model
         self.service = service
         self.depth = depth

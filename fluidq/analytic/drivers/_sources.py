@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,10 @@ from fluidq._types import Array
 from fluidq.analytic.drivers._listing import Levels, Listing, Moves, joined
 from fluidq.analytic.drivers._phases import Phases, required_phases
 from fluidq.analytic.drivers._spreads import Spreads, ways
-from fluidq.models import OnOff, net_rates
-from fluidq.models.kinds import Sources
+from fluidq.models import net_rates
+
+if TYPE_CHECKING:
+    from fluidq.models import OnOff
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class _Group(NamedTuple):
     names: Callable[[], list[str]]
 
 
-def levels_of_sources(model: OnOff) -> Levels:
+def levels_of_sources(model: "OnOff") -> Levels:
     """Return the product of the classes' chains, with the last class changing fastest."""
     classes = _distinct_classes(model)
     size = math.prod(ways(each.count, each.phases) for each in classes)
@@ -57,11 +59,11 @@ def levels_of_sources(model: OnOff) -> Levels:
     return Levels(listing, size=lambda _: size)
 
 
-def _distinct_classes(model: OnOff) -> list[_Class]:
+def _distinct_classes(model: "OnOff") -> list[_Class]:
     """Merge the classes whose sources are equal."""
-    classes: dict[Sources, _Class] = {}
+    classes: dict[object, _Class] = {}
     for index, each in enumerate(model.sources):
-        one = Sources(peak_rate=each.peak_rate, on=each.on, off=each.off)
+        one = each.peak_rate, each.on, each.off
         earlier = classes[one].count if one in classes else 0
         classes[one] = _Class(
             count=earlier + each.count,

@@ -85,7 +85,7 @@ class _Clearing:
         if chain.buffer == math.inf:
             return None
         atoms = []
-        for rate in np.unique(self.outflow[self.serving]):
+        for rate in sorted(set(self.outflow[self.serving])):
             has_rate = self.outflow[self.busy] == rate
             same, other = self.busy[has_rate], self.busy[~has_rate]
             time = chain.buffer / rate
