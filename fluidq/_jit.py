@@ -19,6 +19,11 @@ def kernel(function: F) -> F:
     return _compile(function)
 
 
+def inner_kernel(function: F) -> F:
+    """Like `kernel`, for a step of other kernels. It is spared the entry from Python, which is slow to compile."""
+    return cast(F, _numba().extending.register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
+
+
 def inline_kernel(function: F) -> F:
     """Like `kernel`, for a step that is pasted into its callers: it sums as they do, and gets arrays at no cost."""
     return _compile(function, inline="always")

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fluidq._jit import inline_kernel, kernel
+from fluidq._jit import inline_kernel, inner_kernel, kernel
 from fluidq._types import Array
 
 Words = tuple[Any, Any, Any, Any]  # the state of SFC64: three words of 64 bits, and a counter
@@ -62,7 +62,7 @@ def _fill(state: Array, uniforms: Array, exponentials: Array) -> None:
     state[0], state[1], state[2], state[3] = words
 
 
-@kernel
+@inner_kernel
 def _next(words: Words) -> tuple[Any, Words]:
     """Return 64 random bits, and the state after them."""
     a, b, c, counter = words
@@ -74,7 +74,7 @@ def _next(words: Words) -> tuple[Any, Words]:
     return bits, (next_a, next_b, next_c, counter + np.uint64(1))
 
 
-@kernel
+@inner_kernel
 def _uniform(bits: Any) -> float:
     return float(np.int64(bits >> np.uint64(11))) * _SPACING
 

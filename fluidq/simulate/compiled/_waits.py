@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fluidq import _limits
-from fluidq._jit import inline_kernel, kernel, summing_kernel
+from fluidq._jit import inline_kernel, inner_kernel, kernel, summing_kernel
 from fluidq._types import Array
 from fluidq.simulate.compiled._trajectory import Trajectory
 from fluidq.simulate.compiled.tallies import STEEP, add, add_spreads
@@ -139,7 +139,7 @@ def _pass_through(
     return volumes[:count], first_ages[:count], last_ages[:count]
 
 
-@kernel
+@inner_kernel
 def _empty_near_middle(levels: Array) -> int:
     """Return the last sojourn up to the middle of the block that begins with an empty buffer, or else the first."""
     sojourn = len(levels) // 2
@@ -148,7 +148,7 @@ def _empty_near_middle(levels: Array) -> int:
     return sojourn
 
 
-@kernel
+@inner_kernel
 def _list_lots(
     duration: Array,
     inflow: Array,
@@ -180,7 +180,7 @@ def _list_lots(
     return served
 
 
-@kernel
+@inner_kernel
 def _append(lots: Array, count: int, pause: float, rate: float, time: float) -> tuple[int, float]:
     """Append a lot, or lengthen the pause if it has no volume. Return the new count and pause."""
     volume = rate * time
@@ -192,7 +192,7 @@ def _append(lots: Array, count: int, pause: float, rate: float, time: float) -> 
     return count + (volume > 0), longer if volume <= 0 else 0.0
 
 
-@kernel
+@inner_kernel
 def _matching(queue: Array, services: Array, turn: int, served: int, front: Any) -> _Matching:
     """Begin to match the lots that wait with the services from `turn` on."""
     waiting = queue[front.head].volume
@@ -200,7 +200,7 @@ def _matching(queue: Array, services: Array, turn: int, served: int, front: Any)
     return _Matching(front.head, front.tail, turn, served, waiting, wanted, front.age)
 
 
-@kernel
+@inner_kernel
 def _goes_on(matching: _Matching) -> bool:
     return matching.turn < matching.served and matching.head < matching.tail
 
@@ -228,14 +228,14 @@ def _match(queue: Array, services: Array, matching: _Matching) -> tuple[_Matchin
     return left, volume, max(first_age, _LEAST_AGE), max(last_age, _LEAST_AGE)
 
 
-@kernel
+@inner_kernel
 def _clear(front: Any) -> None:
     """Forget what rounding has left in the queue of an empty buffer."""
     front.head = front.tail
     front.age = front.input_pause = front.output_pause = 0.0
 
 
-@kernel
+@inner_kernel
 def _drop_rounding(queue: Array, front: Any, level: float, most_lots: int) -> None:
     """Trim the queue to the level, and work out its head's age afresh, so that rounding cannot build up in either.
 

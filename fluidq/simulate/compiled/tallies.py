@@ -5,7 +5,7 @@ The steps that take arrays of observations are fast only within a `summing_kerne
 
 import numpy as np
 
-from fluidq._jit import inline_kernel, kernel
+from fluidq._jit import inline_kernel, inner_kernel
 from fluidq._types import Array
 from fluidq.simulate._sojourns import BEYOND, TOTAL, WEIGHT
 
@@ -13,14 +13,14 @@ STEEP = 1e300  # the slope of a weight that lies on one value; an infinite one w
 _TILE = 1024  # weights at a time, which stay in the processor's nearest cache for all the points
 
 
-@kernel
+@inner_kernel
 def add(row: Array, weight: float, total: float) -> None:
     """Add to the weight and the total alone."""
     row[WEIGHT] += weight
     row[TOTAL] += total
 
 
-@kernel
+@inner_kernel
 def add_atom(row: Array, points: Array, value: float, weight: float) -> None:
     """Add a weight that lies on one value."""
     if weight > 0:

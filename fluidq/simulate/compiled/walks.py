@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fluidq._jit import inline_kernel, kernel
+from fluidq._jit import inline_kernel, inner_kernel, kernel
 from fluidq._types import Array
 from fluidq.simulate._sojourns import SNAP
 
@@ -76,7 +76,7 @@ def _fill_slots(slots: Array, offsets: Array, rates: Array, totals: Array, bits:
                 light += 1
 
 
-@kernel
+@inner_kernel
 def choose(table: Choices, row: int, uniform: float) -> Any:
     """Return the column of a row that a uniform draw picks."""
     place = int(uniform * (1 << table.bits)) * table.widths[np.uint64(row)]
