@@ -5,12 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidq._types import Array
-from fluidq._units import show_time
-
-MINUTE = 60.0
-HOUR = 3600.0
-DAY = 86_400.0
-YEAR = 365.25 * DAY
+from fluidq._units import HOUR, show_time
 
 
 class Calendar(NamedTuple):

@@ -16,6 +16,11 @@ from fluidq._errors import ModelError
 
 Rounding = Literal["nearest", "up", "down"]
 
+MINUTE = 60.0
+HOUR = 3600.0
+DAY = 86_400.0
+YEAR = 365.25 * DAY
+
 _WITH_A_UNIT = re.compile(r"\s*(?P<number>[-+]?[\d.][\d.,'\s]*(?:[eE][-+]?\d+)?)\s*(?P<unit>(?:[^\W\d]|[/%]).*?)\s*")
 _MULTIPLES = {"K": "thousand", "M": "million", "G": "billion", "B": "billion", "T": "trillion"}
 # The usual forms of what headings often spell otherwise. To Pint, "Mm3" is a cube of a thousand kilometres.
@@ -56,8 +61,7 @@ _LADDERS = (
 _ON_A_LADDER = {"byte": "B", "octet": "B", "bit": "bit", "l": "L", "litre": "L", "liter": "L", "m\u00b3": "m3"}
 _DEPTHS = ("mm", "cm", "m", "in", "inch", "inches")
 _PER_AREA = re.compile(r"/(?:[ck]?m|ft)2")
-_TIMES = {"s": 1.0, "min": 60.0, "h": 3600.0, "day": 86_400.0}
-_YEAR = 365.25 * _TIMES["day"]
+_TIMES = {"s": 1.0, "min": MINUTE, "h": HOUR, "day": DAY}
 _DIGITS = 4  # a record is seldom measured to more
 _ROUNDINGS = {"nearest": ROUND_HALF_EVEN, "up": ROUND_CEILING, "down": ROUND_FLOOR}
 _MOST_OF_A_MULTIPLE = 1e5  # a battery of 11130 kWh is not given in MWh
@@ -157,7 +161,7 @@ class Units(NamedTuple):
             name, size = self._of_a_unit_area.for_volume(typical)
             return Shown(name + per_area[0], size)
         if self.volume.endswith("W s"):  # what a power fills
-            return _on_its_ladder(Shown(self.volume.removesuffix(" s") + "h", _TIMES["h"]), typical)
+            return _on_its_ladder(Shown(self.volume.removesuffix(" s") + "h", HOUR), typical)
         return _on_its_ladder(Shown(self.volume), typical)
 
     def for_rate(self, typical: float) -> Shown:
@@ -169,7 +173,7 @@ class Units(NamedTuple):
         if self.volume.endswith(" s"):
             return _on_its_ladder(Shown(self.volume.removesuffix(" s")), typical)
         if self.volume.endswith("Wh"):
-            return _on_its_ladder(Shown(self.volume.removesuffix("h"), 1 / _TIMES["h"]), typical)
+            return _on_its_ladder(Shown(self.volume.removesuffix("h"), 1 / HOUR), typical)
         if not self.volume:
             return Shown("per s")
         time = self._time
@@ -226,8 +230,8 @@ def bare_time(value: Any) -> Any:
 
 def for_time(typical: float) -> Shown:
     """Return the unit in which a person would give times of about this many seconds."""
-    if typical >= 2 * _YEAR:
-        return Shown("years", _YEAR)
+    if typical >= 2 * YEAR:
+        return Shown("years", YEAR)
     name = max((name for name, size in _TIMES.items() if 2 * size <= typical), key=_TIMES.__getitem__, default="s")
     return Shown(name.replace("day", "days"), _TIMES[name])
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fluidq._calendar import DAY
 from fluidq._errors import ModelError
 from fluidq._types import Array
+from fluidq._units import DAY
 from fluidq.records._notes import Notes
 from fluidq.records._order import taken
 from fluidq.records._spacing import NEARLY_ALL

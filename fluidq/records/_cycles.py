@@ -7,8 +7,8 @@ and 2n - 2 degrees of freedom, however the rate varies within a period.
 
 import numpy as np
 
-from fluidq._calendar import DAY, YEAR
 from fluidq._types import Array
+from fluidq._units import DAY, YEAR
 from fluidq.records._record import Record
 
 _PERIODS = {"daily": (DAY, 24), "yearly": (YEAR, 12)}  # each with the number of slots that it is cut into

@@ -1,13 +1,13 @@
 """Times and rates in the units that a person would use, so that a misreading shows at a glance."""
 
-from fluidq._calendar import DAY, HOUR
+from fluidq._units import DAY, HOUR, MINUTE, YEAR
 
 # Each unit is used from the given number of seconds on.
 _TIME_UNITS = (
-    ("years", 365.25 * DAY, 730 * DAY),
+    ("years", YEAR, 730 * DAY),
     ("days", DAY, DAY),
     ("h", HOUR, HOUR),
-    ("min", 60.0, 60.0),
+    ("min", MINUTE, MINUTE),
     ("s", 1.0, 1.0),
     ("ms", 1e-3, 1e-3),
     ("us", 1e-6, 1e-6),

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidq._calendar import DAY, HOUR, YEAR
 from fluidq._errors import ModelError
 from fluidq._types import Array
+from fluidq._units import DAY, HOUR, YEAR
 from fluidq.records._counters import volumes_between
 from fluidq.records._human import duration
 from fluidq.records._kinds import grid_of, has_many_gaps

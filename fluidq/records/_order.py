@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fluidq._calendar import DAY, HOUR
 from fluidq._errors import ModelError
 from fluidq._types import Array
+from fluidq._units import DAY, HOUR
 from fluidq.records._notes import Notes
 from fluidq.records._spacing import GAP, is_near, median_step
 from fluidq.records.reading import JITTER, Rows, day_numbers

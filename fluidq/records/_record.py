@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from fluidq import _limits
-from fluidq._calendar import DAY, Calendar
+from fluidq._calendar import Calendar
 from fluidq._errors import FluidqError, ModelError, UsageError, suggest
 from fluidq._types import Array
+from fluidq._units import DAY
 from fluidq.records._human import duration, rate
 from fluidq.records._kinds import kind_of_values
 from fluidq.records._meters import Intervals, intervals_of

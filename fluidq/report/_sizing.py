@@ -7,14 +7,13 @@ from typing import Any, Literal
 import numpy as np
 from matplotlib.axes import Axes
 
-from fluidq._units import Shown
+from fluidq._units import Shown, for_time
 from fluidq.plan import Evidence, Sizing
 from fluidq.plan.from_trace import Curves, Pair, curves_of
 from fluidq.report import words
 from fluidq.report._images import HALF, LEFT_MARGIN, WIDE, image
 from fluidq.report._style import BLUE, ORANGE, RED, SKY, legend_above, log_axis
 
-_UNITS = (("days", 86400), ("hours", 3600), ("minutes", 60), ("seconds", 1))
 _LOG_RANGE = 30.0  # buffers that differ by more than this factor are drawn on a logarithmic axis
 
 
@@ -78,16 +77,10 @@ def _needs(evidence: Evidence) -> list[tuple[str, float]]:
     return needs
 
 
-def _time_unit(curves: Curves) -> tuple[str, int]:
-    duration = curves.history.times[-1]
-    return next((unit for unit in _UNITS if duration >= 2 * unit[1]), _UNITS[-1])
-
-
 def _draw_level(evidence: Evidence, curves: Curves, ax: Axes) -> None:
     history = curves.history
     volume, _ = _units(evidence, curves)
-    _, seconds = _time_unit(curves)
-    times = history.times / seconds
+    times = history.times / for_time(history.times[-1]).size
     lowest, highest = history.lowest / volume.size, history.highest / volume.size
     ax.stairs(highest, times, baseline=lowest, fill=True, color=SKY)
     ax.stairs(highest, times, color=BLUE, lw=0.9, label="level")
@@ -106,7 +99,7 @@ def _draw_level(evidence: Evidence, curves: Curves, ax: Axes) -> None:
 def _draw_rate(evidence: Evidence, curves: Curves, ax: Axes) -> None:
     history = curves.history
     _, rate = _units(evidence, curves)
-    unit, seconds = _time_unit(curves)
+    unit, seconds = for_time(history.times[-1])
     times = history.times / seconds
     ax.stairs(history.peak_rates / rate.size, times, fill=True, color="#bbbbbb")
     ax.stairs(history.mean_rates / rate.size, times, fill=True, color="#555555")

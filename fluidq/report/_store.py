@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from fluidq._types import Array
-from fluidq._units import Shown, for_time, show_time
+from fluidq._units import DAY, HOUR, YEAR, Shown, for_time, show_time
 from fluidq.files import csv_text
 from fluidq.measures import MEASURES
 from fluidq.models import Timeline
@@ -21,7 +21,7 @@ from fluidq.report._style import BLUE, GREEN, ORANGE, RED, SKY, legend_above, lo
 
 _COLUMNS = 900  # of the level's figure; more would only swell the page
 _MEANS = 180  # stretches over which the supply and the demand are averaged, at most
-_STRETCHES = {"hour": 3600.0, "day": 86_400.0, "week": 7 * 86_400.0, "month": 2_629_800.0, "year": 31_557_600.0}
+_STRETCHES = {"hour": HOUR, "day": DAY, "week": 7 * DAY, "month": YEAR / 12, "year": YEAR}
 _CONTEXT = 0.3  # of a spell's length, shown on each side of it
 _LOG_RANGE = 30.0  # buffers that differ by more than this factor are drawn on a logarithmic axis
 _TABLE_STRIDE = 5

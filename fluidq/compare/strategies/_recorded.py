@@ -4,10 +4,10 @@ from typing import Any
 
 from hypothesis import strategies as st
 
+from fluidq._units import HOUR
 from fluidq.compare.strategies._draws import one_in, one_of
 from fluidq.models import Recorded
 
-_HOUR = 3600.0
 _FIRST = "2023-12-30 05:00"  # so that a record crosses days, a month and a year
 _MOST_RATE = 6
 
@@ -29,7 +29,7 @@ def recorded(draw: st.DrawFn, plain: bool = False) -> Recorded:
     else:
         keys["demand"] = {form: _rates(draw, 24 if form == "hourly" else 12, 0), "scale": unit}
     marks = one_of(draw, 6, 2, 20, 1000) if has_pump else one_of(draw, 6, 1, 20, 1000, 0)
-    keys["buffer"] = marks * unit * _HOUR
+    keys["buffer"] = marks * unit * HOUR
     if one_in(draw, 2):
         keys["efficiency"] = [one_of(draw, 0.9, 0.5, 1.0), one_of(draw, 0.95, 0.5, 1.0)]
     for limit in ("max_charge", "max_discharge"):
@@ -41,7 +41,7 @@ def recorded(draw: st.DrawFn, plain: bool = False) -> Recorded:
         keys["start"] = {"level": one_of(draw, "full", "empty", keys["buffer"] / 2)}
         if one_in(draw, 2):
             keys["start"]["at"] = one_of(draw, "06:00", "18:30")
-            keys["horizon"] = one_of(draw, 6.0, 0.5, 10.0) * _HOUR
+            keys["horizon"] = one_of(draw, 6.0, 0.5, 10.0) * HOUR
     return Recorded(**keys)
 
 
@@ -51,15 +51,15 @@ def _rates(draw: st.DrawFn, count: int, least: int) -> list[int]:
 
 def _rows(draw: st.DrawFn, hours: int, unit: float, least: int) -> dict[str, Any]:
     pattern = one_of(draw, (3,), (2,), (6,), (1, 5), (0.5, 4, 1.5))
-    lengths = [_HOUR * length for length in pattern] * round(hours / sum(pattern))
+    lengths = [HOUR * length for length in pattern] * round(hours / sum(pattern))
     return {"start": _FIRST, "lengths": lengths, "rates": _rates(draw, len(lengths), least), "scale": unit}
 
 
 def _regimes(draw: st.DrawFn, marks: int, unit: float) -> list[dict[str, float]]:
     regimes = []
     for above in sorted(draw(st.sets(st.integers(0, min(marks, 8)), min_size=1, max_size=3))):
-        regime = {"above": above * unit * _HOUR, "demand": unit * draw(st.integers(0, _MOST_RATE + 2))}
+        regime = {"above": above * unit * HOUR, "demand": unit * draw(st.integers(0, _MOST_RATE + 2))}
         if above and one_in(draw, 2):
-            regime["until"] = draw(st.integers(0, above - 1)) * unit * _HOUR
+            regime["until"] = draw(st.integers(0, above - 1)) * unit * HOUR
         regimes.append(regime)
     return regimes

@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 import numpy as np
 from pydantic import PlainValidator
 
-from fluidq._calendar import DAY
 from fluidq._errors import FluidqError, ModelError
 from fluidq._internal import internal
 from fluidq._types import Array
-from fluidq._units import Units, show_time
+from fluidq._units import DAY, Units, show_time
 from fluidq.measures import measure_of
 from fluidq.models._buffer import Setting
 from fluidq.models._features import Feature

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fluidq import _limits
-from fluidq._calendar import DAY, HOUR, Calendar
+from fluidq._calendar import Calendar
 from fluidq._errors import FluidqError, ModelError
 from fluidq._types import Array
-from fluidq._units import Units, factor
+from fluidq._units import DAY, HOUR, Units, factor
 from fluidq.models.kinds._recorded_flows import Flow, calendar_of
 
 _PLAIN_YEAR = "2001-01-01"  # the calendar of a model that has only profiles and constants

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from fluidq._units import show_time
 from fluidq.plan._question import LOSSES, Question
 from fluidq.plan._sizing import Evidence
 
@@ -10,7 +11,6 @@ _NOTABLE_RATIO = 1.5  # two needs that differ by more would lead to different pu
 _DECIDING_SHARE = 0.5  # a burst with more of the measure than all others together decides the answer
 _FEW_OVERFLOWS = 10  # a sum of fewer is uncertain by half of itself or more
 Show = Callable[[float], str]  # puts a need in a person's unit
-_UNITS = (("days", 86400), ("hours", 3600), ("minutes", 60))
 
 
 class Comparison(NamedTuple):
@@ -76,8 +76,8 @@ def _few_bursts(question: Question, evidence: Evidence) -> str:
     advice = "Another trace may need much more, or much less."
     if evidence.largest_share > _DECIDING_SHARE:
         return (
-            f"One burst decides the replay's need: the {_episode(question)} {_spoken(evidence.largest_time)} into the "
-            f"trace makes up {evidence.largest_share:.0%} of {question.quantity}. {advice}"
+            f"One burst decides the replay's need: the {_episode(question)} {show_time(evidence.largest_time)} into "
+            f"the trace makes up {evidence.largest_share:.0%} of {question.quantity}. {advice}"
         )
     if evidence.overflows < _FEW_OVERFLOWS:
         return f"Only {evidence.overflows} bursts decide the replay's need. {advice}"
@@ -115,10 +115,3 @@ def _episode(question: Question) -> str:
 def _listed(needs: Sequence[str]) -> str:
     *others, last = needs
     return f"{', '.join(others)} and {last}"
-
-
-def _spoken(seconds: float) -> str:
-    for unit, length in _UNITS:
-        if seconds >= 2 * length:
-            return f"{seconds / length:.1f} {unit}"
-    return f"{seconds:.3g} seconds"

@@ -14,8 +14,9 @@ from fluidq._internal import internal
 from fluidq._progress import progress_bar
 from fluidq._types import Array
 from fluidq.analytic import Solution, solve
+from fluidq.inference import CONFIDENCE
 from fluidq.models import Line, Source, load
-from fluidq.plan.line._sample import CONFIDENCE, margin_of
+from fluidq.plan.line._sample import margin_of
 from fluidq.plan.line._search import best_shares, least_total
 from fluidq.simulate.line import Replications
 

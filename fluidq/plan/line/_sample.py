@@ -3,8 +3,7 @@
 import math
 
 from fluidq._types import Array
-
-CONFIDENCE = 0.95
+from fluidq.inference import CONFIDENCE
 
 
 def margin_of(values: Array) -> float:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fluidq._calendar import YEAR
+from fluidq._units import YEAR
 from fluidq.analytic.replay import Replay, Store
 from fluidq.models import Timeline
 from fluidq.plan._question import Question

@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fluidq._calendar import DAY, YEAR
 from fluidq._errors import SolverError, UsageError
 from fluidq._search import Reading
-from fluidq._units import Rounding, Shown, for_time, show_time
+from fluidq._units import DAY, YEAR, Rounding, Shown, for_time, show_time
 from fluidq.analytic.replay import Replay, Store
 from fluidq.plan._answer import answer, unreachable
 from fluidq.plan._directions import LOSSES, SHORTFALLS

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from fluidq import _limits
-from fluidq._calendar import DAY
 from fluidq._types import Array
+from fluidq._units import DAY
 from fluidq.files import kind_of, parse_number, split_quantity
 from fluidq.records.reading._dates import month_number
 from fluidq.records.reading._headings import AMOUNT, END, PARTS, Heading, names_a_time, vocabulary

@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from fluidq._calendar import DAY
 from fluidq._errors import ModelError
 from fluidq._types import Array
+from fluidq._units import DAY
 from fluidq.records.reading._timeline import ANY_YEAR, days_by_format, evenest, go_round
 
 # pandas knows only the months of the machine's own language. These are in seven of western Europe, without accents.

@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from fluidq._errors import ModelError
+from fluidq._units import DAY, HOUR, MINUTE, YEAR
 from fluidq.files import Table, kind_of
 
 
@@ -38,12 +39,12 @@ TIME_UNITS = {
     1e-6: vocabulary("us \u00b5s \u03bcs usec usecs micros microsecond microseconds"),
     1e-3: vocabulary("ms msec msecs millis millisec millisecond milliseconds"),
     1.0: vocabulary("s sec secs second seconds sek sekunden"),
-    60.0: vocabulary("min mins minute minutes minuten"),
-    3600.0: vocabulary("h hr hrs hour hours std stunde stunden"),
-    86_400.0: vocabulary("d day days tag tage doy"),
-    604_800.0: vocabulary("wk week weeks"),
-    2_629_800.0: vocabulary("mo month months"),
-    31_557_600.0: vocabulary("yr year years jahr"),
+    MINUTE: vocabulary("min mins minute minutes minuten"),
+    HOUR: vocabulary("h hr hrs hour hours std stunde stunden"),
+    DAY: vocabulary("d day days tag tage doy"),
+    7 * DAY: vocabulary("wk week weeks"),
+    YEAR / 12: vocabulary("mo month months"),
+    YEAR: vocabulary("yr year years jahr"),
 }
 ROW_NUMBER = vocabulary(
     "index idx id no nr num row record rec recno seq sequence sample step unnamed line n i number frame packet"

@@ -6,9 +6,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from fluidq._calendar import DAY, HOUR, MINUTE, YEAR
 from fluidq._errors import ModelError, UsageError
 from fluidq._types import Array
+from fluidq._units import DAY, HOUR, MINUTE, YEAR
 from fluidq.records.reading import _timeline
 from fluidq.records.reading._dates import GIVE_THE_FORMAT
 from fluidq.records.reading._headings import DATE, Heading, time_unit_in, words_of

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fluidq import _limits
-from fluidq._calendar import DAY
 from fluidq._errors import FluidqError, ModelError
 from fluidq._types import Array
+from fluidq._units import DAY
 from fluidq.files import kind_of, split_quantity
 from fluidq.records.reading._columns import says_missing
 from fluidq.records.reading._dates import GIVE_THE_FORMAT

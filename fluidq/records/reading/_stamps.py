@@ -16,9 +16,9 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import compute
 
-from fluidq._calendar import DAY, HOUR, MINUTE
 from fluidq._errors import UsageError
 from fluidq._types import Array
+from fluidq._units import DAY, HOUR, MINUTE
 from fluidq.records.reading._dates import read_dates
 from fluidq.records.reading._timeline import ANY_YEAR
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from fluidq._calendar import DAY, HOUR, MINUTE
 from fluidq._errors import UsageError
+from fluidq._units import DAY, HOUR, MINUTE
 from fluidq.records.reading._columns import Column
 from fluidq.records.reading._headings import AMOUNT, END, START, TIME, time_unit_in
 from fluidq.records.reading._sources import Options, Source

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fluidq._calendar import DAY, HOUR, MINUTE, Calendar
+from fluidq._calendar import Calendar
 from fluidq._types import Array
+from fluidq._units import DAY, HOUR, MINUTE
 
 UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": MINUTE, "h": HOUR, "d": DAY}
 JITTER = 0.25  # the share of an interval by which a time may be early or late

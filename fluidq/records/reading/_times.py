@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fluidq._calendar import DAY, HOUR, MINUTE
 from fluidq._errors import UsageError
 from fluidq._types import Array
+from fluidq._units import DAY, HOUR, MINUTE
 from fluidq.records.reading._columns import Column
 from fluidq.records.reading._dates import LEAP_YEAR, choose_days, month_number
 from fluidq.records.reading._headings import time_unit_in
