@@ -74,23 +74,30 @@ def record_delay(
         passed = (duration[i] - moving[i]) * min(inflow[i], capacity)
         at_floor += passed * (levels[i + 1] == 0)
         at_top += passed * (levels[i + 1] > 0)
-    found = np.zeros_like(sums[_DELAY])  # the sums of the levels that drops find
+    found = np.zeros(sums.shape[1])  # the sums of the levels that drops find
     add(found, at_floor, 0.0)
     add_spreads(found, points[_DELAY] * capacity, accepted, levels[:-1], levels[1:])
     found[TOTAL] /= capacity
-    sums[_DELAY] += found
+    for column in range(len(found)):  # to add whole rows, Numba would compile for two more seconds
+        sums[_DELAY, column] += found[column]
     add_atom(sums[_DELAY], points[_DELAY], top / capacity, at_top)
 
 
 @kernel
 def record_regimes(duration: Array, regime: Array, switches: Array, points: Array, sums: Array) -> None:
     """Add the regime at a random time, and the rate of entries into a higher one."""
-    times = np.zeros(regime.max() + 1)
+    highest = entries = 0
+    for i in range(len(duration)):
+        highest = max(highest, regime[i])
+        entries += switches[i]
+    times = np.zeros(highest + 1)
     for i in range(len(duration)):
         times[regime[i]] += duration[i]
+    time = 0.0
     for index in range(len(times)):
         add_atom(sums[_REGIME], points[_REGIME], float(index), times[index])
-    add(sums[_SWITCH_RATE], times.sum(), float(switches.sum()))
+        time += times[index]
+    add(sums[_SWITCH_RATE], time, float(entries))
 
 
 @summing_kernel
