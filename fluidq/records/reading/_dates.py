@@ -2,7 +2,10 @@
 
 import re
 import unicodedata
-from functools import lru_cache
+from collections import Counter
+from collections.abc import Callable
+from functools import cache, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -11,22 +14,9 @@ from fluidq._types import Array
 from fluidq._units import DAY
 from fluidq.records.reading._timeline import ANY_YEAR, days_by_format, evenest, go_round
 
-# pandas knows only the months of the machine's own language. These are in seven of western Europe, without accents.
-_MONTH_NAMES = """january januar janner janvier enero gennaio janeiro januari, february februar fevrier febrero febbraio
-fevereiro februari, march marz maerz mrz mars marzo marco maart mrt, april avril abril aprile, may mai mayo maggio maio
-mei, june juni juin junio giugno junho, july juli juillet julio luglio julho, august aout agosto augustus, september
-septembre septiembre settembre setembro, october oktober octobre octubre ottobre outubro, november novembre noviembre
-novembro, december dezember decembre diciembre dicembre dezembro"""
-_MONTHS = {
-    name[:length]: number
-    for number, names in enumerate(_MONTH_NAMES.split(","), 1)
-    for name in names.split()
-    for length in range(3 + name.startswith("jui"), len(name) + 1)
-}
-_SAYS_NOTHING = re.compile(
-    r"(mon|tue|wed|thu|fri|sat|sun)(day|s|sday|nesday|r|rs|rsday|urday)?|mo|di|mi|do|fr|sa|so"  # weekdays
-    r"|(mon|diens|donners|frei|sams|sonn)tag|mittwoch|st|nd|rd|th|of|de|at|um|t|utc|gmt|z|[\u4e00-\ud7a3]"
-)
+# pandas knows only the names of the machine's own language, so Babel gives those of western Europe.
+_LANGUAGES = ("en", "de", "de_AT", "fr", "es", "it", "pt", "nl", "sv", "da", "nb")
+_SAYS_NOTHING = re.compile(r"st|nd|rd|th|of|de|at|um|kl|t|utc|gmt|z|feira|[\u4e00-\ud7a3]")
 # Before the formats are tried: a named month is "m5", the third day of a year "j003", and a missing year "y2000".
 _REWRITES = (
     (r"^((?:1[89]|2[01])\d\d)(0[1-9]|1[012])(\d\d)$", r"\1 \2 \3"),
@@ -53,7 +43,24 @@ GIVE_THE_FORMAT = "give the date format (--date-format)"
 
 def month_number(text: str) -> int | None:
     """The number of a month, from the start of its name."""
-    return _MONTHS.get(" ".join(_words(text)))
+    found = re.fullmatch(r"m(\d+)", _fields(text))
+    return int(found[1]) if found else None
+
+
+@cache
+def _named_fields() -> dict[str, str]:
+    """What each start of a name stands for: "m5" for a month's, unless another starts so too; "" for a weekday's."""
+    from babel.dates import get_day_names, get_month_names
+
+    def starts(names_in: Callable[..., Any], shortest: int) -> set[tuple[str, int]]:
+        tables = (names_in(width, locale=each) for each in _LANGUAGES for width in ("wide", "abbreviated"))
+        names = [("".join(_words(name)), number) for table in tables for number, name in table.items()]
+        return {(name[:end], number) for name, number in names for end in range(shortest, len(name) + 1)}
+
+    months = starts(get_month_names, 3) | {("maerz", 3), ("mrz", 3)}  # as German is typed, and as Excel writes it
+    counts = Counter(start for start, _ in months)
+    weekdays = {start: "" for start, _ in starts(get_day_names, 2)}
+    return weekdays | {start: f"m{number}" for start, number in months if counts[start] == 1}
 
 
 def _words(text: str) -> list[str]:
@@ -61,10 +68,14 @@ def _words(text: str) -> list[str]:
     return [word for word in re.findall(r"[0-9]+|[^\W\d_]+", plain) if not _SAYS_NOTHING.fullmatch(word)]
 
 
-def _tidy(text: str) -> str:
+def _fields(text: str) -> str:
     """A date as its fields alone, between spaces."""
-    text = re.sub(r"^([^\W\d]+)-(\d\d)$", r"\1 y \2", text)  # a spreadsheet's "May-24" is a month
-    text = " ".join(f"m{_MONTHS[word]}" if word in _MONTHS else word for word in _words(text))
+    fields = (word if word.isdigit() else _named_fields().get(word, word) for word in _words(text))
+    return " ".join(filter(None, fields))
+
+
+def _tidy(text: str) -> str:
+    text = _fields(re.sub(r"^([^\W\d]+)-(\d\d)$", r"\1 y \2", text))  # a spreadsheet's "May-24" is a month
     for pattern, replacement in _REWRITES:
         text = re.sub(pattern, replacement, text)
     return text

@@ -1,55 +1,13 @@
 """One meter's record, as many programs save it. Each form must give the same rates, in the same order."""
 
-import io
-
 import numpy as np
 import pandas as pd
 import pytest
+from babel.dates import format_date
 
-import fluidq
 from fluidq.records import Options, read_record
 from tests.helpers import assert_close
-
-ROWS = 450  # more than the rows that show a table's layout
-VOLUMES = np.random.default_rng(1).choice([60, 540, 6000, 59_820, 120_060], ROWS) + 60 * (np.arange(ROWS) % 7)
-TOTALS = np.cumsum(VOLUMES)
-
-
-def read(trace, **options):
-    record = read_record(trace, Options(**options))
-    return record.rates, record.lengths, " ".join(record.notes)
-
-
-def times(seconds=60, start="2024-05-31 19:00"):
-    return pd.date_range(start, periods=ROWS, freq=f"{seconds}s")
-
-
-def text_of(head, row, seconds=60, start="2024-05-31 19:00", foot=""):
-    """`row` is a format with the time t, the volume v, the rate r, the total c, and some ways to count time."""
-    lines = []
-    for i, (t, v, c) in enumerate(zip(times(seconds, start), VOLUMES, TOTALS, strict=True)):
-        epoch = int(t.timestamp())
-        counts = {"s": i * seconds, "epoch": epoch, "serial": epoch / 86400 + 25569, "part": epoch % 86400 / 86400}
-        counts |= {"he": t.hour + 1, "slot": epoch % 86400 // seconds + 1, "end": t + pd.Timedelta(seconds=seconds)}
-        lines.append(row.format(i=i, t=t, v=v, r=v / seconds, k=v / seconds / 1000, c=c, **counts))
-    return "\n".join(filter(None, [head, *lines, foot])) + "\n"
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def save(text):
-        (tmp_path / "trace.csv").write_text(text, "utf-8")
-        return tmp_path / "trace.csv"
-
-    return save
-
-
-def assert_is_the_record(trace, seconds=60, volumes=VOLUMES, **options):
-    rates, width, notes = read(trace, **options)
-    assert_close(width, seconds)
-    assert_close(rates, volumes / seconds, 1e-7)
-    return notes
-
+from tests.records.reading.meter import ROWS, TOTALS, VOLUMES, assert_is_the_record, text_of, times
 
 STAMPS = """
 %Y-%m-%dT%H:%M:%SZ | %Y-%m-%d %H:%M:%S.%f | %Y-%m-%d %H:%M:%S UTC | %Y-%m-%dT%H:%M:%S.000+02:00 | %Y/%m/%d %H:%M
@@ -70,6 +28,23 @@ STAMPS = [each.strip() for each in STAMPS.strip().replace("\n", "|").split("|")]
 @pytest.mark.parametrize("form", STAMPS)
 def test_a_time_in_one_column(saved, form):
     assert_is_the_record(saved(text_of("time;bytes", f"{{t:{form}}};{{v}}")))
+
+
+@pytest.mark.parametrize(
+    ("language", "form"),
+    [
+        ("fr", "full"),
+        ("de", "medium"),
+        ("de", "full"),
+        ("es", "full"),
+        ("pt", "full"),
+        ("nl", "medium"),
+        ("sv", "full"),
+    ],
+)
+def test_dates_in_words(saved, language, form):
+    rows = [f"{format_date(t, form, language)};{v}" for t, v in zip(times(86400), VOLUMES, strict=True)]
+    assert_is_the_record(saved("\n".join(["date;volume", *rows])), 86400)
 
 
 @pytest.mark.parametrize("form", ["%H:%M", "%I.%M %p", "%H%M", "%d.%m. %H:%M", "%m|%d|%Y %H:%M:%S", "day %j, %H h %M"])
@@ -251,149 +226,10 @@ def test_columns_that_the_user_names(saved):
     assert_is_the_record(file, time_column="a,b", value_column=3, date_format="%Y%m%d %H%M")
 
 
-SECONDS = 60 * np.arange(ROWS)
-INDEXES = {
-    "datetimes": times(),
-    "datetimes in seconds": times().as_unit("s"),
-    "datetimes through a change of clocks": times(start="2024-10-26 23:00")
-    .tz_localize("UTC")
-    .tz_convert("Europe/Rome"),
-    "periods": times().to_period("min"),
-    "durations": pd.to_timedelta(SECONDS, "s"),
-    "durations as text": pd.to_timedelta(SECONDS, "s").astype(str),
-    "intervals": pd.IntervalIndex.from_arrays(times(), times() + pd.Timedelta("1min")),
-    "text": times().strftime("%d.%m.%Y %H:%M"),
-    "objects": times().astype(object),
-    "categories": pd.CategoricalIndex(times()),
-    "times of day": times().time,
-    "seconds": pd.RangeIndex(0, 60 * ROWS, 60),
-    "floats": SECONDS / 1,
-    "minutes": pd.RangeIndex(ROWS, name="minute"),
-    "since 1970": 1_717_182_000 + SECONDS,
-    "dates and times": pd.MultiIndex.from_arrays([times().date, times().time]),
-    "a meter and times": pd.MultiIndex.from_product([["A"], times()]),
-}
-
-
-@pytest.mark.parametrize("index", INDEXES.values(), ids=INDEXES)
-def test_a_series_with_any_index(index):
-    assert_is_the_record(pd.Series(VOLUMES, index))
-    assert_is_the_record(pd.DataFrame({"bytes": VOLUMES}, index))
-
-
-FRAME = pd.DataFrame({"time": times(), "bytes": VOLUMES})
-IN_MEMORY = {
-    "a column that is also the index": FRAME.set_index("time", drop=False),
-    "seconds that are also the index": FRAME.assign(time=SECONDS).set_index("time", drop=False),
-    "text": FRAME.astype(str),
-    "periods": FRAME.assign(time=times().to_period("min")),
-    "nullable numbers": FRAME.convert_dtypes(),
-    "shuffled": FRAME.sample(frac=1, random_state=1),
-    "newest first": FRAME[::-1],
-    "as read from a file": pd.read_csv(io.StringIO(FRAME.to_csv())),
-    "records": FRAME.to_records(index=False),
-    "a dictionary": {"t": SECONDS, "volume": list(VOLUMES)},
-    "an array": np.column_stack([SECONDS, VOLUMES]),
-    "a pair": (times(), VOLUMES),
-    "pairs": list(zip(times().to_pydatetime(), VOLUMES, strict=True)),
-}
-
-
-@pytest.mark.parametrize("trace", IN_MEMORY.values(), ids=IN_MEMORY)
-def test_a_table_in_memory(trace):
-    assert_is_the_record(trace)
-
-
-def test_a_masked_value_is_missing():
-    masked = np.ma.masked_equal(np.column_stack([SECONDS + 0.5, VOLUMES]), VOLUMES[3])
-    assert_is_the_record(masked, volumes=VOLUMES[VOLUMES[3] != VOLUMES])
-
-
-@pytest.mark.parametrize(
-    ("head", "row", "seconds", "message", "options"),
-    [
-        ("time,rx,tx", "{t:%F %T},{v},{c}", 60, "--value-column", {"value_column": "rx"}),
-        ("time,rain,wind (m/s)", "{t:%F %T},{v},{r}", 60, "--value-column", {"value_column": "rain"}),
-        ("time,battery (kWh),grid (kWh)", "{t:%F %T},{v},{r}", 60, "--value-column", {"value_column": "battery"}),
-        ("time,flow", "{t:%F %T},{r}", 60, "--values rates", {"values": "rates"}),
-        ("time,throughput (bytes)", "{t:%F %T},{v}", 60, "--values volumes", {"values": "volumes"}),
-        ("time,counter", "{t:%F %T},{v}", 60, "--values volumes", {"values": "volumes"}),
-        ("bytes", "{v}", 60, "--bin-width", {"values": "volumes", "bin_width": 60}),
-        ("", "{v}", 60, "--bin-width", {"values": "volumes", "bin_width": 60}),
-        (",bytes", "{i},{v}", 60, "--bin-width", {"values": "volumes", "bin_width": 60}),
-        ("time,bytes", "{serial:.0f},{v}", 86400, "--time-unit", {"time_unit": "d"}),
-        ("time,bytes", "{t:%M:%S},{v}", 10, "--time-unit", {"time_unit": "min"}),
-        ("time,bytes", "{t:%M:%S}.0,{v}", 10, "--date-format", {"date_format": "%M:%S.%f"}),
-        ("time,bytes", "{t:day %j at %H.%M},{v}", 60, "--date-format", {"date_format": "day %j at %H.%M"}),
-        ("time,bytes", "{part},{v}", 600, "--time-unit", {"time_unit": "d"}),
-        ("time,bytes", "{t:%H.%M},{v}", 60, "--date-format", {"date_format": "%H.%M"}),
-        ("time,bytes", "{t:%Y%m%d.%H%M},{v}", 60, "--date-format", {"date_format": "%Y%m%d.%H%M"}),
-        ("interval,bytes", "{i},{v}", 60, "--time-column", {"time_unit": "min"}),
-        ("Output in kW\ntime,value", "{t:%F %T},{r}", 60, "--values rates", {"values": "rates"}),
-        (
-            "# Units: time in UTC, output in kW\ntime,site,x",
-            "{t:%F %T},A,{r}",
-            60,
-            "--values rates",
-            {"values": "rates"},
-        ),
-        ("a,b,bytes", "{t:%F},{t:%H},{v}", 3600, "--(time|value)-column", {"time_column": "a,b"}),
-    ],
-)
-def test_a_doubt_names_the_option_that_settles_it(saved, head, row, seconds, message, options):
-    file = saved(text_of(head, row, seconds, "2024-05-31"))
-    with pytest.raises(fluidq.FluidqError, match=message):
-        read(file)
-    assert_is_the_record(file, seconds, **options)
-
-
-def test_values_alone_are_never_taken_for_times():
-    with pytest.raises(fluidq.FluidqError, match=r'values="volumes".*bin_width'):
-        fluidq.fit(pd.Series(VOLUMES))
-
-
-@pytest.mark.parametrize(
-    ("row", "message"),
-    [
-        ("2024-06-01 02:3x:00,5", "line 452: '2024-06-01 02:3x:00' is not a time"),
-        ("2024-06-31 02:30:00,5", "'2024-06-31' is not a date"),
-        (",5", "line 452: the time is missing"),
-        ("02:30:00,5", "line 452"),
-        ("2024-06-01 02:30:00,5x", "line 452: the value has the unit 'x'"),
-        ("2024-06-01 02:30:00,#REF!", "line 452: '#REF!' is not a number"),
-        ("2024-06-01 02:30:00,5,5", "line 452: has 3 cells"),
-        ("date,packets\n2024-06-01 02:30:00,5", "line 452: another table"),
-    ],
-)
-def test_a_bad_row_is_never_passed_over(saved, row, message):
-    with pytest.raises(fluidq.ModelError, match=message):
-        read(saved(text_of("time,bytes", "{t:%F %T},{v}", foot=row)))
-
-
-def test_a_header_with_too_few_cells(saved):
-    as_r_writes_it = pd.DataFrame({"time": times(), "bytes": VOLUMES}, range(1, ROWS + 1)).to_csv(index_label=False)
-    assert_is_the_record(saved(as_r_writes_it), value_column="bytes")
-    with pytest.raises(fluidq.ModelError, match="header has 2 cells"):
-        read(saved(text_of("time,bytes", "{t:%F %T},{v},5")), value_column="bytes")
-
-
-def test_a_column_that_wakes_up_late_is_noticed():
-    frame = pd.DataFrame({"time": np.arange(5000), "a": np.arange(5000) % 7, "b": np.arange(5000) // 4000})
-    with pytest.raises(fluidq.FluidqError, match=r"column 3 \('b'\) holds values too"):
-        read(frame)
-
-
 @pytest.mark.parametrize("mark", ["", "NaN", "No data", "-9999", "-999.9", "4294967295", "U", "unavailable", "n/e"])
 def test_marks_for_no_value(saved, mark):
     text = text_of("time,bytes", "{t:%F %T},{v}", foot=f"2024-06-01 02:30:00,{mark}")
     assert "1 rows have no value" in assert_is_the_record(saved(text))
-
-
-def test_any_other_word_is_a_blank_once_the_user_says_what_blanks_are(saved):
-    file = saved(text_of("time,bytes", "{t:%F %T},{v}", foot="2024-06-01 02:30:00,Ice"))
-    with pytest.raises(fluidq.ModelError, match=r"line 452: 'Ice' is not a number.*--gaps skip"):
-        read(file)
-    assert_is_the_record(file, gaps="skip")
 
 
 @pytest.mark.parametrize(
