@@ -19,6 +19,7 @@ _ANOTHER_YEAR = 300 * DAY  # a step that long between two months of a typical ye
 _COMMON_YEAR, _LEAP_YEAR = 2001, 2000
 _FAR_OFF = 100  # times the span of all other rows, for a time to be that of a clock that was not set
 _UNCHANGED = 0.3  # of the rows that two downloads share; two meters hardly ever agree, but on 0
+_ROUNDED = 0.005  # of a value, by which one with three digits may differ
 _STRAY_ROWS = 10  # so many rows out of place do not yet make a second series
 
 
@@ -155,7 +156,8 @@ def _sorted(rows: Rows, may_overlap: bool, notes: Notes) -> Rows:
         changes[1:] &= ~is_copy[:-1]
         is_again = (np.diff(stretch) != 0) & (np.diff(ordered.timeline.seconds) == 0)
         is_revised = is_again & ~is_copy & ~np.isnan(np.diff(ordered.values))
-        agreeing = np.count_nonzero(is_copy & (ordered.values[1:] != 0))
+        is_alike = np.abs(np.diff(ordered.values)) < _ROUNDED * np.abs(ordered.values[1:])
+        agreeing = np.count_nonzero(is_again & is_alike)
         if not may_overlap and agreeing > max(_STRAY_ROWS, _UNCHANGED * int(is_again.sum())) and is_revised.any():
             notes.append(f"{is_again.sum():,} rows stand twice, {is_revised.sum():,} of them with another value.")
             keeps_later = notes.guess("of two downloads that overlap, the later one is right", "if the earlier one is")

@@ -9,12 +9,14 @@ from fluidq._types import Array
 from fluidq.records._notes import Notes
 from fluidq.records.reading import Rows
 
-_MARKS = re.compile(r"(9\.?){4,}|65535|9\.96921e\+36")  # the last is NetCDF's
+# A mark's digits, wherever a scale puts the point: all nines, a full register of 15 or 16 bits, or NetCDF's.
+_MARKS = re.compile(r"9{4,}|32767|65535|996921e\+36")
 _REGISTERS = np.array([2.0**31, 2.0**32, 2.0**63, 2.0**64])  # a small negative number, read without its sign
 _NEAR_THE_TOP = 1e-5  # of a register, as a share of it
 # How many times all other values one must be. If it looks like a mark: to raise a doubt, and to be taken for one.
 _DOUBTFUL_MARK, _MARK = 2, 5
 _DOUBTFUL, _ABSURD = 10, 1000  # any other: to raise a doubt, and to be refused
+_DOUBTFUL_BURSTS = 100  # more than a few, to raise a doubt; full packets are only 25 times the smallest
 _FEWEST_LEVELS = 3  # of the other values; a source that is on or off may be on at any rate
 _FEWEST_OTHERS = 8  # fewer show nothing of what is usual
 _FEW, _FEW_SHARE = 3, 0.002  # more high values than this number, and than this share of the rows, may be bursts
@@ -40,7 +42,8 @@ def without_outliers(rows: Rows, values: Array, largest: float | None, notes: No
 def _largest_true(rows: Rows, sizes: Array, notes: Notes) -> float:
     positive = sizes[sizes > 0].astype(float, copy=False)
     top = positive.max(initial=0)
-    is_mark = _MARKS.fullmatch(f"{top:.15g}") or np.any((top <= _REGISTERS) & (top > (1 - _NEAR_THE_TOP) * _REGISTERS))
+    digits = f"{top:.15g}".replace(".", "")
+    is_mark = _MARKS.fullmatch(digits) or np.any((top <= _REGISTERS) & (top > (1 - _NEAR_THE_TOP) * _REGISTERS))
     if is_mark:
         usual, ratio = positive[positive < (1 - _NEAR_THE_TOP) * top].max(initial=0), _DOUBTFUL_MARK
     elif len(positive) > _FEWEST_OTHERS:
@@ -48,7 +51,7 @@ def _largest_true(rows: Rows, sizes: Array, notes: Notes) -> float:
         highest = np.sort(np.partition(positive, -count)[-count:])
         below = int(np.argmax(highest[1:] / highest[:-1]))
         are_few = count - below - 1 <= max(_FEW, _FEW_SHARE * len(positive))
-        usual, top, ratio = highest[below], highest[below + 1], _DOUBTFUL if are_few else _ABSURD
+        usual, top, ratio = highest[below], highest[below + 1], _DOUBTFUL if are_few else _DOUBTFUL_BURSTS
     else:
         return np.inf
     if not 0 < ratio * usual <= top:

@@ -160,7 +160,11 @@ def _record_of(read: Rows, options: Options, earlier: list[str], overruled: Gues
         raise UsageError(f"{read.origin}: has a column of values, so it takes no packet size")
     if not _SHORTEST < np.ptp(read.timeline.seconds) < _LONGEST:
         raise ModelError(f"{read.origin}: its times must differ, by {_SHORTEST:g} to {_LONGEST:g}")
-    rows = in_order(read, may_overlap=options.values == "packets", notes=notes)
+    assumed = "the end or the duration in each row is that of something else"
+    is_foreign = read.lengths_in_doubt and notes.guess(assumed, "if it is the row's own, as under the heading 'start'")
+    rows = in_order(
+        read._replace(lengths=None) if is_foreign else read, may_overlap=options.values == "packets", notes=notes
+    )
     measured = _without_blanks(rows)
     spacing = spacing_of(np.diff(measured.timeline.seconds))
     kind = kind_of_values(measured, spacing, options, notes)

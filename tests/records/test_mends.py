@@ -73,8 +73,9 @@ def test_a_clock_that_was_not_set():
     assert "row 50" in record.doubts[0].assumed
 
 
-def test_many_absurd_values_raise_a_doubt():
-    record = read({"time": HOURS, "power (W)": np.where(np.arange(96) % 24 == 3, 3e9, LOAD)})
+@pytest.mark.parametrize("value", [3e9, 88_888])
+def test_many_absurd_values_raise_a_doubt(value):
+    record = read({"time": HOURS, "power (W)": np.where(np.arange(96) % 24 == 3, value, LOAD)})
     assert other(record, "--largest").rates.max() <= LOAD.max()
 
 
@@ -223,9 +224,26 @@ def test_cycles_are_told_from_slow_noise():
     assert [cycles(1, seed) for seed in range(5)] == [()] * 5
 
 
-@pytest.mark.parametrize(("mark", "times", "is_left_out"), [(9999999, 2000, True), (65535, 3, False)])
+@pytest.mark.parametrize(
+    ("mark", "times", "is_left_out"), [(9999999, 2000, True), (65535, 3, False), (3276.7, 80, True)]
+)
 def test_a_mark_that_recurs_is_never_taken_as_true_in_silence(mark, times, is_left_out):
     values = np.where(np.arange(96) % 12 == 5, mark, LOAD * mark / times / LOAD.max())
     record = read({"time": HOURS, "power (W)": values})
     highest = [each.rates.max() for each in (record, other(record, "--largest"))]
     assert [each == mark for each in highest] == [not is_left_out, is_left_out]
+
+
+@pytest.mark.parametrize(
+    ("beside", "volume"), [({"duration (min)": 10}, 600), ({"until": HOURS + pd.Timedelta("3h")}, 3 * 3600)]
+)
+def test_a_length_that_may_be_of_something_else_is_a_guess(beside, volume):
+    record = read({"time": HOURS, "flow (l/s)": LOAD} | beside)
+    as_its_own = other(record, "'start'"), read({"start": HOURS, "flow (l/s)": LOAD} | beside)
+    assert_close(record.volumes.sum(), 3600 * LOAD.sum())
+    assert_close([each.volumes.sum() for each in as_its_own], volume * LOAD.sum())
+
+
+def test_downloads_that_overlap_and_are_rounded_differently():
+    values = np.append(LOAD[:60] + 0.3, LOAD[30:])
+    assert_close(read({"time": HOURS[:60].append(HOURS[30:]), "kWh": values}).volumes, np.delete(values, range(30, 60)))

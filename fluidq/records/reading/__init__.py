@@ -6,6 +6,7 @@ Otherwise the reader refuses, and names the option that settles the matter.
     _sources    a file, a DataFrame or an array, as _columns with their _headings
     _roles      what each column is for; _time_columns finds those of the time
     _times      the _timeline, from one column or several: _stamps and _dates for text, _number_times for numbers
+    _lengths    how long each row says that it lasts
     _values     the values, and their _units
     _rows       where to start: it sets totals and remarks aside
 """

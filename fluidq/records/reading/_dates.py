@@ -1,7 +1,6 @@
 """Dates as text. 03/04 may be in March or in April, so pandas reads them in every order, and the column decides."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Callable
 from functools import cache, lru_cache
@@ -12,11 +11,12 @@ import numpy as np
 from fluidq._errors import ModelError
 from fluidq._types import Array
 from fluidq._units import DAY
+from fluidq.records.reading._headings import plain_letters
 from fluidq.records.reading._timeline import ANY_YEAR, days_by_format, evenest, go_round
 
 # pandas knows only the names of the machine's own language, so Babel gives those of western Europe.
 _LANGUAGES = ("en", "de", "de_AT", "fr", "es", "it", "pt", "nl", "sv", "da", "nb")
-_SAYS_NOTHING = re.compile(r"st|nd|rd|th|of|de|at|um|kl|t|utc|gmt|z|feira|[\u4e00-\ud7a3]")
+_SAYS_NOTHING = re.compile(r"st|nd|rd|th|of|de|at|um|a|as|las?|alle|om|kl|t|utc|gmt|z|feira|[\u4e00-\ud7a3]")
 # Before the formats are tried: a named month is "m5", the third day of a year "j003", and a missing year "y2000".
 _REWRITES = (
     (r"^((?:1[89]|2[01])\d\d)(0[1-9]|1[012])(\d\d)$", r"\1 \2 \3"),
@@ -64,8 +64,7 @@ def _named_fields() -> dict[str, str]:
 
 
 def _words(text: str) -> list[str]:
-    plain = unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.lower())))
-    return [word for word in re.findall(r"[0-9]+|[^\W\d_]+", plain) if not _SAYS_NOTHING.fullmatch(word)]
+    return [word for word in re.findall(r"[0-9]+|[^\W\d_]+", plain_letters(text)) if not _SAYS_NOTHING.fullmatch(word)]
 
 
 def _fields(text: str) -> str:

@@ -1,6 +1,7 @@
 """The headings of a trace's columns, and what their words say. A word is only ever matched whole."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 from fluidq._errors import ModelError
@@ -21,6 +22,7 @@ TIME = vocabulary(
 START = vocabulary("start begin from von")
 _ALSO_NOT_OF_TIME = vocabulary("t from to von bis start stop end")  # as in "fed to grid"
 DATE = vocabulary("date dates datum datetime datestamp fecha day serial excel mjd jd datenum yyyymmdd")
+BOOKKEEPING = vocabulary("created updated modified inserted imported exported received revision expires")
 END = vocabulary("end ending ended until to bis stop finish ende fin")
 PARTS = {
     "year": vocabulary("year yr yy yyyy y jahr annee ano anno jaar"),
@@ -36,7 +38,7 @@ PARTS = {
 }
 TIME_UNITS = {
     1e-9: vocabulary("ns nsec nanos nanosecond nanoseconds"),
-    1e-6: vocabulary("us \u00b5s \u03bcs usec usecs micros microsecond microseconds"),
+    1e-6: vocabulary("us \u03bcs usec usecs micros microsecond microseconds"),
     1e-3: vocabulary("ms msec msecs millis millisec millisecond milliseconds"),
     1.0: vocabulary("s sec secs second seconds sek sekunden"),
     MINUTE: vocabulary("min mins minute minutes minuten"),
@@ -85,7 +87,12 @@ class Heading(NamedTuple):
 def words_of(text: str) -> list[str]:
     """Cut a text into lower-case words, also where camelCase joins them."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text)
-    return re.findall(r"[^\W\d_]+", spaced.lower())
+    return re.findall(r"[^\W\d_]+", plain_letters(spaced))
+
+
+def plain_letters(text: str) -> str:
+    """Return a text in lower case and without accents."""
+    return unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.lower())))
 
 
 def time_unit_in(text: str) -> float | None:

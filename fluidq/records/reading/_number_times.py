@@ -30,6 +30,7 @@ _MOSTLY = 0.7  # of a meter's steps are its interval
 _NEARLY_ALL = 0.9  # a sure form that fits this share of the rows makes the others errors
 _SINCE_1970 = (3e8, 5e9)  # seconds: from 1979 to 2128
 _TICK = 0.01  # seconds, in SNMP
+_DOT_NET_TICK, _TICKS_TO_1970 = 1e-7, 621_355_968e9
 _LARGEST_PLAIN = 1e11  # seconds: over 3,000 years
 # For each way to count days: the number of 1 January 1970, and the range that is taken for dates.
 _SERIAL_DATES = {
@@ -54,6 +55,9 @@ def timeline_of(numbers: Array, heading: Heading, time_unit: str | None, notes: 
     if unit is None or unit > 1:
         if form := _compact_form(numbers[:_SAMPLE], says_date, has_unit=unit is not None):
             return _from_form(numbers, form, notes)
+        if _are_ticks(numbers[:_SAMPLE]):
+            notes.append("Times are .NET's ticks, of 100 ns since the year 1.")
+            return _counted((numbers - _TICKS_TO_1970) * _DOT_NET_TICK, 1.0)
         if since_1970 := unit_since_1970(numbers[0]):
             notes.append(f"Times are in {since_1970} since 1970.")
             return _counted(numbers, UNITS[since_1970])
@@ -103,6 +107,12 @@ def _is_round(step: float) -> bool:
 def _logging_interval(seconds: float) -> float | None:
     """The interval that people set loggers to, if one is that near."""
     return next((each for each in _LOGGING_INTERVALS if abs(seconds / each - 1) < _NEAR_AN_INTERVAL), None)
+
+
+def _are_ticks(numbers: Array) -> bool:
+    """.NET's times look like nanoseconds of about 1990, but step like a logger only as ticks."""
+    is_recent = unit_since_1970((numbers[0] - _TICKS_TO_1970) * _DOT_NET_TICK) == "s"
+    return is_recent and _logging_interval(_usual_step(numbers) * _DOT_NET_TICK) is not None
 
 
 def unit_since_1970(number: float) -> str | None:

@@ -23,7 +23,7 @@ from fluidq.records.reading._units import is_known_unit
 
 _GIVE_THE_COLUMN = "give the value column (--value-column)"
 _MOST_LISTED = 8  # columns in a message
-_UNIT_HEADINGS = vocabulary("unit units uom einheit unit\u00e9 unidad")
+_UNIT_HEADINGS = vocabulary("unit units uom einheit unite unidad")
 _DURATIONS = vocabulary("duration dur dauer")
 _ABOUT_A_DURATION = _DURATIONS.union(vocabulary("time period interval flow in"), *TIME_UNITS.values())
 _LABELS = vocabulary("id port sport dport station code protocol proto")

@@ -2,7 +2,6 @@
 
 import math
 import re
-from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,14 +11,14 @@ import numpy as np
 from fluidq import _limits
 from fluidq._errors import FluidqError, ModelError
 from fluidq._types import Array
-from fluidq._units import DAY
 from fluidq.files import kind_of, split_quantity
 from fluidq.records.reading._columns import says_missing
 from fluidq.records.reading._dates import GIVE_THE_FORMAT
-from fluidq.records.reading._headings import END, START, TIME, time_unit_in, vocabulary, words_of
+from fluidq.records.reading._headings import END, TIME, vocabulary, words_of
+from fluidq.records.reading._lengths import may_be_of_something_else, stated_lengths
 from fluidq.records.reading._roles import Roles, assign_roles, selected, where_hint
 from fluidq.records.reading._sources import Options, Source, open_source
-from fluidq.records.reading._stamps import as_text, read_stamps
+from fluidq.records.reading._stamps import as_text
 from fluidq.records.reading._timeline import UNITS, Timeline
 from fluidq.records.reading._times import Times
 from fluidq.records.reading._units import Meaning, meaning_of
@@ -29,7 +28,6 @@ _SUMMARIES = vocabulary(
     "total totals subtotal sum sums summe gesamt somme totale totaal average averages avg mean mittelwert median "
     "min minimum max maximum peak count std all"
 )
-_RANGE = r"^(.*\d:\d\d.*?) (?:-|to|bis) (.*\d:\d\d.*)$"
 _SUM_TOLERANCE = 1e-4  # a total may have been summed before its terms were rounded
 _FEWEST_TERMS = 10  # with fewer, a row may equal the sum of the others by chance
 
@@ -45,6 +43,7 @@ class Rows(NamedTuple):
     timeline: Timeline
     values: Array | None
     lengths: Array | None
+    lengths_in_doubt: bool
     lines: Array
     row_word: str
     heading: str
@@ -96,43 +95,17 @@ def _rows(source: Source, options: Options, notes: list[str], signed: bool) -> R
         elif negatives.size and not signed:
             several = f", or keep the rows of one series ({where})" if "'" in where else ""
             advice = f"give --negatives zero to count such values as 0{several}"
+            if not np.any(values > 0):
+                advice = "since none is positive, change the sign of the column"
             raise source.error(lines[negatives[0]], f"the value is negative; {advice}")
     heading = roles.values.heading.text if roles.values else ""
     meaning = meaning_of(heading, options.unit or unit, source.titles)
     meaning = meaning._replace(kind="packets") if source.holds_packets else meaning
     is_end = any(column.heading.says(END) for column in roles.time.values())
-    lengths = None if is_end else _lengths(source, roles, options, timeline, kept)
-    return Rows(source.origin, timeline, values, lengths, lines, source.row_word, heading, meaning, is_end, where)
-
-
-def _lengths(source: Source, roles: Roles, options: Options, starts: Timeline, kept: Array | slice) -> Array | None:
-    """How long each row says that it lasts: by its end, or by its duration. One that does not say makes it None."""
-    with suppress(FluidqError):
-        if roles.end and (times := Times(source, roles.end, options)).valid[kept].all():
-            ends = times.timeline(kept, [])
-            lengths = ends.seconds - starts.seconds + ((ends.epoch or 0) - (starts.epoch or 0))
-            has_its_own_date = roles.end.get("date") is not roles.time.get("date")
-            return np.asarray(lengths if has_its_own_date else lengths % DAY)
-        for column in roles.time.values():  # "19:00 - 19:15"
-            if column.kind != "number" and re.fullmatch(_RANGE, column.texts[0]):
-                halves = (column.cells[kept].str.replace(_RANGE, half, regex=True) for half in (r"\1", r"\2"))
-                first, last = map(read_stamps, halves)
-                lengths = (last.clock - first.clock) % DAY
-                return np.asarray(lengths) if np.all(lengths > 0) else None
-        if roles.duration is not None:
-            cells, heading = roles.duration.cells[kept], roles.duration.heading
-            if roles.duration.kind == "number":
-                stated, name = read_values(source, cells, None, True, None, [])
-            else:
-                stated, name = read_stamps(cells).clock, "s"
-            unit = time_unit_in(name or heading.text)
-            lengths, steps = stated * (unit or 1), np.diff(starts.seconds)
-            # Beside even times that are not called starts, or without a unit, it may be the duration of something else.
-            is_a_start = any(column.heading.says(START) for column in roles.time.values())
-            is_plain = unit and (is_a_start or np.mean(steps == np.median(steps)) < 0.5)
-            if (is_plain or np.mean(np.isclose(lengths[:-1], steps)) > 0.5) and not np.isnan(lengths).any():
-                return np.asarray(lengths)
-    return None
+    lengths = None if is_end else stated_lengths(source, roles, options, timeline, kept)
+    doubt = lengths is not None and may_be_of_something_else(lengths, timeline, roles)
+    place = lines, source.row_word
+    return Rows(source.origin, timeline, values, lengths, doubt, *place, heading, meaning, is_end, where)
 
 
 def _is_sum(number: float, total: float) -> bool:

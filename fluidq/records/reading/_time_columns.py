@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from fluidq._errors import UsageError
+from fluidq._errors import ModelError, UsageError
 from fluidq._units import DAY, HOUR, MINUTE
 from fluidq.records.reading._columns import Column
-from fluidq.records.reading._headings import AMOUNT, END, START, TIME, time_unit_in
+from fluidq.records.reading._headings import AMOUNT, BOOKKEEPING, END, START, TIME, time_unit_in
 from fluidq.records.reading._sources import Options, Source
 from fluidq.records.reading._timeline import is_whole_within
 
@@ -21,6 +21,8 @@ _LARGEST_DAY = 99_991_231
 
 def find_time_columns(source: Source, free: list[Column], options: Options) -> Parts:
     """Return the columns of the time, or none if the options give the rows an interval."""
+    if len(source.columns) == 1:
+        _require_one_cell(source.columns[0])
     if ways := list(_ways(free)):
         return _best(ways)
     numeric = sorted((column for column in free if column.has_numbers), key=lambda column: not column.is_frame_index)
@@ -39,6 +41,14 @@ def find_time_columns(source: Source, free: list[Column], options: Options) -> P
         "format (--date-format); or, for evenly spaced rows, what they hold (such as --values volumes) and the "
         "seconds that each lasts (--bin-width)"
     )
+
+
+def _require_one_cell(column: Column) -> None:
+    """A spreadsheet that took each line of a table for one cell saves it so, in quotes."""
+    row = column.texts[0]
+    marks = set(row) & set(",;\t")
+    if column.kind != "number" and marks and (column.kind == "word" or marks & set(column.heading.name)):
+        raise ModelError(f"each row is one cell, such as '{row:.40}'; split it into columns, or remove its quotes")
 
 
 def given_time_columns(given: list[Column], free: list[Column]) -> Parts:
@@ -81,7 +91,7 @@ def _best(ways: list[Parts]) -> Parts:
 
 def _ways(columns: list[Column]) -> Iterator[Parts]:
     """Yield each set of columns that the headings or the cells show to be a time, the likeliest first."""
-    starts_first = sorted(columns, key=lambda column: column.heading.says(END))
+    starts_first = sorted(columns, key=lambda column: (column.heading.says(BOOKKEEPING), column.heading.says(END)))
     yield from (_with_finer_parts({"date": column}, columns) for column in starts_first if column.kind == "date")
     if fields := _named_fields(columns):
         yield _with_finer_parts(fields, columns)

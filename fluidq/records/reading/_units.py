@@ -17,7 +17,13 @@ _AREA = "[ck]?m|ft"
 _PER_AREA = re.compile(
     rf"(?:/ ?|[ _]per[ _])({_AREA})\^?[2\u00b2](?![^\W_])|[ .*\u00b7]({_AREA})\^?(?:-2|\u207b\u00b2)"
 )
-_IN_WORDS = {r"(?i)\b(?:cubic|cu\.?) (?:feet|foot|ft)\b": "ft3", r"(?i)\b(?:cubic|cu\.?) m(?:etres?|eters?)?\b": "m3"}
+_IN_WORDS = {
+    r"(?i)\b(?:cubic|cu\.?) (?:feet|foot|ft)\b": "ft3",
+    r"(?i)\b(?:cubic|cu\.?) m(?:etres?|eters?)?\b": "m3",
+    r"(?i)(?<![a-z])kilowatt[-_ ]?hours?": "kWh",
+    r"(?i)(?<![a-z])megawatt[-_ ]?hours?": "MWh",
+    r"(?i)(?<![a-z])watt[-_ ]?hours?": "Wh",
+}
 _MULTIPLES = {
     "billion": r"billions?|bn|10(?:\^9|\u2079)|1e9",
     "million": r"millions?|mio|mill?|10(?:\^6|\u2076)|1e6|1[, ]?000[, ]?000",
@@ -38,12 +44,10 @@ _RUN_TOGETHER = re.compile(r"(?<![^\W_])(m3|m\u00b3|ft3|l|mm|bytes|bits|[kmg]b|[
 _RATE_WORDS = vocabulary("rate rates irate bitrate datarate throughput goodput bandwidth")
 _POWER_WORDS = vocabulary("power leistung puissance potencia irradiance ghi dni dhi")
 _FLOW_WORDS = vocabulary(
-    "flow flowrate inflow outflow streamflow discharge load demand speed intensity durchfluss abfluss debit d\u00e9bit"
+    "flow flowrate inflow outflow streamflow discharge load demand speed intensity durchfluss abfluss debit"
 )
 _SIZE_WORDS = vocabulary("size sizes len length")
-_COUNTER_WORDS = vocabulary(
-    "counter cumulative cum cumsum accumulated running odometer register totalizer z\u00e4hlerstand"
-)
+_COUNTER_WORDS = vocabulary("counter cumulative cum cumsum accumulated running odometer register totalizer zahlerstand")
 _PERHAPS_COUNTER_WORDS = vocabulary("total reading readings octets index meter lifetime stand")
 _SNMP_COUNTER = re.compile(r"if(HC)?(In|Out)(Octets|\w*Pkts)", re.IGNORECASE)
 

@@ -27,6 +27,7 @@ def text_of(head, row, seconds=60, start="2024-05-31 19:00", foot=""):
         epoch = int(t.timestamp())
         counts = {"s": i * seconds, "epoch": epoch, "serial": epoch / 86400 + 25569, "part": epoch % 86400 / 86400}
         counts |= {"he": t.hour + 1, "slot": epoch % 86400 // seconds + 1, "end": t + pd.Timedelta(seconds=seconds)}
+        counts["ticks"] = (epoch + 62_135_596_800) * 10**7
         lines.append(row.format(i=i, t=t, v=v, r=v / seconds, k=v / seconds / 1000, c=c, **counts))
     return "\n".join(filter(None, [head, *lines, foot])) + "\n"
 

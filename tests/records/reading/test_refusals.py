@@ -87,3 +87,12 @@ def test_any_other_word_is_a_blank_once_the_user_says_what_blanks_are(saved):
     with pytest.raises(fluidq.ModelError, match=r"line 452: 'Ice' is not a number.*--gaps skip"):
         read(file)
     assert_is_the_record(file, gaps="skip")
+
+
+@pytest.mark.parametrize(
+    ("head", "row", "cause"),
+    [('"time,bytes"', '"{t:%F %T},{v}"', "each row is one cell"), ("time,kWh", "{t:%F %T},-{v}", "change the sign")],
+)
+def test_what_no_option_mends_is_named(saved, head, row, cause):
+    with pytest.raises(fluidq.ModelError, match=cause):
+        read(saved(text_of(head, row)))
