@@ -89,9 +89,14 @@ def _stated(rows: Rows, notes: Notes) -> tuple[Array, Array, str] | None:
     for tick in _TICKS:
         if np.mean(np.isclose(steps - lengths[:-1], tick, rtol=EQUAL)) > 0.5:
             lengths = lengths + tick
-    if not (np.all(lengths >= 0) and lengths.any()):
-        notes.append("Some rows end before they start, so the ends were not used.")
+    is_known = lengths >= 0
+    if is_known.mean() <= 0.5 or not lengths[is_known].any():
+        notes.append("The rows do not end after they start, so the ends were not used.")
         return None
+    if not is_known.all():
+        assumed = f"a row without a fitting end, as {rows.place(int(is_known.argmin()))} is, lasts the usual time"
+        most = np.median(lengths[is_known]) if notes.guess(assumed, "if it lasts until the next") else np.inf
+        lengths = np.where(is_known, lengths, np.minimum(np.append(steps, np.median(lengths[is_known])), most))
     notes.append("Each row lasts until its own end.")
     reach_the_next = np.isclose(steps, lengths[:-1], rtol=EQUAL, atol=0)
     lengths = np.append(np.where(reach_the_next, steps, lengths[:-1]), lengths[-1])

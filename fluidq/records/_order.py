@@ -7,7 +7,7 @@ from fluidq._types import Array
 from fluidq._units import DAY, HOUR
 from fluidq.records._notes import Notes
 from fluidq.records._spacing import GAP, is_near, median_step
-from fluidq.records.reading import JITTER, Rows, day_numbers
+from fluidq.records.reading import JITTER, Rows, day_numbers, may_be_steps
 
 _CHANGE_MONTHS = (3, 4, 9, 10, 11)  # in either hemisphere
 _LATEST_CHANGE = 4 * HOUR  # clocks change in the small hours
@@ -26,6 +26,10 @@ _STRAY_ROWS = 10  # so many rows out of place do not yet make a second series
 def in_order(rows: Rows, may_overlap: bool, notes: Notes) -> Rows:
     """Return the rows by time. Stretches that cover the same time are refused, unless they `may_overlap`."""
     rows = _in_one_year(rows, notes)
+    line = rows.timeline
+    is_mixed = line.epoch is None and not line.local and may_be_steps(line.seconds)
+    if is_mixed and not notes.guess("the rows were shuffled", "if each time counts from the row before, as a 'delta'"):
+        rows = _at(rows, np.cumsum(line.seconds))
     steps = np.diff(rows.timeline.seconds)
     if np.count_nonzero(steps < 0) > 2 * np.count_nonzero(steps > 0):
         notes.append("The newest row comes first, so the rows were reversed.")

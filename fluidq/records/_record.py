@@ -160,11 +160,10 @@ def _record_of(read: Rows, options: Options, earlier: list[str], overruled: Gues
         raise UsageError(f"{read.origin}: has a column of values, so it takes no packet size")
     if not _SHORTEST < np.ptp(read.timeline.seconds) < _LONGEST:
         raise ModelError(f"{read.origin}: its times must differ, by {_SHORTEST:g} to {_LONGEST:g}")
-    assumed = "the end or the duration in each row is that of something else"
-    is_foreign = read.lengths_in_doubt and notes.guess(assumed, "if it is the row's own, as under the heading 'start'")
-    rows = in_order(
-        read._replace(lengths=None) if is_foreign else read, may_overlap=options.values == "packets", notes=notes
-    )
+    other = "if one does, as beside 'start' under the heading 'end' or 'duration'"
+    is_foreign = read.lengths_in_doubt and notes.guess("no other column tells how long a row lasts", other)
+    rows = read._replace(lengths=None) if is_foreign else _by_their_starts(read)
+    rows = in_order(rows, may_overlap=options.values == "packets", notes=notes)
     measured = _without_blanks(rows)
     spacing = spacing_of(np.diff(measured.timeline.seconds))
     kind = kind_of_values(measured, spacing, options, notes)
@@ -195,6 +194,14 @@ def _record_of(read: Rows, options: Options, earlier: list[str], overruled: Gues
         for guess in notes.guesses
     ]
     return replace(record, notes=tuple(notes), doubts=tuple(doubts))
+
+
+def _by_their_starts(rows: Rows) -> Rows:
+    """Rows that give their end and their length have a start too."""
+    if rows.lengths is None or not rows.marks_the_end:
+        return rows
+    starts = rows.timeline.seconds - np.nan_to_num(rows.lengths)
+    return rows._replace(timeline=rows.timeline._replace(seconds=starts), marks_the_end=False)
 
 
 def _calendar(timeline: Timeline, spacing: Spacing) -> Calendar:

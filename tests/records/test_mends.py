@@ -247,3 +247,47 @@ def test_a_length_that_may_be_of_something_else_is_a_guess(beside, volume):
 def test_downloads_that_overlap_and_are_rounded_differently():
     values = np.append(LOAD[:60] + 0.3, LOAD[30:])
     assert_close(read({"time": HOURS[:60].append(HOURS[30:]), "kWh": values}).volumes, np.delete(values, range(30, 60)))
+
+
+PAUSES, RUNS = RANDOM.integers(4000, 30_000, 96), RANDOM.integers(600, 3000, 96)
+ON, OFF = (HOURS[0] + pd.to_timedelta(PAUSES.cumsum() + each, "s") for each in (0, RUNS))
+
+
+def busy_times(record):
+    return record.lengths[record.volumes > 0]
+
+
+@pytest.mark.parametrize("beside", [{"off": OFF}, {"run time (s)": RUNS}])
+def test_an_end_under_any_heading_is_a_second_reading(beside):
+    record = read({"on": ON, "power (kW)": LOAD} | beside, value_column="power")
+    assert_close(busy_times(other(record, "'start'")), RUNS)
+
+
+def test_a_duration_before_an_end():
+    record = read({"end": OFF, "duration (s)": RUNS, "power (kW)": LOAD})
+    assert_close(busy_times(record), RUNS)
+    assert record.when(record.starts[0]) == str(ON[0])
+
+
+@pytest.mark.parametrize("spoiled", [pd.NaT, HOURS[0]])
+def test_one_row_without_a_fitting_end_leaves_the_others_theirs(spoiled):
+    record = read({"start": ON, "end": OFF.where(np.arange(96) != 7, spoiled), "power (kW)": LOAD})
+    assert_close(np.delete(busy_times(record), 7), np.delete(RUNS, 7))
+    assert_close(busy_times(record)[7], np.median(np.delete(RUNS, 7)))
+    assert_close(busy_times(other(record, "until the next"))[7], PAUSES[8])
+
+
+def test_times_between_packets_are_added_up():
+    named = read({"frame.time_delta": PAUSES / 1e6, "length": LOAD})
+    unnamed = other(read({"time": PAUSES / 1e6, "length": LOAD}), "the row before")
+    for record in (named, unnamed):
+        assert_close(record.starts, PAUSES.cumsum() / 1e6)
+        assert_close(record.volumes, LOAD)
+
+
+def test_a_row_for_each_year():
+    months = pd.date_range("1999", periods=96, freq="MS")
+    table = pd.DataFrame(LOAD.reshape(8, 12), pd.Index(range(1999, 2007), name="Year"), months[:12].strftime("%b"))
+    record = read(table.assign(Annual=table.sum(axis=1)).reset_index(), values="volumes")
+    assert_close(record.volumes, LOAD)
+    assert_close(record.lengths, 86_400 * months.days_in_month)

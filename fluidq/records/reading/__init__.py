@@ -13,6 +13,6 @@ Otherwise the reader refuses, and names the option that settles the matter.
 
 from fluidq.records.reading._rows import Rows, read_rows
 from fluidq.records.reading._sources import Options
-from fluidq.records.reading._timeline import JITTER, UNITS, Timeline, day_numbers
+from fluidq.records.reading._timeline import JITTER, UNITS, Timeline, day_numbers, may_be_steps
 
-__all__ = ["JITTER", "UNITS", "Options", "Rows", "Timeline", "day_numbers", "read_rows"]
+__all__ = ["JITTER", "UNITS", "Options", "Rows", "Timeline", "day_numbers", "may_be_steps", "read_rows"]

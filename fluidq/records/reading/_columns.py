@@ -32,7 +32,7 @@ _SORTED = 0.95  # the share of steps in one direction in a column of times; a fe
 _FIRST_IS_1 = ("month", "day", "day of the year")
 _LARGEST_WHOLE = {"year": 2200, "month": 12, "day": 31, "day of the year": 366, "minute": 60, "fraction": 1e9}
 _LARGEST = {"clock": 250_000, "second": 61}  # 25:00:00 without its colons, and a leap second
-_AROUND_A_PART = END | vocabulary("of the utc local lst settlement trading start beginning number")
+_AROUND_A_PART = END | vocabulary("of the utc local lst settlement trading start beginning number tv")
 
 
 @dataclass(frozen=True, eq=False)

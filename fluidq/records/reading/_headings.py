@@ -23,6 +23,7 @@ START = vocabulary("start begin from von")
 _ALSO_NOT_OF_TIME = vocabulary("t from to von bis start stop end")  # as in "fed to grid"
 DATE = vocabulary("date dates datum datetime datestamp fecha day serial excel mjd jd datenum yyyymmdd")
 BOOKKEEPING = vocabulary("created updated modified inserted imported exported received revision expires")
+SINCE_THE_LAST = vocabulary("delta dt diff gap iat interarrival inter previous")
 END = vocabulary("end ending ended until to bis stop finish ende fin")
 PARTS = {
     "year": vocabulary("year yr yy yyyy y jahr annee ano anno jaar"),

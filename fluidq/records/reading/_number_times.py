@@ -11,8 +11,17 @@ from fluidq._types import Array
 from fluidq._units import DAY, HOUR, MINUTE, YEAR
 from fluidq.records.reading import _timeline
 from fluidq.records.reading._dates import GIVE_THE_FORMAT
-from fluidq.records.reading._headings import DATE, Heading, time_unit_in, words_of
-from fluidq.records.reading._timeline import CLOCK_CHANGE, JITTER, UNITS, Timeline, day_numbers, evenest, go_round
+from fluidq.records.reading._headings import DATE, SINCE_THE_LAST, Heading, time_unit_in, words_of
+from fluidq.records.reading._timeline import (
+    CLOCK_CHANGE,
+    JITTER,
+    UNITS,
+    Timeline,
+    day_numbers,
+    evenest,
+    go_round,
+    may_be_steps,
+)
 
 GIVE_THE_UNIT = "give the time unit (--time-unit)"
 _DIGITS = {"Y": 4, "j": 3}  # any other field has two
@@ -46,6 +55,9 @@ _PERIODS_IN_A_DAY = {47: 48, 48: 48, 50: 48, 95: 96, 96: 96, 100: 96, 143: 144, 
 
 def timeline_of(numbers: Array, heading: Heading, time_unit: str | None, notes: list[str]) -> Timeline:
     """Read a column of numbers as times."""
+    if heading.says(SINCE_THE_LAST) and may_be_steps(numbers):
+        notes.append("Each time counts from the row before.")
+        numbers = np.cumsum(numbers)
     if time_unit is not None:
         notes.append(f"Times are in {time_unit}.")
         return _counted(numbers, UNITS[time_unit])

@@ -9,7 +9,7 @@ import numpy as np
 from fluidq._errors import UsageError, suggest
 from fluidq.files import parse_number
 from fluidq.records.reading._columns import Column, rough_number
-from fluidq.records.reading._headings import AMOUNT, PARTS, ROW_NUMBER, TIME_UNITS, vocabulary
+from fluidq.records.reading._headings import AMOUNT, END, PARTS, ROW_NUMBER, SINCE_THE_LAST, TIME_UNITS, vocabulary
 from fluidq.records.reading._sources import Options, Source
 from fluidq.records.reading._stamps import as_text
 from fluidq.records.reading._time_columns import (
@@ -104,7 +104,8 @@ def assign_roles(source: Source, options: Options, notes: list[str]) -> Roles:
             _require_no_change(column)
     durations = (each for each in others if each.kind in ("number", "clock") and each.heading.says(_DURATIONS))
     duration = next((each for each in durations if each.heading.words <= _ABOUT_A_DURATION), None)
-    end, unit = end_columns(time, others), values and _unit_column(others, values)
+    end = end_columns(time, [each for each in others if each.heading.says(END)])
+    unit = values and _unit_column(others, values)
     used = f"Times come from {_listed(list(map(str, time.values())))}" if time else "There are no times"
     notes.append(f"{used}, and values from {values}." if values else f"{used}.")
     unused = [each for each in others if each not in (unit, duration, *end.values())]
@@ -182,7 +183,7 @@ def _reason_to_set_aside(source: Source, column: Column) -> str | None:
         return _ROW_NUMBERS
     is_spelled_out = len(column.heading.name) > 3 or column.is_named("day")  # "y", "mm" and "min" may be anything
     is_a_part = is_spelled_out and any(column.is_named(part) and column.could_be(part) for part in PARTS)
-    if is_a_part or (column.names_a_time and column.is_sorted):
+    if is_a_part or (column.names_a_time and (column.is_sorted or column.heading.says(SINCE_THE_LAST))):
         return _ANOTHER_TIME
     if _is_no_amount(column):
         return _NO_AMOUNT

@@ -15,7 +15,7 @@ from fluidq.files import kind_of, split_quantity
 from fluidq.records.reading._columns import says_missing
 from fluidq.records.reading._dates import GIVE_THE_FORMAT
 from fluidq.records.reading._headings import END, TIME, vocabulary, words_of
-from fluidq.records.reading._lengths import may_be_of_something_else, stated_lengths
+from fluidq.records.reading._lengths import lengths_of
 from fluidq.records.reading._roles import Roles, assign_roles, selected, where_hint
 from fluidq.records.reading._sources import Options, Source, open_source
 from fluidq.records.reading._stamps import as_text
@@ -35,8 +35,8 @@ _FEWEST_TERMS = 10  # with fewer, a row may equal the sum of the others by chanc
 class Rows(NamedTuple):
     """A trace, in the order of its source. `values` is None for bare times, and NaN where nothing was measured.
 
-    `lengths` are the seconds that each row says it lasts, if it says so. A time that `marks_the_end` of its interval
-    is named so in its heading. `where` is the option that would keep one series, if the table holds several.
+    `lengths` are the seconds that each row says it lasts; they are in doubt if they may be of something else. A time
+    that `marks_the_end` of its interval is headed so. `where` is the option that would keep one series.
     """
 
     origin: str
@@ -102,8 +102,7 @@ def _rows(source: Source, options: Options, notes: list[str], signed: bool) -> R
     meaning = meaning_of(heading, options.unit or unit, source.titles)
     meaning = meaning._replace(kind="packets") if source.holds_packets else meaning
     is_end = any(column.heading.says(END) for column in roles.time.values())
-    lengths = None if is_end else stated_lengths(source, roles, options, timeline, kept)
-    doubt = lengths is not None and may_be_of_something_else(lengths, timeline, roles)
+    lengths, doubt = lengths_of(source, roles, options, timeline, kept)
     place = lines, source.row_word
     return Rows(source.origin, timeline, values, lengths, doubt, *place, heading, meaning, is_end, where)
 

@@ -15,13 +15,14 @@ import pandas as pd
 from fluidq._errors import ModelError, UsageError
 from fluidq.files import NumberReader, Table, read_frame
 from fluidq.records.reading._columns import Column
-from fluidq.records.reading._headings import Heading, headings_of, titles_of
+from fluidq.records.reading._dates import month_number
+from fluidq.records.reading._headings import Heading, headings_of, titles_of, vocabulary
 from fluidq.records.reading._stamps import as_text
 
 _DECIMAL_HINT = "give the decimal mark (--decimal)"
 _CLOCK_HEADING = re.compile(r"(\d\d?:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?)(?: ?[-\u2013] ?\d\d?:\d\d.*)?")
 _NUMBERED_HEADING = re.compile(r"(?i:h|he|hh|hr|hour|p|period|sp)?[ _]?(\d\d?)")
-_SUMMARIES = frozenset({"total", "sum", "max", "min", "mean", "average"})
+_SUMMARIES = vocabulary("total sum max min mean average avg ann annual win spr aut")
 _SLOTS_IN_A_DAY = (24, 48, 96)
 _FEWEST_CLOCK_HEADINGS = 4
 
@@ -83,10 +84,10 @@ def open_source(trace: Any, options: Options, notes: list[str]) -> Source:
         headings = headings_of(table, frame.iloc[0].tolist())
         columns = [Column(at, heading, frame[at], options.date_format) for at, heading in enumerate(headings)]
         source = Source(str(table.path), "line", columns, table.numbers, titles_of(table))
-    slots = _slots_of_a_day(source.columns)
-    if slots and options.value_column is None:
-        notes.append(f"Each row holds a day, in {len(slots)} columns. They were read as one column of values.")
-        return _unfolded(source, slots)
+    for row, part, slots_in in (("day", "time", _slots_of_a_day), ("year", "month", _months_of_a_year)):
+        if options.value_column is None and (slots := slots_in(source.columns)):
+            notes.append(f"Each row holds a {row}, in {len(slots)} columns. They were read as one column of values.")
+            return _unfolded(source, part, slots)
     return source
 
 
@@ -167,11 +168,18 @@ def _slots_of_a_day(columns: list[Column]) -> dict[Column, str]:
     return {}
 
 
-def _unfolded(source: Source, slots: dict[Column, str]) -> Source:
-    """Give each of a day's values a row of its own. A column with the day's total is left out."""
+def _months_of_a_year(columns: list[Column]) -> dict[Column, str]:
+    """The same for a table with a row for each year, as rivers and rain are published."""
+    months = {each: month_number(each.heading.name) for each in columns if len(columns) > 12}
+    found = {each: str(number) for each, number in months.items() if number}
+    return found if list(found.values()) == [str(number) for number in range(1, 13)] else {}
+
+
+def _unfolded(source: Source, part: str, slots: dict[Column, str]) -> Source:
+    """Give each value a row of its own, with its `part` of the time. Columns of totals are left out."""
     values = np.column_stack([as_text(each.cells).to_numpy(object) for each in slots]).ravel()
     repeated = source.taken(np.arange(len(source.lines)).repeat(len(slots))).columns
     columns = [repeated[each.index] for each in source.columns if not (each in slots or each.heading.says(_SUMMARIES))]
-    for name, cells in (("time", list(slots.values()) * len(source.lines)), ("value", values)):
+    for name, cells in ((part, list(slots.values()) * len(source.lines)), ("value", values)):
         columns.append(Column(0, Heading(name), pd.Series(cells, repeated[0].cells.index, "string[pyarrow]"), None))
     return source._replace(columns=[replace(column, index=at) for at, column in enumerate(columns)])

@@ -69,10 +69,9 @@ def given_time_columns(given: list[Column], free: list[Column]) -> Parts:
     return {"date": first}
 
 
-def end_columns(time: Parts, others: list[Column]) -> Parts:
-    """The columns that tell when each row's interval ends: those of its start, with the ones named "end" put in."""
+def end_columns(time: Parts, named: list[Column]) -> Parts:
+    """The columns that tell when each row's interval ends: those of its start, with the `named` ones put in."""
     is_a_start = any(column.heading.says(START) for column in time.values())
-    named = (column for column in others if column.heading.says(END))
     ends = {each.kind: each for each in named if each.kind != "number" or (is_a_start and each.names_a_time)}
     replaced = {part: ends[start.kind] for part, start in time.items() if start.kind in ends}
     finest = "clock" if "clock" in time else "date"

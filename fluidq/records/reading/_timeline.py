@@ -16,6 +16,8 @@ CLOCK_CHANGE = 2 * HOUR  # a clock that goes back further has passed midnight
 
 _FIRST_SHORT_YEAR = 69  # POSIX reads 69 as 1969, and 68 as 2068
 _IN_ORDER = 0.6  # the share of steps in one direction: a clock read three times a day has 2/3, shuffled rows 1/2
+_MIXED = 0.75  # the same share, below which numbers may be steps; short and long ones in turn have 1/2 or 2/3
+_SINCE_LONG_AGO = 1e5  # less than any date that is written as a number
 _CLEAR_FACTOR = 1.5  # by which a worse reading is more uneven, and beyond that by a margin
 _CLEAR_MARGIN = 0.1  # of unevenness; months, which differ in length, have 0.02
 
@@ -85,6 +87,13 @@ def go_round(times: Array, period: float, least_jump: float | None = None) -> Ar
     direction = 1 if forwards > backwards else -1
     turns = np.cumsum(direction * steps < -(least_jump or period / 2))
     return np.asarray(times + direction * period * np.append(0, turns))
+
+
+def may_be_steps(numbers: Array) -> bool:
+    """Whether numbers are in no order and small, as the times between rows do."""
+    changes = np.diff(numbers)
+    rises, falls = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
+    return bool(max(rises, falls) < _MIXED * (rises + falls) and 0 <= numbers.min() < _SINCE_LONG_AGO)
 
 
 def unevenness(times: Array) -> float:
