@@ -186,6 +186,16 @@ class ServedModel(ModelWithRegimes):
             settings.append(Setting(above=regime.above, until=regime.until, capacity=capacity))
         return tuple(settings)
 
+    def _may_rise_at(self, capacity: float) -> bool:
+        return self._highest_input - capacity > ROUNDING * self._highest_input
+
+    @property
+    @internal
+    def last_capacity(self) -> float:
+        """The capacity in the highest regime that the level reaches from 0."""
+        capacities = [setting.capacity for setting in self.settings]
+        return next((each for each in capacities if not self._may_rise_at(each)), capacities[-1])
+
     def _require_served(self, mean_input: float) -> None:
         if self.buffer == math.inf:
             capacity = self.settings[-1].capacity
@@ -194,5 +204,4 @@ class ServedModel(ModelWithRegimes):
     def _driver_lacks(self) -> dict[str, str]:
         # To leave 0, the level must also rise in a regime that holds right above 0.
         capacity = max(setting.capacity for setting in self.settings if setting.above <= 0)
-        rises = self._highest_input - capacity > ROUNDING * self._highest_input
-        return lacks_of_driver(rises=rises, falls=True)
+        return lacks_of_driver(rises=self._may_rise_at(capacity), falls=True)

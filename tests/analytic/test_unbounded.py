@@ -104,3 +104,26 @@ def test_general_durations_have_lundbergs_root_and_heavy_tails_none():
 
 def test_a_bounded_level_decays_at_once():
     assert fluidq.solve(two_states(regimes=[{"above": 2, "rates": [-1, -1]}])).decay_rate == math.inf
+
+
+def test_a_regime_that_is_never_reached_does_not_set_the_decay():
+    source = {"peak_rate": 2, "on": exponential(0.5), "off": exponential(1)}
+    regimes = [{"above": 1, "capacity": 3}, {"above": 2, "capacity": 1}]
+    assert fluidq.solve(fluidq.OnOff(sources=[source], capacity=1, regimes=regimes)).decay_rate == math.inf
+
+
+@pytest.mark.parametrize("threshold", [1, 700, 1e5])
+@pytest.mark.parametrize(
+    ("keys", "rates", "wanted"),
+    [
+        ({"generator": [[-1, 1], [2, -2]], "rates": [-1, 1]}, [-2, 1], 2 / 1 - 1 / 2),
+        ({"variances": 2}, [-2], 2 * 2 / 2),
+        ({"jumps": [{"direction": "up", "rates": 0.5, "size": exponential(1)}]}, [-2], 1 - 0.5 / 2),
+    ],
+    ids=["straight", "noise", "jumps"],
+)
+def test_the_top_regime_sets_the_decay_however_seldom_it_is_reached(keys, rates, wanted, threshold):
+    regimes = [{"above": threshold, "rates": rates}]
+    solution = fluidq.solve(fluidq.MarkovFluid(**{"generator": [[0]], "rates": [-1]} | keys, regimes=regimes))
+    assert_close(solution.decay_rate, wanted)
+    assert solution.level.ppf(1) == math.inf

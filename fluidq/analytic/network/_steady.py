@@ -23,6 +23,17 @@ class StationaryOccupancy:
         self.occupancy = Occupancy(network, network.chain().stationary_visits())
         self.occupancy.rescale(1 / self.regime_shares().sum())
 
+    def highest_level(self) -> float:
+        """Return the end of the level's support.
+
+        Behind an edge that is very hard to cross, the visits underflow. A shallow network still has them.
+        """
+        highest = _highest_in(self.occupancy)
+        if all(edge.high <= highest for edge in self.layout.edges):
+            return highest
+        shallow = Network(self.layout, np.zeros(()), shallow=True)
+        return _highest_in(Occupancy(shallow, shallow.chain().stationary_visits()))
+
     def regime_shares(self) -> Array:
         """Return the share of time in each regime."""
         return self._in_each_regime(values=None)[:, 0]
@@ -84,6 +95,12 @@ class StationaryOccupancy:
         return float(total)
 
 
+def _highest_in(occupancy: Occupancy) -> float:
+    entered = [edge.high for edge, entries in occupancy.entries.items() if entries.any()]
+    visited = [node.height for node, visits in occupancy.visits.items() if visits.any()]
+    return max(entered + visited)
+
+
 class StationaryLevel(Distribution, Joint):
     """The level at a random time, with atoms at the ends and at the thresholds that hold it."""
 
@@ -92,9 +109,7 @@ class StationaryLevel(Distribution, Joint):
         self._steady = steady
         self._occupancy = steady.occupancy
         self._accuracy = steady.buffer.accuracy
-        entered = [edge.high for edge, entries in self._occupancy.entries.items() if entries.any()]
-        visited = [node.height for node, visits in self._occupancy.visits.items() if visits.any()]
-        self.top = steady.buffer.top if steady.buffer.is_cut else max(entered + visited)
+        self.top = steady.buffer.top if steady.buffer.is_cut else steady.highest_level()
         self.scale = min((float(slabs.step) for slabs in self._occupancy.network.slabs.values()), default=1.0)
         self.marks = steady.layout.heights
         self.cost = 1e-6 + 2e-9 * steady.buffer.size**2
