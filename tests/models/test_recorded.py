@@ -131,6 +131,23 @@ def test_bare_numbers_that_were_probably_not_meant():
 
 
 @pytest.mark.parametrize(
+    ("keys", "doubted", "other"),
+    [
+        ({"demand": 36}, "demand", "buffer"),
+        ({"demand": [36]}, "demand.0", "buffer"),
+        ({"demand": [0.001, 36]}, "demand.1", "demand.0"),
+        ({"buffer": 9, "regimes": [{"above": 5, "demand": 36}]}, "regimes.0.demand", "demand"),
+    ],
+)
+def test_a_warning_belongs_to_the_key_of_its_number(keys, doubted, other):
+    write("river.csv", **{"flow_m3/h": np.tile([20, 32], 24)})
+    model = Recorded(supply=column("flow", "river.csv"), **keys)
+    assert "36m3/h" in model.warnings[0]
+    assert model.warnings_without(doubted) == ()
+    assert model.warnings_without(other) == model.warnings
+
+
+@pytest.mark.parametrize(
     ("keys", "message"),
     [
         ({"buffer": "500 kW"}, "buffer: '500 kW' has the wrong dimension"),

@@ -20,12 +20,12 @@ from fluidq.models._features import Feature
 from fluidq.models._fields import Size
 from fluidq.models._fluid import ModelWithRegimes
 from fluidq.models._numbers import non_negative
-from fluidq.models.kinds._recorded_flows import Flow, read_terms, rows_as_keys, terms_of
+from fluidq.models.kinds._recorded_flows import Flow, Term, read_terms, terms_of
 from fluidq.models.kinds._recorded_keys import DatedStart, Efficiencies, PumpRegime, converted, without_units
 from fluidq.models.kinds._recorded_timeline import Column, Timeline, column_of, timeline_of, units_of
 
 if TYPE_CHECKING:
-    from fluidq.records import Doubt, Record
+    from fluidq.records import Doubt
 
 # With a pump, the level may never come back exactly. Then the record is played so often, and the later half counts.
 MOST_PASSES = 40
@@ -34,6 +34,7 @@ SAME_LEVEL = 1e-9  # of the volume that moves through the store in one pass
 _SIDES = ("supply", "demand")
 _NOT_OF_A_RECORD = ("delay", "decay_rate", "valley", "peak_count", "loss_periods", "loss_volume", "loss_time")
 _SMALL_STORE = 0.05  # of what the mean demand takes in one row: a bare 500 for 500 kWh is 3600 times too small
+_ROUNDING = 1e-12  # of a sum of the rows' lengths
 
 Terms = Annotated[Any, PlainValidator(lambda terms: terms)]  # checked in `_prepared`, which needs them for the units
 
@@ -128,7 +129,7 @@ class Recorded(ModelWithRegimes):
         steps = np.searchsorted(timeline.starts, times, side="right") - 1
         into = times - timeline.starts[steps]
         played = (timeline.played[steps] + into)[(steps >= 0) & (into < timeline.lengths[steps])]
-        return np.asarray(played[played + (self.horizon or 0) <= timeline.duration * (1 + 1e-12)])
+        return np.asarray(played[played + (self.horizon or 0) <= timeline.duration * (1 + _ROUNDING)])
 
     @property
     def features(self) -> frozenset[Feature]:
@@ -189,25 +190,41 @@ class Recorded(ModelWithRegimes):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        timeline = self.timeline
-        doubts = [self._doubt_about_the_buffer(), self._doubt_about_the_clocks()]
-        for side, others in (("supply", timeline.demand), ("demand", timeline.supply)):
-            constants = [term for term in terms_of(getattr(self, side)) if isinstance(term, float)]
-            doubts += [self.units.doubt_about_rate(side, constant, timeline.mean(others)) for constant in constants]
+        return self.warnings_without(key=None)
+
+    @internal
+    def warnings_without(self, key: str | None) -> tuple[str, ...]:
+        """Return the warnings, but none about the number at a key such as "buffer" or "demand.1"."""
+        of_numbers = {"buffer": self._doubt_about_the_buffer()} | self._doubts_about_rates()
+        kept = [doubt for place, doubt in of_numbers.items() if place != key]
+        return tuple(filter(None, [*kept, self._doubt_about_the_clocks(), self._doubt_about_the_gaps()]))
+
+    def _doubts_about_rates(self) -> dict[str, str | None]:
+        """A bare rate is per second, where a person may think in hours or days."""
+        timeline, doubt_about = self.timeline, self.units.doubt_about_rate
+        supply, demand = timeline.mean(timeline.supply), timeline.mean(timeline.demand)
+        doubts = {}
+        for side, other_mean in (("supply", demand), ("demand", supply)):
+            for place, term in _places(side, getattr(self, side)).items():
+                if isinstance(term, float):
+                    doubts[place] = doubt_about(side, term, other_mean)
         for index, regime in enumerate(self.regimes or ()):
-            peak = float(timeline.supply.max())
-            if regime.demand is not None and self.units.doubt_about_rate("demand", regime.demand, peak):
-                mean = timeline.mean(timeline.supply)
-                doubts.append(self.units.doubt_about_rate(f"regimes.{index}.demand", regime.demand, mean))
+            place = f"regimes.{index}.demand"
+            # A pump is built for the peak, so only one that is far above that too is in doubt.
+            if regime.demand is not None and doubt_about(place, regime.demand, float(timeline.supply.max())):
+                doubts[place] = doubt_about(place, regime.demand, supply)
+        return doubts
+
+    def _doubt_about_the_gaps(self) -> str | None:
         spans = [np.ptp(column.starts) + column.lengths[-1] for column in self._columns if len(column.lengths)]
-        missing = max(spans, default=0.0) - timeline.duration
-        if missing > timeline.lengths.min() / 2:
-            doubts.append(
-                f"For {show_time(missing)} some column was not measured. That time is left out, and the rows on either "
-                'side are joined. If a gap means that nothing flowed, or that nothing changed, give gaps = "zero" or '
-                '"hold" (--gaps).'
-            )
-        return tuple(filter(None, doubts))
+        missing = max(spans, default=0.0) - self.timeline.duration
+        if missing <= self.timeline.lengths.min() / 2:
+            return None
+        return (
+            f"For {show_time(missing)} some column was not measured. That time is left out, and the rows on either "
+            'side are joined. If a gap means that nothing flowed, or that nothing changed, give gaps = "zero" or '
+            '"hold" (--gaps).'
+        )
 
     def _doubt_about_the_clocks(self) -> str | None:
         """A year in UTC and a year by the local clock have the same dates, though their noons differ."""
@@ -238,11 +255,11 @@ class Recorded(ModelWithRegimes):
         for column in self._columns:
             for doubt in column.record.doubts if column.record is not None else ():
                 with suppress(FluidqError):  # read so, the file may no longer match the other columns
-                    others.append((doubt, self.replace({column.place: _holding(doubt.other, column.flow)})))
+                    others.append((doubt, self.replace({column.place: column.flow.holding(doubt.other)})))
         return others
 
     def without_files(self) -> Self:
-        read = {each.place: _holding(each.record, each.flow) for each in self._columns if each.record is not None}
+        read = {each.place: each.flow.holding(each.record) for each in self._columns if each.record is not None}
         return self.replace(read) if read else self
 
     def _keys_to_save(self, folder: Path) -> dict[str, Any]:
@@ -256,22 +273,23 @@ class Recorded(ModelWithRegimes):
         return keys
 
 
-def _holding(record: "Record", flow: Flow) -> dict[str, Any]:
-    """The keys of a term that holds these rows in place of its file."""
-    return rows_as_keys(record) | {key: getattr(flow, key) for key in ("scale", "scale_unit", "negatives")}
-
-
 def _is_signed(keys: dict[str, Any]) -> bool:
     """With nothing on the other side, a column is a net flow."""
     given = [keys.get(side) for side in _SIDES]
     return any(each is None for each in given) or any(isinstance(each, int | float) and each == 0 for each in given)
 
 
+def _places(side: str, value: Any) -> dict[str, Term]:
+    """The terms of a supply or a demand, each under its path."""
+    is_a_list = isinstance(value, tuple)
+    return {f"{side}.{index}" if is_a_list else side: term for index, term in enumerate(terms_of(value))}
+
+
 def _columns(keys: dict[str, Any]) -> list[Column]:
     return [
-        column_of(f"{side}.{index}" if isinstance(keys[side], tuple) else side, term, signed=_is_signed(keys))
+        column_of(place, term, signed=_is_signed(keys))
         for side in _SIDES
-        for index, term in enumerate(terms_of(keys.get(side)))
+        for place, term in _places(side, keys.get(side)).items()
         if isinstance(term, Flow)
     ]
 

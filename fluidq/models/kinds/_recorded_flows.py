@@ -110,6 +110,10 @@ class Flow(Record):
             return f"column {self.column!r}" if isinstance(self.column, int) else f"'{self.column}'"
         return Path(self.file).name if self.file else "the rows" if self.rates is not None else "the profile"
 
+    def holding(self, record: "records.Record") -> dict[str, Any]:
+        """Return the keys of the term that holds these rows itself, in place of their source."""
+        return _rows_as_keys(record) | {"scale": self.scale, "scale_unit": self.scale_unit, "negatives": self.negatives}
+
     def read(self, *, signed: bool) -> "records.Record":
         """Return the rows of the file. Unless they are `signed`, a negative value is refused."""
         assert self.file is not None
@@ -151,8 +155,7 @@ def _in_one_unit(key: str, rates: Any) -> dict[str, Any]:
     return {key: numbers, "unit": units[0]}
 
 
-def rows_as_keys(record: "records.Record") -> dict[str, Any]:
-    """Return the keys of a Flow that holds a record's rows itself, so that it can be saved."""
+def _rows_as_keys(record: "records.Record") -> dict[str, Any]:
     units = Units(record.unit, record.per)
     times = record.starts - record.starts[0]
     has_gaps = np.any(record.starts[1:] - record.ends[:-1] > _OVERLAP * record.lengths[:-1])
@@ -250,5 +253,4 @@ def _from_memory(keys: dict[str, Any], signed: bool) -> Flow:
             "A guess about a Series: %s. The answer may differ %s.", doubt.assumed, other
         )
     name = options.column or getattr(series, "name", None)
-    kept = {key: getattr(options, key) for key in ("scale", "scale_unit", "negatives")}
-    return Flow(**rows_as_keys(record), **kept, column=None if name is None else str(name))
+    return Flow(**options.holding(record), column=None if name is None else str(name))

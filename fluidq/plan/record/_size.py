@@ -123,8 +123,7 @@ def _why_unreachable(question: Question, store: Store) -> str:
 
 def _doubts(question: Question, store: Store) -> list[str]:
     """The model's own warnings, but none about the number that the search put in."""
-    key = question.key.removesuffix(".0")
-    return [warning for warning in store.model.warnings if not warning.startswith((f"A bare {key} ", f"The {key} is "))]
+    return list(store.model.warnings_without(question.key))
 
 
 def _about_the_store(store: Store) -> list[str]:
