@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from fluidq import records
 
 _FORMS = ("file", "rates", "monthly", "hourly")
+_OF_EVERY_FORM = ("column", "scale", "scale_unit", "unit", "negatives")
+_OF_ROWS = ("start", "clock_changes", "times", "lengths")  # each other key is an option of reading a file
 _PROFILES = {"monthly": 12, "hourly": 24}
 _EXAMPLE = '{ file = "site.csv", column = "load" }'
 _OVERLAP = 1e-6  # of a row's length: the rounding of times
@@ -88,8 +90,13 @@ class Flow(Record):
         forms = [form for form in _FORMS if getattr(self, form) is not None]
         if len(forms) != 1:
             raise ModelError(f"needs just one of {', '.join(_FORMS)}, as in {_EXAMPLE}")
-        if forms[0] in _PROFILES:
-            require_shape(forms[0], getattr(self, forms[0]), (_PROFILES[forms[0]],), "one for each")
+        (form,) = forms
+        for key, value in self:
+            owner = "rates" if key in _OF_ROWS else "file"
+            if value is not None and key not in (form, *_OF_EVERY_FORM) and form != owner:
+                raise ModelError(f"{key}: belongs to a term with '{owner}', and would do nothing here; leave it out")
+        if form in _PROFILES:
+            require_shape(form, getattr(self, form), (_PROFILES[form],), "one for each")
         if self.rates is not None:
             self._check_rows(len(self.rates))
 
