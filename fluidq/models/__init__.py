@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from fluidq._lazy import on_first_use
 from fluidq.models._base import Model
-from fluidq.models._buffer import Setting as Setting
+from fluidq.models._buffer import Setting as Setting, regime_on_arrival as regime_on_arrival
 from fluidq.models._features import FEEDBACK as FEEDBACK, STRAIGHT_PATHS as STRAIGHT_PATHS, Feature as Feature
 from fluidq.models._fluid import FluidModel as FluidModel, ServedModel as ServedModel
 from fluidq.models._load import Draft as Draft, Source as Source, load

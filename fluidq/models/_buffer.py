@@ -60,6 +60,11 @@ class Setting(NamedTuple):
     flows: tuple[Array, Array] | None = None
     variances: Array = np.zeros(0)
 
+    @property
+    def lowest(self) -> float:
+        """The level at which the regime gives way to a lower one, or 0."""
+        return max(self.above, 0.0) if self.until is None else self.until
+
     def has_begun_at(self, level: float) -> bool:
         """Whether a path that has risen to `level` has begun this regime."""
         if self.until is None:
@@ -71,6 +76,15 @@ class Setting(NamedTuple):
         if self.until is None:
             return level <= self.above
         return level <= self.until
+
+
+def regime_on_arrival(settings: Sequence[Setting], height: float, regime: int) -> int:
+    """Return the regime in force once a path in `regime` has arrived at a height."""
+    if regime + 1 < len(settings) and settings[regime + 1].has_begun_at(height):
+        return regime + 1
+    while settings[regime].has_ended_at(height):
+        regime -= 1
+    return regime
 
 
 def check_regimes(regimes: Sequence[Regime], top: float, settable: Sequence[str]) -> None:

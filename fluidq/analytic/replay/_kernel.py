@@ -22,7 +22,8 @@ from fluidq._types import Array
 _ROUNDING = 1e-13
 
 # The columns of a piece of path, along which the level is straight.
-TIME, LENGTH, FIRST, LAST, REGIME, SPILT, UNMET = range(7)
+COLUMNS = 7
+TIME, LENGTH, FIRST, LAST, REGIME, SPILT, UNMET = range(COLUMNS)
 
 
 class Limits(NamedTuple):
@@ -203,7 +204,7 @@ def play_each(
     totals: Array,
 ) -> None:
     """Like `play`, from each of many times. Each path gets a row of `totals`."""
-    no_pieces = np.zeros((0, UNMET + 1))
+    no_pieces = np.zeros((0, COLUMNS))
     for path in range(len(firsts)):
         first, into = firsts[path], skipped[path]
         found = play(

@@ -7,10 +7,10 @@ import numpy as np
 
 from fluidq._errors import SolverError, UnstableError, UsageError
 from fluidq._types import Array
-from fluidq.analytic.replay._kernel import Limits, Regimes, Totals, play, play_each
+from fluidq.analytic.replay._kernel import COLUMNS, Limits, Regimes, Totals, play, play_each
 from fluidq.models import MOST_PASSES, SAME_LEVEL, Recorded, Timeline
 
-_NO_PIECES = np.zeros((0, 7))
+_NO_PIECES = np.zeros((0, COLUMNS))
 _NO_STOPS = (-1.0, -1.0)
 _BALANCED = 1e-12  # a rise of less than this share of the level's travel is rounding
 
@@ -69,7 +69,7 @@ class Store(NamedTuple):
 
     def path(self, passes: list[Pass]) -> Path:
         """Return the pieces of some passes, one after the other. Time starts again with each."""
-        parts = [np.zeros((int(each.totals.pieces), len(Path._fields))) for each in passes]
+        parts = [np.zeros((int(each.totals.pieces), COLUMNS)) for each in passes]
         for each, pieces in zip(passes, parts, strict=True):
             self._play(each.level, each.regime, pieces=pieces)
         return Path(*np.concatenate(parts).T)
@@ -116,7 +116,8 @@ class Store(NamedTuple):
             raise SolverError("buffer: is so large that rounding hides whether its level repeats; give a 'start'")
         if once.regime == regime and not once.switches:
             twice = self._pass(once.level, regime).totals
-            fall, room = once.level - twice.level, twice.lowest - self._arguments()[-1].floor[regime]
+            fall = once.level - twice.level
+            room = twice.lowest - self.model.settings[regime].lowest
             if fall > SAME_LEVEL * twice.travel and room >= fall and twice.highest < self.buffer:
                 level = once.level - fall * (room // fall)
         passes: list[Pass] = []
@@ -150,7 +151,7 @@ class Store(NamedTuple):
         timeline, model = self.timeline, self.model
         settings = model.settings
         regimes = Regimes(
-            floor=np.array([0.0] + [each.above if each.until is None else each.until for each in settings[1:]]),
+            floor=np.array([each.lowest for each in settings]),
             ceiling=np.array([each.above for each in settings[1:]] + [float(self.buffer)]),
             demand=np.array([each.capacity for each in settings]),
             latches=np.array([each.until is not None for each in settings] + [False]),

@@ -16,7 +16,7 @@ from scipy import sparse
 from fluidq._chains import closed_classes
 from fluidq._errors import ModelError
 from fluidq._types import Array
-from fluidq.models._buffer import Setting
+from fluidq.models._buffer import Setting, regime_on_arrival
 from fluidq.models.kinds._markov_jumps import JumpStream
 
 
@@ -130,21 +130,13 @@ class _LevelGraph:
     def _places(self) -> Iterator[_Place]:
         for regime, setting in enumerate(self._settings):
             is_last = regime + 1 == len(self._settings)
-            lowest = setting.above if setting.until is None else setting.until
             highest = self._top if is_last else self._settings[regime + 1].above
             for height in self._heights:
-                if lowest <= height < highest:
+                if setting.lowest <= height < highest:
                     yield _Place(height, regime, is_gap=True)
-                if height <= highest and height < math.inf and self._regime_at(height, regime) == regime:
+                is_within = height <= highest and height < math.inf
+                if is_within and regime_on_arrival(self._settings, height, regime) == regime:
                     yield _Place(height, regime, is_gap=False)
-
-    def _regime_at(self, height: float, regime: int) -> int:
-        """The regime in force once a path in `regime` has arrived at a height."""
-        if regime + 1 < len(self._settings) and self._settings[regime + 1].has_begun_at(height):
-            return regime + 1
-        while self._settings[regime].has_ended_at(height):
-            regime -= 1
-        return regime
 
     def _graph(self) -> sparse.csr_array:
         sources = []
@@ -169,7 +161,7 @@ class _LevelGraph:
         jumps = {0.0: self._floor.jumps, self._top: self._ceiling.jumps}.get(height)
         if jumps is None:
             jumps = np.eye(self._size)
-        place = _Place(height, self._regime_at(height, regime), is_gap=False)
+        place = _Place(height, regime_on_arrival(self._settings, height, regime), is_gap=False)
         return _Link(place, *np.nonzero(arriving[:, None] & (jumps > 0)))
 
     def _links_of_height(self, place: _Place) -> Iterator[_Link]:

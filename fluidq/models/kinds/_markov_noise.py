@@ -16,8 +16,7 @@ def noisy_at(height: float, settings: Sequence[Setting], top: float) -> Array:
     noisy = np.zeros(len(settings[0].net), dtype=bool)
     ceilings = [*(setting.above for setting in settings[1:]), top]
     for setting, ceiling in zip(settings, ceilings, strict=True):
-        floor = max(setting.above, 0.0) if setting.until is None else setting.until
-        if floor <= height <= ceiling and floor < ceiling and height < math.inf:
+        if setting.lowest <= height <= ceiling and setting.lowest < ceiling and height < math.inf:
             noisy |= setting.variances > 0
     return noisy
 

@@ -12,7 +12,7 @@ from fluidq._types import Array
 from fluidq.analytic.drivers import Chain
 from fluidq.analytic.network.graph._band import Band
 from fluidq.analytic.network.graph._embedding import Embedding
-from fluidq.models import FluidModel, MarkovFluid, net_rates
+from fluidq.models import FluidModel, MarkovFluid, Setting, net_rates
 
 _TEN_DIGITS = 1e-10
 _LOST_PER_TURN = 1e-14  # the relative error that each turn of a nearly driftless level adds
@@ -63,22 +63,14 @@ class Buffer:
         """Whether the level has a steady state."""
         return self.top < math.inf or self.bands[-1].drains
 
-    def lowest_in(self, regime: int) -> float:
-        """Return the level at which a regime gives way to a lower one."""
-        setting = self.bands[regime].setting
-        return max(setting.above, 0.0) if setting.until is None else setting.until
+    @cached_property
+    def settings(self) -> list[Setting]:
+        """The thresholds of each regime."""
+        return [band.setting for band in self.bands]
 
     def highest_in(self, regime: int) -> float:
         """Return the level at which a regime gives way to the next."""
-        return self.top if regime + 1 == len(self.bands) else self.bands[regime + 1].setting.above
-
-    def regime_on_arrival(self, height: float, regime: int) -> int:
-        """Return the regime in force once a path in `regime` has arrived at a height."""
-        if regime + 1 < len(self.bands) and self.bands[regime + 1].setting.has_begun_at(height):
-            return regime + 1
-        while self.bands[regime].setting.has_ended_at(height):
-            regime -= 1
-        return regime
+        return self.top if regime + 1 == len(self.bands) else self.settings[regime + 1].above
 
     def rule_at(self, height: float) -> Array | None:
         """Return the matrix by which the state changes on arriving at a height, if it does."""
@@ -98,7 +90,7 @@ class Buffer:
     @cached_property
     def accuracy(self) -> float:
         """The relative error to allow for in what needs no inversion."""
-        heights = [self.highest_in(regime) - self.lowest_in(regime) for regime in range(len(self.bands))]
+        heights = [self.highest_in(regime) - setting.lowest for regime, setting in enumerate(self.settings)]
         turns = sum(band.sensitivity(height) for band, height in zip(self.bands, heights, strict=True))
         return _TEN_DIGITS + _LOST_PER_TURN * turns
 

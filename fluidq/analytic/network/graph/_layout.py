@@ -14,6 +14,7 @@ import numpy as np
 
 from fluidq._types import Array
 from fluidq.analytic.network.graph._buffer import Buffer
+from fluidq.models import regime_on_arrival
 
 
 class Node(NamedTuple):
@@ -92,7 +93,7 @@ class Layout:
 
     def node_at(self, edge: Edge, height: float) -> Node:
         """Return the node at one end of an edge, whether or not paths are stopped there."""
-        return Node(height, self.buffer.regime_on_arrival(height, edge.regime))
+        return Node(height, regime_on_arrival(self.buffer.settings, height, edge.regime))
 
     @property
     def heights(self) -> Array:
@@ -114,13 +115,12 @@ class Layout:
         marks: list[set[float]] = [set() for _ in buffer.bands]
         marks[self.start.regime].add(self.start.height)
         stops = (self.stops.below, self.stops.above, self.stops.beyond)
-        for regime in range(len(buffer.bands)):
-            low = buffer.lowest_in(regime)
-            high = buffer.highest_in(regime)
+        for regime, setting in enumerate(buffer.settings):
+            low, high = setting.lowest, buffer.highest_in(regime)
             marks[regime].update(height for height in stops if low < height < high)
             for end in (low, high):
                 marks[regime].add(end)
-                marks[buffer.regime_on_arrival(end, regime)].add(end)
+                marks[regime_on_arrival(buffer.settings, end, regime)].add(end)
         return [sorted(heights) for heights in marks]
 
     def _explore(self) -> None:
