@@ -30,6 +30,11 @@ class Tails(NamedTuple):
     sf: Array
     error: Array
 
+    def put(self, chosen: Array, other: "Tails") -> None:
+        """Overwrite some of the entries."""
+        for whole, part in zip(self, other, strict=True):
+            whole[chosen] = part
+
 
 class Limit(NamedTuple):
     """The tails at infinity: P(X < inf), P(X = inf) and their absolute error. Each keeps its digits when it is tiny."""

@@ -6,7 +6,11 @@ from fluidq._lazy import on_first_use
 from fluidq.models._base import Model
 from fluidq.models._buffer import Setting as Setting, regime_on_arrival as regime_on_arrival
 from fluidq.models._features import FEEDBACK as FEEDBACK, STRAIGHT_PATHS as STRAIGHT_PATHS, Feature as Feature
-from fluidq.models._fluid import FluidModel as FluidModel, ServedModel as ServedModel
+from fluidq.models._fluid import (
+    NO_STEADY_STATE as NO_STEADY_STATE,
+    FluidModel as FluidModel,
+    ServedModel as ServedModel,
+)
 from fluidq.models._load import Draft as Draft, Source as Source, load
 from fluidq.models._rates import ROUNDING as ROUNDING, net_rates as net_rates, require_drains as require_drains
 from fluidq.models.kinds import KINDS as _KINDS

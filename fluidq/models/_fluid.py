@@ -16,6 +16,9 @@ from fluidq.models._rates import ROUNDING, require_stable
 NO_RISE = "the level never rises, so there are no busy periods"
 NO_FALL = "the level never falls back to 0, so a busy period never ends"
 NO_INPUT = "the model gives net rates only; it needs input and output rates"
+NO_TOP = "the buffer is infinite, so nothing is lost"
+NO_OFFER = "no fluid is ever offered"
+NO_STEADY_STATE = "the buffer is infinite and the drift is not negative, so there is no steady state"
 _ADD_START = "add one, such as start = { level = 0.0 }"
 
 
@@ -100,11 +103,11 @@ class FluidModel(Model):
         if len(self.settings) == 1:
             lacks["regimes"] = NO_REGIMES
         if self.buffer == math.inf:
-            lacks["top"] = "the buffer is infinite, so nothing is lost"
+            lacks["top"] = NO_TOP
         else:
             lacks["no top"] = "it belongs to an infinite buffer; leave 'buffer' out"
         if self.start is not None and not self._drains():
-            lacks["steady state"] = "the buffer is infinite and the drift is not negative, so there is no steady state"
+            lacks["steady state"] = NO_STEADY_STATE
             return lacks
         lacks |= self._driver_lacks()
         if self.buffer == 0:

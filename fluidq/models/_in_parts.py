@@ -6,14 +6,14 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from fluidq._errors import ModelError
-from fluidq.measures import measure_of, part_of
+from fluidq.measures import measure_of
 from fluidq.models._base import Model, folded
 
 
 class ModelInParts(Model):
     """A kind whose measures belong to its parts, and go by paths such as "buffers.2.level".
 
-    A kind gives `parts`, `top_of`, `_lacks_of`, and in `_measures` those of the whole ("") and of each group of parts.
+    A kind gives `parts`, `top_of`, and in `_measures` those of the whole ("") and of each group of parts.
     """
 
     _measures: ClassVar[Mapping[str, tuple[str, ...]]]
@@ -33,11 +33,11 @@ class ModelInParts(Model):
                 raise ModelError(f"{group}: two have the name '{twice:.40}'; give each its own")
 
     def _lacks(self) -> dict[str, str]:
-        return self._lacks_of("")
+        return {}
 
-    def _lacks_of(self, part: str) -> dict[str, str]:
-        """Map each thing that a measure may need, and the part has not, to the reason."""
-        raise NotImplementedError
+    def _lacks_for(self, measure: str) -> dict[str, str]:
+        """Like `_lacks`, for the part that a measure is of."""
+        return {}
 
     @cached_property
     def vocabulary(self) -> tuple[str, ...]:
@@ -54,7 +54,7 @@ class ModelInParts(Model):
         declared = measure_of(measure)
         if measure not in self._paths:
             return {"part": self._where_to_find(declared.name)}
-        lacks = self._lacks_of(part_of(measure))
+        lacks = self._lacks_for(measure)
         return {need: lacks[need] for need in ("steady state", *declared.needs) if need in lacks}
 
     def _where_to_find(self, name: str) -> str:

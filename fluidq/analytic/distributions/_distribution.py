@@ -246,7 +246,7 @@ class Distribution:
             tails = Tails(cdf=np.zeros(len(x)), sf=np.zeros(len(x)), error=np.ones(len(x)))
             near = x < end
             if near.any():
-                tails.cdf[near], tails.sf[near], tails.error[near] = self._tails(x[near])
+                tails.put(near, self._tails(x[near]))
         else:
             if tails.error[-1] <= _NO_MASS or tails.sf[-1] - self.at_infinity.sf > tails.error[-1]:
                 return tails

@@ -22,7 +22,7 @@ _SAME_PLACE = 1e-14  # a point this near an atom, relatively, is on it
 _NEAR_ZERO = 1e-9  # of the scale: where the density at 0 is taken, as the series needs a positive point
 
 # Moments are read off a circle round 0.
-_CIRCLE_POINTS = 64  # and four more for each order
+_CIRCLE_POINTS = 64  # and four more for each order; at half the radius of convergence, their aliases are 2^-64
 _SHRINKING, _SHRINKINGS = 3, 40
 _ANALYTIC = 1e-13  # coefficients of negative powers below this show that no singularity is inside
 _SIX_DIGITS = 1e-6
@@ -87,31 +87,35 @@ class Inverted(Distribution):
         return Values(1 - killed, accuracy * np.minimum(killed, 1 - killed) + _NOISE_SAFETY * _ROUNDING)
 
     def _moment(self, order: int) -> Estimate:
-        """Read the moment off the transform on a circle round 0, shrunk until no singularity is inside.
-
-        The coefficient of s^(n - 1) in killed(s) / (s E X) is E X^n / (n! E X), up to its sign.
-        """
+        """Read the moment off the transform on a circle round 0, shrunk until no singularity is inside."""
         mean = self._mean.value
         if order == 1 or mean in (0, math.inf):
             return self._mean
-        count = _CIRCLE_POINTS + 4 * order
-        turns = np.exp(2j * np.pi * (np.arange(count) + 0.5) / count)
-        powers = np.array([0, order - 1, -1, -2])
         radius = self._positive / mean
         for _ in range(_SHRINKINGS):
-            s = radius * turns[: count // 2]
-            upper_half = self._killed(s) / s
-            values = np.concatenate([upper_half, upper_half[::-1].conj()]) / mean
-            constant, wanted, *of_negative_powers = (values @ turns[:, None] ** -powers).real / count
+            constant, wanted, *of_negative_powers = self._on_circle(radius, order, powers=[0, order - 1, -1, -2])
             noise = np.abs(of_negative_powers).max() + _ROUNDING
             if noise < _ANALYTIC and abs(constant - 1) < _SIX_DIGITS:
                 if not noise < _SIX_DIGITS * abs(wanted):
                     break
-                value = abs(wanted) * math.factorial(order) * mean / np.float64(radius) ** (order - 1)
+                value = self._moment_from(wanted, radius, order)
                 relative_error = _NOISE_SAFETY * noise / abs(wanted) + abs(constant - 1) + _MOMENT_FLOOR
                 return Estimate(value, value * relative_error)
             radius /= _SHRINKING
         raise SolverError(f"moment {order} cannot be read off the transform to six digits")
+
+    def _on_circle(self, radius: float, order: int, powers: list[int]) -> Array:
+        """Cauchy's integral, by the trapezoid rule: the coefficients of (s / radius)^power in killed(s) / (s E X)."""
+        count = _CIRCLE_POINTS + 4 * order
+        turns = np.exp(2j * np.pi * (np.arange(count) + 0.5) / count)
+        s = radius * turns[: count // 2]
+        upper_half = self._killed(s) / s
+        values = np.concatenate([upper_half, upper_half[::-1].conj()]) / self._mean.value
+        return np.asarray((values @ turns[:, None] ** -np.array(powers)).real / count)
+
+    def _moment_from(self, coefficient: float, radius: float, order: int) -> float:
+        """That of the power n - 1 is radius^(n - 1) E X^n / (n! E X), up to its sign."""
+        return float(abs(coefficient) * math.factorial(order) * self._mean.value / np.float64(radius) ** (order - 1))
 
 
 class InvertedCount(Inverted):

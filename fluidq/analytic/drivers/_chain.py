@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fluidq._chains import Censored, block, censor, fundamental_matrix, off_diagonal, stationary_law
+from fluidq._chains import Censored, block, censor, fundamental_matrix, off_diagonal, stationary_law, with_diagonal
 from fluidq._types import Array
 from fluidq.analytic.drivers._unit_chain import UnitChain
 from fluidq.models import require_drains
@@ -138,6 +138,16 @@ class Chain:
         times = fundamental_matrix(block(self.empty_off, self.idle, self.idle), wakes.sum(1))
         times = times[np.searchsorted(self.idle, self.down)]
         return Stay(times=times, leaves=times @ wakes)
+
+    @cached_property
+    def busy(self) -> Array:
+        """The states that occur with fluid in the buffer: the moving ones, then the flat ones."""
+        return np.concatenate([self.moving, self.flat])
+
+    @property
+    def busy_generator(self) -> Array:
+        """The generator on those states."""
+        return with_diagonal(block(self.off, self.busy, self.busy))
 
     @cached_property
     def full(self) -> Array:

@@ -18,6 +18,7 @@ from fluidq.analytic.network._transient import TransientProblem
 from fluidq.analytic.network.graph import Buffer, InitialLaw, Layout, Stop, seconds_for
 from fluidq.analytic.slabs import Doubling
 from fluidq.measures import measure_of
+from fluidq.models import NO_STEADY_STATE
 
 _SLOW_SEARCH = (
     20.0  # seconds; a longer search for oscillating modes is not made only to learn how long a value would take
@@ -260,7 +261,7 @@ class Combined(Answers):
         if measure_of(measure).over == "paths" or self.covers(measure):
             return None
         if self._long_run is None:
-            return "the buffer is infinite and the drift is not negative, so there is no steady state"
+            return NO_STEADY_STATE
         if self._reacts:
             return f"no method gives {measure} for a model with regimes or rules at the ends; `simulate` does"
         return None

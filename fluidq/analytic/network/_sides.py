@@ -100,9 +100,9 @@ class TransientTails:
         tails = Tails(*np.zeros((3, len(levels))))
         over = levels >= self._problem.start
         found = chances(self._above, self._below, times[over], levels[over], effort)
-        tails.sf[over], tails.cdf[over], tails.error[over] = found.event, found.complement, found.error
+        tails.put(over, Tails(cdf=found.complement, sf=found.event, error=found.error))
         found = chances(self._below, self._above, times[~over], levels[~over], effort)
-        tails.cdf[~over], tails.sf[~over], tails.error[~over] = found.event, found.complement, found.error
+        tails.put(~over, Tails(cdf=found.event, sf=found.complement, error=found.error))
         return tails
 
     def at_horizon(self, levels: Array, effort: Effort) -> Tails:
@@ -131,11 +131,8 @@ class TransientTails:
     @cached_property
     def _parts(self) -> dict[bool, list[Inverse]]:
         """The parts before and after the first time at home, of the chance above a level and of that below it."""
-        problem = self._problem
+        problem, parts = self._problem, (_BeforeHome, _AfterHome)
         return {
-            above: [problem.inverse(part(problem, self._home, above=above), self._horizon) for part in _PARTS]
+            above: [problem.inverse(part(problem, self._home, above=above), self._horizon) for part in parts]
             for above in (True, False)
         }
-
-
-_PARTS = (_BeforeHome, _AfterHome)

@@ -214,10 +214,10 @@ class ByInversion(Distribution):
                 if problem not in self._smaller:
                     self._smaller[problem] = self._of(problem)
                 found = self._smaller[problem].with_effort(self.effort).inverted_tails(x[chosen])
-                tails.cdf[chosen], tails.sf[chosen], tails.error[chosen] = *found[:2], found.error + bound[chosen]
+                tails.put(chosen, found._replace(error=found.error + bound[chosen]))
                 pending &= ~chosen | (bound > self._allowed(tails))
         if pending.any():
-            tails.cdf[pending], tails.sf[pending], tails.error[pending] = self.inverted_tails(x[pending])
+            tails.put(pending, self.inverted_tails(x[pending]))
         return tails
 
     def _allowed(self, tails: Tails) -> Array:

@@ -1,6 +1,5 @@
 """A law with a smooth, exponentially decaying tail, whose transform is costly."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -11,8 +10,7 @@ from fluidq.analytic._values import Estimate, Tails
 from fluidq.analytic.distributions import Inverted
 from fluidq.analytic.inversion import Curves, Effort, Inverse
 
-_EFFORT = Effort(relative=1e-7, absolute=0.0, most=1536)
-_CIRCLE_POINTS = 64  # and four more for each order; at half the radius of convergence, their aliases are 2^-64
+_EFFORT = Effort(relative=1e-7, absolute=0.0, most=1536)  # the tail has no kinks, so it needs no longer series
 _ROUNDING = 1e-15
 _NOISE_SAFETY = 10
 _SIX_DIGITS = 1e-6
@@ -37,21 +35,18 @@ class Decaying(Inverted):
         return Tails(cdf=1 - sf, sf=sf, error=error + sf * self._mean.error / self._mean.value)
 
     def _moment(self, order: int) -> Estimate:
-        """Cauchy's integral, well inside the reach: E X^n / n! is the coefficient of (-s)^(n - 1) in killed(s) / s.
+        """Read the moment off the transform on a circle well inside the reach.
 
-        Those of negative powers are 0, and so show the rounding, which grows with the stiffness of the driver.
+        The coefficients of negative powers are 0, and so show the rounding, which grows with the driver's stiffness.
         """
         if order == 1:
             return self._mean
         radius = self._reach() / 2
-        count = _CIRCLE_POINTS // 2 + 2 * order
-        turns = np.exp(1j * np.pi * (np.arange(count) + 0.5) / count)  # the lower half has the conjugate values
-        values = self._killed(radius * turns) / (radius * turns) / self._mean.value
-        wanted, *zeros = np.abs((values @ turns[:, None] ** -np.array([order - 1, -1, -2, -3])).real) / count
+        wanted, *zeros = np.abs(self._on_circle(radius, order, powers=[order - 1, -1, -2, -3]))
         relative_error = _NOISE_SAFETY * (max(zeros) + _ROUNDING) / wanted + self._mean.error / self._mean.value
         if not relative_error < _SIX_DIGITS:
             raise SolverError(f"moment {order} cannot be read off the transform to six digits")
-        value = wanted * math.factorial(order) * self._mean.value / np.float64(radius) ** (order - 1)
+        value = self._moment_from(wanted, radius, order)
         return Estimate(value, value * relative_error)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from fluidq._chains import block, censor, fundamental_matrix, with_diagonal
+from fluidq._chains import block, censor, fundamental_matrix
 from fluidq._types import Array
 from fluidq.analytic._exponential import absorbing
 from fluidq.analytic.drivers import Chain, UnitChain
@@ -85,9 +85,8 @@ class FirstPassage:
         With L the greatest real eigenvalue and N the net rates, a passage from x weighs exp(theta x), for the least
         theta with L(Q + theta N + a diag(rewards)) = 0. There must be such a theta below the decay rate of x.
         """
-        states = np.concatenate([self.chain.moving, self.chain.flat])
-        generator = with_diagonal(block(self.chain.off, states, states))
-        net, rewards = self.chain.rates[states], self._rewards[states]
+        generator = self.chain.busy_generator
+        net, rewards = self.chain.rates[self.chain.busy], self._rewards[self.chain.busy]
         of_start = self._decay_of_start()
 
         def least_growth(a: float) -> optimize.OptimizeResult:

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fluidq._chains import block, fundamental_matrix, with_diagonal
+from fluidq._chains import fundamental_matrix, with_diagonal
 from fluidq._errors import SolverError
 from fluidq._types import Array
 from fluidq.analytic._answers import Answers
@@ -120,9 +120,8 @@ class Waiting(Answers):
         surplus = np.tile(self._found.sum(0), (len(s), 1)).astype(departures.dtype)
         surplus[:, self._left_behind.chain.down] -= departures[:, :-1]
 
-        states = np.concatenate([self._chain.moving, self._chain.flat])
-        generator = with_diagonal(block(self._chain.off, states, states))
-        balance = killing[:, states, None] * np.eye(len(states)) - generator
+        states = self._chain.busy
+        balance = killing[:, states, None] * np.eye(len(states)) - self._chain.busy_generator
         w = np.linalg.solve(balance, 1 - self._own[states] / self._load)
         return np.asarray(departures[:, -1] / self._load + s * (surplus[:, states] * w).sum(1))
 

@@ -9,7 +9,6 @@ from fluidq._chains import block, censor, fundamental_matrix
 from fluidq._types import Array
 from fluidq.analytic._exponential import absorbing, doublings, integral, squares, survival, taylor
 from fluidq.analytic.distributions import Constant, Distribution, Estimate, Inverted, PhaseType
-from fluidq.analytic.drivers import Chain
 from fluidq.analytic.slabs._counts import in_stacks
 from fluidq.analytic.slabs._level import Accepted, level_of
 from fluidq.analytic.slabs._sequence import DoublingSequence
@@ -24,7 +23,7 @@ def delay(steady: SteadyState | Still, level: Distribution, *, inflow: Array, ou
     chain = steady.chain
     if isinstance(steady, Still) and steady.level == 0:
         return Constant(0.0)
-    busy = _busy_states(chain)
+    busy = chain.busy
     accepted = Accepted(below=inflow, at_top=np.minimum(inflow, outflow))
     if np.ptp(outflow[busy]) == 0:
         return level_of(steady, accepted, unit=outflow[busy[0]])
@@ -45,14 +44,10 @@ def delay(steady: SteadyState | Still, level: Distribution, *, inflow: Array, ou
     )
 
 
-def _busy_states(chain: Chain) -> Array:
-    return np.concatenate([chain.moving, chain.flat])
-
-
 def _phase_type(steady: SteadyState, accepted: Array, outflow: Array) -> PhaseType:
     """The level's reversal runs down with the output, beside the driver. A phase is a pair of their states."""
     chain = steady.chain
-    busy = _busy_states(chain)
+    busy = chain.busy
     reversed_off, reversed_exits = steady.reversed_rise()
     found = steady.on_both_ways(chain.per_distance(np.diag(accepted))[:, busy])
     alpha = (found.T * steady.climbing).ravel()
@@ -75,7 +70,7 @@ class _Clearing:
         self.below_top = accepted.below
         self.found_at_top = steady.full * accepted.at_top
         self.outflow = outflow
-        self.busy = _busy_states(steady.chain)
+        self.busy = steady.chain.busy
         self.serving = self.busy[outflow[self.busy] > 0]
         self.paused = self.busy[outflow[self.busy] == 0]
 

@@ -151,7 +151,7 @@ class Still:
         self.chain = chain
         stays_full = len(chain.up) > 0 and chain.buffer > 0
         if stays_full:
-            states = np.concatenate([chain.moving, chain.flat])
+            states = chain.busy
             off = chain.off
         else:
             states = np.union1d(chain.up, chain.idle)

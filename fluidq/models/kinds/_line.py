@@ -100,9 +100,6 @@ class Line(ModelInParts):
         require_non_negative("buffers", self.buffers)
         super()._check()
 
-    def _lacks_of(self, part: str) -> dict[str, str]:
-        return {}
-
     @property
     def features(self) -> frozenset[Feature]:
         return frozenset({Feature.MACHINES})

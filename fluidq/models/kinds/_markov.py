@@ -14,7 +14,7 @@ from fluidq._types import Array
 from fluidq.models._buffer import Regime, Setting
 from fluidq.models._features import Feature
 from fluidq.models._fields import Generator, Matrix, Rates, SparseGenerator, require_non_negative, require_shape
-from fluidq.models._fluid import NO_INPUT, ModelWithRegimes, lacks_of_driver
+from fluidq.models._fluid import NO_INPUT, NO_OFFER, ModelWithRegimes, lacks_of_driver
 from fluidq.models._rates import checked_generator, checked_jumps, net_rates, require_one_class
 from fluidq.models._record import frozen
 from fluidq.models._sparse import dense, is_sparse
@@ -354,7 +354,7 @@ class MarkovFluid(ModelWithRegimes):
         inflow, outflow = np.hstack([np.array(each)[:, states] for each, states in zip(flows, by_regime, strict=True)])
         up, down = (flow[np.concatenate(by_regime)] for flow in self.jump_flows)
         is_offered = (inflow + up).any()
-        lacks = lacks_of_driver(rises=rises, falls=falls, no_flows=None if is_offered else "no fluid is ever offered")
+        lacks = lacks_of_driver(rises=rises, falls=falls, no_flows=None if is_offered else NO_OFFER)
         leaving = np.minimum(inflow, outflow) if self.buffer == 0 else outflow + down
         if not leaving.any():
             lacks["output"] = "no fluid ever leaves the buffer"

@@ -14,6 +14,7 @@ from fluidq._internal import internal
 from fluidq.measures import part_of
 from fluidq.models._features import Feature
 from fluidq.models._fields import Generator, Positive, Rates, Size, require_non_negative, require_shape
+from fluidq.models._fluid import NO_OFFER, NO_TOP
 from fluidq.models._in_parts import ModelInParts
 from fluidq.models._labels import aligned
 from fluidq.models._rates import ROUNDING, checked_generator, require_one_class
@@ -165,15 +166,13 @@ class Priority(ModelInParts):
             f"{left:.6g}, so its level grows without bound; give it a finite buffer, or raise 'capacity'"
         )
 
-    def _lacks_of(self, part: str) -> dict[str, str]:
-        if not part:
-            return {}
-        index = int(part.removeprefix("classes."))
+    def _lacks_for(self, measure: str) -> dict[str, str]:
+        index = self.class_of(measure)
         lacks = {}
         if reason := self._instabilities[index]:
             lacks["steady state"] = reason
         if self.classes[index].buffer == math.inf:
-            lacks["top"] = "the buffer is infinite, so nothing is lost"
+            lacks["top"] = NO_TOP
         if self.loads[index] == 0:
-            lacks["input"] = "no fluid is ever offered"
+            lacks["input"] = NO_OFFER
         return lacks
