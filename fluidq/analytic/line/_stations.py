@@ -22,14 +22,13 @@ _MOST_PAIRS = 400
 
 
 class Station(NamedTuple):
-    """The `machines` of a station, and the mode of each. The other arrays have an entry for each mode.
+    """The `machines` of a station, and its `speed`. The other arrays have an entry for each mode.
 
     `wear` is a mode's failures per unit of output, `repair` its rate of repair, and `classes` its class.
     """
 
     machines: Array
     speed: float
-    modes: Array
     wear: Array
     repair: Array
     classes: Array
@@ -54,7 +53,7 @@ def stations_of(line: Line) -> list[Station]:
         failures = np.bincount(modes, wear[machines])
         time_down = np.bincount(modes, (wear * mttr)[machines])
         speed = float(speeds[machines].min())
-        stations.append(Station(machines, speed, modes, failures, failures / time_down, classes[machines[first]]))
+        stations.append(Station(machines, speed, failures, failures / time_down, classes[machines[first]]))
     return stations
 
 

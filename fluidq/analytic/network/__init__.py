@@ -12,7 +12,7 @@ import numpy as np
 from fluidq._chains import stationary_law
 from fluidq.analytic._answers import Answers
 from fluidq.analytic._truncation import Truncated
-from fluidq.analytic.drivers import Chain, Cuts, NotCoveredError, expand
+from fluidq.analytic.drivers import Chain, Cuts, expand
 from fluidq.analytic.network._answers import Combined, FromStart, InSteadyState, WithJumps
 from fluidq.analytic.network.graph import Buffer, InitialLaw, Node, buffer_of, required_phases
 from fluidq.analytic.slabs import Doubling
@@ -23,8 +23,7 @@ __all__ = ["prepare"]
 
 def prepare(model: Model) -> Callable[[float], Answers]:
     """Return what starts the method at a tolerance, or raise NotCoveredError."""
-    if not isinstance(model, FluidModel):
-        raise NotCoveredError(f"the kind '{model.kind}' is not a fluid queue")
+    assert isinstance(model, FluidModel)
     driver = _driver_of(model)
 
     def solved(method: Callable[[Buffer], Answers], tol: float) -> Answers:

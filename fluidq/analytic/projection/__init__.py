@@ -12,6 +12,6 @@ multiple sources, Bell System Technical Journal 61, 1871-1894.
 
 from fluidq.analytic.projection._answers import Projection
 from fluidq.analytic.projection._driver import sparse_driver
-from fluidq.analytic.projection._sparse_lu import Factors, Ordering
+from fluidq.analytic.projection._sparse_lu import Ordering
 
-__all__ = ["Factors", "Ordering", "Projection", "sparse_driver"]
+__all__ = ["Ordering", "Projection", "sparse_driver"]

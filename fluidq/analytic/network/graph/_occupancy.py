@@ -31,7 +31,7 @@ class Occupancy:
     def rescale(self, factor: float) -> None:
         """Multiply all visits by a factor."""
         self.visits = {node: visits * factor for node, visits in self.visits.items()}
-        self.entries = self._entries()
+        vars(self).pop("entries", None)
 
     def stopped(self, side: Stop) -> Array:
         """Return the discounted chance of being stopped on one side."""
@@ -47,10 +47,6 @@ class Occupancy:
     def held(self, node: Node) -> Array:
         """Return the time for which each state is held at a node."""
         return np.asarray(self.visits[node] * self.network.hold_times[node] * self._buffer.clock)
-
-    def held_at(self, height: float) -> dict[Node, Array]:
-        """Return `held` for each node at a height."""
-        return {node: self.held(node) for node in self.visits if node.height == height}
 
     def loss(self) -> Array:
         """Return the volume that is spilt at the top."""
@@ -70,14 +66,12 @@ class Occupancy:
 
     def time_at(self, height: float) -> Array:
         """Return the time for which the level is held at a height."""
-        return sum((times.sum(-1) for times in self.held_at(height).values()), np.zeros(self.network.s.shape))
+        times = (self.held(node).sum(-1) for node in self.visits if node.height == height)
+        return sum(times, np.zeros(self.network.s.shape))
 
     @cached_property
     def entries(self) -> dict[Edge, Array]:
         """The entries into each edge: by its rising states at the floor, then by its falling ones at the ceiling."""
-        return self._entries()
-
-    def _entries(self) -> dict[Edge, Array]:
         entries = {}
         for edge, slabs in self.network.slabs.items():
             entries[edge] = np.zeros((*slabs.s.shape, len(slabs.band.up) + len(slabs.band.down)), dtype=slabs.s.dtype)
