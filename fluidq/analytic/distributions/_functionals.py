@@ -29,9 +29,7 @@ def functional_of(law: Distribution, quantity: Quantity) -> Estimate:
         case "var":
             return _variance(law)
         case "std":
-            variance, error = _variance(law)
-            deviation = math.sqrt(variance)
-            return Estimate(deviation, error and min(math.sqrt(error), error / (deviation or math.sqrt(error))))
+            return _root(_variance(law))
         case "laplace":
             return Estimate(*map(float, law.laplace_estimate(at)))
         case "pmf":
@@ -52,6 +50,13 @@ def _variance(law: Distribution) -> Estimate:
         return Estimate(variance, 0.0)
     first, second = law.moment_estimate(1), law.moment_estimate(2)
     return Estimate(variance, second.error + 2 * first.value * first.error + _ROUNDING * second.value)
+
+
+def _root(variance: Estimate) -> Estimate:
+    """An error e moves the root by at most e / root, and never by more than the root of e."""
+    root = math.sqrt(variance.value)
+    most = math.sqrt(variance.error)
+    return Estimate(root, min(most, variance.error / root) if root else most)
 
 
 def _density(law: Distribution, x: float) -> Estimate:

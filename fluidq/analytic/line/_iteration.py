@@ -21,6 +21,7 @@ MOST_SWEEPS = 200  # the benchmark's lines need fewer than a tenth of these
 _ROUNDING = 1e-12  # a change that may come from the arithmetic alone
 _STEP = 4  # a thin slab is this times the root of the tolerance, in shortest stops. Its error is then a tenth of that
 _DEPTH = 2  # earlier sweeps that the acceleration uses; a third gained nothing
+_COLLINEAR = 1e-3  # the share of the largest singular value below which an earlier sweep adds no direction
 _LEAST_REMAINDER = 0.5  # of the last change, that is believed to be still to come
 _STRICTER = 0.1  # while the blocks' throughputs are apart. Unequal speeds may keep them a little so for ever
 _WIDEST_LEAP = 2.0  # the factor by which the acceleration may change a rate
@@ -140,7 +141,7 @@ def _anderson(history: Sequence[tuple[Array, list[Array]]]) -> tuple[float, list
     """
     *earlier, (residual, latest) = history
     differences = np.column_stack([residual - each for each, _ in earlier])
-    weights = np.linalg.lstsq(differences, -residual, rcond=1e-3)[0]
+    weights = np.linalg.lstsq(differences, -residual, rcond=_COLLINEAR)[0]
     accelerated = []
     for k, rates in enumerate(latest):
         with np.errstate(all="ignore"):

@@ -20,9 +20,7 @@ from fluidq.analytic.slabs import Doubling
 from fluidq.measures import measure_of
 from fluidq.models import NO_STEADY_STATE
 
-_SLOW_SEARCH = (
-    20.0  # seconds; a longer search for oscillating modes is not made only to learn how long a value would take
-)
+_SLOW_SEARCH = 20.0  # seconds; a longer search for oscillating modes is not made only to forecast a value's time
 _WITH_OWN_NETWORK = ("busy_period", "loss_periods", "loss_volume", "loss_time")
 
 

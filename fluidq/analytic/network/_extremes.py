@@ -15,6 +15,7 @@ from fluidq.analytic.network.graph import Layout, Network, Occupancy, Stop, Stop
 _MOMENT_TOLERANCE = 1e-7
 _MOMENT_TERMS = 768
 _LEAST_ERROR = 0.2  # of the tolerance; told of smaller errors, the quadrature would chase every faint kink
+_CHUNK_ENTRIES = 2**14  # points times states squared, at a time
 _POINTS_PER_BREAK = 7  # for a mean; it takes about three times as many, but each has a shorter series
 
 
@@ -79,7 +80,7 @@ class Extreme(UpToHorizon):
         self._passed = problem.inverse(_Passed(problem, upwards=highest), horizon)
         self._not_passed = problem.inverse(_NotPassed(problem, upwards=highest), horizon)
         self.cost = problem.seconds_at(horizon)
-        self._chunk = 1 + 2**14 // problem.buffer.size**2
+        self._chunk = 1 + _CHUNK_ENTRIES // problem.buffer.size**2
         self.falls_from_marks = not highest
         if highest:
             self.marks = self.marks[self.marks >= problem.start]

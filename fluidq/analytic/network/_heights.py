@@ -12,7 +12,7 @@ _WIDENING = 6.0  # from one panel to the next, away from a node
 _AT_A_TIME = 4  # panels are added to an endless support so many at a time
 _SPENT = 1e-14  # the share of a moment that may lie past the last panel
 _DENSITY_DIGITS = 1e-6
-_DENSITY_ROUNDS = 5
+_DENSITY_ITERATIONS = 5
 
 
 class OfHeights(Distribution):
@@ -50,7 +50,7 @@ class OfHeights(Distribution):
             order=4,
             initial_step=step,
             step_direction=direction,
-            maxiter=_DENSITY_ROUNDS,
+            maxiter=_DENSITY_ITERATIONS,
             tolerances={"rtol": _DENSITY_DIGITS},
         )
         return np.asarray(slope.df)

@@ -19,12 +19,12 @@ from fluidq.analytic.network.graph import Layout, Network, in_batches
 
 _FIRST_SPAN = 16  # shortest periods; up to there the shortest series shows every cycle
 _FRESH_CENTRES = np.arange(22, 43, 4)  # the octave of terms that the shortest series is about to lose sight of
-_NEAR = np.array([-4, 0, 4])
+_NEAR = np.array([-4, 0, 4])  # terms from where a mode is expected in the next span, to the windows that seek it
 _WIDTH = 3.0  # of a window, in terms; what is smooth then leaks by exp(-44)
-_OFFSETS = np.arange(-22, 23)
-_NOISE = 2e-14
-_FAINTEST = 3e-8
-_MOST_FOLLOWED = 6
+_OFFSETS = np.arange(-22, 23)  # the terms of a window, from its centre
+_NOISE = 2e-14  # of a window's largest term: what rounding alone may show
+_FAINTEST = 3e-8  # a mode of a smaller amplitude has died out
+_MOST_FOLLOWED = 6  # of the strongest modes, into the next span; the fastest is followed too
 _SPANS_REMEMBERED = 3  # a path may come to a cycle late, so what oscillated a little earlier counts too
 
 # A driver of fewer states has no eigenvalue that turns often enough, before it decays, to outrun the shortest series.

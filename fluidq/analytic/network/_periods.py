@@ -17,7 +17,8 @@ from fluidq.analytic.slabs import Stays
 
 _PEAK_POINTS = 40  # for the mean, between two nodes
 _SECONDS_FOR_AN_EDGE = 2e-3  # to set up a network, which the points between the same two nodes share
-_USUAL_POINTS = 20
+_USUAL_POINTS = 20  # that are asked for together
+_CHUNK_ENTRIES = 2**16  # points times states squared, at a time
 _ROUNDING = 1e-9
 _NEVER_DOWN = "the level comes down to 0 with a probability below 1e-280, past floating-point range"
 
@@ -60,7 +61,7 @@ class BusyPeriodMaximum(OfHeights):
         networks_per_point = min(len(self.marks) / _USUAL_POINTS, 1)
         self.cost = problem.seconds / 2 + _SECONDS_FOR_AN_EDGE * len(problem.layout.edges) * networks_per_point
         self.mean_points = _PEAK_POINTS * len(self.marks)
-        self._chunk = 1 + 2**16 // problem.buffer.size**2
+        self._chunk = 1 + _CHUNK_ENTRIES // problem.buffer.size**2
 
     def _tails(self, x: Array) -> Tails:
         cdf, sf = np.zeros((2, len(x)))

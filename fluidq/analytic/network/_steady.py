@@ -11,6 +11,7 @@ from fluidq.analytic.network.graph import Layout, Network, Node, Occupancy
 
 FLOOR = Node(height=0.0, regime=0)
 _ROWS_AT_A_TIME = 2**18  # points x states
+_SECONDS_FOR_A_POINT, _SECONDS_FOR_AN_ENTRY = 1e-6, 2e-9
 
 
 class StationaryOccupancy:
@@ -112,7 +113,7 @@ class StationaryLevel(Distribution, Joint):
         self.top = steady.buffer.top if steady.buffer.is_cut else steady.highest_level()
         self.scale = min((float(slabs.step) for slabs in self._occupancy.network.slabs.values()), default=1.0)
         self.marks = steady.layout.heights
-        self.cost = 1e-6 + 2e-9 * steady.buffer.size**2
+        self.cost = _SECONDS_FOR_A_POINT + _SECONDS_FOR_AN_ENTRY * steady.buffer.size**2
         self._chunk = 1 + _ROWS_AT_A_TIME // steady.buffer.size
 
     def _tails(self, x: Array) -> Tails:

@@ -8,6 +8,7 @@ from fluidq._types import Array
 from fluidq.analytic.distributions import Distribution, Estimate, Limit, Tails, Values
 
 ACCURACY = 1e-12  # what rounding may leave in a sum over the rows
+_FINEST = 1 / 16  # of the largest value: the law's `scale`, from which a search for a quantile sets out
 
 
 class Mixture(Distribution):
@@ -30,7 +31,7 @@ class Mixture(Distribution):
         self._never = float(weights[~is_finite].sum() / weights.sum())
         self.whole = whole
         self.top = math.inf if self._never else float(self._high.max())
-        self.scale = float(self._high.max(initial=0)) / 16 or 1.0
+        self.scale = float(self._high.max(initial=0)) * _FINEST or 1.0
         self.at_infinity = Limit(cdf=1 - self._never, sf=self._never, error=0.0)
 
     def _tails(self, x: Array) -> Tails:

@@ -3,6 +3,7 @@
 The transform of the time is the first-return matrix Gamma of the chain with Q - s I in place of Q. The generating
 function of the peaks is that with z Q+- in place of Q+-. W(n) (rising x falling), the return after n peaks, solves the
 Sylvester equation Q++ W(n) + W(n) Q-- + sum over k of W(k) Q-+ W(n - k) = 0, with Q+- in place of the sum for n = 1.
+These are (2.5) and (2.6) of "Congestion and loss in Markov fluid queues": see docs/background/papers.md.
 """
 
 from collections.abc import Callable
@@ -25,7 +26,7 @@ _STACK_ENTRIES = 2**18  # in one stack of complex slabs
 
 
 class ByPeaks:
-    """The matrices W(n) of an infinite buffer, by (2.5) and (2.6), and their tails W(n + 1) + W(n + 2) + ..."""
+    """The matrices W(n) of an infinite buffer, and their tails W(n + 1) + W(n + 2) + ..."""
 
     def __init__(self, unit: UnitChain, first_return: Array) -> None:
         self._wrapped = Sandwich(unit.rising, unit.falling)

@@ -6,9 +6,12 @@ slab comes from a Taylor series. Stacked on itself, a slab gives, with V = (I - 
 
     Psi' = Psi + M Psi V N      M' = M (I + Psi V H) M      H' = H + N V H M      N' = N V N.
 
-As the height grows, Psi rises to the minimal solution of the Riccati equation Q+- + Q++ Psi + Psi Q-- + Psi Q-+ Psi =
-0. V comes from GTH elimination, with no subtraction, so zero drift is no special case. Everything here also takes
-stacks of chains, and complex rates of killing, which Laplace transforms need.
+As the height grows, Psi rises to the minimal solution of the Riccati equation
+
+    Q+- + Q++ Psi + Psi Q-- + Psi Q-+ Psi = 0.
+
+V comes from GTH elimination, with no subtraction, so zero drift is no special case. Everything here also takes stacks
+of chains, and complex rates of killing, which Laplace transforms need.
 
 G. T. Nguyen and F. Poloni (2015), Componentwise accurate fluid queue computations using doubling algorithms, Numerische
 Mathematik 130, 763-792.

@@ -2,7 +2,12 @@
 
 The stays at the top in a busy period are one absorbing chain: the driver while the level is held, and the chance of
 coming back from each state that leaves the top. An amount is that chain's lifetime on a clock that runs only in some
-states, so the others are censored. These are (3.28), (3.33) and (3.34) of the chapter on congestion and loss.
+states, so the others are censored. With T and alpha the subgenerator and the first law that are left, and R their
+speeds on a diagonal,
+
+    P(amount > x) = alpha exp(R^-1 T x) 1.
+
+These are (3.28), (3.33) and (3.34) of "Congestion and loss in Markov fluid queues": see docs/background/papers.md.
 """
 
 from typing import NamedTuple

@@ -11,6 +11,7 @@ from fluidq.analytic.transform.walk import Increment, Periods, Walk, increment_o
 from fluidq.models import ROUNDING, Mountain, OnOff, QueueFed, durations
 
 _SAME = 1e-12  # two jumps this near each other, relatively, are one
+_OF_ROOT = 1e-10  # how nearly a branch point is found, as a share of Lundberg's root
 
 
 def is_memoryless(duration: durations.Law) -> bool:
@@ -147,8 +148,9 @@ class OneServer(OnOffSource):
         root, error = lundberg_root(is_below, guess=1 / self._service.expectation)
         if root == 0:
             return Estimate(0.0, 0.0)
-        best = minimize_scalar(lambda x: arrivals(x * root) / root - x, bounds=(0, 1), options={"xatol": 1e-10})
-        rate = max(-best.fun * root / self.rise_speed, root / self.peak_rate)
+        best = minimize_scalar(lambda x: arrivals(x * root) / root - x, bounds=(0, 1), options={"xatol": _OF_ROOT})
+        largest_u = -best.fun * root
+        rate = max(largest_u / self.rise_speed, root / self.peak_rate)
         return Estimate(rate, rate * error / root)
 
     def _jumps(self) -> tuple[Increment, Increment]:

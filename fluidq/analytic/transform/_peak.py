@@ -18,9 +18,7 @@ from fluidq.analytic.distributions import Estimate
 from fluidq.analytic.transform._tail import ByTail
 from fluidq.analytic.transform.walk import FLOOR, Resolution, SteadyWalk, Walk, gauss, nodes_in
 
-_RESOLUTION = Resolution(
-    tolerance=1e-5, cells=80
-)  # the result is an average over the cells, which is far better than they are
+_RESOLUTION = Resolution(tolerance=1e-5, cells=80)  # the result averages over the cells, and is far better than they
 _SECONDS, _SHORTCUT_SECONDS = 0.05, 0.005  # a point
 _SHORTCUT_ERROR = 1e-5  # relative; a point that the shortcut does worse is solved on its own
 _ON_LATTICE = 1e-12

@@ -21,9 +21,9 @@ from fluidq.analytic.network.graph._edge import EdgeSlabs
 from fluidq.analytic.network.graph._elimination import NodeChain
 from fluidq.analytic.network.graph._layout import Edge, Layout, Node, Ports, Stop
 
-_BATCH_ENTRIES = (
-    2**19
-)  # of one matrix for each edge and member of a stack; its doubling sequence keeps some tens of those
+# Of one matrix for each edge and member of a stack. Its doubling sequence keeps some tens of those.
+_BATCH_ENTRIES = 2**19
+_ENDLESS_TURNS = 100  # the changes of state over the height that stands for an endless edge, in a count of its cost
 _USUAL_DOUBLINGS = 8  # of an edge, beyond those that its changes of state ask for
 
 # Rough seconds for one doubling of one slab in a stack: a constant, and the factors of its size squared and cubed.
@@ -184,6 +184,7 @@ def _slab_count(layout: Layout) -> int:
     """About so many matrices of all states by all states are made, and kept."""
     count = len(layout.ports)
     for edge in layout.edges:
-        turns = layout.buffer.bands[edge.regime].turns * (edge.high - edge.low) if edge.high < math.inf else 100
+        band = layout.buffer.bands[edge.regime]
+        turns = band.turns * (edge.high - edge.low) if edge.high < math.inf else _ENDLESS_TURNS
         count += _USUAL_DOUBLINGS + int(math.log2(1 + turns))
     return count

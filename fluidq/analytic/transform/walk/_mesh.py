@@ -21,8 +21,8 @@ _NEAR = 128  # cells double in width up to this many scales from an end, and bey
 _FIRST_KINKS = 16
 _STRONG = 1e-3  # a kink of this weight is worth an edge wherever it lies in a cell
 _CENTRAL = 0.1  # a weaker one only if 4 t (1 - t) is above this, at the share t of the way through the cell
-_SLIVER = 1e-12  # no cell is narrower than this share of its place
-_ROUNDS = 10
+_NARROWEST = 1e-12  # no cell is narrower than this share of its place
+_ITERATIONS = 10
 _CLOSE_ENOUGH = 8  # no iteration is spent on cells that are within this factor of the tolerance
 _NEARLY_ALL = 0.9  # nor on the last of the cells
 _GROWTH = 0.6  # of the number of cells in one iteration, so that a tight budget is spent where it is needed most
@@ -72,7 +72,7 @@ def first_edges(finest: float, scale: float, top: float, kinks: Kinks, *, endles
     chosen = kinks.heaviest(_FIRST_KINKS)
     strong = chosen.places[chosen.weights >= _STRONG]
     edges = np.unique(np.concatenate([distances, from_top, strong]))
-    apart = np.diff(edges, append=np.inf) > _SLIVER * edges
+    apart = np.diff(edges, append=np.inf) > _NARROWEST * edges
     return np.asarray(edges[apart])
 
 
@@ -89,7 +89,7 @@ def resolve(
 
     Return the last equations, and their solutions along a new first axis: the best, and then those with fewer terms.
     """
-    for _ in range(_ROUNDS):
+    for _ in range(_ITERATIONS):
         equations = equations_on(edges)
         best = equations.solve(TERMS)
         needs = _needs(edges, best, scale, resolution)
@@ -115,7 +115,7 @@ def roughness(coefficients: Array) -> Array:
 
 def is_narrowest(low: Array | float, high: Array | float) -> Array:
     """Whether a cell has too few digits left to be split."""
-    return np.asarray(high - low < 4 * _SLIVER * high)
+    return np.asarray(high - low < 4 * _NARROWEST * high)
 
 
 def solve_graded(matrix: Array, sides: Array) -> Array:
@@ -212,7 +212,7 @@ def _splits(low: float, high: float, halvings: int, kinks: Kinks, top: float) ->
 
 
 def _best_kink(low: float, high: float, kinks: Kinks) -> float | None:
-    margin = 10 * _SLIVER * high
+    margin = 10 * _NARROWEST * high
     inside = slice(*np.searchsorted(kinks.places, [low + margin, high - margin]))
     places, weights = kinks.places[inside], kinks.weights[inside]
     shares = (places - low) / (high - low)
