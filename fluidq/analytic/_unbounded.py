@@ -71,9 +71,12 @@ class WithUnbounded(Answers):
 
     @cached_property
     def _decay_rate(self) -> Estimate:
-        """Only the highest regime that is reached matters, and in it the states that occur there."""
+        """Only the highest regime matters, if it is reached, and in it the states that occur there."""
         model = self._model
-        shift = model.capacity - model.last_capacity if isinstance(model, ServedModel) else 0.0
+        if isinstance(model, ServedModel) and model.is_bounded:
+            return Estimate(math.inf, 0.0)
+        highest = model.settings[-1]
+        shift = model.capacity - highest.capacity if isinstance(model, ServedModel) else 0.0
         levels = levels_of(model)
         if levels.states > _QUICK_STATES and levels.most:
             return decay_of_levels(levels, shift)
@@ -92,7 +95,6 @@ class WithUnbounded(Answers):
             for stream in model.jump_streams
             if stream.rates[model.recurrent].any()
         ]
-        highest = model.settings[-1]
         off = block(highest.generator, occurring, occurring)
         return decay_of_chain(off, highest.net[occurring], highest.variances[occurring], jumps)
 

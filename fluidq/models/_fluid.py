@@ -194,10 +194,9 @@ class ServedModel(ModelWithRegimes):
 
     @property
     @internal
-    def last_capacity(self) -> float:
-        """The capacity in the highest regime that the level reaches from 0."""
-        capacities = [setting.capacity for setting in self.settings]
-        return next((each for each in capacities if not self._may_rise_at(each)), capacities[-1])
+    def is_bounded(self) -> bool:
+        """Whether some regime serves the highest input, so that the level never rises through it."""
+        return not all(self._may_rise_at(setting.capacity) for setting in self.settings)
 
     def _require_served(self, mean_input: float) -> None:
         if self.buffer == math.inf:

@@ -106,10 +106,13 @@ def test_a_bounded_level_decays_at_once():
     assert fluidq.solve(two_states(regimes=[{"above": 2, "rates": [-1, -1]}])).decay_rate == math.inf
 
 
-def test_a_regime_that_is_never_reached_does_not_set_the_decay():
-    source = {"peak_rate": 2, "on": exponential(0.5), "off": exponential(1)}
-    regimes = [{"above": 1, "capacity": 3}, {"above": 2, "capacity": 1}]
-    assert fluidq.solve(fluidq.OnOff(sources=[source], capacity=1, regimes=regimes)).decay_rate == math.inf
+@pytest.mark.parametrize("capacities", [[0.3], [0.5], [0.5, 0.2]], ids=["just", "amply", "below another"])
+def test_a_regime_that_serves_the_highest_input_bounds_the_level(capacities):
+    regimes = [{"above": above, "capacity": capacity} for above, capacity in enumerate(capacities, 1)]
+    source = {"count": 3, "peak_rate": 0.1, "on": exponential(1), "off": exponential(2)}
+    servers = {"servers": 3, "rate_per_server": 0.1, "arrival_rate": 1, "service": exponential(1)}
+    assert fluidq.solve(fluidq.OnOff(sources=[source], capacity=0.17, regimes=regimes)).decay_rate == math.inf
+    assert fluidq.solve(fluidq.QueueFed(**servers, capacity=0.17, regimes=regimes)).decay_rate == math.inf
 
 
 @pytest.mark.parametrize("threshold", [1, 700, 1e5])
