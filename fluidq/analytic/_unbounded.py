@@ -71,8 +71,10 @@ class WithUnbounded(Answers):
 
     @cached_property
     def _decay_rate(self) -> Estimate:
-        """Only the highest regime matters, and in it the states that occur there."""
+        """Only the highest regime matters, if it is reached, and in it the states that occur there."""
         model = self._model
+        if isinstance(model, ServedModel) and model.is_bounded:
+            return Estimate(math.inf, 0.0)
         highest = model.settings[-1]
         shift = model.capacity - highest.capacity if isinstance(model, ServedModel) else 0.0
         levels = levels_of(model)

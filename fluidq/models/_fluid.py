@@ -16,6 +16,9 @@ from fluidq.models._rates import ROUNDING, require_stable
 NO_RISE = "the level never rises, so there are no busy periods"
 NO_FALL = "the level never falls back to 0, so a busy period never ends"
 NO_INPUT = "the model gives net rates only; it needs input and output rates"
+NO_TOP = "the buffer is infinite, so nothing is lost"
+NO_OFFER = "no fluid is ever offered"
+NO_STEADY_STATE = "the buffer is infinite and the drift is not negative, so there is no steady state"
 _ADD_START = "add one, such as start = { level = 0.0 }"
 
 
@@ -100,11 +103,11 @@ class FluidModel(Model):
         if len(self.settings) == 1:
             lacks["regimes"] = NO_REGIMES
         if self.buffer == math.inf:
-            lacks["top"] = "the buffer is infinite, so nothing is lost"
+            lacks["top"] = NO_TOP
         else:
             lacks["no top"] = "it belongs to an infinite buffer; leave 'buffer' out"
         if self.start is not None and not self._drains():
-            lacks["steady state"] = "the buffer is infinite and the drift is not negative, so there is no steady state"
+            lacks["steady state"] = NO_STEADY_STATE
             return lacks
         lacks |= self._driver_lacks()
         if self.buffer == 0:
@@ -186,6 +189,15 @@ class ServedModel(ModelWithRegimes):
             settings.append(Setting(above=regime.above, until=regime.until, capacity=capacity))
         return tuple(settings)
 
+    def _may_rise_at(self, capacity: float) -> bool:
+        return self._highest_input - capacity > ROUNDING * self._highest_input
+
+    @property
+    @internal
+    def is_bounded(self) -> bool:
+        """Whether some regime serves the highest input, so that the level never rises through it."""
+        return not all(self._may_rise_at(setting.capacity) for setting in self.settings)
+
     def _require_served(self, mean_input: float) -> None:
         if self.buffer == math.inf:
             capacity = self.settings[-1].capacity
@@ -194,5 +206,4 @@ class ServedModel(ModelWithRegimes):
     def _driver_lacks(self) -> dict[str, str]:
         # To leave 0, the level must also rise in a regime that holds right above 0.
         capacity = max(setting.capacity for setting in self.settings if setting.above <= 0)
-        rises = self._highest_input - capacity > ROUNDING * self._highest_input
-        return lacks_of_driver(rises=rises, falls=True)
+        return lacks_of_driver(rises=self._may_rise_at(capacity), falls=True)

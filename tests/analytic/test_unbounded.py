@@ -104,3 +104,29 @@ def test_general_durations_have_lundbergs_root_and_heavy_tails_none():
 
 def test_a_bounded_level_decays_at_once():
     assert fluidq.solve(two_states(regimes=[{"above": 2, "rates": [-1, -1]}])).decay_rate == math.inf
+
+
+@pytest.mark.parametrize("capacities", [[0.3], [0.5], [0.5, 0.2]], ids=["just", "amply", "below another"])
+def test_a_regime_that_serves_the_highest_input_bounds_the_level(capacities):
+    regimes = [{"above": above, "capacity": capacity} for above, capacity in enumerate(capacities, 1)]
+    source = {"count": 3, "peak_rate": 0.1, "on": exponential(1), "off": exponential(2)}
+    servers = {"servers": 3, "rate_per_server": 0.1, "arrival_rate": 1, "service": exponential(1)}
+    assert fluidq.solve(fluidq.OnOff(sources=[source], capacity=0.17, regimes=regimes)).decay_rate == math.inf
+    assert fluidq.solve(fluidq.QueueFed(**servers, capacity=0.17, regimes=regimes)).decay_rate == math.inf
+
+
+@pytest.mark.parametrize("threshold", [1, 700, 1e5])
+@pytest.mark.parametrize(
+    ("keys", "rates", "wanted"),
+    [
+        ({"generator": [[-1, 1], [2, -2]], "rates": [-1, 1]}, [-2, 1], 2 / 1 - 1 / 2),
+        ({"variances": 2}, [-2], 2 * 2 / 2),
+        ({"jumps": [{"direction": "up", "rates": 0.5, "size": exponential(1)}]}, [-2], 1 - 0.5 / 2),
+    ],
+    ids=["straight", "noise", "jumps"],
+)
+def test_the_top_regime_sets_the_decay_however_seldom_it_is_reached(keys, rates, wanted, threshold):
+    regimes = [{"above": threshold, "rates": rates}]
+    solution = fluidq.solve(fluidq.MarkovFluid(**{"generator": [[0]], "rates": [-1]} | keys, regimes=regimes))
+    assert_close(solution.decay_rate, wanted)
+    assert solution.level.ppf(1) == math.inf

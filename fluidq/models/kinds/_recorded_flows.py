@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from fluidq import records
 
 _FORMS = ("file", "rates", "monthly", "hourly")
+_OF_EVERY_FORM = ("column", "scale", "scale_unit", "unit", "negatives")
+_OF_ROWS = ("start", "clock_changes", "times", "lengths")  # each other key is an option of reading a file
 _PROFILES = {"monthly": 12, "hourly": 24}
 _EXAMPLE = '{ file = "site.csv", column = "load" }'
 _OVERLAP = 1e-6  # of a row's length: the rounding of times
@@ -88,8 +90,13 @@ class Flow(Record):
         forms = [form for form in _FORMS if getattr(self, form) is not None]
         if len(forms) != 1:
             raise ModelError(f"needs just one of {', '.join(_FORMS)}, as in {_EXAMPLE}")
-        if forms[0] in _PROFILES:
-            require_shape(forms[0], getattr(self, forms[0]), (_PROFILES[forms[0]],), "one for each")
+        (form,) = forms
+        for key, value in self:
+            owner = "rates" if key in _OF_ROWS else "file"
+            if value is not None and key not in (form, *_OF_EVERY_FORM) and form != owner:
+                raise ModelError(f"{key}: belongs to a term with '{owner}', and would do nothing here; leave it out")
+        if form in _PROFILES:
+            require_shape(form, getattr(self, form), (_PROFILES[form],), "one for each")
         if self.rates is not None:
             self._check_rows(len(self.rates))
 
@@ -109,6 +116,10 @@ class Flow(Record):
         if self.column is not None:
             return f"column {self.column!r}" if isinstance(self.column, int) else f"'{self.column}'"
         return Path(self.file).name if self.file else "the rows" if self.rates is not None else "the profile"
+
+    def holding(self, record: "records.Record") -> dict[str, Any]:
+        """Return the keys of the term that holds these rows itself, in place of their source."""
+        return _rows_as_keys(record) | {"scale": self.scale, "scale_unit": self.scale_unit, "negatives": self.negatives}
 
     def read(self, *, signed: bool) -> "records.Record":
         """Return the rows of the file. Unless they are `signed`, a negative value is refused."""
@@ -151,8 +162,7 @@ def _in_one_unit(key: str, rates: Any) -> dict[str, Any]:
     return {key: numbers, "unit": units[0]}
 
 
-def rows_as_keys(record: "records.Record") -> dict[str, Any]:
-    """Return the keys of a Flow that holds a record's rows itself, so that it can be saved."""
+def _rows_as_keys(record: "records.Record") -> dict[str, Any]:
     units = Units(record.unit, record.per)
     times = record.starts - record.starts[0]
     has_gaps = np.any(record.starts[1:] - record.ends[:-1] > _OVERLAP * record.lengths[:-1])
@@ -250,5 +260,4 @@ def _from_memory(keys: dict[str, Any], signed: bool) -> Flow:
             "A guess about a Series: %s. The answer may differ %s.", doubt.assumed, other
         )
     name = options.column or getattr(series, "name", None)
-    kept = {key: getattr(options, key) for key in ("scale", "scale_unit", "negatives")}
-    return Flow(**rows_as_keys(record), **kept, column=None if name is None else str(name))
+    return Flow(**options.holding(record), column=None if name is None else str(name))
