@@ -14,7 +14,7 @@ from fluidq.files._cells import COMMENT_MARKS, Row, filled, is_comment, is_prose
 from fluidq.files._delimited import SPACES, find_delimiter, split_columns, split_rows
 from fluidq.files._layout import Content, find_layout
 from fluidq.files._numbers import NumberReader
-from fluidq.files._text import UNREAD, WORKBOOKS, format_of, read_text
+from fluidq.files._text import COLUMNAR, UNREAD, WORKBOOKS, format_of, read_text
 from fluidq.files._workbooks import sheet_rows
 
 if TYPE_CHECKING:
@@ -50,6 +50,8 @@ class Table:
         self._delimiter: str | None = None
         if format_of(path) in UNREAD:
             raise ModelError(f"{path}: {format_of(path)} files are not read; save it as .xlsx, .npy or CSV")
+        if format_of(path) in COLUMNAR:
+            raise ModelError(f"{path}: {format_of(path)} files are read only as traces; save it as .xlsx or CSV")
         if format_of(path) in WORKBOOKS:
             rows, count = sheet_rows(path, sheet), _SAMPLE_ROWS
         else:

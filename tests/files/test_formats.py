@@ -46,6 +46,12 @@ def test_packed_and_columnar_files(tmp_path, name):
         read(tmp_path / name)
 
 
+def test_a_matrix_in_parquet_is_told_what_to_save_instead(tmp_path):
+    FRAME.to_parquet(tmp_path / "q.parquet")
+    with pytest.raises(fluidq.ModelError, match="only as traces; save it as"):
+        read_labelled(tmp_path / "q.parquet")
+
+
 def test_an_archive_holds_one_file_besides_hidden_ones(tmp_path):
     with zipfile.ZipFile(file := tmp_path / "t.zip", "w") as archive:
         archive.writestr("data/t.csv", FRAME.to_csv())
