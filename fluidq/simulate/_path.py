@@ -131,6 +131,14 @@ class SamplePath:
         return {}
 
     @internal
+    def couplings(self) -> list[Array]:
+        """Return, for each buffer, the events by which a path from another level has met this one.
+
+        For a path that began at an end, they are its returns there.
+        """
+        return [self.segments.event[self.segments.end == self._level]]
+
+    @internal
     def readings(self) -> dict[str, Reading]:
         """Return the observations of each distribution."""
         return read.distributions(self.segments, self.sojourns, capacity_of(self.model))

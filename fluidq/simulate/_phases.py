@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidq._types import Array
-from fluidq.models import Model, OnOff
+from fluidq.models import Model, OnOff, Priority
 from fluidq.models.durations import Empirical, Law, Pareto
 from fluidq.simulate._draws import PILOT, draw, stream
 from fluidq.simulate._path import SamplePath
@@ -55,13 +55,15 @@ def restarts_of(batch: int, settling: int) -> Restarts:
     return Restarts(paths=max(int(batch / length), 1), settling=settling)
 
 
-def settling_of(pilot: SamplePath, home: float) -> int:
-    """Return the events of a long stretch away from the end `home`. Paths from two levels have met after one."""
-    path = pilot.segments
-    at_home = path.event[path.end == home]
-    stretches = np.diff(at_home, prepend=0, append=pilot.events)
+def settling_of(pilot: SamplePath) -> int:
+    """Return the events after which paths from two levels have met: a long stretch of each buffer in turn."""
+    return sum(_long_stretch(couplings, pilot.events) for couplings in pilot.couplings())
+
+
+def _long_stretch(couplings: Array, events: int) -> int:
+    stretches = np.diff(couplings, prepend=0, append=events)
     long = int(np.quantile(stretches, 1 - _UNSETTLED, weights=stretches, method="inverted_cdf"))
-    return long if long < _TRUSTED_SHARE * pilot.events else int(long / _TRUSTED_SHARE)
+    return long if long < _TRUSTED_SHARE * events else int(long / _TRUSTED_SHARE)
 
 
 def has_long_memory(model: Model) -> bool:
@@ -73,12 +75,14 @@ def has_long_memory(model: Model) -> bool:
 
 def keeps_phases(model: Model, batch: int) -> bool:
     """Whether two or more sources keep their offsets through much of a batch of so many events."""
-    if not isinstance(model, OnOff):
+    if not isinstance(model, OnOff | Priority):
         return False
-    cycles = [each.on.expectation + each.off.expectation for each in model.sources]
-    event_rate = sum(2 * each.count / cycle for each, cycle in zip(model.sources, cycles, strict=True))
+    groups = model.classes if isinstance(model, Priority) else (model,)
+    sources = [each for group in groups for each in group.sources or ()]
+    cycles = [each.on.expectation + each.off.expectation for each in sources]
+    event_rate = sum(2 * each.count / cycle for each, cycle in zip(sources, cycles, strict=True))
     keepers = 0
-    for each, cycle in zip(model.sources, cycles, strict=True):
+    for each, cycle in zip(sources, cycles, strict=True):
         kept = _kept_in_a_cycle(each.on, each.off)
         cycles_in_batch = batch / event_rate / cycle
         if kept > _NEARLY_FIXED and cycles_in_batch * (1 - kept) < _FORGETTINGS:

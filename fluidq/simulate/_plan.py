@@ -197,10 +197,7 @@ def _home(pilot: Pilot) -> Origin:
 
 @lru_cache(maxsize=4)
 def _settling(pilot: Pilot) -> int:
-    home = _home(pilot)
-    return settling_of(
-        pilot.simulator.path(stream(0, PILOT), pilot.events, home), home.level_in(pilot.simulator.model.top)
-    )
+    return settling_of(pilot.simulator.path(stream(0, PILOT), pilot.events, _home(pilot)))
 
 
 @lru_cache(maxsize=4)

@@ -33,10 +33,14 @@ SIMULATORS = {
 
 
 class Origin(NamedTuple):
-    """Where a long path starts: at a `level`, with the driver in a typical state."""
+    """Where a long path starts: at a `level`, with the driver in a typical state.
+
+    One that `is_restart` begins each of many short paths, so the driver must be drawn from its steady state.
+    """
 
     name: str
     level: float
+    is_restart: bool = False
 
     def level_in(self, top: float) -> float:
         """Return the first level of a buffer that holds up to `top`. An infinite one cannot be full, and is empty."""

@@ -42,6 +42,23 @@ def test_two_clocks_give_the_mean_over_their_offset(model, engine, events):
     assert abs(row.estimate - 0.8125) < 4 * row.standard_error < 0.07
 
 
+@pytest.mark.parametrize(("engine", "events"), [("compiled", 100_000), ("simpy", 20_000)])
+def test_a_priority_class_of_clocks_is_averaged_likewise(engine, events):
+    others = {"sources": [{"peak_rate": 0.5, "on": exponential(1), "off": exponential(2)}], "buffer": 5}
+    link = fluidq.Priority(capacity=1, classes=[{"sources": CLOCKS.sources, "buffer": 5}, others])
+    row = run(link, seed=1, events=events, engine=engine).to_frame().set_index("measure").loc["classes.0.p_empty"]
+    assert abs(row.estimate - 0.8125) < 4 * row.standard_error < 0.07
+
+
+@pytest.mark.parametrize("engine", ["compiled", "simpy"])
+def test_each_short_path_of_a_link_draws_its_chain_afresh(engine):
+    # The chain outlasts any path. It sends 1 for a quarter of the time, and the clocks leave a half on average.
+    classes = [{"sources": CLOCKS.sources, "buffer": 5}, {"input_rates": [0, 1], "buffer": 0}]
+    link = fluidq.Priority(capacity=1, generator=[[0, 1e-6], [3e-6, 0]], classes=classes)
+    lost = run(link, seed=1, events=20_000, engine=engine).whole("classes.1.loss_rate")
+    assert abs(lost.estimate - 0.125) < 4 * lost.standard_error < 0.08
+
+
 @pytest.mark.study
 def test_the_errors_hold_on_a_lattice():
     model = sources(measured(1, 2), measured(3, 4, 6))

@@ -12,13 +12,14 @@ from fluidq.models import FEEDBACK, FluidModel, Model
 from fluidq.simulate._sojourns import Aim, Block
 from fluidq.simulate._starts import typical_start
 from fluidq.simulate.compiled import _drivers
+from fluidq.simulate.compiled._drivers import chain_driver
 from fluidq.simulate.compiled._periods import Periods
 from fluidq.simulate.compiled._recorder import BLOCK, Recorder
 from fluidq.simulate.compiled._steps import draw_steps
 from fluidq.simulate.compiled._trajectory import Trajectory
 from fluidq.simulate.compiled.stepwise import Player
 
-__all__ = ["BLOCK", "Periods", "Player", "Recorder", "Trajectory", "draw_steps", "driver"]
+__all__ = ["BLOCK", "Periods", "Player", "Recorder", "Trajectory", "chain_driver", "draw_steps", "driver"]
 
 
 def driver(model: Model, rng: np.random.Generator, level: float) -> Callable[[int], Block]:

@@ -92,8 +92,10 @@ def _markov_tables(model: MarkovFluid) -> tuple[walks.Choices, int]:
 
 
 @driver.register
-def _markov(model: MarkovFluid, rng: Rng, level: float) -> Driver:
-    table, state = _markov_tables(model)
+def chain_driver(model: MarkovFluid, rng: Rng, level: float, first: int | None = None) -> Driver:
+    """Start a chain in a typical state, or in the `first` that is given."""
+    table, typical = _markov_tables(model)
+    state = typical if first is None else first
     net = np.array(model.net)
     flows = model.flows or np.zeros((2, len(net)))
     rates = np.array([net, *flows])

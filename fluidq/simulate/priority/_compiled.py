@@ -8,19 +8,25 @@ from fluidq._jit import kernel
 from fluidq._types import Array
 from fluidq.models import MarkovFluid, Priority, net_rates
 from fluidq.simulate._sojourns import Sojourns
-from fluidq.simulate.compiled import BLOCK, Recorder, driver
-from fluidq.simulate.priority._reference import Traffic
+from fluidq.simulate.compiled import BLOCK, Recorder, chain_driver, driver
+from fluidq.simulate.priority._reference import Traffic, queues_of
 
 
 class Superposition:
-    """The joint driver. Each class of sources has a driver of its own, and those with `input_rates` share one."""
+    """The joint driver. Each class of sources has a driver of its own, and those with `input_rates` share one.
 
-    def __init__(self, model: Priority, rng: np.random.Generator) -> None:
-        self._queues = [model.alone(index) for index in range(len(model.classes))]
+    That one starts in the state `first`, or else in a typical one.
+    """
+
+    def __init__(self, model: Priority, rng: np.random.Generator, first: int | None = None) -> None:
+        self._queues = queues_of(model)
         is_driven = [isinstance(queue, MarkovFluid) for queue in self._queues]
         leaders = [is_driven.index(True) if driven else index for index, driven in enumerate(is_driven)]
         distinct, self._driver_of = np.unique(leaders, return_inverse=True)
-        self._drivers = [driver(self._queues[index], rng, 0.0) for index in distinct]
+        self._drivers = [
+            chain_driver(queue, rng, 0.0, first) if isinstance(queue, MarkovFluid) else driver(queue, rng, 0.0)
+            for queue in map(self._queues.__getitem__, distinct)
+        ]
         self._durations = np.empty((len(distinct), BLOCK))
         self._inflows = np.empty((len(self._queues), BLOCK))
         self._used = np.zeros(len(distinct), np.int64)

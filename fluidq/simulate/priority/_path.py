@@ -40,6 +40,14 @@ class LinkPath(SamplePath):
     def levels_by_part(self) -> Mapping[str, tuple[Array, Array]]:
         return {self.model.title(index): _corners(each.segments) for index, each in enumerate(self._classes)}
 
+    def couplings(self) -> list[Array]:
+        """A class in overload never returns to 0, so either end counts. An unstable class has nothing to settle to."""
+        return [
+            path.event[(path.end == 0) | (path.end == self.model.classes[index].buffer)]
+            for index, (_, path) in enumerate(self._classes)
+            if not self.model.why_not(f"classes.{index}.level")
+        ]
+
     def readings(self) -> dict[str, Reading]:
         readings: dict[str, Reading] = {}
         for index, (sojourns, segments) in enumerate(self._classes):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -28,8 +29,14 @@ class ClassPath(NamedTuple):
     segments: read.Segments
 
 
-def traffic_of(model: Priority, world: World) -> Traffic:
-    """Play every source, and the generator's chain, side by side."""
+@lru_cache(maxsize=2)
+def queues_of(model: Priority) -> tuple[OnOff | MarkovFluid, ...]:
+    """Return each class as a queue that has the link to itself."""
+    return tuple(map(model.alone, range(len(model.classes))))
+
+
+def traffic_of(model: Priority, world: World, first: int | None = None) -> Traffic:
+    """Play every source, and the generator's chain from the state `first` or a typical one, side by side."""
     inflows = [0.0] * len(model.classes)
 
     def end_sojourn() -> None:
@@ -58,7 +65,7 @@ def traffic_of(model: Priority, world: World) -> Traffic:
 
     def chain(driven: dict[int, MarkovFluid]) -> Process:
         ways = ways_by_state(model.generator)
-        state = first_state(next(iter(driven.values())))
+        state = first_state(next(iter(driven.values()))) if first is None else first
         while True:
             for index, queue in driven.items():
                 assert queue.flows is not None
@@ -67,7 +74,7 @@ def traffic_of(model: Priority, world: World) -> Traffic:
             yield world.env.timeout(stay)
             end_sojourn()
 
-    queues = dict(enumerate(map(model.alone, range(len(model.classes)))))
+    queues = dict(enumerate(queues_of(model)))
     processes = [each for index, queue in queues.items() if isinstance(queue, OnOff) for each in sources(index, queue)]
     if driven := {index: queue for index, queue in queues.items() if isinstance(queue, MarkovFluid)}:
         processes.append(chain(driven))

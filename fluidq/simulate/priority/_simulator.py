@@ -7,15 +7,16 @@ import numpy as np
 from fluidq._quantities import Quantity
 from fluidq._types import Array
 from fluidq.measures import measure_of, part_of
-from fluidq.models import Priority
+from fluidq.models import MarkovFluid, Priority
 from fluidq.simulate._counted import Counted
+from fluidq.simulate._draws import pick
 from fluidq.simulate._simulator import Origin, Simulator, Tick
 from fluidq.simulate._sojourns import ROW
 from fluidq.simulate._workers import tick as tick_of_worker
 from fluidq.simulate.compiled import BLOCK, Recorder
 from fluidq.simulate.priority._compiled import Superposition, cascade
 from fluidq.simulate.priority._path import LinkPath
-from fluidq.simulate.priority._reference import traffic_of
+from fluidq.simulate.priority._reference import queues_of, traffic_of
 from fluidq.simulate.reference import World
 
 
@@ -34,10 +35,11 @@ class PrioritySimulator(Simulator):
         return not quantity.entry
 
     def path(self, rng: np.random.Generator, events: int, origin: Origin) -> LinkPath:
+        first = self._first_state(rng, origin)
         if self.engine == "simpy":
-            traffic = traffic_of(self.model, World(rng, events, tick_of_worker))
+            traffic = traffic_of(self.model, World(rng, events, tick_of_worker), first)
         else:
-            traffic = Superposition(self.model, rng).take(events)
+            traffic = Superposition(self.model, rng, first).take(events)
         return LinkPath(self.model, traffic, [origin.level_in(each.buffer) for each in self.model.classes])
 
     def sums(self, rng: np.random.Generator, sizes: Array, origin: Origin, counted: Counted, tick: Tick) -> Array:
@@ -54,7 +56,7 @@ class PrioritySimulator(Simulator):
         sums = counted.zeros(len(sizes))
         observed = {quantity.measure for quantity in counted.quantities}
 
-        joint = Superposition(model, rng)
+        joint = Superposition(model, rng, self._first_state(rng, origin))
         at_once = BLOCK // len(stable)  # as each class may split a sojourn once more
         for batch, size in enumerate(sizes.tolist()):
             for done in range(0, size, at_once):
@@ -68,6 +70,11 @@ class PrioritySimulator(Simulator):
         for row, name in enumerate(counted.rows):
             sums[:, row] = tables[model.class_of(name), :, ROW[measure_of(name).name]]
         return sums
+
+    def _first_state(self, rng: np.random.Generator, origin: Origin) -> int | None:
+        """Draw the state of the generator's chain from its stationary law, if a typical one will not do."""
+        driven = [queue for queue in queues_of(self.model) if isinstance(queue, MarkovFluid)]
+        return int(pick(driven[0].shares, rng.random(1))[0]) if driven and origin.is_restart else None
 
 
 def _as_one_buffer(counted: Counted, part: str) -> Counted:

@@ -94,7 +94,8 @@ def _restarted(plan: Plan, restarts: Restarts, rng: np.random.Generator, sizes: 
     """The sums of batches that are each made of fresh paths. The unit's warm-up is shared among them."""
     batches = len(sizes) - 1
     sums = plan.counted.zeros(batches)
+    origin = plan.origin._replace(is_restart=True)
     for batch in sums:
         for short_sizes in restarts.sizes(int(sizes.sum()) // batches, rng):
-            batch += plan.simulator.sums(rng, short_sizes, plan.origin, plan.counted, tick)[1]
+            batch += plan.simulator.sums(rng, short_sizes, origin, plan.counted, tick)[1]
     return sums
