@@ -24,7 +24,7 @@ class Played:
     replay: Replay
     capacity: float
     buffer: float
-    units: Units = Units()  # noqa: RUF009
+    units: Units
 
 
 @dataclass(frozen=True)

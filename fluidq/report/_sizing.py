@@ -63,7 +63,7 @@ def _units(evidence: Evidence, curves: Curves) -> tuple[Shown, Shown]:
 def _shown(unit: Shown, value: float) -> str:
     if math.isnan(value):
         return ""
-    return words.number(value, 4) if unit.name.startswith("volume") else unit(value)
+    return words.number(value, 4) if unit.name.startswith("volume") else unit(value, "up")
 
 
 def _needs(evidence: Evidence) -> list[tuple[str, float]]:

@@ -11,6 +11,7 @@ from pathlib import Path
 from fluidq._errors import FluidqError, UnstableError, UsageError
 from fluidq._quantities import Quantity
 from fluidq._search import ACCURACY, Reading, Span, find_edge
+from fluidq._units import Units
 from fluidq.analytic import solve
 from fluidq.models import Model
 from fluidq.plan._question import LOSSES, Question, pose
@@ -67,7 +68,9 @@ def size_from_trace(
         overflows=overflows.number,
         largest_share=overflows.largest,
         largest_time=overflows.time,
-        played=Played(Path(record.origin).name, reading, replay, *player.setting(value)),
+        played=Played(
+            Path(record.origin).name, reading, replay, *player.setting(value), Units(record.unit, record.per)
+        ),
     )
     compared = _cautions.Comparison(target, replay_need, model_need) if is_shown else _checked(player)
     warnings = [
@@ -134,9 +137,8 @@ class _Player:
         buffer = question.variants.given("buffer")
         self.buffer = math.inf if buffer is None or question.is_quantile else buffer
         self.show = scale.rate if question.vary == "capacity" else scale.volume
-        self.whole = (
-            replay.mean_rate if question.quantity.measure == "loss_rate" else 1.0
-        )  # of which a target is a share
+        # The whole of which a target is a share.
+        self.whole = replay.mean_rate if question.quantity.measure == "loss_rate" else 1.0
         self.rarest = self.whole * finest_share(len(replay.rates))
         self.length_needed = length_to_show(question.target / self.whole or 1, len(replay.rates), replay.duration)
 

@@ -111,3 +111,10 @@ def test_the_command_that_repeats_a_run(monkeypatch):
     assert command_line("size", **options) == "fluidq size --where 'a=b c' --where d=1 --target 'delay>1=0.1'"
     monkeypatch.setattr(sys, "platform", "win32")
     assert command_line("size", **options) == 'fluidq size --where "a=b c" --where d=1 --target "delay>1=0.1"'
+
+
+def test_the_report_is_in_the_units_of_the_trace(tmp_path):
+    sizing = fluidq.size(fitted(FLOW), "buffer", "loss_fraction", 0.01, capacity="30 m3/h")
+    page = fluidq.report.write(sizing, tmp_path / "page.html").read_text("utf-8")
+    assert "at a capacity of 30 m3/h" in page
+    assert f'whole trace</td><td class="n">{sizing.shown}</td>' in page
