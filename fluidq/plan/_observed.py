@@ -33,7 +33,8 @@ class Observation(NamedTuple):
     """An estimate with its standard `error` and its interval, which is NaN if the run of so many `events` gives none.
 
     The run had about so many separate `trials` in which something rare might happen. If it is in `doubt`, it needs
-    `least_events`, unless no length is known to help and it `is_hopeless`. A part that `is_unstable` has no value.
+    `least_events`, unless no length is known to help and it `is_hopeless`. A quantity that the simulator does not
+    estimate `is_absent`, as is any of a part that `is_unstable`.
     """
 
     value: float
@@ -45,6 +46,7 @@ class Observation(NamedTuple):
     least_events: int = 0
     doubt: str = ""
     is_hopeless: bool = False
+    is_absent: bool = False
     is_unstable: bool = False
 
     @property
@@ -161,5 +163,6 @@ def _observation(inference: Inference, quantity: Quantity) -> Observation:
         least_events=max(doubt.events or 0, 2 * run.events) if doubt else 0,
         doubt=doubt.reason if doubt else sample.note,
         is_hopeless=is_hopeless,
+        is_absent=sample.sampling == "none",
         is_unstable=run.is_unstable(quantity.measure),
     )

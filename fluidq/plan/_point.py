@@ -120,7 +120,7 @@ class _Point:
                 wanted.append(quantity)
             else:
                 reasons.append(f"{quantity.measure} is not applicable: {reason}")
-        if not wanted or model.parts or (self.request.are_named and not model.has_steady_state):
+        if not wanted or model.parts or self.request.are_named:
             self.notes += reasons[:1]
         if not wanted and not model.has_steady_state:
             self.status = "unstable"
@@ -225,6 +225,8 @@ def _interval(quantity: Quantity, observation: Observation) -> tuple[float, floa
 
 
 def _why_no_number(quantity: Quantity, observation: Observation) -> str:
+    if observation.is_absent:
+        return f"{quantity} has no estimate: {observation.doubt}."
     if math.isnan(observation.value):
         return f"{quantity} could not be estimated: the run is too short for it, or it is infinite."
     if observation.is_hopeless:

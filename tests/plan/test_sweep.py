@@ -93,3 +93,11 @@ def test_a_sweep_of_parts():
     assert_close(frame["classes.0.delay"][1], frame["classes.0.delay"][0])
     assert np.isnan(frame["classes.1.delay"][1])
     assert "class 1 ('data') is unstable" in frame.note[1]
+
+
+def test_an_empty_cell_has_its_reason():
+    (note,) = fluidq.sweep(example("noisy-queue"), {"buffer": [30]}, ["level", "delay"]).note
+    assert note.startswith("delay is not applicable")
+    link = example("voice-over-data")
+    (note,) = fluidq.sweep(link, {"classes.0.buffer": [0.1]}, ["classes.1.level.ppf(0.9)"], events=20_000, seed=1).note
+    assert note == "classes.1.level.ppf(0.9) has no estimate: not simulated."
