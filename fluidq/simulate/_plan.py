@@ -145,9 +145,9 @@ def plan_of(
     A run `for_sizing` has no controls, whose fit would differ from one size to the next. It also starts afresh in each
     batch if the sources' memory is so long that the batches of one path would hide most of their error.
     """
-    if engine == "simpy":
-        _limits.enforce(events, _limits.PATH_EVENTS, "events for the engine 'simpy'", "use the compiled one")
     simulator = simulator_of(model, engine)
+    if engine == "simpy" and not simulator.is_exact:  # a record has the events that it has
+        _limits.enforce(events, _limits.PATH_EVENTS, "events for the engine 'simpy'", "use the compiled one")
     pilot = Pilot(simulator, _PILOT_EVENTS if events < _LONG else _LONG_PILOT_EVENTS)
     usual = _survey(pilot).quantities if points is None and not for_sizing else ()
     wanted = tuple(each for each in asked.quantities if not each.is_from_start)

@@ -214,3 +214,18 @@ def test_a_multiple_in_a_heading_is_part_of_the_unit_or_is_asked_about(tmp_path,
     else:
         model = fluidq.Recorded(**keys, demand=f"{4 * cubic_metres} m3/day")
         assert_close(fluidq.solve(model).shortfall_fraction, 0.75)
+
+
+def test_a_mean_over_many_nights_is_replayed_and_judged():
+    """Each of 200 nights takes 12 hours' demand, and in one of ten the morning is dark too."""
+    model = site(201, dark=range(5, 200, 10), buffer=20 * HOUR, start={"level": "full", "at": "18:00"}, horizon="18 h")
+    lowest = (20 - 0.9 * 12 - 0.1 * 18) * HOUR
+    swept = fluidq.sweep(model, {"demand": [1]}, ["lowest_level"], events=1)
+    assert_close(swept["lowest_level simulated"], lowest)
+    for factor, verdict in ((1, "agree"), (1.0001, "disagree")):
+        claims = {"lowest_level": {"mean": factor * lowest}}
+        assert fluidq.validate(model, solution=claims, rtol=np.inf).verdict == verdict
+
+
+def test_a_record_ignores_any_number_of_events():
+    assert fluidq.validate(site(3, dark=(), buffer=HOUR), events=10**8).verdict == "agree"
