@@ -1,8 +1,8 @@
 """Solution and Run -> verdict. Also the fuzzer, and the Hypothesis strategies in `fluidq.compare.strategies`."""
 
 from fluidq._lazy import on_first_use
-from fluidq.compare._check import Check, MethodCheck, label as label, quantity_of as quantity_of
-from fluidq.compare._headline import percent as percent
+from fluidq.compare._check import Check, MethodCheck, label as label
+from fluidq.compare._headline import measured_error as measured_error, percent as percent
 from fluidq.compare._judge import SIMULATED_ONLY as SIMULATED_ONLY
 from fluidq.compare._result import Result, read_result
 from fluidq.compare._validate import validate

@@ -30,6 +30,14 @@ def percent(share: float) -> str:
     return f"{two_digits:.8f}".rstrip("0") + "%" if is_plain else f"{two_digits:g}%"
 
 
+def measured_error(check: Check) -> str:
+    """Return the measured error of an approximation with its interval, or nothing if the check has none."""
+    if math.isnan(check.measured_error):
+        return ""
+    error, low, high = map(percent, (check.measured_error, check.measured_error_low, check.measured_error_high))
+    return f"{error} ({low} to {high})"
+
+
 def listing(names: Sequence[str], separator: str = ", ") -> str:
     """Return the first of some names, and the number of the rest."""
     rest = [f"and {len(names) - _MOST_NAMED} more"] * (len(names) > _MOST_NAMED)
@@ -79,13 +87,12 @@ def on_power(passed: Sequence[Check], model: Model) -> str:
 
 def on_the_approximation(checks: Sequence[Check]) -> str:
     """Give the measured error of an approximate solution's first figure."""
-    check = next((check for check in checks if not math.isnan(check.measured_error)), None)
+    check = next(filter(measured_error, checks), None)
     if check is None:
         return ""
-    error, low, high = map(percent, (check.measured_error, check.measured_error_low, check.measured_error_high))
     stated = percent(check.exact_error / check.exact) if check.exact else "0%"
     name = quantity_of(check).label
-    return f"The solution is approximate: its {name} is off by {error} ({low} to {high}), where it states {stated}."
+    return f"The solution is approximate: its {name} is off by {measured_error(check)}, where it states {stated}."
 
 
 def by_part(checks: Sequence[Check], model: Model) -> str:

@@ -2,12 +2,14 @@
 
 import math
 import re
+from typing import Any
 
 from matplotlib.axes import Axes
 
 from fluidq.compare import Check, Result
+from fluidq.measures import measure_of
 from fluidq.report._style import BLUE, RED, SKY, axis_label
-from fluidq.report._tails import is_passage, tail_checks
+from fluidq.report._tails import tail_checks
 from fluidq.report.words import is_of_users_claims
 
 _FURTHEST = 3.0  # residuals beyond this are drawn at the edge
@@ -15,7 +17,7 @@ _MOST_ROWS = 28  # with more, the parts of a group share a row
 _USUAL_EDGE = 1.3
 _MARGIN = 1.15
 _ROUNDING = 1e-14  # an interval that is cut at a bound may reach no further than this
-_STYLES = {
+_STYLES: dict[str, dict[str, Any]] = {
     "agree": {"marker": "o", "color": BLUE, "markersize": 3.5},
     "disagree": {"marker": "X", "color": RED, "markersize": 6},
 }
@@ -47,12 +49,10 @@ def _edge(checks: list[Check]) -> float:
 def draw_residuals(result: Result, measure: str, ax: Axes) -> None:
     """The residuals of one distribution, along its points."""
     checks = _with_residuals(tail_checks(result, measure))
-    sign = -1 if is_passage(measure) else 1  # the figure above then shows 1 minus the tail
+    sign = -1 if measure_of(measure).is_passage_time else 1  # the figure above then shows 1 minus the tail
     for status, style in _STYLES.items():
         group = [check for check in checks if check.status == status]
-        ax.plot([check.point for check in group], [sign * residual(check) for check in group], ls="none")[0].set(
-            **style
-        )
+        ax.plot([check.point for check in group], [sign * residual(check) for check in group], ls="none", **style)
     ax.axhspan(-1, 1, color=SKY, alpha=0.2, lw=0)
     ax.axhline(0, color="black", lw=0.6)
     ax.set(xlabel=f"x: {axis_label(measure)}", ylabel="residual", ylim=(-_edge(checks), _edge(checks)))
@@ -69,7 +69,7 @@ def draw_overview(result: Result, ax: Axes) -> None:
     for status, style in _STYLES.items():
         group = [check for check in checks if check.status == status]
         rows = [names.index(row_of[check.measure]) for check in group]
-        ax.plot([residual(check) for check in group], rows, ls="none")[0].set(**style)
+        ax.plot([residual(check) for check in group], rows, ls="none", **style)
     ax.axvspan(-1, 1, color=SKY, alpha=0.2, lw=0)
     ax.axvline(0, color="black", lw=0.6)
     ax.set_yticks(range(len(names)), names, fontsize="small")

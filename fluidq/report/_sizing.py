@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,9 +12,7 @@ from fluidq.plan import Evidence, Sizing
 from fluidq.plan.from_trace import Curves, Pair, curves_of
 from fluidq.report import words
 from fluidq.report._images import HALF, LEFT_MARGIN, WIDE, image
-from fluidq.report._style import BLUE, ORANGE, RED, SKY, legend_above, log_axis
-
-_LOG_RANGE = 30.0  # buffers that differ by more than this factor are drawn on a logarithmic axis
+from fluidq.report._style import BLUE, ORANGE, RED, SKY, legend_above, log_axis, plain_numbers, spans_decades
 
 
 def facts(sizing: Sizing) -> dict[str, Any]:
@@ -92,7 +90,7 @@ def _draw_level(evidence: Evidence, curves: Curves, ax: Axes) -> None:
             ax.plot(middles[full], highest[full], ls="none", marker="v", ms=5, color=RED, label="full")
     ax.set(ylabel=f"level ({volume.name})", xlim=(0, times[-1]))
     ax.set_ylim(bottom=0)
-    _plain_numbers(ax, "y")
+    plain_numbers(ax, "y")
     legend_above(ax)
 
 
@@ -105,7 +103,7 @@ def _draw_rate(evidence: Evidence, curves: Curves, ax: Axes) -> None:
     ax.stairs(history.mean_rates / rate.size, times, fill=True, color="#555555")
     ax.axhline(evidence.played.capacity / rate.size, color=ORANGE, lw=1)
     ax.set(xlabel=f"time ({unit})", ylabel=rate.name.replace("volume per second", "rate (per s)"))
-    _plain_numbers(ax, "y")
+    plain_numbers(ax, "y")
 
 
 def _draw_losses(sizing: Sizing, evidence: Evidence, curves: Curves, ax: Axes) -> None:
@@ -122,7 +120,7 @@ def _draw_losses(sizing: Sizing, evidence: Evidence, curves: Curves, ax: Axes) -
     ax.set(xlabel=f"buffer ({volume.name})", ylabel=curves.measure, yscale="log", ylim=(least, 2 * most))
     ax.set_xlim(left=0)
     log_axis(ax, "y")
-    _plain_numbers(ax, "x")
+    plain_numbers(ax, "x")
     ax.legend(frameon=False, fontsize="small", loc="upper right")
 
 
@@ -133,14 +131,12 @@ def _draw_trade(sizing: Sizing, evidence: Evidence, curves: Curves, ax: Axes) ->
     if sizing.measure == curves.measure:
         _mark_answer(evidence.played.capacity / rate.size, evidence.played.buffer / volume.size, ax)
     ax.set(xlabel=f"capacity ({rate.name})", ylabel=f"least buffer ({volume.name})")
-    buffers = np.append(trade.replay, trade.model)
-    positive = buffers[buffers > 0]
-    if len(positive) and positive.max() > _LOG_RANGE * positive.min():
+    if spans_decades(np.append(trade.replay, trade.model)):
         log_axis(ax, "y")
     else:
         ax.set_ylim(bottom=0)
-        _plain_numbers(ax, "y")
-    _plain_numbers(ax, "x")
+        plain_numbers(ax, "y")
+    plain_numbers(ax, "x")
     ax.legend(frameon=False, fontsize="small", loc="upper right")
 
 
@@ -151,9 +147,3 @@ def _draw_pair(pair: Pair, ax: Axes) -> None:
 
 def _mark_answer(x: float, y: float, ax: Axes) -> None:
     ax.plot([x], [y], ls="none", marker="o", color="black", label="answer", clip_on=False)
-
-
-def _plain_numbers(ax: Axes, which: Literal["x", "y"]) -> None:
-    """Put the power of ten in each label: one in the corner of the axes is easily missed."""
-    axis = ax.xaxis if which == "x" else ax.yaxis
-    axis.set_major_formatter(lambda value, _: f"{value:.4g}".replace("e+0", "e").replace("e+", "e"))

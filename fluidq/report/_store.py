@@ -10,22 +10,22 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from fluidq._types import Array
-from fluidq._units import DAY, HOUR, YEAR, Shown, for_time, show_time
+from fluidq._units import DAY, HOUR, YEAR, Rounding, Shown, for_time, show_time
 from fluidq.files import csv_text
 from fluidq.measures import MEASURES
 from fluidq.models import Timeline
 from fluidq.plan import Sizing, StoreEvidence
 from fluidq.plan.record import Curve, History, history_of, reliability_of, shown_as, trade_of
 from fluidq.report._images import HALF, LEFT_MARGIN, WIDE, data_address, image
-from fluidq.report._style import BLUE, GREEN, ORANGE, RED, SKY, legend_above, log_axis
+from fluidq.report._style import BLUE, GREEN, ORANGE, RED, SKY, legend_above, log_axis, plain_numbers, spans_decades
 
 _COLUMNS = 900  # of the level's figure; more would only swell the page
 _MEANS = 180  # stretches over which the supply and the demand are averaged, at most
 _STRETCHES = {"hour": HOUR, "day": DAY, "week": 7 * DAY, "month": YEAR / 12, "year": YEAR}
+_ABOUT_A_ROW = 0.9  # of the mean row, so that rows of calendar months are averaged by the month
 _CONTEXT = 0.3  # of a spell's length, shown on each side of it
-_LOG_RANGE = 30.0  # buffers that differ by more than this factor are drawn on a logarithmic axis
 _TABLE_STRIDE = 5
-_NAMED_YEARS = 8
+_NAMED_YEARS, _NAMED_SPLIT_YEARS = 8, 5  # on an axis, which has room for fewer names like "2021/22"
 _SHARES = {
     "shortfall_fraction": ("of the demand is met", BLUE, "-"),
     "p_shortfall": ("of the time, it is met in full", ORANGE, "--"),
@@ -59,7 +59,7 @@ def facts(sizing: Sizing, evidence: StoreEvidence) -> dict[str, Any]:
         figures["trade"] = image(HALF, LEFT_MARGIN, partial(_draw_trade, sizing, trade, volume))
         tables["trade"] = _table_of_trade(sizing, trade, volume)
     show = shown_as(sizing.model, sizing.vary, sizing.value)
-    rounding: Any = "down" if sizing.greatest else "up"
+    rounding: Rounding = "down" if sizing.greatest else "up"
     return {
         "store": evidence,
         "goal": _goal(sizing),
@@ -174,7 +174,8 @@ def _draw_spell(history: History, span: tuple[float, float], volume: Shown, ax: 
 
 
 def _stretch(timeline: Timeline) -> str:
-    least = max(timeline.duration / _MEANS, 0.9 * timeline.duration / timeline.row_count)
+    """The shortest one that is about a row or more, and of which the record holds few enough."""
+    least = timeline.duration * max(1 / _MEANS, _ABOUT_A_ROW / timeline.row_count)
     return next((name for name, seconds in _STRETCHES.items() if seconds >= least), "year")
 
 
@@ -200,7 +201,7 @@ def _draw_years(sizing: Sizing, evidence: StoreEvidence, ax: Axes) -> None:
         lacking = places[np.isnan(needs)]
         ax.plot(lacking, 0 * lacking, ls="none", marker="x", color=RED, clip_on=False, label="none suffices")
     ax.axhline(sizing.value / unit.size, color="black", lw=1, ls="--", label="whole record")
-    stride = math.ceil(len(needs) / _NAMED_YEARS * (1.5 if "/" in evidence.years[0].name else 1))
+    stride = math.ceil(len(needs) / (_NAMED_SPLIT_YEARS if "/" in evidence.years[0].name else _NAMED_YEARS))
     ax.set_xticks(places[::stride], [year.name for year in evidence.years[::stride]])
     ax.set(ylabel=_label(sizing.vary, unit), ylim=(0, None))
     _plain_numbers(ax)
@@ -225,8 +226,7 @@ def _draw_trade(sizing: Sizing, curve: Curve, volume: Shown, ax: Axes) -> None:
     if sizing.model.top < math.inf:
         ax.plot(curve.own / unit.size, sizing.model.top / volume.size, "o", color="black", label="this store")
     ax.set(xlabel=_label(curve.name, unit), ylabel=_label("least buffer", volume))
-    found = buffers[np.isfinite(buffers)]
-    if len(found) and found.max() > _LOG_RANGE * found.min() > 0:
+    if spans_decades(buffers) and 0 not in buffers:
         log_axis(ax, "y")
     else:
         ax.set_ylim(bottom=0)
@@ -235,11 +235,11 @@ def _draw_trade(sizing: Sizing, curve: Curve, volume: Shown, ax: Axes) -> None:
 
 
 def _plain_numbers(ax: Axes) -> None:
-    """Put the power of ten in each label: one in the corner of the axes is easily missed."""
-    ax.yaxis.set_major_formatter(lambda value, _: f"{value:.5g}".replace("e+0", "e").replace("e+", "e"))
+    """An x axis without a label has dates or names."""
+    plain_numbers(ax, "y")
     if ax.get_xlabel() and ax.get_xscale() == "linear":
         ax.xaxis.set_major_locator(MaxNLocator(6))
-        ax.xaxis.set_major_formatter(lambda value, _: f"{value:.5g}".replace("e+0", "e").replace("e+", "e"))
+        plain_numbers(ax, "x")
 
 
 def _table_of_reliability(curve: Curve, volume: Shown) -> dict[str, Any]:

@@ -1,9 +1,12 @@
 """What all figures share. The colours are Okabe and Ito's, and markers differ as well."""
 
+import math
 from typing import Literal
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
+from numpy.typing import ArrayLike
 
 from fluidq.measures import measure_of
 from fluidq.models import Model
@@ -14,9 +17,23 @@ GREEN = "#009E73"
 RED = "#D55E00"
 SKY = "#56B4E9"
 PINK = "#CC79A7"
+_LOG_RANGE = 30  # values that differ by more than this factor go on a logarithmic axis
 _NARROW = 20  # an axis that spans a smaller factor needs labels on its minor ticks
 _WIDE = 1e4  # and one that spans a larger factor is clearer without those ticks
 _MOST_MARKS = 12  # more thresholds than this would hide the figure
+
+
+def spans_decades(values: ArrayLike) -> bool:
+    """Whether the positive, finite ones among some values call for a logarithmic axis."""
+    values = np.asarray(values, dtype=float)
+    positive = values[(values > 0) & (values < math.inf)]
+    return len(positive) > 0 and bool(positive.max() > _LOG_RANGE * positive.min())
+
+
+def plain_numbers(ax: Axes, which: Literal["x", "y"]) -> None:
+    """Put the power of ten in each label: one in the corner of the axes is easily missed."""
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    axis.set_major_formatter(lambda value, _: f"{value:.5g}".replace("e+0", "e").replace("e+", "e"))
 
 
 def log_axis(ax: Axes, which: Literal["x", "y"]) -> None:

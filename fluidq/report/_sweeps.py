@@ -1,6 +1,5 @@
 """One measure of a sweep against its keys."""
 
-import math
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +8,7 @@ from matplotlib.axes import Axes
 from fluidq._errors import UsageError
 from fluidq.measures import measure_of
 from fluidq.plan import CLAIMED, DIFFERENCE, ERROR, SIMULATED, Quantity
-from fluidq.report._style import BLUE, GREEN, ORANGE, PINK, RED, SKY, axis_label, log_axis
+from fluidq.report._style import BLUE, GREEN, ORANGE, PINK, RED, SKY, axis_label, log_axis, spans_decades
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,7 +17,6 @@ _COLOURS = (BLUE, RED, GREEN, ORANGE, PINK, SKY)
 _DASHES = ("-", "--", "-.", ":")
 _MOST_LABELS = 12  # so many curves differ in colour or dashes
 _MOST_DOTS = 40
-_LOG_RANGE = 50  # values that differ by more than this factor go on a logarithmic axis
 
 
 def sweep_facts(frame: Any) -> dict[Any, Any]:
@@ -59,11 +57,11 @@ def draw_sweep(frame: "pd.DataFrame", name: str, ax: Axes) -> None:
             ax.errorbar(x, rows[name + SIMULATED], 2 * rows[name + ERROR], fmt="o", mfc="none", c=colour, label=label)
     if is_numeric:
         _mark_unstable(frame[first][frame.status == "unstable"], ax)
-        if frame[first].min() > 0 and _spans_decades(frame[first]):
+        if frame[first].min() > 0 and spans_decades(frame[first]):
             log_axis(ax, "x")
     if is_difference:
         ax.axhline(0, color="grey", lw=0.6)
-    elif frame[name].min() >= 0 and _spans_decades(frame[name]):
+    elif frame[name].min() >= 0 and spans_decades(frame[name]):
         log_axis(ax, "y")
     ax.set_xlabel(first, parse_math=False)
     ax.set_ylabel("relative difference" if is_difference else _label_of(Quantity.named(name)))
@@ -77,11 +75,6 @@ def _mark_unstable(values: "pd.Series[Any]", ax: Axes) -> None:
     if len(values):
         just_over_the_axis = [0.04] * len(values)
         ax.plot(values, just_over_the_axis, "kx", transform=ax.get_xaxis_transform(), label="unstable")
-
-
-def _spans_decades(values: "pd.Series[Any]") -> bool:
-    positive = values[(values > 0) & (values < math.inf)]
-    return len(positive) > 0 and bool(positive.max() > _LOG_RANGE * positive.min())
 
 
 def _label_of(quantity: Quantity) -> str:

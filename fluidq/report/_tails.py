@@ -36,12 +36,6 @@ def tail_checks(result: Result, measure: str) -> list[Check]:
     return sorted(checks, key=lambda check: check.point)
 
 
-def is_passage(measure: str) -> bool:
-    """Whether a measure is the time until something happens, which is shown as the chance that it has."""
-    declared = measure_of(measure)
-    return declared.over == "paths" and declared.unit == "time" and declared.is_distribution
-
-
 def _is_drawn(check: Check) -> bool:
     return check.statistic == "sf" and 0 <= check.point < math.inf and (check.estimate > 0 or check.exact > 0)
 
@@ -56,7 +50,8 @@ def draw_tail(result: Result, measure: str, ax: Axes) -> None:
     _draw_simulated(measure, checks, ax, with_band=not _has_steps(result, measure, checks))
     if measure_of(measure).below_top:
         mark_thresholds(result.model, ax, levels_on="x")
-    if is_passage(measure):
+    is_passage = measure_of(measure).is_passage_time
+    if is_passage:
         ax.set(ylabel=f"P({measure} \u2264 x)")
     else:
         low, high = ax.dataLim.intervaly
@@ -66,9 +61,7 @@ def draw_tail(result: Result, measure: str, ax: Axes) -> None:
     ax.set(xlabel=f"x: {axis_label(measure)}")
     if result.model.is_count(measure):
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-    ax.legend(
-        loc="lower right" if is_passage(measure) else "lower left", edgecolor="none", framealpha=0.85, fontsize="small"
-    )
+    ax.legend(loc="lower right" if is_passage else "lower left", edgecolor="none", framealpha=0.85, fontsize="small")
 
 
 def _has_steps(result: Result, measure: str, checks: list[Check]) -> bool:
@@ -81,8 +74,8 @@ def _column(checks: list[Check], field: str) -> Array:
 
 
 def _shown(measure: str, tail: Array) -> Array:
-    """What the axis shows of a tail. A logarithmic one cannot show 0."""
-    return 1 - tail if is_passage(measure) else np.where(tail > 0, tail, np.nan)
+    """A passage is shown as the chance that it has come. The logarithmic axis of any other tail cannot show 0."""
+    return 1 - tail if measure_of(measure).is_passage_time else np.where(tail > 0, tail, np.nan)
 
 
 def _draw_solved(result: Result, measure: str, checks: list[Check], ax: Axes) -> None:

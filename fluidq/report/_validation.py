@@ -7,14 +7,14 @@ from typing import Any
 
 from fluidq.compare import Check, Result
 from fluidq.files import csv_text
-from fluidq.measures import part_of
+from fluidq.measures import measure_of, part_of
 from fluidq.models import Feature
 from fluidq.report import _line, _model_table, words
 from fluidq.report._fan import draw_fan, fan_of
 from fluidq.report._images import HALF, LEFT_MARGIN, data_address, image
 from fluidq.report._paths import draw_path, round_the_highest
 from fluidq.report._residuals import draw_overview, draw_residuals
-from fluidq.report._tails import draw_tail, is_passage, tail_checks, with_tails
+from fluidq.report._tails import draw_tail, tail_checks, with_tails
 from fluidq.simulate import sample_path
 
 _PATH_EVENTS = 4000
@@ -79,7 +79,7 @@ def _worth_drawing(result: Result) -> list[str]:
     tested = {check.measure for check in result.checks if check.statistic == "sf" and check.status != "not tested"}
     telling = [name for name in names if name in tested] or names
     curves = [name for name in telling if len({check.point for check in tail_checks(result, name)}) > 1] or telling
-    return sorted(curves, key=is_passage, reverse=True)
+    return sorted(curves, key=lambda name: measure_of(name).is_passage_time, reverse=True)
 
 
 def _tail(result: Result, measure: str) -> str:

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from fluidq.analytic import METHODS
-from fluidq.compare import SIMULATED_ONLY, Check, Result, percent as percent
+from fluidq.compare import SIMULATED_ONLY, Check, Result, measured_error as measured_error, percent as percent
 
 LONGEST = 200  # characters of a user's text
 _SAMPLINGS = {
@@ -47,14 +47,6 @@ def status_of(check: Check) -> str:
     return check.note if check.note == SIMULATED_ONLY else check.status
 
 
-def measured_error(check: Check) -> str:
-    """Return the measured error of an approximation, with its interval."""
-    if math.isnan(check.measured_error):
-        return ""
-    error, low, high = map(percent, (check.measured_error, check.measured_error_low, check.measured_error_high))
-    return f"{error} ({low} to {high})"
-
-
 def is_replay(result: Result) -> bool:
     """Whether the model is a record, so that nothing was drawn."""
     return any(check.sampling == "replay" for check in result.checks)
@@ -63,11 +55,8 @@ def is_replay(result: Result) -> bool:
 def sample_of(result: Result) -> str:
     """Say what the solution was tested against."""
     if result.engine == "path":
-        return (
-            f"a path of {result.events:,} pieces from another simulator"
-            if result.events
-            else "a path from another simulator"
-        )
+        length = f" of {result.events:,} pieces" if result.events else ""
+        return f"a path{length} from another simulator"
     return "the record, replayed in SimPy" if is_replay(result) else f"{result.events:,} simulated events"
 
 
