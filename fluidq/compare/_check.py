@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from fluidq._quantities import Quantity
+from fluidq.simulate import quantity_in_table
 
 
 class Check(NamedTuple):
@@ -68,9 +69,8 @@ def check_on(quantity: Quantity, **fields: Any) -> Check:
 def quantity_of(check: Check | MethodCheck) -> Quantity:
     """Return what a row is about."""
     indices = [check.row, check.column] if isinstance(check, Check) else []
-    functional = "mean" if check.statistic == "value" else check.statistic
-    at = None if math.isnan(check.point) else check.point
-    return Quantity(check.measure, functional, at, tuple(int(index) for index in indices if index >= 0))
+    entry = tuple(int(index) for index in indices if index >= 0)
+    return quantity_in_table(check.measure, check.statistic, check.point, entry)
 
 
 def label(check: Check | MethodCheck) -> str:

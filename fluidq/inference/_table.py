@@ -7,7 +7,7 @@ from fluidq._quantities import Quantity
 from fluidq.inference._drivers import caution
 from fluidq.inference._inference import Inference
 from fluidq.inference._samples import Sample
-from fluidq.simulate import Run
+from fluidq.simulate import Run, quantity_in_table
 
 CONFIDENCE = 0.95  # of single intervals, as `simulate`, `size` and `sweep` give them
 
@@ -31,9 +31,8 @@ def judged(run: Run, confidence: float = CONFIDENCE) -> Table:
     inference = Inference(run, confidence=confidence)
     table = Table(quantities=[], rows=[], warnings=[])
     doubts = [run.why_not(name) for name in run.model.vocabulary if name.endswith(".level")]  # an unstable part
-    for row in run.rows():
-        functional = "mean" if row.statistic == "value" else row.statistic
-        quantity = Quantity(row.measure, functional, None if math.isnan(row.point) else row.point)
+    for row in run.rows:
+        quantity = quantity_in_table(row.measure, row.statistic, row.point)
         sample = inference.sample(quantity)
         if row.sampling == "controlled":
             sample = inference.controlled(quantity) or sample
@@ -44,7 +43,7 @@ def judged(run: Run, confidence: float = CONFIDENCE) -> Table:
         table.rows.append(row._asdict() | {"low": outcome.low, "high": outcome.high, "note": outcome.weak})
         if outcome.weak and sample.too_short:
             doubts.append(f"the run is too short for standard errors: {sample.too_short}")
-        elif _is_biased(sample) and functional != "sf":
+        elif _is_biased(sample) and quantity.functional != "sf":
             doubts.append(_MISSED)
     table.warnings.extend(dict.fromkeys(filter(None, [*doubts, caution(run.model)])))
     return table

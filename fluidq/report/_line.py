@@ -45,7 +45,7 @@ def _facts(line: Line, estimates: Mapping[str, float], seed: int, events: int) -
     """A validation of a few claims has not all the estimates, and gets a run of its own."""
     if any(math.isnan(estimates.get(path, math.nan)) for path in line.vocabulary):
         own = run(line, seed=seed, events=int(np.clip(events, _FEWEST_EVENTS, 10 * _MOST_EVENTS)), points={})
-        estimates = {row.measure: row.estimate for row in own.rows()}
+        estimates = {row.measure: row.estimate for row in own.rows}
 
     def column(group: str, name: str) -> Array:
         return np.array([estimates[f"{group}.{index}.{name}"] for index in range(len(line.parts[group]))])

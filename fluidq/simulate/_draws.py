@@ -11,6 +11,8 @@ from fluidq.models import durations as laws
 # What a stream is for. The numbers are part of what a seed means, and so never change.
 UNIT, PILOT, RARE, CONTROLS, REPEAT, REPLICATION, RETURNS = range(7)
 PATHS, PATH_PILOT = 10, 11
+DESIGNS = 20  # of a line
+TILTED_RUIN, RUIN = 98, 99  # within RARE and PILOT
 
 _DRAWN_AT_ONCE = 512
 _FOR_EVER = 1e200  # what is left of a Pareto duration can overflow; this outlasts any horizon, and stays finite

@@ -98,11 +98,12 @@ class Run(HasMeasures):
         table = judged(self)
         for warning in table.warnings:
             logging.getLogger("fluidq").warning("%r: %s", self, warning)
-        return pd.DataFrame(table.rows) if intervals else table_of(self.rows())
+        return pd.DataFrame(table.rows) if intervals else table_of(self.rows)
 
+    @cached_property
     @internal
     def rows(self) -> list[Row]:
-        """Return the best estimate of each number, mean, tail and quantity asked for."""
+        """The best estimate of each number, mean, tail and quantity asked for."""
         rows = [row for name in self.model.vocabulary if not self.why_not(name) for row in self._rows(name)]
         unasked = self.plan.counted.quantities if self._work.long_run and self.plan.counted.thinned else ()
         asked = [each for each in self._counted if each not in unasked and not each.entry]
@@ -351,19 +352,11 @@ class Run(HasMeasures):
         return horizon.from_start(self._work.paths, self._path_sums, name)
 
     @internal
-    def repeated(
-        self,
-        attempt: int = 1,
-        *,
-        long_run: bool = True,
-        paths: bool = True,
-        workers: int | None = None,
-        executor: Executor | None = None,
-    ) -> "Run":
-        """Do the same work again, or one part of it, on fresh streams that the seed and the `attempt` decide."""
-        seed = int(stream(self.seed, REPEAT, attempt).integers(_SEEDS))
+    def repeated(self, *, paths: bool = True, workers: int | None = None, executor: Executor | None = None) -> "Run":
+        """Do the long run again, and the `paths` from the start if asked, on fresh streams that the seed decides."""
+        seed = int(stream(self.seed, REPEAT, 1).integers(_SEEDS))
         work = self._work._replace(seed=seed, long_run=None, paths=None)
-        if long_run and self._work.long_run is not None:
+        if self._work.long_run is not None:
             work = work._replace(long_run=self._work.long_run._replace(seed=seed))
         if paths and self._work.paths is not None:
             work = work._replace(paths=self._work.paths._replace(seed=seed))

@@ -20,6 +20,12 @@ if TYPE_CHECKING:
 MERGED = 8  # short batches in a long one
 
 
+def quantity_in_table(measure: str, statistic: str, point: float, entry: tuple[int, ...] = ()) -> Quantity:
+    """Return the quantity that a table gives by these columns."""
+    functional = "mean" if statistic == "value" else statistic
+    return Quantity(measure, functional, None if math.isnan(point) else point, entry)
+
+
 class Series(NamedTuple):
     """One statistic's `totals` and `weights` in successive short batches. `point` is NaN if it has no argument.
 
@@ -43,8 +49,7 @@ class Series(NamedTuple):
     @property
     def quantity(self) -> Quantity:
         """What the series estimates."""
-        functional = "mean" if self.statistic == "value" else self.statistic
-        return Quantity(self.measure, functional, None if math.isnan(self.point) else self.point, self.entry)
+        return quantity_in_table(self.measure, self.statistic, self.point, self.entry)
 
     @property
     def estimate(self) -> float:

@@ -91,7 +91,7 @@ def test_a_repeated_run_has_the_same_points_and_other_draws():
     assert first.to_frame().point.equals(second.to_frame().point)
     assert first.whole("p_empty").estimate != second.whole("p_empty").estimate
     assert first.total_loss != second.total_loss
-    assert first.repeated(long_run=False).total_loss == second.total_loss != first.repeated(2).total_loss
+    assert first.repeated(paths=False).p_empty == second.p_empty
 
 
 @pytest.mark.parametrize("engine", ["compiled", "simpy"])

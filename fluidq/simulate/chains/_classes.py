@@ -1,4 +1,4 @@
-"""The closed classes of a chain."""
+"""What a matrix of rates shows at once: its closed classes, and each state's rate of leaving."""
 
 from typing import Any
 
@@ -16,3 +16,8 @@ def recurrent_classes(rates: Any) -> list[Array]:
     sources, targets = (components[states] for states in links.nonzero())
     closed = np.setdiff1d(np.arange(count), sources[sources != targets])
     return [np.flatnonzero(components == each) for each in closed]
+
+
+def row_sums(matrix: Any) -> Array:
+    """Return the row sums of a sparse or a dense matrix."""
+    return np.asarray(matrix.sum(1)).ravel()

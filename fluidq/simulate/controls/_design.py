@@ -20,8 +20,9 @@ import numpy as np
 
 from fluidq._types import Array
 from fluidq.models import FiniteQBD, Model
+from fluidq.simulate.chains import row_sums
 from fluidq.simulate.controls._basis import Basis
-from fluidq.simulate.controls._driver import FactoredChain, driver_of, row_sums
+from fluidq.simulate.controls._driver import FactoredChain, driver_of
 from fluidq.simulate.controls._features import features_of, flat_features_of
 from fluidq.simulate.controls._layout import Layout
 

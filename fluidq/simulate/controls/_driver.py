@@ -1,7 +1,6 @@
 """What the controls know of a driver: its table of rates, and roughly how its time is shared among the states."""
 
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +9,7 @@ from scipy.sparse.linalg import splu
 from fluidq._errors import NotApplicableError
 from fluidq._types import Array
 from fluidq.models import FiniteQBD, MarkovFluid, Model
-from fluidq.simulate.chains import ListedChain, chain_of
+from fluidq.simulate.chains import ListedChain, chain_of, row_sums
 
 _TRIED_STATES = (128, 640, 3072)  # past the last, the sparse factors may cost more than the run
 _EVENTS_A_STATE = 500  # a shorter run has too few to pay for the factors
@@ -94,11 +93,6 @@ class FactoredChain:
     def step(self) -> float:
         """The typical change of the level in a sojourn."""
         return float(self.visits @ (np.abs(self.chain.net) / self._pace))
-
-
-def row_sums(matrix: Any) -> Array:
-    """Return the row sums of a sparse or a dense matrix."""
-    return np.asarray(matrix.sum(1)).ravel()
 
 
 @lru_cache(maxsize=4)

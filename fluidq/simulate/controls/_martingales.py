@@ -28,7 +28,8 @@ from scipy import sparse
 from fluidq._types import Array
 from fluidq.models import Feature, MarkovFluid, Model
 from fluidq.simulate._size_moments import moment
-from fluidq.simulate.controls._driver import FactoredChain, driver_of, row_sums
+from fluidq.simulate.chains import row_sums
+from fluidq.simulate.controls._driver import FactoredChain, driver_of
 
 ORDERS = (1, 2)  # of M and of N
 # For each state: u and v, the rates a and c + Q v of the two compensators, and the variance of the noise.

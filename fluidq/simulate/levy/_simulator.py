@@ -28,10 +28,9 @@ class LevySimulator(FluidSimulator):
     model: MarkovFluid
 
     def why_not(self, name: str) -> str | None:
-        is_unread = name == "peak" and self.model.has_noise
-        return (
-            "the simulator does not follow the highest level of each busy period through noise" if is_unread else None
-        )
+        if name == "peak" and self.model.has_noise:
+            return "the simulator does not follow the highest level of each busy period through noise"
+        return None
 
     def home(self, rng: np.random.Generator, events: int) -> Origin:
         """The top in overload, and else 0."""

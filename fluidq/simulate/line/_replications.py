@@ -7,11 +7,10 @@ import numpy as np
 
 from fluidq._types import Array
 from fluidq.models import Line
-from fluidq.simulate._draws import stream
+from fluidq.simulate._draws import DESIGNS, stream
 from fluidq.simulate._workers import each_result, tick
 from fluidq.simulate.line._history import WORKING, Durations
 
-_DESIGN = 20  # the purpose of the streams
 _WARM_UP = 0.1  # of a path
 _STRETCH = 2**18  # events, between two chances to stop
 
@@ -36,7 +35,7 @@ class Replications(NamedTuple):
 
     def _played(self, lines: Sequence[Line], with_slopes: bool) -> Array:
         events = max(self.events // self.paths, 1)
-        paths = [(line, stream(self.seed, _DESIGN, self.stage, k)) for line in lines for k in range(self.paths)]
+        paths = [(line, stream(self.seed, DESIGNS, self.stage, k)) for line in lines for k in range(self.paths)]
         tasks = {index: (*path, events, with_slopes) for index, path in enumerate(paths)}
         done = dict(each_result(_one_path, tasks, self.workers, None, "simulating", events * len(tasks)))
         return np.array([done[index] for index in tasks]).reshape(len(lines), self.paths, -1)

@@ -40,7 +40,9 @@ class LineSimulator(Simulator):
         player = self._player(rng, origin, points)
         sums = counted.zeros(len(sizes))
         for batch, size in enumerate(sizes.tolist()):
-            observed = 0 if batch == 0 or not counted.quantities else _THINNED if counted.thinned else size
+            observed = _THINNED if counted.thinned else size
+            if batch == 0 or not counted.quantities:
+                observed = 0
             done = 0
             while done < size:
                 count = min(_STRETCH, size - done)

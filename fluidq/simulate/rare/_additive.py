@@ -30,15 +30,17 @@ from fluidq.models import Feature, MarkovFluid, Model
 from fluidq.simulate._draws import PILOT, RARE, draw, pick, stream
 from fluidq.simulate._series import Series
 from fluidq.simulate._workers import tick
+from fluidq.simulate.chains import row_sums
 from fluidq.simulate.levy import brownian
 from fluidq.simulate.rare._additive_tilt import Paths, Tilted, tilted_of
 from fluidq.simulate.rare._batches import BATCHES, FEWEST_PATHS, PILOT_EVENTS, TOO_SLOW, UNITS, in_units, most_events
 from fluidq.simulate.rare._sizes import mgf
-from fluidq.simulate.rare._tilt import totals_of
 
 FEATURES = {Feature.JUMPS, Feature.NOISE}
 
 _RAREST = 1e-250  # weight, which must leave room for the factors that multiply it
+_PILOT_PATHS = 256
+_PILOT_BUDGET = 200 * PILOT_EVENTS  # after which the climb counts as too long
 _MOST_PATHS = 4096  # in a batch: a million in all give a relative error of about 0.1%
 
 
@@ -95,7 +97,7 @@ def _losses(tilted: Tilted) -> dict[tuple[str, float], list[_Term]]:
     free, top = tilted.free, tilted.top
     is_plain = free.variances == 0
     parts = [_Term(top, is_plain * np.maximum(free.net, 0)), _Term(top, free.variances / 2, is_push=True)]
-    parts += [_Term(top, totals_of(each.rates), index) for index, each in enumerate(free.streams) if each.sign > 0]
+    parts += [_Term(top, row_sums(each.rates), index) for index, each in enumerate(free.streams) if each.sign > 0]
     asked = {"p_full": [_Term(top, 1.0 * (is_plain & (free.net >= 0)))], "loss_rate": parts}
     possible = {measure: [term for term in terms if term.factors.any()] for measure, terms in asked.items()}
     return {(measure, math.nan): terms for measure, terms in possible.items() if terms}
@@ -114,9 +116,8 @@ def _unit(model: Model, terms: list[_Term], counts: list[int], seed: int, budget
 
 def _paths_for(tilted: Tilted, term: _Term, events: float) -> int:
     """Return how many paths take about so many events, judged on a stream of its own."""
-    count = 256
-    _, spent = _estimate(tilted, term, count, stream(0, PILOT, RARE), 200 * PILOT_EVENTS)
-    paths = events * count / max(spent, 1)
+    _, spent = _estimate(tilted, term, _PILOT_PATHS, stream(0, PILOT, RARE), _PILOT_BUDGET)
+    paths = events * _PILOT_PATHS / max(spent, 1)
     if paths < FEWEST_PATHS:
         raise NotApplicableError(TOO_SLOW)
     return min(math.ceil(paths), _MOST_PATHS)
@@ -170,5 +171,5 @@ def _greatest_weight(tilted: Tilted, term: _Term) -> float:
     free = tilted.free
     can_pass = (free.net > 0) | (free.variances > 0)
     for each in free.streams:
-        can_pass |= (each.sign > 0) & (totals_of(each.rates) > 0)  # backwards, a jump ends in the state that made it
+        can_pass |= (each.sign > 0) & (row_sums(each.rates) > 0)  # backwards, a jump ends in the state that made it
     return float(_first_states(tilted, term).sum() * math.exp(-tilted.theta * term.level) / tilted.h[can_pass].min())

@@ -17,12 +17,13 @@ from fluidq._types import Array
 from fluidq.models import MarkovFluid, Model
 from fluidq.models.durations import Law
 from fluidq.simulate._draws import draw
+from fluidq.simulate.chains import row_sums
 from fluidq.simulate.compiled.walks import Choices, choices, choose
 from fluidq.simulate.levy import brownian
 from fluidq.simulate.rare import _sizes
 from fluidq.simulate.rare._batches import TOO_SLOW
 from fluidq.simulate.rare._exponent import Additive
-from fluidq.simulate.rare._tilt import h_transform, is_usable, times_of, totals_of
+from fluidq.simulate.rare._tilt import h_transform, is_usable, times_of
 
 _BISECTIONS = 52  # all the digits of the root, since the weights take K(theta) h for 0,
 _MOST_RESIDUAL = 1e-9  # which it must be to within this share of the rate of leaving
@@ -103,7 +104,7 @@ def tilt(free: Additive, played: Additive, shares: Array, top: float) -> Tilted:
     rates = sparse.hstack([h_transform(played.rates, h), *jumps], format="lil")
     if not rates.nnz:  # noise alone: a move to the same state, in the time in which the drift tells
         rates[0, 0] = theta**2 * free.variances[0]
-    if np.any(np.abs(played.exponent(theta) @ h) > _MOST_RESIDUAL * h * totals_of(rates)):
+    if np.any(np.abs(played.exponent(theta) @ h) > _MOST_RESIDUAL * h * row_sums(rates)):
         raise NotApplicableError("importance sampling finds no tilt: the driver is too stiff")
     sizes = tuple(_sizes.tilted(each.size, each.sign * theta) or each.size for each in played.streams)
     net = free.net + theta * free.variances

@@ -22,8 +22,9 @@ from fluidq._errors import NotApplicableError
 from fluidq._types import Array
 from fluidq.models import MarkovFluid
 from fluidq.models.durations import Law
+from fluidq.simulate.chains import row_sums
 from fluidq.simulate.rare._sizes import mgf
-from fluidq.simulate.rare._tilt import is_usable, solve_m_matrix, totals_of
+from fluidq.simulate.rare._tilt import is_usable, solve_m_matrix
 
 _DOUBLINGS = 200  # of theta: by then the transform of any jump up is infinite, or has overflowed
 _HALVINGS = 30  # of the largest possible root, before the drift counts as 0
@@ -64,7 +65,7 @@ class Additive(NamedTuple):
     @property
     def drifts(self) -> Array:
         """The mean rate of change in each state."""
-        return sum((each.sign * each.size.expectation * totals_of(each.rates) for each in self.streams), start=self.net)
+        return sum((each.sign * each.size.expectation * row_sums(each.rates) for each in self.streams), start=self.net)
 
     @property
     def can_rise(self) -> bool:
@@ -79,7 +80,7 @@ class Additive(NamedTuple):
         """Return K(theta)."""
         growth = theta * self.net + theta**2 * self.variances / 2
         jumps = (each.rates * mgf(each.size, each.sign * theta) for each in self.streams)
-        return sparse.csr_matrix(sum(jumps, start=self.rates + sparse.diags(growth - totals_of(self.all_rates))))
+        return sparse.csr_matrix(sum(jumps, start=self.rates + sparse.diags(growth - row_sums(self.all_rates))))
 
     def superharmonic(self, theta: float, home: int) -> Array | None:
         """Return h with K h < 0 at home, where h = 1, and K h = 0 elsewhere; or None if the Perron root is not < 0."""
@@ -110,7 +111,7 @@ class Additive(NamedTuple):
 
     def _beyond_the_root(self) -> float:
         """Return a theta at which an entry of K is infinite, or one on its diagonal is 0 or more."""
-        leaving = totals_of(self.all_rates)
+        leaving = row_sums(self.all_rates)
         rising = np.maximum(self.net, 0)
         # Where theta rate + theta^2 variance / 2 reaches the rate of leaving:
         spread = np.sqrt(self.net**2 + 2 * self.variances * leaving)

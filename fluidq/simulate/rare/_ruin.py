@@ -16,7 +16,7 @@ from scipy import sparse
 from fluidq._errors import ModelError, NotApplicableError
 from fluidq.models import STRAIGHT_PATHS, Feature, FluidModel, MarkovFluid, Model, ServedModel, net_rates
 from fluidq.simulate import horizon
-from fluidq.simulate._draws import PILOT, RARE, stream
+from fluidq.simulate._draws import PILOT, RARE, RUIN, stream
 from fluidq.simulate._sojourns import Aim
 from fluidq.simulate._workers import each_result, tick
 from fluidq.simulate.chains import chain_of
@@ -27,14 +27,13 @@ from fluidq.simulate.rare._ruin_bounds import safe_height
 FEATURES = STRAIGHT_PATHS | {Feature.JUMPS, Feature.NOISE}
 
 _MOST_STATES, _MOST_MOVES = 1_500, 500_000
-_RUIN = 99  # keeps these streams apart from those of the samplers
 _FEWEST_PATHS, _PILOT_PATHS = 128, 32
 _OVERRUN = 4  # times its share of the events, if paths were that few, after which a path is given up
 _CHEAPEST_PATH = 10  # events; paths that are over at once need not be more
 
 
 class Ruin(NamedTuple):
-    """Of so many independent `paths`, `hits` reached 0 before the `ceiling`, and `undecided` ones reached neither.
+    """Of so many independent `paths`, `hits` reached 0 before the ceiling, and `undecided` ones reached neither.
 
     One that reached the ceiling first would be ruined later with a chance of at most `beyond`.
     """
@@ -43,7 +42,6 @@ class Ruin(NamedTuple):
     hits: int
     undecided: int
     beyond: float
-    ceiling: float
 
 
 def ruin(model: Model, *, seed: int, events: int, workers: int | None = None, executor: Executor | None = None) -> Ruin:
@@ -57,21 +55,20 @@ def ruin(model: Model, *, seed: int, events: int, workers: int | None = None, ex
         height, beyond = safe_height(_highest_regime(model), events)
         ceiling = max((model.start.level, *model.thresholds)) + height
         capped = model.replace({"buffer": ceiling, "horizon": None})
-        aim = horizon.aim_of(
-            "p_full_first", model.start.level, most_pieces=math.ceil(events / _FEWEST_PATHS * _OVERRUN)
-        )
+        most_pieces = math.ceil(events / _FEWEST_PATHS * _OVERRUN)
+        aim = horizon.aim_of("p_full_first", model.start.level, most_pieces=most_pieces)
         paths = _paths_in_a_unit(capped, aim, events)
     except (ModelError, NotApplicableError) as error:
         raise NotApplicableError(f"the chance of ever reaching 0 cannot be simulated: {error}") from None
     tasks = {unit: (capped, aim, paths, seed, unit) for unit in range(UNITS)}
     counts = each_result(_unit, tasks, workers, executor, "Simulating ruin", events)
     hits, undecided = np.sum([found for _, found in counts], axis=0).tolist()
-    return Ruin(UNITS * paths, hits, undecided, beyond, ceiling)
+    return Ruin(UNITS * paths, hits, undecided, beyond)
 
 
 def _paths_in_a_unit(model: Model, aim: Aim, events: int) -> int:
     """Fix the number of paths in advance, by a pilot on a stream of its own, so that their hits are binomial."""
-    pilot = next(horizon.outcomes(model, "compiled", stream(0, PILOT, _RUIN), aim, _PILOT_PATHS))
+    pilot = next(horizon.outcomes(model, "compiled", stream(0, PILOT, RUIN), aim, _PILOT_PATHS))
     paths = events / max(pilot["pieces"].mean(), _CHEAPEST_PATH)
     if paths < _FEWEST_PATHS:
         raise NotApplicableError("the drift is so slight that each path is too long; give more events")
@@ -81,7 +78,7 @@ def _paths_in_a_unit(model: Model, aim: Aim, events: int) -> int:
 def _unit(model: Model, aim: Aim, paths: int, seed: int, unit: int) -> tuple[int, int]:
     """Return how many of a unit's paths reach 0, and how many reach neither end."""
     hits = undecided = 0
-    for found in horizon.outcomes(model, "compiled", stream(seed, RARE, _RUIN, unit), aim, paths, tick):
+    for found in horizon.outcomes(model, "compiled", stream(seed, RARE, RUIN, unit), aim, paths, tick):
         hits += int(np.sum(found["level"] == 0))
         undecided += int(np.sum((found["level"] > 0) & (found["room"] > 0)))
     return hits, undecided

@@ -29,10 +29,10 @@ from scipy.sparse.linalg import spsolve
 from fluidq._errors import NotApplicableError
 from fluidq._types import Array
 from fluidq.simulate._size_moments import moment
-from fluidq.simulate.chains import recurrent_classes
+from fluidq.simulate.chains import recurrent_classes, row_sums
 from fluidq.simulate.rare._exponent import Additive
 from fluidq.simulate.rare._sizes import clipped, mgf
-from fluidq.simulate.rare._tilt import times_of, totals_of
+from fluidq.simulate.rare._tilt import times_of
 
 _LOOSEST = 1e-3  # that Lundberg's bound is left, however short the run
 _FEWEST_STEPS = 1  # noise alone has no sojourns
@@ -58,7 +58,7 @@ def safe_height(free: Additive, events: int) -> tuple[float, float]:
     drift = float(shares @ free.drifts)
     if drift <= 0:
         raise NotApplicableError("the drift is not positive")
-    pace = float(shares @ totals_of(rates))
+    pace = float(shares @ row_sums(rates))
     falls = free.mirrored()
     if not falls.can_rise:
         return drift / (pace or 1.0), 0.0
@@ -103,7 +103,7 @@ def _bounds_by_spans(
     largest = clips + spread
     exponents = np.interp(slopes * largest / variances, np.expm1(_EXPONENTS) / _EXPONENTS - 1, _EXPONENTS, left=0)
     falls = [each for each in free.streams if each.sign < 0]
-    rate_of_larger = sum(totals_of(each.rates).max() * clipped(each.size, clips).chance for each in falls)
+    rate_of_larger = sum(row_sums(each.rates).max() * clipped(each.size, clips).chance for each in falls)
     bounds = []
     for x in heights:
         by_span = (np.exp(-x * starts * exponents / largest) + x * ends * rate_of_larger).min(1)
@@ -116,21 +116,20 @@ def _poisson_solution(rates: Any, surplus: Array, home: int) -> Array:
     g = np.zeros(len(surplus))
     others = np.arange(len(g)) != home
     if others.any():
-        g[others] = spsolve(
-            sparse.csr_matrix(sparse.diags(totals_of(rates)) - rates)[others][:, others], surplus[others]
-        )
+        minus_generator = sparse.csr_matrix(sparse.diags(row_sums(rates)) - rates)
+        g[others] = spsolve(minus_generator[others][:, others], surplus[others])
     return g
 
 
 def _fastest_variances(free: Additive, g: Array, clips: Array) -> Array:
     """Bound the rate of the predictable variation of M in any state, for each clip of the jumps down."""
     steps = g - g[:, None]
-    variances = (free.variances + totals_of(free.rates.multiply(steps**2)))[:, None]
+    variances = (free.variances + row_sums(free.rates.multiply(steps**2)))[:, None]
     for each in free.streams:
         mean = each.size.expectation
         squares = clipped(each.size, clips).square if each.sign < 0 else moment(each.size, 2) * mean**2
         if not np.isfinite(squares).all():
             return np.full(len(clips), math.inf)
-        of_steps = totals_of(each.rates.multiply(2 * mean * np.abs(steps) + steps**2))
-        variances = variances + of_steps[:, None] + np.outer(totals_of(each.rates), squares)
+        of_steps = row_sums(each.rates.multiply(2 * mean * np.abs(steps) + steps**2))
+        variances = variances + of_steps[:, None] + np.outer(row_sums(each.rates), squares)
     return np.asarray(variances.max(0) * np.ones(len(clips)))

@@ -12,12 +12,12 @@ from fluidq._errors import NotApplicableError
 from fluidq._types import Array
 from fluidq.models import MarkovFluid, Model
 from fluidq.simulate._draws import PILOT, RARE, stream
-from fluidq.simulate.chains import ListedChain, chain_of
+from fluidq.simulate.chains import ListedChain, chain_of, row_sums
 from fluidq.simulate.compiled import walks
 from fluidq.simulate.rare._batches import BATCHES, PILOT_EVENTS, TOO_SELDOM
 from fluidq.simulate.rare._cycle_walks import Above, Walk, climb, regenerate
 from fluidq.simulate.rare._exponent import Additive
-from fluidq.simulate.rare._tilt import h_transform, tilts_of, times_of, totals_of, value_of_leaving, ways_up
+from fluidq.simulate.rare._tilt import h_transform, tilts_of, times_of, value_of_leaving, ways_up
 
 _EXPLORED_STATES = 1_500
 _MOST_MOVES = 500_000
@@ -184,7 +184,7 @@ def _band_of(rates: Any) -> float:
 
 def _with_exits(rates: Any) -> Any:
     """Give each state with no way out a jump to itself."""
-    return sparse.csr_matrix(rates + sparse.diags(1.0 * (totals_of(rates) == 0)))
+    return sparse.csr_matrix(rates + sparse.diags(1.0 * (row_sums(rates) == 0)))
 
 
 def _home(chain: ListedChain, table: walks.Choices) -> int:

@@ -13,9 +13,10 @@ from scipy import sparse
 
 from fluidq._errors import NotApplicableError
 from fluidq._types import Array
+from fluidq.simulate.chains import row_sums
 from fluidq.simulate.rare._batches import TOO_SELDOM
 from fluidq.simulate.rare._sampler import Cycles, Sampler
-from fluidq.simulate.rare._tilt import solve_m_matrix, totals_of
+from fluidq.simulate.rare._tilt import solve_m_matrix
 
 # A deficit within so many of its standard errors is noise, which the batches' own spread already shows.
 _NOISE = 2
@@ -55,7 +56,7 @@ def _deficits(sampler: Sampler, batches: Sequence[Cycles], prize: Array) -> Arra
     prize_rate = idle_share * (chain.empty_rates @ (prize * (chain.net > 0)))
 
     is_away = np.arange(len(prize)) != home
-    leaving = sparse.csr_matrix(sparse.diags(totals_of(rates)) - rates)
+    leaving = sparse.csr_matrix(sparse.diags(row_sums(rates)) - rates)
     prize_until_home = solve_m_matrix(leaving[is_away][:, is_away], prize_rate[is_away]).clip(0)
     departures = first_starts + np.outer(times[:, home], chain.rates[[home]].toarray())
     return np.asarray(departures[:, is_away] @ prize_until_home - times @ prize_rate)

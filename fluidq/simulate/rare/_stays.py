@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from fluidq._types import Array
-from fluidq.simulate.chains import ListedChain
-from fluidq.simulate.rare._tilt import solve_m_matrix, totals_of
+from fluidq.simulate.chains import ListedChain, row_sums
+from fluidq.simulate.rare._tilt import solve_m_matrix
 
 # A state with fewer stays than this may have far less than its due.
 _FEW_STAYS = 32
@@ -23,7 +23,7 @@ def least_times(chain: ListedChain, times: Array, level: float) -> Array:
     is_rising = chain.net > 0
     time_to_rise = level / chain.net[is_rising]
     least = np.zeros(len(times))
-    least[is_rising] = times[is_rising] * np.exp(-totals_of(chain.rates)[is_rising] * time_to_rise)
+    least[is_rising] = times[is_rising] * np.exp(-row_sums(chain.rates)[is_rising] * time_to_rise)
     return least
 
 
@@ -40,7 +40,7 @@ def missing_times(chain: ListedChain, times: Array, stays: Array, height: float,
     if is_often.any() and is_seldom.any():
         entries = (times * is_often) @ chain.rates
         falling_out = np.maximum(-chain.net, 0) / height if height > 0 else 0.0
-        leaving = sparse.diags(totals_of(chain.rates) + falling_out) - chain.rates
+        leaving = sparse.diags(row_sums(chain.rates) + falling_out) - chain.rates
         due[is_seldom] = solve_m_matrix(leaving[is_seldom][:, is_seldom].T, entries[is_seldom])
     deficit = np.maximum(due, least) - times
     return np.where(is_seldom, np.maximum(deficit, 0), 0.0)

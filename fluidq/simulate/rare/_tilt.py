@@ -20,6 +20,7 @@ from scipy.sparse.linalg import splu
 
 from fluidq._errors import NotApplicableError
 from fluidq._types import Array
+from fluidq.simulate.chains import row_sums
 
 _SHARES = 1 - 0.9 * 0.6 ** np.arange(16)  # of the decay rate: the thetas that are tried
 _TINY = 1e-290  # ratios of numbers between this and its inverse stay in range
@@ -31,11 +32,6 @@ class Tilt(NamedTuple):
 
     v: Array
     spread: float
-
-
-def totals_of(rates: Any) -> Array:
-    """Return the sums of a sparse matrix's rows."""
-    return np.asarray(rates.sum(1)).ravel()
 
 
 def h_transform(rates: Any, h: Array) -> Any:
@@ -64,7 +60,7 @@ def tilts_of(rates: Any, net: Array, decay: float, starts: Array, levels: list[f
     tilts = []
     log_bounds = []
     for theta in decay * _SHARES:
-        system = sparse.diags(totals_of(rates) - theta * net) - rates
+        system = sparse.diags(row_sums(rates) - theta * net) - rates
         v = solve_m_matrix(system, rising)
         ends = solve_m_matrix(system.T, starts / starts.sum()) * rising  # the tilted crossings, by state
         total = ends.sum()
@@ -87,7 +83,7 @@ def times_of(rates: Any, home: int) -> Array:
     others = np.arange(rates.shape[0]) != home
     if not others.any():
         return np.ones(1)
-    system = (sparse.diags(totals_of(rates)) - rates)[others][:, others]
+    system = (sparse.diags(row_sums(rates)) - rates)[others][:, others]
     times = solve_m_matrix(system.T, rates[[home]][:, others].toarray().ravel())
     return np.insert(times.clip(0), home, 1.0)
 
@@ -102,7 +98,7 @@ def value_of_leaving(empty: Any, net: Array, home: int, prize: Array | float) ->
     """From each state at level 0, the mean prize of the rising state reached before home, relative to home's."""
     h = prize * (net > 0)
     inner = (net <= 0) & (np.arange(len(net)) != home)
-    totals = totals_of(empty)
+    totals = row_sums(empty)
     if inner.any():
         h[inner] = solve_m_matrix(sparse.diags(totals[inner]) - empty[inner][:, inner], (empty @ h)[inner])
     h[home] = (empty @ h)[home] / totals[home]

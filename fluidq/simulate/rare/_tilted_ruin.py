@@ -18,7 +18,7 @@ import numpy as np
 from fluidq._errors import NotApplicableError
 from fluidq.models import MarkovFluid, Model
 from fluidq.simulate import horizon
-from fluidq.simulate._draws import PILOT, RARE, stream
+from fluidq.simulate._draws import PILOT, RARE, TILTED_RUIN, stream
 from fluidq.simulate._series import Series
 from fluidq.simulate._workers import tick
 from fluidq.simulate.chains import recurrent_classes
@@ -27,7 +27,6 @@ from fluidq.simulate.rare._additive_tilt import Paths, Tilted, shares_of, tilt
 from fluidq.simulate.rare._batches import BATCHES, FEWEST_PATHS, PILOT_EVENTS, TOO_SLOW, UNITS, in_units, most_events
 from fluidq.simulate.rare._exponent import Additive
 
-_RUIN = 98  # keeps these streams apart from those of the other samplers
 _PILOT_PATHS = 256
 _AT_ONCE = 2**14  # paths, whose arrays stay in the processor's cache
 _CHEAPEST_PATH = 4  # events, which is about what it costs to start a path and to weigh it
@@ -44,7 +43,7 @@ def tilted_ruin(
     greatest = math.exp(-tilted.theta * horizon.start_level(model)) * tilted.h.max() / tilted.h.min()
     if not greatest < 1:
         raise NotApplicableError("a tilted path may weigh as much as a plain one")
-    _, spent = _total_weight(model, _PILOT_PATHS, stream(0, PILOT, _RUIN), events // UNITS + PILOT_EVENTS)
+    _, spent = _total_weight(model, _PILOT_PATHS, stream(0, PILOT, TILTED_RUIN), events // UNITS + PILOT_EVENTS)
     paths = int(events / BATCHES / max(spent / _PILOT_PATHS, _CHEAPEST_PATH))
     if paths < FEWEST_PATHS:
         raise NotApplicableError(TOO_SLOW)
@@ -67,7 +66,7 @@ def _falls_of(model: Model) -> Tilted:
 
 def _unit(model: Model, paths: int, seed: int, budget: int, unit: int) -> list[float]:
     """Return the mean weight in each of a unit's batches."""
-    rng = stream(seed, RARE, _RUIN, unit)
+    rng = stream(seed, RARE, TILTED_RUIN, unit)
     means = []
     for _ in range(BATCHES // UNITS):
         counts = (min(_AT_ONCE, paths - done) for done in range(0, paths, _AT_ONCE))
