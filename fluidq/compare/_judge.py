@@ -16,7 +16,7 @@ from fluidq.measures import MATRICES, measure_of
 
 SIMULATED_ONLY = "simulated only"
 _CHEAP = ("p_empty", "p_full", "level")  # our own solution is always tested on these before it judges another
-_MOST_ENTRIES = 16  # of a matrix, that are simulated; each row takes paths of its own
+_CORNER = 4  # rows and columns of a matrix that are simulated, if fluidq's solution can judge the rest
 
 
 class Terms(NamedTuple):
@@ -108,7 +108,7 @@ class Judge:
 
     def _samples(self, quantity: Quantity) -> list[Sample]:
         """Return the ways in which the run can test a quantity."""
-        if quantity.functional == "entry" and max(quantity.entry) ** 2 >= _MOST_ENTRIES and self._grid.own:
+        if quantity.functional == "entry" and max(quantity.entry) >= _CORNER and self._grid.own:
             return [Sample("none", quantity.bounds(self._grid.model), note="only the first entries are simulated")]
         controlled = self._inference.controlled(quantity)
         return [self._inference.sample(quantity), *([controlled] if controlled else [])]

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 import fluidq
 from fluidq import simulate
-from fluidq._errors import FluidqError, LimitError, NotApplicableError, SolverError, UsageError, suggest
+from fluidq._errors import FluidqError, UsageError, suggest
 from fluidq._quantities import Quantity
 from fluidq._types import FilePath
 from fluidq.analytic import Solution, solve
@@ -25,7 +25,7 @@ from fluidq.compare._judge import Judge, Terms
 from fluidq.compare._methods import cross_check
 from fluidq.compare._result import Result
 from fluidq.compare._verdict import verdict_of
-from fluidq.compare.claims import RELATIONS, Attributes, Claim, Claims, ClaimTable, Grid, Solved, read_claims
+from fluidq.compare.claims import REFUSALS, RELATIONS, Attributes, Claim, Claims, ClaimTable, Grid, Solved, read_claims
 from fluidq.inference import Inference
 from fluidq.models import Feature, Model, Source, load
 
@@ -78,7 +78,7 @@ def validate(
         raise UsageError("relation says that your claims are bounds, so it needs a solution or a table of claims")
     if path is not None and (events or checkpoint or engine != "compiled"):
         raise UsageError("a path takes the place of the simulation, so events, engine and checkpoint do not go with it")
-    simulate.checked_events(events, engine)
+    simulate.checked_events(events, engine)  # the engine's name must be one, even where it is not used
     if Feature.RECORD in model.features:
         engine = "simpy"  # the solution is the compiled replay
     events = simulate.checked_events(events, engine)
@@ -143,14 +143,19 @@ def _refuted(result: "partial[Result]", reason: str) -> Result:
     return result("disagree", reason, seed=0, events=0, engine="path", checks=(), method_checks=(), **nothing)
 
 
-def _checked(terms: Terms) -> Terms:
-    alpha, rtol, atol, relation = terms
-    if not _LEAST_ALPHA <= alpha < 1:
-        raise UsageError(f"alpha must be at least {_LEAST_ALPHA:g} and less than 1, not {alpha}")
+def check_tolerances(rtol: float, atol: float) -> None:
+    """Refuse an `rtol` or an `atol` that is not a number in its range."""
     if not isinstance(rtol, Real) or not rtol >= 0:
         raise UsageError(f"rtol must be 0 or more, or inf to leave the verdict to the simulation, not {rtol!r:.40}")
     if not isinstance(atol, Real) or not 0 <= float(atol) < math.inf:
         raise UsageError(f"atol must be finite, and 0 or more, not {atol!r:.40}")
+
+
+def _checked(terms: Terms) -> Terms:
+    alpha, rtol, atol, relation = terms
+    if not _LEAST_ALPHA <= alpha < 1:
+        raise UsageError(f"alpha must be at least {_LEAST_ALPHA:g} and less than 1, not {alpha}")
+    check_tolerances(rtol, atol)
     if not isinstance(relation, str) or relation not in RELATIONS:
         raise UsageError(f"unknown relation {relation!r:.40}; {suggest(str(relation), RELATIONS)}")
     return terms
@@ -177,7 +182,7 @@ def _own_solution(model: Model) -> Solved | None:
     """Return fluidq's solution, if there is an exact one to hold claims against."""
     try:
         solution = solve(model)
-    except (SolverError, LimitError, NotApplicableError):
+    except REFUSALS:
         return None
     return None if solution.approximate else Solved(solution, _THOROUGH)
 

@@ -8,7 +8,7 @@ from fluidq.compare._check import Check, MethodCheck, is_tested, label, quantity
 from fluidq.compare._headline import by_part, listing, on_power, on_the_approximation, unjudged
 from fluidq.compare._judge import SIMULATED_ONLY, Findings
 from fluidq.compare.claims import Claims, ClaimTable, Solved
-from fluidq.inference import Inference, TooShort
+from fluidq.inference import Inference, TooShort, gravest
 from fluidq.measures import measure_of, part_of
 
 _DIGITS = 6  # that are shown of a number, at least
@@ -125,9 +125,8 @@ def _no_failure(findings: Findings, claims: Claims, inference: Inference) -> Ver
         names = f" Not judged: {listing(unjudged(passed, untested))}."
         if short := _too_short(lacking, findings, inference):
             return Verdict("inconclusive", f"The run is too short: {short}{names}", short.events)
-        return Verdict(
-            "inconclusive", f"There is too little evidence on {label(lacking[0])}: {lacking[0].note}.{names}"
-        )
+        first = lacking[0]
+        return Verdict("inconclusive", f"There is too little evidence on {label(first)}: {first.note}.{names}")
     if not passed:
         return Verdict("inconclusive", "Nothing was claimed that could be tested.")
 
@@ -139,8 +138,7 @@ def _no_failure(findings: Findings, claims: Claims, inference: Inference) -> Ver
         sentences.append(f"{len(untested)} more could not be tested.")
     if names := listing(unjudged(passed, untested)):
         sentences.append(f"Not judged: {names}.")
-    doubts = (inference.doubt(part) for part in {part_of(check.measure) for check in untested})
-    short = max(filter(None, doubts), key=lambda doubt: doubt.events or math.inf, default=None)
+    short = gravest(map(inference.doubt, dict.fromkeys(part_of(check.measure) for check in untested)))
     if short:
         sentences.append(f"The run is too short for those: {short}")
     return Verdict("agree", " ".join(filter(None, sentences)), short.events if short else None)
@@ -166,5 +164,4 @@ def _too_short(lacking: list[Check], findings: Findings, inference: Inference) -
     """Return the most that any of the checks asks for. A length is given only if the run has measured it."""
     wanted = set(map(quantity_of, lacking))
     samples = [trial.sample for trial in findings.trials if trial.claim.quantity in wanted]
-    doubts = [sample.shortage(findings.threshold, inference.run.events) for sample in samples]
-    return max(filter(None, doubts), key=lambda doubt: doubt.events or math.inf, default=None)
+    return gravest(sample.shortage(findings.threshold, inference.run.events) for sample in samples)

@@ -15,8 +15,18 @@ Start reading at `_inference`.
 
 from fluidq.inference._drivers import caution
 from fluidq.inference._inference import Inference, is_zero_without_a_top
-from fluidq.inference._mixing import TooShort, rounded_up
+from fluidq.inference._mixing import TooShort, gravest, rounded_up
 from fluidq.inference._samples import Sample
 from fluidq.inference._table import CONFIDENCE, judged
 
-__all__ = ["CONFIDENCE", "Inference", "Sample", "TooShort", "caution", "is_zero_without_a_top", "judged", "rounded_up"]
+__all__ = [
+    "CONFIDENCE",
+    "Inference",
+    "Sample",
+    "TooShort",
+    "caution",
+    "gravest",
+    "is_zero_without_a_top",
+    "judged",
+    "rounded_up",
+]

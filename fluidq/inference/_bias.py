@@ -3,8 +3,8 @@
 The central limit theorem needs Lindeberg's condition: no few terms may carry much of the variance (Feller, An
 Introduction to Probability Theory, II, VIII.4). Where rare transitions of the driver do, the run may lack all that it
 expects of them, and every interval is widened by what they would add. If they could fill much of the run, it is too
-short. How rare is rare follows from the rule of three (Hanley and Lippman-Hand, "If nothing goes
-wrong, is everything all right?", JAMA 249, 1983).
+short. How rare is rare follows from the rule of three (Hanley and Lippman-Hand, "If nothing goes wrong, is everything
+all right?", JAMA 249, 1983).
 """
 
 import math
@@ -89,7 +89,7 @@ class RareTransitions:
         if not series.weights.any():
             return 0.0
         declared = quantity.declared
-        is_area = declared.type == "distribution" and declared.over != "periods" and not is_chance(quantity)
+        is_area = declared.type == "distribution" and declared.over != "periods" and not is_share(quantity)
         bias = 0.0
         for missed in self._of_areas if is_area else self._of_sums:
             if declared.over == "periods":
@@ -103,7 +103,7 @@ class RareTransitions:
     def _value(self, quantity: Quantity, missed: Missed) -> Array:
         """Return what the quantity may be while a missed transition lasts."""
         declared = quantity.declared
-        if is_chance(quantity):
+        if is_share(quantity):
             return np.ones(len(missed.time))
         order = quantity.at if quantity.functional == "moment" and quantity.at else 1
         time = missed.time
@@ -145,8 +145,8 @@ class RareTransitions:
         return Missed(counts[chosen], time, group.volume[chosen], group.events[chosen], height)
 
 
-def is_chance(quantity: Quantity) -> bool:
-    """Whether a quantity is the mean of something between 0 and 1."""
+def is_share(quantity: Quantity) -> bool:
+    """Whether a quantity is the mean of something between 0 and 1, as a tail, a transform or `p_full` is."""
     return quantity.functional not in ("mean", "moment", "var", "std") or quantity.declared.type == "probability"
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from fluidq._errors import NotApplicableError
 from fluidq._quantities import Quantity
-from fluidq.inference._bias import UNSEEN, is_chance
+from fluidq.inference._bias import UNSEEN, is_share
 from fluidq.inference._from_start import from_start, of_count
 from fluidq.inference._long_run import LongRun
 from fluidq.inference._mixing import TooShort
@@ -154,7 +154,7 @@ def is_zero_without_a_top(measure: str, model: Model) -> bool:
 
 def _replayed(run: Run, quantity: Quantity, bounds: tuple[float, float]) -> Sample:
     """A record draws nothing. A share is a difference of times, so its rounding is absolute."""
-    is_share_of_days = quantity.is_from_start and is_chance(quantity)
+    is_share_of_days = quantity.is_from_start and is_share(quantity)
     value = (from_start(run, quantity, None) if is_share_of_days else run.series_of(quantity)).estimate
     if math.isnan(value):
         raise NotApplicableError("the record does not show it")

@@ -7,9 +7,9 @@ import numpy as np
 
 from fluidq._errors import NotApplicableError
 from fluidq._quantities import Quantity
-from fluidq.inference._bias import Extent, RareTransitions, is_chance
+from fluidq.inference._bias import Extent, RareTransitions, is_share
 from fluidq.inference._drivers import driver_of
-from fluidq.inference._mixing import Mixing, TooShort, paths_of, rounded_up
+from fluidq.inference._mixing import Mixing, TooShort, gravest, paths_of, rounded_up
 from fluidq.inference._replications import Replications
 from fluidq.inference._samples import HEAVY_TAIL, TOO_SHORT, Sample, bounds_of, has_no_variance
 from fluidq.inference.statistics import Hypothesis, Outcome, batch_means_test, cluster_share, cluster_test, is_filled
@@ -17,6 +17,7 @@ from fluidq.models import STRAIGHT_PATHS
 from fluidq.simulate import Run, Series
 
 _FEWEST_EVENTS = 10_000  # about 40 for each of 256 batches
+_ADVISED_EVENTS = 200_000  # to a run that has fewer, and so cannot tell what it needs
 
 # An estimate may look precise because most clusters of its weight put next to nothing in it, or all the same amount,
 # while a rare one lies wholly in the event. So no standard error is less than so many clusters: the standard deviation
@@ -39,7 +40,7 @@ class LongRun:
         """Why the batches can support no test at all."""
         run = self._run
         if run.events < _FEWEST_EVENTS:
-            return TooShort("it has too few events to split into batches", 20 * _FEWEST_EVENTS)
+            return TooShort("it has too few events to split into batches", _ADVISED_EVENTS)
         if run.doubt:
             return TooShort(run.doubt.reason, rounded_up(run.doubt.events_needed))
         try:
@@ -81,10 +82,7 @@ class LongRun:
 
     def doubt(self, part: str) -> TooShort | None:
         """Why the run is too short for some tests of a part or for all. Of two reasons, that which asks for more."""
-        if self._unusable:
-            return self._unusable
-        doubts = filter(None, [self.blindness(part), self.mixing.doubt(part)])
-        return max(doubts, key=lambda doubt: doubt.events or math.inf, default=None)
+        return self._unusable or gravest([self.blindness(part), self.mixing.doubt(part)])
 
     def plain(self, quantity: Quantity) -> Sample:
         """Return the plain average, or raise NotApplicableError if the run has none."""
@@ -168,7 +166,8 @@ class LongRun:
             of_second, of_mean = (self._bias(each, self._run.series_of(each)) for each in (second, mean))
             of_variance = of_second + 2 * self._run.series_of(mean).estimate * of_mean
             return of_variance if quantity.functional == "var" else of_variance / (series.estimate or 1)
-        share = float(f"{series.weights.sum() / self._run.whole(quantity.measure).weights.sum():.1g}")
+        observed = series.weights.sum() / self._run.whole(quantity.measure).weights.sum()
+        share = float(f"{observed:.1g}")  # one digit, so that quantities thinned alike share one bound
         return self._rare(share).bias(quantity, series) + self.replications.bias(quantity, series)
 
     def _cluster(self, quantity: Quantity) -> float:
@@ -180,9 +179,9 @@ class LongRun:
         share = max(cluster_share(weighed), 1 / self._run.events)
         if declared.over == "periods":
             share = max(share, 1 / max(weighed.weights.sum(), 1))
-        if declared.over == "drops" and is_chance(quantity):  # all the drops of one high excursion wait long
+        if declared.over == "drops" and is_share(quantity):  # all the drops of one high excursion wait long
             share = max(share, min(1 / self.mixing.diffusion.relaxations, 1.0))
-        if is_chance(quantity):
+        if is_share(quantity):
             return share
         sizes = [abs(whole.estimate), self._highest_passed(quantity.measure) + (declared.type == "count")]
         if declared.unit == "time":

@@ -7,7 +7,7 @@ drift and variance (Whitt, "Planning queueing simulations", Management Science 3
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +39,11 @@ class TooShort(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.reason}. It needs about {self.events:.0e} events." if self.events else f"{self.reason}."
+
+
+def gravest(doubts: Iterable[TooShort | None]) -> TooShort | None:
+    """Return the doubt that asks for the most events. One that cannot tell how many comes first."""
+    return max(filter(None, doubts), key=lambda doubt: doubt.events or math.inf, default=None)
 
 
 class Diffusion(NamedTuple):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from scipy import special
 
 from fluidq._quantities import Quantity
-from fluidq.inference._bias import is_chance
+from fluidq.inference._bias import is_share
 from fluidq.inference._drivers import driver_of
 from fluidq.inference._mixing import TooShort, rounded_up
 from fluidq.inference.statistics import TOO_FEW, Hypothesis, Outcome
@@ -96,7 +96,7 @@ def has_no_variance(quantity: Quantity, model: Model) -> bool:
     """Whether the quantity is a moment of something unbounded, which a heavy tail leaves without a variance."""
     declared = quantity.declared
     is_bounded = model.top_of(quantity.measure) < math.inf and (declared.below_top or declared.over == "drops")
-    if is_chance(quantity) or is_bounded or not declared.is_distribution:
+    if is_share(quantity) or is_bounded or not declared.is_distribution:
         return False
     order = {"mean": 1, "moment": quantity.point}.get(quantity.functional, 2)
     return driver_of(model).tail_index <= MOMENTS_FOR_A_VARIANCE * (order + 1)

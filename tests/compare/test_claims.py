@@ -100,7 +100,7 @@ def test_a_solution_of_another_model_or_by_another_method_is_compared():
     ],
 )
 def test_a_value_is_as_exact_as_its_digits(table, written, error):
-    (claim,) = read_claims(table(f"measure,point,value,tolerance\nloss_rate,,{written}")).claims
+    (claim,) = read_claims(table(f"measure,point,value,tolerance\nloss_rate,,{written}"), two_states(buffer=1)).claims
     assert claim.error == pytest.approx(error + 1e-12 * claim.value, rel=1e-9, abs=0)
 
 
@@ -184,7 +184,7 @@ def test_a_table_may_claim_the_chance_of_ruin(table, factor, rtol, wanted):
 
 def test_only_a_passage_time_has_a_point_at_infinity(table):
     with pytest.raises(fluidq.ModelError, match="only a passage time"):
-        read_claims(table("level,inf,0.5"))
+        read_claims(table("level,inf,0.5"), two_states())
 
 
 @pytest.mark.parametrize("rtol", [-1, math.nan, "tight", None])

@@ -131,7 +131,7 @@ def test_an_absolute_allowance(excess, atol, verdict):
 
 @pytest.mark.usefixtures("brief_shrinking")
 def test_ordinary_models_come_first():
-    drawn = Search(kinds=None, plain=False, seed=1, count=30, ordinary=True).models()
+    drawn = Search(kinds=None, plain=False, seed=1, count=30, ordinary=True).models(30)
     assert all(strategies.is_ordinary(model.to_dict()) for model in drawn)
     assert not strategies.is_ordinary({"buffer": 0.0})
     assert not strategies.is_ordinary({"rates": [-1.0, 1e20]})
@@ -179,7 +179,7 @@ def test_a_model_that_once_failed(file):
 
 @pytest.mark.study
 def test_the_strategies_reach_the_awkward_buffers():
-    drawn = Search(kinds=["markov"], plain=False, seed=1, count=300).models()
+    drawn = Search(kinds=["markov"], plain=False, seed=1, count=300).models(300)
     regimes = [(model, regime) for model in drawn for regime in model.regimes or ()]
     assert any(regime.until == 0 for _, regime in regimes)
     assert any(regime.above == model.buffer for model, regime in regimes)

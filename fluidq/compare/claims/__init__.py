@@ -1,12 +1,13 @@
 """What is put to the test: fluidq's own solution, a user's object, or a table of values."""
 
 from fluidq.compare.claims._attributes import Attributes
-from fluidq.compare.claims._base import RELATIONS, ROUNDING, UNDERFLOW, Claim, Claims, no_claim
+from fluidq.compare.claims._base import RELATIONS, ROUNDING, UNDERFLOW, Claim, Claims
 from fluidq.compare.claims._grid import Grid
-from fluidq.compare.claims._solved import Solved
+from fluidq.compare.claims._solved import REFUSALS, Solved
 from fluidq.compare.claims._table import ClaimTable, read_claims
 
 __all__ = [
+    "REFUSALS",
     "RELATIONS",
     "ROUNDING",
     "UNDERFLOW",
@@ -16,6 +17,5 @@ __all__ = [
     "Claims",
     "Grid",
     "Solved",
-    "no_claim",
     "read_claims",
 ]

@@ -11,14 +11,11 @@ from fluidq._quantities import Quantity
 from fluidq._types import Array
 from fluidq.analytic.distributions import Distribution
 from fluidq.compare.claims._base import ROUNDING, Claim, Claims
-from fluidq.compare.claims._grid import FUNCTIONS, Grid
+from fluidq.compare.claims._grid import CALLS, FUNCTIONS, NAMES, NUMBERS, Grid
 from fluidq.inference import is_zero_without_a_top
-from fluidq.measures import MATRICES, MEASURES, measure_of
+from fluidq.measures import MEASURES, measure_of
 from fluidq.models import Model
 
-_NUMBERS = ("mean", "var", "std")
-_CALLS = (*_NUMBERS, *FUNCTIONS)
-_NAMES = (*MEASURES, *MATRICES)
 _IMAGINARY = 1e-6  # of the real part
 _DECLINED = (NotImplementedError, NotApplicableError)
 
@@ -41,7 +38,7 @@ class Attributes(Claims):
     def _read(self, owner: Any, part: str) -> None:
         groups = () if part else tuple(self._model.parts)
         paths = [key for key in owner if "." in str(key)] if isinstance(owner, Mapping) and not part else []
-        for name, given in self._members(owner, (*_NAMES, *groups, *paths), part).items():
+        for name, given in self._members(owner, (*NAMES, *groups, *paths), part).items():
             if name in groups:
                 for member, each in given.items() if isinstance(given, Mapping) else enumerate(given):
                     self._read(each, part=self._model.part_named(f"{name}.{member}") + ".")
@@ -79,25 +76,25 @@ class Attributes(Claims):
             self._leave(path, reason.partition(";")[0])
             return
         if declared.is_distribution:
-            # A law that fluidq solved has every function, and may be slow in some.
-            known = ("mean", "sf") if isinstance(given, Distribution) else _CALLS
-            calls = (
-                {}
-                if isinstance(given, np.ndarray | np.generic | float | int)
-                else self._members(given, known, f"{path}.")
-            )
-            if not calls or not all(callable(calls[call]) for call in calls if call in FUNCTIONS):
-                raise UsageError(
-                    f"the solution's {path} is a distribution, so it needs a method sf or cdf, or another of "
-                    f"{', '.join(_CALLS)}"
-                )
-            wrong_kind = "pdf" if self._model.is_count(path) else "pmf"
-            if calls.pop(wrong_kind, None):
-                self._leave(f"{path}.{wrong_kind}", "a count has a pmf, and any other law a pdf")
-            self._calls[path] = calls
+            self._calls[path] = self._calls_of(path, given)
         elif declared.type != "matrix":
             _number(path, given)
         self._found[path] = given
+
+    def _calls_of(self, path: str, law: Any) -> dict[str, Any]:
+        """A law that fluidq solved has every function and may be slow in some, so only two are read."""
+        known = ("mean", "sf") if isinstance(law, Distribution) else CALLS
+        is_a_number = isinstance(law, np.ndarray | np.generic | float | int)
+        calls = {} if is_a_number else self._members(law, known, f"{path}.")
+        if not calls or not all(callable(calls[call]) for call in calls if call in FUNCTIONS):
+            raise UsageError(
+                f"the solution's {path} is a distribution, so it needs a method sf or cdf, or another of "
+                f"{', '.join(CALLS)}"
+            )
+        wrong_kind = "pdf" if self._model.is_count(path) else "pmf"
+        if calls.pop(wrong_kind, None):
+            self._leave(f"{path}.{wrong_kind}", "a count has a pmf, and any other law a pdf")
+        return calls
 
     def listed(self, grid: Grid) -> list[Claim]:
         claims: list[Claim] = []
@@ -107,7 +104,7 @@ class Attributes(Claims):
             elif path not in self._calls:
                 claims.append(_exact(Quantity(path), _number(path, given)))
             for call in self._calls.get(path, ()):
-                at = np.zeros(0) if call in _NUMBERS else grid.arguments(path, call, self._calls[path])
+                at = np.zeros(0) if call in NUMBERS else grid.arguments(path, call, self._calls[path])
                 claims += self._of_call(path, call, at, grid)
         return claims
 
@@ -132,7 +129,7 @@ class Attributes(Claims):
     def _of_call(self, path: str, call: str, at: Array, grid: Grid | None) -> list[Claim]:
         given, name = self._calls[path][call], f"{path}.{call}"
         try:
-            if call in _NUMBERS:
+            if call in NUMBERS:
                 return [_exact(Quantity(path, call), _number(name, given() if callable(given) else given))]
             if call.startswith("joint"):
                 return [claim for x in at.tolist() for claim in _by_state(Quantity(path, call, x), given(x), grid)]
@@ -177,9 +174,8 @@ def _array(name: str, given: Any, shape: tuple[int, ...] | None, dimensions: int
         raise UsageError(f"the solution's {name} must give an array of numbers, not {given!r:.60}") from None
     if shape is None:
         return values.reshape(-1) if dimensions == 1 else np.atleast_2d(values)
-    if values.shape != shape and not (
-        values.ndim != dimensions and values.squeeze().shape == np.empty(shape).squeeze().shape
-    ):
+    differs_in_axes = values.ndim != dimensions and values.squeeze().shape == np.empty(shape).squeeze().shape
+    if values.shape != shape and not differs_in_axes:
         raise UsageError(f"the solution's {name} has the shape {values.shape}, and this model's has {shape}")
     return values.reshape(shape)
 

@@ -16,15 +16,18 @@ from fluidq import _limits
 from fluidq._errors import NotApplicableError, UsageError
 from fluidq._quantities import Quantity
 from fluidq._types import Array
-from fluidq.measures import MEASURES, measure_of
+from fluidq.measures import MATRICES, MEASURES, measure_of
 from fluidq.models import Model
 from fluidq.simulate import Run, run
 
 if TYPE_CHECKING:
     from fluidq.compare.claims._solved import Solved
 
-OF_A_POINT = ("sf", "cdf", "pdf", "pmf", "joint_sf", "joint_cdf")
-FUNCTIONS = (*OF_A_POINT, "ppf", "moment", "laplace")
+_OF_A_POINT = ("sf", "cdf", "pdf", "pmf", "joint_sf", "joint_cdf")
+FUNCTIONS = (*_OF_A_POINT, "ppf", "moment", "laplace")
+NUMBERS = ("mean", "var", "std")
+CALLS = (*NUMBERS, *FUNCTIONS)  # all that may be claimed of a distribution
+NAMES = (*MEASURES, *MATRICES)
 
 # The shares of a law's mass between its two ends that lie beyond each point. They are not round, or they might fall on
 # a step of a count.
@@ -55,10 +58,11 @@ class Grid:
 
     def arguments(self, measure: str, function: str, among: Collection[str] = ("sf",)) -> Array:
         """Return where to test one `among` the claimed functions. If none takes a point, the points serve any."""
-        takes_the_points = function in OF_A_POINT or not any(each in OF_A_POINT for each in among)
-        for key in ((measure, function), *[(measure, "")] * takes_the_points):
-            if key in self.named:
-                return self.named[key]
+        if (measure, function) in self.named:
+            return self.named[measure, function]
+        takes_the_points = function in _OF_A_POINT or not any(each in _OF_A_POINT for each in among)
+        if takes_the_points and (measure, "") in self.named:
+            return self.named[measure, ""]
         if function == "moment":
             return np.array(_ORDERS)
         if function == "ppf":
@@ -78,11 +82,13 @@ class Grid:
 
     def _counts(self, measure: str, points: Array) -> Array:
         """Return the points with each of the first counts, and with the top, which has a mass like any other."""
-        top = self.model.top_of(measure) if measure_of(measure).below_top else math.inf
-        counts = np.r_[points, np.arange(min(points[-1], _EVERY_COUNT)), top]
+        counts = np.r_[points, np.arange(min(points[-1], _EVERY_COUNT)), self._top_of(measure)]
         return np.unique(counts[counts < math.inf])
 
-    def pilot_points(self, measure: str) -> Array:
+    def _top_of(self, measure: str) -> float:
+        return self.model.top_of(measure) if measure_of(measure).below_top else math.inf
+
+    def _pilot_points(self, measure: str) -> Array:
         """Return the points that a short run picks."""
         return np.zeros(0) if self._pilot is None or self._pilot.why_not(measure) else self._pilot.points(measure)
 
@@ -98,9 +104,9 @@ class Grid:
         if measure not in self._ranges:
             found = self.own.quantiles(measure, _SHARES) if self.own else None
             if found is None:
-                found = self.pilot_points(measure)
+                found = self._pilot_points(measure)
             elif not self.model.is_count(measure):
-                top = self.model.top_of(measure) if measure_of(measure).below_top else math.inf
+                top = self._top_of(measure)
                 found = np.array([_beside(x, top) for x in found if 0 < x < top])
             self._ranges[measure] = np.union1d(found[np.isfinite(found)], [0.0])
         return self._ranges[measure]

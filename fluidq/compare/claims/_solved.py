@@ -13,7 +13,7 @@ from fluidq.compare.claims._base import Claim, Claims, no_claim
 from fluidq.compare.claims._grid import Grid
 from fluidq.measures import measure_of
 
-_REFUSALS = (SolverError, LimitError, NotApplicableError)
+REFUSALS = (SolverError, LimitError, NotApplicableError)  # with which a solver declines a sound question
 _TOO_SLOW = "too slow to solve"
 _UNOBSERVABLE = ("decay_rate",)  # no run estimates these, so they are solved only to judge a user's claim
 _OVERRUN = 3  # one point of a tail may take so many times the allowed seconds, so that a slow one is still tested
@@ -59,7 +59,7 @@ class Solved(Claims):
             if self._is_past_the_cut(quantity):
                 return no_claim(quantity, "the infinite driver is cut before that state")
             return self._stated(Claim(quantity, *self.solution.estimate(quantity)))
-        except _REFUSALS as error:
+        except REFUSALS as error:
             return no_claim(quantity, str(error))
 
     def tails(self, measure: str, points: Array, *, anywhere: bool = False) -> list[Claim]:
@@ -74,7 +74,7 @@ class Solved(Claims):
                 count = max(int(self._seconds / law.cost), 1)
                 points = _some_of(points if anywhere else points[: max(_OFTEN_SEEN, count)], count)
             tails = law.within_cost.tails_at(points)
-        except _REFUSALS as error:
+        except REFUSALS as error:
             return [no_claim(Quantity(measure, "sf"), str(error))]
         rows = zip(points.tolist(), tails.sf.tolist(), tails.error.tolist(), tails.cdf.tolist(), strict=True)
         return [self._stated(Claim(Quantity(measure, "sf", x), sf, error, cdf=cdf)) for x, sf, error, cdf in rows]
@@ -85,7 +85,7 @@ class Solved(Claims):
             if (law := self._law(measure)) is None or law.cost > self._seconds:
                 return None
             first, last = law.tails_at(np.array([0.0, np.nextafter(law.top, 0) if law.top < math.inf else math.inf])).sf
-        except _REFUSALS:
+        except REFUSALS:
             return None
         return np.asarray(last + (first - last) * shares)
 
@@ -99,7 +99,7 @@ class Solved(Claims):
             for reach in range(len(tails), len(tails) // 2, -2):  # the furthest may be past the method's accuracy
                 try:
                     return np.asarray(law.isf(tails[:reach]))
-                except _REFUSALS:
+                except REFUSALS:
                     continue
         mean = self.on(Quantity(measure)).value
         points = (mean if 0 < mean < math.inf else law.scale) * _MEANS
@@ -114,7 +114,7 @@ class Solved(Claims):
         """Return the shape of a matrix, if it can be solved."""
         try:
             return tuple(np.shape(getattr(self.solution, matrix)))
-        except _REFUSALS:
+        except REFUSALS:
             return None
 
     def curve(self, measure: str, points: Array) -> Array | None:
@@ -123,7 +123,7 @@ class Solved(Claims):
             if (law := self._law(measure)) is None or law.cost * len(points) > _CURVE_SECONDS:
                 return None
             tails = law.within_cost.tails_at(points)
-        except _REFUSALS:
+        except REFUSALS:
             return None
         return np.where(self.approximate | (tails.error < _CURVE_ERROR * tails.sf), tails.sf, np.nan)
 

@@ -11,15 +11,13 @@ from fluidq import _limits
 from fluidq._errors import ModelError, UsageError, suggest
 from fluidq._quantities import Quantity
 from fluidq.compare.claims._base import ROUNDING, Claim, Claims
-from fluidq.compare.claims._grid import FUNCTIONS, Grid
+from fluidq.compare.claims._grid import CALLS, NAMES, NUMBERS, Grid
 from fluidq.files import Table
-from fluidq.measures import MATRICES, MEASURES, measure_of
+from fluidq.measures import MEASURES, measure_of
 from fluidq.models import Model
 
 _INDICES = ("state", "row", "column")
 _COLUMNS = ("measure", "point", "value", "tolerance", *_INDICES)
-_NUMBERS = ("mean", "var", "std")
-_NAMES = (*MEASURES, *MATRICES)
 
 
 class ClaimTable(Claims):
@@ -35,17 +33,16 @@ class ClaimTable(Claims):
         return self.claims
 
 
-def read_claims(path: Path, model: Model | None = None) -> ClaimTable:
+def read_claims(path: Path, model: Model) -> ClaimTable:
     """A distribution's row is its tail at the point, or its mean if the point is blank; `level.cdf` gives the cdf.
 
-    With the `model`, its parts may go by their names.
+    The model's parts may go by their names.
     """
     table = Table(path, decimal=None, sheet=None, hint="write it without a thousands mark", labelled=True)
     claims = []
     for row in _rows_of(table):
         try:
-            quantity = _quantity(row)
-            claims.append(Claim(quantity.on(model) if model else quantity, row.value, _error_of(row)))
+            claims.append(Claim(_quantity(row).on(model), row.value, _error_of(row)))
         except (ModelError, UsageError) as error:
             raise ModelError(f"{path}, line {row.line}: {error}") from None
         _limits.enforce(len(claims), _limits.POINTS * len(MEASURES), "claims")
@@ -105,10 +102,10 @@ def _quantity(row: _Row) -> Quantity:
         return Quantity.named(row.name)
     steps = [step.strip() for step in re.findall(r"[^.,\[\]]+", row.name.lower())] or [""]
     words = [re.sub(r"[\s-]+", "_", step) for step in steps]
-    place = next((place for place in (2, 0) if words[place : place + 1] and words[place] in _NAMES), None)
+    place = next((place for place in (2, 0) if words[place : place + 1] and words[place] in NAMES), None)
     if place is None:
         unknown = words[2] if len(words) > 2 and not words[2].isdecimal() else words[0]
-        raise ModelError(f"unknown measure '{unknown:.40}'; {suggest(unknown, _NAMES)}")
+        raise ModelError(f"unknown measure '{unknown:.40}'; {suggest(unknown, NAMES)}")
     measure = ".".join([*steps[:place], words[place]])
     calls = [word for word in words[place + 1 :] if not word.isdecimal()]
     indices = [float(word) for word in words[place + 1 :] if word.isdecimal()] + row.indices
@@ -126,11 +123,11 @@ def _quantity(row: _Row) -> Quantity:
             raise ModelError(f"{measure} is one number; give its name alone, and leave the point blank")
         return Quantity(measure)
     call = ".".join(calls) or ("joint_sf" if entry else "sf" if has_point else "mean")
-    if call not in (*_NUMBERS, *FUNCTIONS):
-        raise ModelError(f"unknown statistic '{call:.40}'; {suggest(call, (*_NUMBERS, *FUNCTIONS))}")
+    if call not in CALLS:
+        raise ModelError(f"unknown statistic '{call:.40}'; {suggest(call, CALLS)}")
     if len(entry) != call.startswith("joint"):
         raise ModelError(f"joint_sf and joint_cdf take one state, as in {measure}.joint_sf.0, and nothing else does")
-    if call in _NUMBERS:
+    if call in NUMBERS:
         if has_point:
             raise ModelError(f"a {call} takes no point")
         return Quantity(measure, call)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from fluidq._arguments import Seed, checked_seed, whole
 from fluidq._errors import UsageError
 from fluidq._progress import progress_bar
+from fluidq.compare._validate import check_tolerances
 from fluidq.compare.fuzzing._campaign import Campaign, Failure
 from fluidq.compare.fuzzing._trial import Rules, Solver, Trial, trial_of
 from fluidq.models import Model
@@ -55,10 +56,7 @@ def fuzz(
     """
     from fluidq.compare.fuzzing._search import Search  # Hypothesis is slow to import
 
-    if not rtol >= 0:
-        raise UsageError(f"rtol must be 0 or more, not {rtol}")
-    if not 0 <= atol < math.inf:
-        raise UsageError(f"atol must be finite, and 0 or more, not {atol}")
+    check_tolerances(rtol, atol)
     if strategy is not None and (kinds or plain is not None):
         raise UsageError("kinds and plain choose among fluidq's own strategies; leave them out with a strategy")
     rules = Rules(checked_seed(seed), checked_events(events, "compiled"), solver=solver, rtol=rtol, atol=atol)

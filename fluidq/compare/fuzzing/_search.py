@@ -40,9 +40,9 @@ class Search:
         self._round_of: dict[Model, int] = {}
         self._stream = self._distinct()
 
-    def models(self, count: int | None = None, but: Container[Model] = ()) -> list[Model]:
+    def models(self, count: int, but: Container[Model] = ()) -> list[Model]:
         """Draw the next so many models, or fewer if the strategy has no more."""
-        return list(islice((model for model in self._stream if model not in but), count or self._count))
+        return list(islice((model for model in self._stream if model not in but), count))
 
     def _distinct(self) -> Iterator[Model]:
         number = last_fruitful = 0

@@ -23,8 +23,8 @@ Drawer = Callable[[st.DrawFn], Drawn]
 # A program that was written for one buffer gets these only if it names them.
 _OTHERS: dict[str, Callable[[st.DrawFn, bool], Model]] = {
     "recorded": _recorded.recorded,
-    "line": lambda draw, _: _line.line(draw).model,
-    "priority": lambda draw, _: _priority.priority(draw).model,
+    "line": lambda draw, _: _line.line(draw),
+    "priority": lambda draw, _: _priority.priority(draw),
 }
 _PLAIN: dict[str, Drawer] = {
     "markov": _chains.markov,

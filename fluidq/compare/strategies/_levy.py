@@ -58,9 +58,8 @@ def _flows(jumps: list[dict[str, Any]], size: int) -> Array:
     """The mean rate at which the jumps change the level, in each state."""
     flows = np.zeros(size)
     for each in jumps:
-        flows += (
-            (1 if each["direction"] == "up" else -1) * each["rates"].sum(1) * read_duration(each["size"]).expectation
-        )
+        sign = 1 if each["direction"] == "up" else -1
+        flows += sign * each["rates"].sum(1) * read_duration(each["size"]).expectation
     return flows
 
 

@@ -4,8 +4,7 @@ from typing import Any
 
 from hypothesis import strategies as st
 
-from fluidq.compare.strategies._draws import Drawn, Units, number, one_of, units
-from fluidq.compare.strategies._durations import draw_duration
+from fluidq.compare.strategies._draws import Units, number, one_of, units
 from fluidq.models import Line
 
 _COUNTS = (2, 3, 2, 4, 3, 5, 8)
@@ -14,27 +13,13 @@ _UPTIMES = (10.0, 30.0, 4.0, 100.0)  # in repair times
 _BUFFERS = (1.0, 3.0, 0.0, 0.3, 10.0, 1e-7, 40.0)  # in the output of a repair time
 
 
-def line(draw: st.DrawFn) -> Drawn:
+def line(draw: st.DrawFn) -> Line:
     """Draw a line that has a solution: with exponential durations, and failures by operation."""
     scale = units(draw)
     decades = one_of(draw, 0, 0, 1)
     machines = [_machine(draw, scale, decades) for _ in range(one_of(draw, *_COUNTS))]
     buffers = [one_of(draw, *_BUFFERS) * scale.volume for _ in machines[1:]]
-    return Drawn(Line(machines=machines, buffers=buffers), scale)
-
-
-def general_line(draw: st.DrawFn) -> Drawn:
-    """Draw a line with any durations, and either kind of failure."""
-    plain, scale = line(draw)
-    machines = [
-        {
-            "speed": each["speed"],
-            "up": draw_duration(draw, each["mtbf"], phase_type=False),
-            "down": draw_duration(draw, each["mttr"], phase_type=False),
-        }
-        for each in plain.to_keys()["machines"]
-    ]
-    return Drawn(plain.replace(machines=machines, failures=one_of(draw, "operation", "time")), scale)
+    return Line(machines=machines, buffers=buffers)
 
 
 def _machine(draw: st.DrawFn, scale: Units, decades: int) -> dict[str, Any]:

@@ -7,12 +7,12 @@ import numpy as np
 from hypothesis import strategies as st
 
 from fluidq.compare.strategies import _draws
-from fluidq.compare.strategies._draws import BUFFERS, Drawn, Units, connected, number, one_in, one_of
+from fluidq.compare.strategies._draws import BUFFERS, Units, connected, number, one_in, one_of
 from fluidq.compare.strategies._durations import draw_duration
 from fluidq.models import Priority
 
 
-def priority(draw: st.DrawFn) -> Drawn:
+def priority(draw: st.DrawFn) -> Priority:
     """Draw two or three classes, with buffers of the patterns that are solved exactly, or with any."""
     units = _draws.units(draw)
     count = one_of(draw, 2, 2, 3)
@@ -28,7 +28,7 @@ def priority(draw: st.DrawFn) -> Drawn:
     offered = sum(Priority(capacity=1, classes=[each | {"buffer": 0} for each in classes], **keys).loads)
     capacity = offered / _draws.load(draw, max(buffers[:count]))
     classes = [each | {"buffer": buffer * units.volume} for each, buffer in zip(classes, buffers, strict=False)]
-    return Drawn(Priority(capacity=capacity, classes=classes, **keys), units)
+    return Priority(capacity=capacity, classes=classes, **keys)
 
 
 def _traffic(draw: st.DrawFn, states: int, units: Units) -> dict[str, Any]:

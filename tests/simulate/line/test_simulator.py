@@ -3,17 +3,27 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import fluidq
-from fluidq.compare.strategies._line import general_line
+from fluidq.compare import strategies
 from fluidq.simulate import run, sample_path
 from fluidq.simulate.line import Replications
 from tests.helpers import assert_close
 from tests.lines import BOTTLING, NINE, THREE, TWO, line_of, reversed_line
 
-lines = st.composite(lambda draw: general_line(draw).model)()
 # A repair drains just one buffer, so that levels reach their ends at the very moment of an event.
 FIXED = fluidq.Line(
     machines=[{"speed": 1, "mtbf": 3, "down": {"dist": "deterministic", "value": 0.7}}] * 4, buffers=[0.7, 1.4, 0.7]
 )
+
+
+@st.composite
+def lines(draw):
+    """Any durations, and either kind of failure."""
+    plain = draw(strategies.models(["line"]))
+    machines = []
+    for each in plain.machines:
+        up, down = (draw(strategies.durations(mean)) for mean in (each.mtbf, each.mttr))
+        machines.append({"speed": each.speed, "up": up, "down": down})
+    return plain.replace(machines=machines, failures=draw(st.sampled_from(["operation", "time"])))
 
 
 def estimate(line, events=200_000, seed=1):
@@ -35,7 +45,7 @@ def test_the_engines_report_the_same_figures(line):
 
 
 @settings(max_examples=15)
-@given(lines)
+@given(lines())
 def test_the_engines_agree_on_any_line(line):
     options = {"seed": 1, "events": 200}
     fast, plain = (sample_path(line, engine=engine, **options).to_frame() for engine in ("compiled", "simpy"))
@@ -74,7 +84,7 @@ def test_a_tie_is_starved():
 
 
 @settings(max_examples=15)
-@given(lines)
+@given(lines())
 def test_flow_is_conserved(line):
     frame = sample_path(line, seed=1, events=300, engine="compiled").to_frame()
     made = frame.filter(like="pace").mul(frame.duration, axis=0).cumsum().to_numpy()[:-1]
@@ -85,7 +95,7 @@ def test_flow_is_conserved(line):
 
 @pytest.mark.study
 @settings(max_examples=25)
-@given(lines)
+@given(lines())
 def test_a_reversed_line_has_the_same_throughput(line):
     (there,) = Replications(1, 0, 16, 100_000, workers=1).throughputs([line])
     (back,) = Replications(2, 0, 16, 100_000, workers=1).throughputs([reversed_line(line)])
@@ -93,7 +103,7 @@ def test_a_reversed_line_has_the_same_throughput(line):
 
 
 @settings(max_examples=15)
-@given(lines, st.data())
+@given(lines(), st.data())
 def test_more_room_never_lowers_the_output_at_any_moment(line, data):
     index = data.draw(st.integers(0, len(line.buffers) - 1))
     larger = line.replace({f"buffers.{index}": line.buffers[index] + line.speeds[0] * line.mean_downtimes[0]})
