@@ -97,9 +97,8 @@ def observe(model: Model, quantities: Sequence[Quantity], sampling: Sampling) ->
     observed: dict[Quantity, Observation] = {}
     for horizon, stand_ins in by_horizon.items():
         played = model if horizon == model.horizon else model.replace(horizon=horizon)
-        inference = Inference(
-            _run(played, list(stand_ins.values()), sampling), sampling.workers, sampling.executor, CONFIDENCE
-        )
+        run = _run(played, list(stand_ins.values()), sampling)
+        inference = Inference(run, sampling.workers, sampling.executor, CONFIDENCE)
         observed |= {quantity: _observation(inference, stand_in) for quantity, stand_in in stand_ins.items()}
     return observed
 

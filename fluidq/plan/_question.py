@@ -9,7 +9,7 @@ from fluidq._errors import ModelError, UnstableError, UsageError
 from fluidq._quantities import Quantity
 from fluidq._search import Span
 from fluidq.models import Feature, FluidModel, Model
-from fluidq.plan._directions import AT_LEAST, LOSSES as LOSSES, SHORTFALLS, Role, require_sizable, rises, role_of
+from fluidq.plan._directions import AT_LEAST, SHORTFALLS, Role, require_sizable, rises, role_of
 from fluidq.plan._variants import START, STAYS_FULL, Variants
 
 _SMALLEST_TARGET = 1e-250

@@ -99,9 +99,8 @@ class _Solver:
             return UnstableError(f"the model is unstable whatever its {question.vary}")
         if question.is_at_least:
             most = max(self.estimates.values())
-            return unreachable(
-                question, question.gauge(most.value), f"The solver's error, {most.error:.2g}, counts against it."
-            )
+            cause = f"The solver's error, {most.error:.2g}, counts against it."
+            return unreachable(question, question.gauge(most.value), cause)
         best = min(self.estimates.values(), key=lambda each: each.value + each.error)
         if best.value <= question.target or best.value <= best.error:
             return SolverError(

@@ -125,9 +125,8 @@ def _usual(sample: Model | None, solver: Callable[[Model], Any] | None) -> list[
     if solver:
         return [Quantity(name) for name in sample.vocabulary]
     wanted = (*_USUAL, *(_OF_A_RECORD if "failed_steps" in sample.vocabulary else ()))
-    return [
-        Quantity(name) for name in (sample.vocabulary if sample.parts else wanted) if measure_of(name).name in wanted
-    ]
+    paths = sample.vocabulary if sample.parts else wanted
+    return [Quantity(path) for path in paths if measure_of(path).name in wanted]
 
 
 def _quantities(measures: Sequence[str] | None, sample: Model | None) -> dict[Quantity, Quantity]:

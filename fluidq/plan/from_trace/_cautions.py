@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from fluidq._units import show_time
-from fluidq.plan._question import LOSSES, Question
+from fluidq.plan._directions import LOSSES
+from fluidq.plan._question import Question
 from fluidq.plan._sizing import Evidence
 
 _NOTABLE_RATIO = 1.5  # two needs that differ by more would lead to different purchases

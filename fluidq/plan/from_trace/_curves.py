@@ -12,7 +12,7 @@ from fluidq._quantities import Quantity
 from fluidq._search import ACCURACY, Reading, Span, find_edge
 from fluidq._types import Array
 from fluidq.analytic import solve
-from fluidq.plan._question import LOSSES
+from fluidq.plan._directions import LOSSES
 from fluidq.plan._sizing import Evidence, Sizing
 
 _COLUMNS = 700  # stretches of the trace that are drawn: about one for each pixel

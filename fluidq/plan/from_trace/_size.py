@@ -14,7 +14,8 @@ from fluidq._search import ACCURACY, Reading, Span, find_edge
 from fluidq._units import Units
 from fluidq.analytic import solve
 from fluidq.models import Model
-from fluidq.plan._question import LOSSES, Question, pose
+from fluidq.plan._directions import LOSSES
+from fluidq.plan._question import Question, pose
 from fluidq.plan._sizing import Evidence, Played, Sizing
 from fluidq.plan._solved import size_by_solving
 from fluidq.plan._variants import Variants

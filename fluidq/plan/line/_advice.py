@@ -10,8 +10,7 @@ from fluidq.simulate.line import Replications
 STEP = 0.1  # the size of each change: large enough to stand out from the noise, and small enough to be bought
 _STAGE = 3
 _PATHS = 8
-_EVENTS = 10**6  # for each change, unless that would take more than the next in all, which is about ten seconds
-_ALL_EVENTS = 4 * 10**7
+_ALL_EVENTS = 4 * 10**7  # for all the changes together, at most: about ten seconds
 # The keys of a duration that are proportional to it, and those that are inversely so.
 _TIMES = ("mean", "means", "value", "low", "high", "samples")
 _RATES = ("rate", "subgenerator")
@@ -42,7 +41,7 @@ class Advice(NamedTuple):
     rivals: list[int]
 
 
-def advice_for(line: Line, seed: int, *, events: int = _EVENTS, workers: int | None = None) -> Advice:
+def advice_for(line: Line, seed: int, *, events: int, workers: int | None = None) -> Advice:
     """Try more room in each buffer, and more speed and quicker repair at each machine, with at most `events` each.
 
     Every buffer is given the same room: STEP times their mean size or, if they are all 0, the output of a mean repair.
