@@ -27,6 +27,7 @@ from fluidq.compare._result import Result
 from fluidq.compare._verdict import verdict_of
 from fluidq.compare.claims import REFUSALS, RELATIONS, Attributes, Claim, Claims, ClaimTable, Grid, Solved, read_claims
 from fluidq.inference import Inference
+from fluidq.measures import MEASURES
 from fluidq.models import Feature, Model, Source, load
 
 if TYPE_CHECKING:
@@ -175,7 +176,13 @@ def _claims_from(solution: Any, model: Model, seconds: float, *, is_ours: bool) 
     if isinstance(solution, Solution):
         is_ours = is_ours or (solution.model == model and solution.method == solve(model).method)
         return Solved(solution, seconds, ours=is_ours)
-    return read_claims(Path(solution), model) if isinstance(solution, str | PathLike) else Attributes(solution, model)
+    if isinstance(solution, str | PathLike):
+        return read_claims(Path(solution), model)
+    claims = Attributes(solution, model)
+    if not claims.measures:
+        reasons = "; ".join(claims.unread) or ", ".join(MEASURES)
+        raise UsageError(f"the solution has none of the measures of this model as attributes: {reasons}")
+    return claims
 
 
 def _own_solution(model: Model) -> Solved | None:

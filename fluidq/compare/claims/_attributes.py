@@ -13,7 +13,7 @@ from fluidq.analytic.distributions import Distribution
 from fluidq.compare.claims._base import ROUNDING, Claim, Claims
 from fluidq.compare.claims._grid import CALLS, FUNCTIONS, NAMES, NUMBERS, Grid
 from fluidq.inference import is_zero_without_a_top
-from fluidq.measures import MEASURES, measure_of
+from fluidq.measures import measure_of
 from fluidq.models import Model
 
 _IMAGINARY = 1e-6  # of the real part
@@ -31,9 +31,6 @@ class Attributes(Claims):
         self._calls: dict[str, dict[str, Any]] = {}
         self._read(solution, part="")
         self.measures = tuple(self._found)
-        if not self.measures:
-            reasons = "; ".join(self.unread) or ", ".join(MEASURES)
-            raise UsageError(f"the solution has none of the measures of this model as attributes: {reasons}")
 
     def _read(self, owner: Any, part: str) -> None:
         groups = () if part else tuple(self._model.parts)
