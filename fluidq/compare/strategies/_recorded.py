@@ -12,7 +12,7 @@ _FIRST = "2023-12-30 05:00"  # so that a record crosses days, a month and a year
 _MOST_RATE = 6
 
 
-def recorded(draw: st.DrawFn, plain: bool) -> Recorded:
+def recorded(draw: st.DrawFn, plain: bool = False) -> Recorded:
     """Rows of any lengths, profiles, a signed supply, losses and limits; unless `plain`, also pumps and starts."""
     has_pump = not plain and one_in(draw, 3)
     has_start = not plain and one_in(draw, 2)
