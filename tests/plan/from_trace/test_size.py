@@ -85,7 +85,7 @@ def test_an_extrapolation_is_never_less_than_the_replay_needs():
     assert sizing.trace.model_need < 100
     assert_least(lambda buffer: lost(rates, 2, buffer), sizing.value, 1e-7)
     assert sizing.trace.overflows == 1
-    for words in ("lower bound", "One burst decides", "105.0 minutes", "halves of the trace disagree", "not match"):
+    for words in ("lower bound", "One burst decides", "105 min into", "halves of the trace disagree", "not match"):
         assert words in " ".join(sizing.warnings)
 
 
