@@ -122,7 +122,8 @@ class _Point:
                 reasons.append(f"{quantity.measure} is not applicable: {reason}")
         if not wanted or model.parts or self.request.are_named:
             self.notes += reasons[:1]
-        if not wanted and not model.has_steady_state:
+        known = (quantity.measure for quantity in self.request.quantities if quantity.measure in model.vocabulary)
+        if not wanted and (not model.has_steady_state or any(map(model.is_unstable, known))):
             self.status = "unstable"
         return wanted
 

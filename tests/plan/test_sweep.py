@@ -106,7 +106,7 @@ def test_an_empty_cell_has_its_reason():
 def test_a_point_that_lacks_what_the_solver_gives_does_not_end_the_sweep():
     claims = {"classes.1.delay": {"mean": 1.0}}
     frame = fluidq.sweep(example("voice-over-data"), {"capacity": [0.5, 1]}, list(claims), solver=lambda _: claims)
-    assert "is unstable" in frame.note[0]
+    assert frame.status.tolist() == ["unstable", "ok"]
     assert_close(frame["classes.1.delay claimed"].fillna(0), [0, 1])
     with pytest.raises(fluidq.FluidqError, match="none of the measures at any point"):
         fluidq.sweep(two_states(), {"buffer": [1, 2]}, solver=lambda _: {"p_emty": 0.5})
