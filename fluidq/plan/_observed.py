@@ -33,7 +33,8 @@ class Observation(NamedTuple):
     """An estimate with its standard `error` and its interval, which is NaN if the run of so many `events` gives none.
 
     The run had about so many separate `trials` in which something rare might happen. If it is in `doubt`, it needs
-    `least_events`, unless no length is known to help and it `is_hopeless`. A part that `is_unstable` has no value.
+    `least_events`, unless no length is known to help and it `is_hopeless`. A quantity that the simulator does not
+    estimate `is_absent`, as is any of a part that `is_unstable`.
     """
 
     value: float
@@ -45,6 +46,7 @@ class Observation(NamedTuple):
     least_events: int = 0
     doubt: str = ""
     is_hopeless: bool = False
+    is_absent: bool = False
     is_unstable: bool = False
 
     @property
@@ -95,9 +97,8 @@ def observe(model: Model, quantities: Sequence[Quantity], sampling: Sampling) ->
     observed: dict[Quantity, Observation] = {}
     for horizon, stand_ins in by_horizon.items():
         played = model if horizon == model.horizon else model.replace(horizon=horizon)
-        inference = Inference(
-            _run(played, list(stand_ins.values()), sampling), sampling.workers, sampling.executor, CONFIDENCE
-        )
+        run = _run(played, list(stand_ins.values()), sampling)
+        inference = Inference(run, sampling.workers, sampling.executor, CONFIDENCE)
         observed |= {quantity: _observation(inference, stand_in) for quantity, stand_in in stand_ins.items()}
     return observed
 
@@ -161,5 +162,6 @@ def _observation(inference: Inference, quantity: Quantity) -> Observation:
         least_events=max(doubt.events or 0, 2 * run.events) if doubt else 0,
         doubt=doubt.reason if doubt else sample.note,
         is_hopeless=is_hopeless,
+        is_absent=sample.sampling == "none",
         is_unstable=run.is_unstable(quantity.measure),
     )

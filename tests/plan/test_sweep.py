@@ -93,3 +93,20 @@ def test_a_sweep_of_parts():
     assert_close(frame["classes.0.delay"][1], frame["classes.0.delay"][0])
     assert np.isnan(frame["classes.1.delay"][1])
     assert "class 1 ('data') is unstable" in frame.note[1]
+
+
+def test_an_empty_cell_has_its_reason():
+    (note,) = fluidq.sweep(example("noisy-queue"), {"buffer": [30]}, ["level", "delay"]).note
+    assert note.startswith("delay is not applicable")
+    link = example("voice-over-data")
+    (note,) = fluidq.sweep(link, {"classes.0.buffer": [0.1]}, ["classes.1.level.ppf(0.9)"], events=20_000, seed=1).note
+    assert note == "classes.1.level.ppf(0.9) has no estimate: not simulated."
+
+
+def test_a_point_that_lacks_what_the_solver_gives_does_not_end_the_sweep():
+    claims = {"classes.1.delay": {"mean": 1.0}}
+    frame = fluidq.sweep(example("voice-over-data"), {"capacity": [0.5, 1]}, list(claims), solver=lambda _: claims)
+    assert frame.status.tolist() == ["unstable", "ok"]
+    assert_close(frame["classes.1.delay claimed"].fillna(0), [0, 1])
+    with pytest.raises(fluidq.FluidqError, match="none of the measures at any point"):
+        fluidq.sweep(two_states(), {"buffer": [1, 2]}, solver=lambda _: {"p_emty": 0.5})
