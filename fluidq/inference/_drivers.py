@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache, singledispatch
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from fluidq.models import (
     QueueFed,
     Setting,
 )
+from fluidq.models.durations import Deterministic
 from fluidq.simulate.chains import chain_of
 
 ACCEPTED = STRAIGHT_PATHS | {Feature.JUMPS, Feature.NOISE, Feature.MACHINES, Feature.CLASSES}
@@ -228,6 +229,12 @@ def _priority(model: Priority) -> Driver:
 
 def caution(model: Model) -> str:
     """Return a warning if a model's simulated intervals may hold less often than they say, or else nothing."""
+    if isinstance(model, Line) and sum(map(_is_clockwork, model.machines)) > 1:
+        return "Machines whose times are all fixed keep their offsets, and a run shows only those that it drew."
     if model.refusal(ACCEPTED) or driver_of(model).tail_index > _NO_VARIANCE:
         return ""
     return "A Pareto duration of shape 2 or less has no variance, so a simulated interval may be too narrow."
+
+
+def _is_clockwork(machine: Any) -> bool:
+    return isinstance(machine.uptime, Deterministic) and isinstance(machine.downtime, Deterministic)

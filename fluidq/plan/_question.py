@@ -8,6 +8,7 @@ from fluidq import _limits
 from fluidq._errors import ModelError, UnstableError, UsageError
 from fluidq._quantities import Quantity
 from fluidq._search import Span
+from fluidq._units import Units, bare_time, split
 from fluidq.models import Feature, FluidModel, Model
 from fluidq.plan._directions import AT_LEAST, SHORTFALLS, Role, require_sizable, rises, role_of
 from fluidq.plan._variants import START, STAYS_FULL, Variants
@@ -236,3 +237,12 @@ def _notes(variants: Variants, vary: str, key: str, quantity: Quantity, sample: 
             f"This is the capacity of the lowest regime. {', '.join(own)} stays as it is, or can be sized too."
         )
     return tuple(notes)
+
+
+def with_units(text: str, units: Units) -> Quantity:
+    """Read a quantity of a record, whose point may have a unit: "time_to_empty<12h"."""
+    found = re.fullmatch(r"(?P<measure>[\w\s]+)(?P<relation>[<>]=?)(?P<point>.+)", str(text))
+    if found is None or split(found["point"]) is None:
+        return Quantity.named(text)
+    bare = bare_time if Quantity.named(found["measure"]).declared.unit == "time" else units.bare_volume
+    return Quantity.named(f"{found['measure']}{found['relation']}{bare(found['point'])!r}")

@@ -21,7 +21,7 @@ from fluidq.files import is_table_file, read_text
 from fluidq.models import Model, Recorded
 from fluidq.plan._directions import SHORTFALLS
 from fluidq.plan._observed import USUAL_EVENTS, Sampling
-from fluidq.plan._question import pose
+from fluidq.plan._question import pose, with_units
 from fluidq.plan._simulated import size_by_simulation
 from fluidq.plan._sizing import Sizing
 from fluidq.plan._solved import UnsolvedError, size_by_solving
@@ -85,7 +85,7 @@ def size(
         fitted = model if isinstance(model, Fit) else fit_for_sizing(model, vary, capacity)
         if buffer is None and fitted is not model:
             buffer = math.inf
-        quantity = _quantity(measure, Units())
+        quantity = with_units(measure, Units())
         return size_from_trace(fitted, vary, quantity, _real("the target", most), capacity=capacity, buffer=buffer)
 
     variants = Variants(model)
@@ -98,7 +98,7 @@ def size(
         from fluidq.plan.record import size_on_record  # it brings Numba
 
         units = cast(Recorded, variants.build({})).units
-        quantity = _quantity(measure, units)
+        quantity = with_units(measure, units)
         bare = {"volume": units.bare_volume, "time": bare_time}.get(quantity.declared.unit, units.bare_rate)
         most = bare(most) if quantity.declared.type == "number" else most
         return size_on_record(pose(variants, vary, quantity, _real("the target", most)))
@@ -136,15 +136,6 @@ def fit_for_sizing(trace: Any, vary: str, capacity: float | str | None, **readin
     if capacity is None and str(vary).strip().lower() == "buffer":
         raise UsageError("a trace has no output of its own; give the capacity (--capacity), in volume per second")
     return fit(trace, buffer=0.0, **reading)
-
-
-def _quantity(text: str, units: Units) -> Quantity:
-    """Read a quantity of a record, whose point may have a unit: "time_to_empty<12h"."""
-    found = re.fullmatch(r"(?P<measure>[\w\s]+)(?P<relation>[<>]=?)(?P<point>.+)", str(text))
-    if found is None or split(found["point"]) is None:
-        return Quantity.named(text)
-    bare = bare_time if Quantity.named(found["measure"]).declared.unit == "time" else units.bare_volume
-    return Quantity.named(f"{found['measure']}{found['relation']}{bare(found['point'])!r}")
 
 
 def _amount(name: str, value: Any) -> Any:

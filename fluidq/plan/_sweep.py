@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import closing, suppress
+from functools import partial
 from itertools import islice, product
 from numbers import Real
 from typing import TYPE_CHECKING, Any
@@ -13,8 +14,9 @@ from fluidq._arguments import Seed, checked_seed
 from fluidq._errors import ModelError, UnstableError, UsageError
 from fluidq._quantities import Quantity
 from fluidq.measures import measure_of
-from fluidq.models import Model, Source
+from fluidq.models import Model, Recorded, Source
 from fluidq.plan._point import CLAIMED, DIFFERENCE, ERROR, HIGH, LOW, SIMULATED, Request, Row, row_of
+from fluidq.plan._question import with_units
 from fluidq.plan._variants import STAYS_FULL, Variants
 from fluidq.simulate import checked_events, each_result
 
@@ -133,7 +135,8 @@ def _quantities(measures: Sequence[str] | None, sample: Model | None) -> dict[Qu
     """Map each quantity, with its part by index, to the form in which it was asked for."""
     if measures is None:
         return {}
-    quantities = map(Quantity.named, [measures] if isinstance(measures, str) else measures)
+    named = partial(with_units, units=sample.units) if isinstance(sample, Recorded) else Quantity.named
+    quantities = map(named, [measures] if isinstance(measures, str) else measures)
     return {quantity.on(sample) if sample else quantity: quantity for quantity in quantities}
 
 

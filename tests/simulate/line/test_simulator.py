@@ -128,3 +128,10 @@ def test_the_slopes_are_those_of_the_throughput(line):
         paths.throughputs([line.replace(buffers=sizes + sign * step) for step in steps]) for sign in (1, -1)
     )
     assert_close(slopes, (above - below)[:, 0] / 2 / steps.diagonal(), 0.01)
+
+
+def test_machines_that_keep_their_offsets_are_warned_of(caplog):
+    up, down = ({"dist": "deterministic", "value": value} for value in (9, 1))
+    line = fluidq.Line(machines=[{"speed": 1, "up": up, "down": down}] * 2, buffers=[0.5], failures="time")
+    run(line, events=10_000, seed=1, workers=1).to_frame()
+    assert "keep their offsets" in caplog.text
