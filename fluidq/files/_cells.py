@@ -73,11 +73,13 @@ def is_prose(cell: str) -> bool:
     return _PROSE.match(cell) is not None
 
 
-def is_comment(cells: Sequence[str]) -> bool:
-    """Whether a row is a comment. A spreadsheet's errors start with # too."""
+def is_comment(cells: Sequence[str], *, labelled: bool = False) -> bool:
+    """Whether a row is a comment. A spreadsheet's errors start with # too, and so may a label, as "#2 press" does."""
     first = cells[0].strip()
-    is_error = _SPREADSHEET_ERROR.fullmatch(first) and (first.strip("#") or any(map(is_number, cells[1:])))
-    return first.startswith(COMMENT_MARKS) and not is_error
+    has_numbers = any(map(is_number, cells[1:])) if first.startswith("#") else False
+    is_error = _SPREADSHEET_ERROR.fullmatch(first) and (first.strip("#") or has_numbers)
+    is_label = labelled and has_numbers and re.fullmatch(r"#\d+( .*)?", first)
+    return first.startswith(COMMENT_MARKS) and not (is_error or is_label)
 
 
 def filled(cells: Sequence[str]) -> int:

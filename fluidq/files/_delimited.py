@@ -36,6 +36,7 @@ _BLOCK_BYTES = 2**21  # no line may be longer
 
 def find_delimiter(head: list[str], decimal: str | None) -> str:
     """Choose the delimiter by the first lines of a file, and most by the later half of them, which hold data."""
+    head = [re.sub(r"^#(?=\d)", "", line) for line in head]  # "#2" may be a label
     lines = [line.strip("\n ") for line in head if line.strip() and not line.startswith(COMMENT_MARKS)]
     unquoted = [re.sub(r'"[^"]*"', "0", line) for line in lines]
     data = [line for line in unquoted if re.search(r"\d", line)]

@@ -63,7 +63,7 @@ def find_layout(sample: list[Row], content: Content, spaced: bool) -> Layout | N
 
 def _shape(cells: list[str], content: Content) -> Shape:
     """The kind of each cell. A comment has no shape."""
-    if is_comment(cells) or MATLAB_SCALE.fullmatch(" ".join(cells).strip()):
+    if is_comment(cells, labelled=content == "labelled") or MATLAB_SCALE.fullmatch(" ".join(cells).strip()):
         return ()
     return tuple(kind_of(cell, units=content == "timed") for cell in cells[: filled(cells)])
 

@@ -128,7 +128,9 @@ class Table:
         """Drop comments. Pad or trim the rest to the table, as long as nothing is lost or put in the wrong column."""
         _, margin, end, anchor, _ = self._layout
         fitted = []
-        for line, given in (row for row in rows if any(map(str.strip, row.cells)) and not is_comment(row.cells)):
+        for line, given in rows:
+            if not any(map(str.strip, given)) or is_comment(given, labelled=self._content == "labelled"):
+                continue
             cells = given + [""] * (end - len(given))
             is_too_short = self.is_spaced and len(given) < end
             if is_too_short or "".join(cells[end:]).strip():

@@ -78,6 +78,11 @@ def test_the_table_may_be_a_workbook_or_a_frame(tmp_path):
         ("speed,mtbf,mttr,buffer\n1,2,3,5\n1,2,3,", "keep one"),
         ("name,speed,mtbf,mttr\na,1,2,3\nb,1,2,3\nTotal,2,4,6", "line 4: 'Total' sums up the table"),
         ("speed,mtbf,mttr\nt/h,h,min\n1,2,3\n1,2,3", "mtbf in hours, mttr in minutes"),
+        ("tool,speed,mtbf,mttr\na,1,2,3\nb,1,2,3\nLine total,2,4,6", "'Line total' sums up the table"),
+        ("name,speed,mtbf,mttr\na,n/a,n/a,n/a\nb,1,2,3\nc,1,2,3", "'a' has no numbers"),
+        ("speed,mttf (weeks),mttr (h)\n1,2,3\n1,2,3", "mtbf in week, mttr in hours"),
+        ("speed (pcs/shift),mtbf (min),mttr (min)\n1,2,3\n1,2,3", "speed in shift"),
+        ("speed (s/part),mtbf,mttr\n1,2,3\n1,2,3", "convert a column of times"),
         ("speed;mtbf;mttr\n1.200;2;3\n1;2;3", "ambiguous"),
     ],
 )
@@ -91,3 +96,9 @@ def test_a_table_in_place_of_a_model_says_how_to_use_it(tmp_path):
     (tmp_path / "machines.csv").write_text("speed,mtbf,mttr\n1,10,1\n1,10,1\n")
     with pytest.raises(fluidq.ModelError, match=r'machines = "machines\.csv"'):
         fluidq.load(tmp_path / "machines.csv")
+
+
+def test_a_name_may_start_like_a_comment(tmp_path):
+    head = "name,speed (parts a minute),mttf (min),mttr (minutes),buffer size"
+    (tmp_path / "m.csv").write_text(f"{head}\n#1 saw,1,2,3,4\n# to be replaced\n#2,1,2,3,\n")
+    assert fluidq.Line(machines=tmp_path / "m.csv").machine_names == ("#1 saw", "#2")

@@ -14,15 +14,19 @@ from fluidq.models._record import fold_keys
 
 _OPTIONS = ("file", "decimal", "sheet")
 _NUMBERS = ("speed", "mtbf", "mttr")
-_SYNONYMS = {"machine": "name", "station": "name", "machine name": "name", "buffers": "buffer", "mttf": "mtbf"}
+_SYNONYMS = {
+    "mttf": "mtbf",
+    **dict.fromkeys(("machine", "station", "machine name"), "name"),
+    **dict.fromkeys(("buffers", "buffer size", "buffer capacity"), "buffer"),
+}
 _COLUMNS = ("name", *_NUMBERS, "buffer")
 _WANTED = "speed, mtbf, mttr and, if wanted, name and buffer"
-_HEADING = re.compile(r"(?P<word>[^(\[]*)(?:[(\[](?P<unit>.*)[)\]])?.*", re.DOTALL)
-_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|average|mean):?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[](.*)[)\]]", re.DOTALL)
+_SUMMARY = re.compile(r"(\w+ )?((sub)?totals?|sum|average|avg|mean)[.:]?", re.IGNORECASE)
 _TIME_UNITS = {
-    "seconds": r"s|secs?|seconds?",
+    "seconds": r"s|secs?|seconds?|sek",
     "minutes": r"mins?|minutes?|[a-z]pm",  # bottles or parts a minute
-    "hours": r"h|hrs?|hours?|[a-z]ph",
+    "hours": r"h|hrs?|hours?|std|[a-z]ph",
     "days": r"d|days?",
 }
 
@@ -66,7 +70,7 @@ def _rows_of_file(source: Any) -> dict[str, dict[str, Any]]:
     rows: dict[str, dict[str, Any]] = {}
     for lines, cells in table.chunks():
         for key, at in columns.items():
-            values = cells[at] if key == "name" else table.numbers.convert(cells[at], lines).tolist()
+            values = cells[at] if key in ("name", "first") else table.numbers.convert(cells[at], lines).tolist()
             for line, value in zip(lines, values, strict=True):
                 is_blank = isinstance(value, float) and math.isnan(value)
                 rows.setdefault(f"{path}, line {line}", {})[key] = None if is_blank else value
@@ -75,42 +79,55 @@ def _rows_of_file(source: Any) -> dict[str, dict[str, Any]]:
 
 def _headings(table: "files.Table") -> list[str]:
     """Units may have a row of their own, under the names."""
-    if len(table.above) > 1 and "mtbf" in (name.strip().lower() for name in table.above[-2]):
+    if len(table.above) > 1 and "mtbf" in map(_key_of, table.above[-2]):
+        if any(files.kind_of(cell) == "empty" for cell in table.above[-1] if cell.strip(" -")):
+            raise ModelError(f"{table.path}: the row '{table.above[-1][0]:.40}' has no numbers; each must be a machine")
         return [f"{name} ({unit.strip('()[] ')})" for name, unit in zip_longest(*table.above[-2:], fillvalue="")]
     return table.header or []
 
 
 def _columns(headings: Sequence[str], origin: str) -> dict[str, int]:
     """Return the position of each known column. A heading may end in a unit, as "MTTR (min)" does."""
-    columns: dict[str, int] = {}
-    time_units = {}
+    columns = {"first": 0}  # whatever it is headed, it may say that a row is a total
+    units = {}
     for position, heading in enumerate(headings):
-        found = _HEADING.fullmatch(heading.lower())
-        assert found is not None
-        word = " ".join(found["word"].replace("_", " ").split())
-        key = _SYNONYMS.get(word, word)
-        if key in columns:
-            raise ModelError(f"{origin}: two columns give '{key}'; keep one")
-        if key in _COLUMNS:
+        if (key := _key_of(heading)) in _COLUMNS:
+            if key in columns:
+                raise ModelError(f"{origin}: two columns give '{key}'; keep one")
             columns[key] = position
-        if key in _NUMBERS and (unit := _time_unit(found["unit"] or "")):
-            time_units[key] = unit
+            units[key] = "".join(_UNIT.findall(heading.lower())[:1]).strip(" .")
     if missing := [key for key in _NUMBERS if key not in columns]:
         raise ModelError(f"{origin}: has no column '{missing[0]}'; its header must name {_WANTED}")
-    if len(set(time_units.values())) > 1:
-        mixed = ", ".join(f"{key} in {unit}" for key, unit in time_units.items())
-        raise ModelError(f"{origin}: counts time in different units ({mixed}); convert the columns to one")
+    _require_one_unit_of_time(units, origin)
     return columns
 
 
+def _key_of(heading: str) -> str:
+    word = " ".join(re.split(r"[(\[]", heading.lower())[0].replace("_", " ").split())
+    return _SYNONYMS.get(word, word)
+
+
+def _require_one_unit_of_time(units: Mapping[str, str], origin: str) -> None:
+    """Two units count as one only if they are known to be, or are written alike."""
+    amount, per = (*re.split(r"/|\b(?:per|pro|an?)\b", units["speed"]), "")[:2]
+    is_a_rate = re.fullmatch(r"[a-z]p[mh]|.*(-1|\u207b\u00b9)", amount)
+    if _time_unit(units.get("buffer", "")) or (_time_unit(amount) and not is_a_rate):
+        raise ModelError(f"{origin}: a speed is an amount per time, and a buffer an amount; convert a column of times")
+    times = {"speed": amount if is_a_rate else per, "mtbf": units["mtbf"], "mttr": units["mttr"]}
+    named = {key: _time_unit(unit) or unit.strip().removesuffix("s") for key, unit in times.items() if unit.strip(" -")}
+    if len(set(named.values())) > 1:
+        mixed = ", ".join(f"{key} in {unit}" for key, unit in named.items())
+        raise ModelError(f"{origin}: counts time in different units ({mixed}); convert the columns to one")
+
+
 def _time_unit(unit: str) -> str | None:
-    last_word = re.split(r"[\s/]", unit.strip(" ."))[-1]
-    return next((name for name, spellings in _TIME_UNITS.items() if re.fullmatch(spellings, last_word)), None)
+    words = re.findall(r"[a-z]+", unit)
+    return next((name for name, typed in _TIME_UNITS.items() for word in words if re.fullmatch(typed, word)), None)
 
 
 def _keys_of_rows(rows: dict[str, dict[str, Any]]) -> dict[str, Any]:
     for place, row in rows.items():
-        if _SUMMARY.fullmatch(name := str(row.get("name")).strip()):
+        if _SUMMARY.fullmatch(name := str(row.get("name", row["first"])).strip()):
             raise ModelError(f"{place}: '{name}' sums up the table, and is no machine; delete the row")
     machines, buffers = [], []
     for index, (place, row) in enumerate(rows.items()):
