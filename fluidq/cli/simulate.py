@@ -1,6 +1,7 @@
 """The command `simulate`."""
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -30,10 +31,12 @@ def simulate(
     as_json: shared.Json = False,
 ) -> None:
     """Estimate a model's measures by simulation."""
+    from fluidq._quantities import Quantity
     from fluidq.files import csv_text, require_writable, write_atomically
     from fluidq.inference import CONFIDENCE, judged
 
     loaded = fluidq.load(shared.located(model))
+    asked = [Quantity.named(each).on(loaded) for each in quantity or ()]
     if path:
         require_writable(path, folder=False)
     tails = [name for name in loaded.vocabulary if fluidq.measures.measure_of(name).is_distribution]
@@ -50,7 +53,8 @@ def simulate(
             checkpoint=checkpoint,
             quantities=quantity,
         )
-    quantities, rows, warnings = judged(run)
+    table = judged(run, asked=asked)
+    _, rows, warnings = table
     if as_json:
         numbers = {row["measure"]: row["estimate"] for row in rows if row["statistic"] == "value"}
         head = {"format": "fluidq run", "version": 1, "seed": run.seed, "events": run.events, "engine": run.engine}
@@ -58,14 +62,27 @@ def simulate(
     else:
         say(f"{loaded.name or model}: {run.events:,} events, seed {run.seed}\n")
         heading = ("measure", "estimate", "standard error", "sampling", f"{CONFIDENCE:.0%} interval")
-        pairs = zip(quantities, rows, strict=True)
-        say_table(heading, [_shown(each, row) for each, row in pairs if at or each.functional != "sf"])
+        say_table(heading, [_shown(*each) for each in _worth_showing(table, asked, all_tails=bool(at))])
     for warning in warnings:
         complain(f"warning: {warning}")
     if path:
         write_atomically(path, csv_text(run.path.to_frame()))
         if not as_json:
             say(f"Path of {run.path.events:,} events: {path}")
+
+
+def _worth_showing(table: Any, asked: list["Quantity"], all_tails: bool) -> Iterator[tuple["Quantity", dict[str, Any]]]:
+    """A tail is shown if it was asked for, and then from that side, or if it is all that is known of a passage."""
+    rows = list(zip(table.quantities, table.rows, strict=True))
+    has_a_mean = {each.measure for each, row in rows if each.functional == "mean" and not math.isnan(row["estimate"])}
+    for each, row in rows:
+        chances = [one for one in asked if one.is_chance and (one.measure, one.cut) == (each.measure, each.point)]
+        for one in chances if each.functional == "sf" else ():
+            other_side = {"estimate": 1 - row["estimate"], "low": 1 - row["high"], "high": 1 - row["low"]}
+            yield one, row | other_side if one.is_lower_side else row
+        stands_alone = each.declared.is_passage_time and each.measure not in has_a_mean and not asked
+        if each.functional != "sf" or (not chances and (all_tails or stands_alone)):
+            yield each, row
 
 
 def _shown(quantity: "Quantity", row: dict[str, Any]) -> tuple[str, str, float, str, str]:

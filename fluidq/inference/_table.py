@@ -1,13 +1,14 @@
 """A run's table of estimates, each with its confidence interval, and the warnings that go with them."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from fluidq._quantities import Quantity
 from fluidq.inference._drivers import caution
 from fluidq.inference._inference import Inference
 from fluidq.inference._samples import Sample
-from fluidq.simulate import Run, quantity_in_table
+from fluidq.simulate import Row, Run, quantity_in_table
 
 CONFIDENCE = 0.95  # of single intervals, as `simulate`, `size` and `sweep` give them
 
@@ -26,13 +27,20 @@ class Table(NamedTuple):
     warnings: list[str]
 
 
-def judged(run: Run, confidence: float = CONFIDENCE) -> Table:
-    """Judge each estimate of a run. One that can have no test loses its standard error."""
+def judged(run: Run, confidence: float = CONFIDENCE, asked: Iterable[Quantity] = ()) -> Table:
+    """Judge each estimate of a run, and any other that is `asked`. One that has no test loses its standard error."""
     inference = Inference(run, confidence=confidence)
     table = Table(quantities=[], rows=[], warnings=[])
     doubts = [run.why_not(name) for name in run.model.vocabulary if name.endswith(".level")]  # an unstable part
-    for row in run.rows:
-        quantity = quantity_in_table(row.measure, row.statistic, row.point)
+    rows = [(quantity_in_table(row.measure, row.statistic, row.point), row) for row in run.rows]
+    for each in asked:
+        quantity = Quantity(each.measure, "sf", each.cut) if each.is_chance else each
+        if (sample := inference.sample(quantity)).sampling == "none":
+            doubts.append(f"{each} has no estimate: {sample.note}.")
+        elif quantity not in dict(rows):
+            figures = sample.estimate, sample.standard_error, sample.sampling
+            rows.append((quantity, Row(quantity.measure, quantity.functional, quantity.point, *figures)))
+    for quantity, row in rows:
         sample = inference.sample(quantity)
         if row.sampling == "controlled":
             sample = inference.controlled(quantity) or sample

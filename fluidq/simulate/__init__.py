@@ -5,7 +5,12 @@ from fluidq.simulate._estimates import Run
 from fluidq.simulate._path import SamplePath
 from fluidq.simulate._plan import batches_in as batches_in
 from fluidq.simulate._run import run, run_for as run_for
-from fluidq.simulate._series import MERGED as MERGED, Series as Series, quantity_in_table as quantity_in_table
+from fluidq.simulate._series import (
+    MERGED as MERGED,
+    Row as Row,
+    Series as Series,
+    quantity_in_table as quantity_in_table,
+)
 from fluidq.simulate._simulator import Origin as Origin
 from fluidq.simulate._workers import each_result as each_result, tick as tick
 from fluidq.simulate.foreign import ImpossiblePath as ImpossiblePath, read_path as read_path

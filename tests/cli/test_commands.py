@@ -97,3 +97,12 @@ def test_a_closed_pipe_costs_neither_the_report_nor_the_status(tmp_path):
         child.stdout.close()
     assert child.returncode == 3
     assert (tmp_path / "reports/telek-example-2.html").exists()
+
+
+def test_simulate_gives_each_quantity_that_is_asked_or_says_why_not(command):
+    asked = [f"--quantity={each}" for each in ("level<=0.5", "level.var", "level.ppf(0.9)")]
+    _, output, errors = command("simulate", "zero-rates-finite", "--events", "1e6", "--seed", 1, *asked)
+    level = fluidq.solve(fluidq.examples.path("zero-rates-finite")).level
+    for name, solved in (("P(level <= 0.5)", level.cdf(0.5)), ("variance of level", level.var())):
+        assert float(output.partition(name)[2].split()[0]) == pytest.approx(solved, rel=0.02)
+    assert "level.ppf(0.9) has no estimate" in errors
