@@ -3,6 +3,7 @@
 import math
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 import fluidq
@@ -10,6 +11,7 @@ from benchmarks import calibration
 from fluidq._quantities import Quantity
 from fluidq.inference import Inference, _drivers
 from tests.helpers import example
+from tests.lines import line_of
 
 LINE = calibration.line(3)
 
@@ -89,3 +91,23 @@ def test_a_feature_that_the_bias_bound_does_not_accept_is_named(monkeypatch):
     monkeypatch.setattr(_drivers, "ACCEPTED", frozenset())
     run = fluidq.simulate.run(calibration.two_wells(2, 2), seed=1, events=20_000)
     assert "it does not cover regimes" in Inference(run).doubt().reason
+
+
+def test_a_measure_that_is_claimed_under_two_names_is_refused():
+    with pytest.raises(fluidq.FluidqError, match="twice"):
+        validate(LINE, solution={"buffers.0.p_empty": 0.01, "buffers": [{"p_empty": 0.3}]})
+
+
+def test_the_stated_error_covers_a_level_that_seldom_leaves_its_top():
+    line = line_of([(2, 100, 0.5), (5, 30, 20), (5, 10, 0.5), (1, 10, 2)], [100, 0, 1000])
+    assert fluidq.validate(line, seed=1, events=10**6).verdict == "agree"
+
+
+@pytest.mark.study
+def test_a_chance_of_ruin_is_tested_far_out():
+    claims = [{"direction": "down", "rates": 1, "size": {"dist": "pareto", "shape": 2.2, "mean": 1}}]
+    insurer = fluidq.MarkovFluid(generator=[[0]], input_rates=1.1, output_rates=0, start={"level": 5}, jumps=claims)
+    ruin = fluidq.solve(insurer).time_to_empty
+    for latest, verdict in ((math.inf, "agree"), (100, "disagree")):
+        claimed = {"time_to_empty": {"cdf": lambda t, latest=latest: ruin.cdf(np.minimum(t, latest))}}
+        assert validate(insurer, solution=claimed).verdict == verdict

@@ -28,6 +28,7 @@ _TILT, _TILT_IF_SLOWED = 0.035, 0.15  # of each net rate,
 _FEW_BLOCKS = 7  # in a line of up to so many blocks
 _LEAST_CHANCE = 0.015
 _AT_AN_END = 0.01  # of a buffer: as far as a level creeps from an end in a near tie
+_OFF_AN_END = 2.5  # times a mean level's distance from its end: the rare trips away from it are what labels miss most
 _SHAPE, _SHAPE_IF_SLOWED, _MOST_SHAPE = 0.05, 2.5, 0.4  # what no tilt shows, in standard deviations
 _SHAPE_OF_MEAN, _SHAPE_OF_LOSS = 0.75, 0.5  # the parts of that which show in a mean level, and in starved and blocked
 
@@ -113,7 +114,10 @@ class ApproximateLevel(Distribution):
         """If the k-th root of E X^k is off by d, then E X^k is by k d times that root^(k-1)."""
         value, error = self._solved.moment_estimate(order)
         tilted = [each.moment_estimate(order).value for each in self._tilted]
-        of_shape = order * _SHAPE_OF_MEAN * self._shape * self._solved.std() * value ** (1 - 1 / order)
+        mean = self._solved.mean()
+        near_an_end = min(_OFF_AN_END * min(mean, self.top - mean), _AT_AN_END * self.top)
+        of_root = max(_SHAPE_OF_MEAN * self._shape * self._solved.std(), near_an_end)
+        of_shape = order * of_root * value ** (1 - 1 / order)
         return Estimate(value, error + of_shape + float(_shift(value, tilted)))
 
     def laplace_estimate(self, s: ArrayLike) -> Values:

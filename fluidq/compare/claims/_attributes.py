@@ -67,6 +67,8 @@ class Attributes(Claims):
             self.unread += (entry,)
 
     def _take(self, path: str, given: Any) -> None:
+        if path in self._found:
+            raise UsageError(f"the solution gives {path} twice, under two names; keep one")
         declared = measure_of(path)
         reason = self._model.why_not(path)
         if reason and not is_zero_without_a_top(path, self._model):

@@ -20,6 +20,7 @@ _OVERRUN = 3  # one point of a tail may take so many times the allowed seconds, 
 _OFTEN_SEEN = 7  # the first so many points of a run lie in the body of a distribution
 _POINTS_A_QUANTILE = 15
 _MEANS = 2.0 ** np.array([-7, -3, -1, 0, 1, 2, 3, 4])  # these stand in for quantiles that would be slow
+_SCALES = np.append(_MEANS, 4.0 ** np.arange(3, 7))  # for a law without a mean, much of which may lie far out
 _CURVE_SECONDS = 0.3
 _CURVE_ERROR = 0.1  # a point with a larger relative error is not drawn
 
@@ -102,7 +103,7 @@ class Solved(Claims):
                 except REFUSALS:
                     continue
         mean = self.on(Quantity(measure)).value
-        points = (mean if 0 < mean < math.inf else law.scale) * _MEANS
+        points = mean * _MEANS if 0 < mean < math.inf else law.scale * _SCALES
         return np.asarray(np.floor(points) if law.whole else points)
 
     @property

@@ -5,11 +5,11 @@ from hypothesis import given, settings, strategies as st
 import fluidq
 from fluidq.analytic.line import _iteration
 from fluidq.analytic.line._stations import stations_of
-from fluidq.compare.strategies import _line
+from fluidq.compare import strategies
 from tests.helpers import assert_close
 from tests.lines import BOTTLING, NINE, THREE, TWO, line_of, reversed_line
 
-lines = st.composite(lambda draw: _line.line(draw).model)()
+lines = strategies.models(["line"])
 
 
 def test_two_machines_are_exact():
