@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from fluidq.plan._question import Question
 _SURVEYED = 25  # values at which a measure that need not be monotone is looked at
 _SURVEY_REACH = 16.0  # an unbounded key is surveyed from its value over this to its value times this
 _NEXT_TO_NOTHING = 1e-20  # of the key's own value: only a search that went all the way down ends lower
+_DIP_STEP, _DIP_STEPS = 1.4, 30  # a factor that seldom steps over a dip, and enough of them to reach 20,000 times
 _USUAL_READINGS = 8  # of a search, for the progress bar
 
 
@@ -40,7 +42,7 @@ def answer(question: Question, read: Callable[[float], Reading]) -> Answer:
         if question.is_monotone:
             greatest = bool(question.rises)
             edge = find_edge(remembered, question.target, question.span, greatest=greatest)
-            found = Answer(edge, greatest, ())
+            found = Answer(edge, greatest, ()) if edge.meets is not None else _past_a_dip(question, remembered, edge)
         else:
             found = _after_a_survey(question, remembered)
     return found._replace(notes=(*question.notes, *_about_the_end(question, found), *found.notes))
@@ -76,6 +78,26 @@ def _about_the_end(question: Question, found: Answer) -> list[str]:
     if question.floor:
         return [f"The target is met with room to spare, but a buffer cannot be smaller than {question.floor}."]
     return []
+
+
+def _past_a_dip(question: Question, read: Callable[[float], Reading], in_vain: Edge) -> Answer:
+    """Before giving up, follow the measure the other way for as long as it falls.
+
+    A share, or a law over drops of fluid, may first fall with a key that adds to what it is a share of.
+    """
+    span, greatest = question.span, bool(question.rises)
+    value = min(max(span.start, span.low), span.high)
+    with suppress(ModelError, SolverError):
+        for _ in range(_DIP_STEPS):
+            further = float(f"{value * _DIP_STEP if greatest else value / _DIP_STEP:.4g}")
+            further = min(max(math.ceil(further) if span.whole else further, span.low), span.high)
+            if not read(further).value < read(value).value:
+                break
+            if read(further).value <= question.target:
+                edge = find_edge(read, question.target, span._replace(start=further), greatest=greatest)
+                return Answer(edge, greatest, (f"The target is missed at {question.vary} = {value:g} too.",))
+            value = further
+    return Answer(in_vain, greatest, ())
 
 
 def _after_a_survey(question: Question, read: Callable[[float], Reading]) -> Answer:

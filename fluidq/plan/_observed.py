@@ -103,6 +103,11 @@ def observe(model: Model, quantities: Sequence[Quantity], sampling: Sampling) ->
     return observed
 
 
+def waits_for_ever(model: Model, quantity: Quantity) -> bool:
+    """Whether a quantity is at an infinite time. Of those, only the chance of ever being ruined is simulated."""
+    return quantity.point == math.inf and (quantity.measure != "time_to_empty" or model.has_steady_state)
+
+
 def _up_to_a_horizon(model: Model, quantity: Quantity) -> tuple[float | None, Quantity]:
     """Restate the chance of a passage by a time as that of an extreme level up to this time.
 
@@ -110,7 +115,7 @@ def _up_to_a_horizon(model: Model, quantity: Quantity) -> tuple[float | None, Qu
     One that runs to a horizon does not.
     """
     if quantity.point == math.inf:
-        if quantity.measure == "time_to_empty" and not model.has_steady_state:  # the chance of ever being ruined
+        if not waits_for_ever(model, quantity):
             return model.horizon, quantity
         raise UsageError(f"{quantity}: a simulation cannot wait for ever; give a finite time")
     if quantity.point > 0 and model.top > 0:

@@ -13,7 +13,7 @@ from fluidq.compare.claims import Attributes
 from fluidq.inference import caution
 from fluidq.measures import measure_of
 from fluidq.models import Feature, Model
-from fluidq.plan._observed import USUAL_EVENTS, Observation, Sampling, observe
+from fluidq.plan._observed import USUAL_EVENTS, Observation, Sampling, observe, waits_for_ever
 from fluidq.simulate import tick
 
 # The ends of the names of a quantity's further columns.
@@ -161,7 +161,7 @@ class _Point:
         self.notes.append(str(error))
 
     def _simulate(self, wanted: list[Quantity], seed: int, events: int) -> dict[Quantity, Observation]:
-        finite = [quantity for quantity in wanted if quantity.point != math.inf]
+        finite = [quantity for quantity in wanted if not waits_for_ever(self.model, quantity)]
         if len(finite) < len(wanted):
             self.notes.append("A simulation cannot wait for ever.")
         observed = observe(self.model, finite, Sampling(seed, events, workers=1))

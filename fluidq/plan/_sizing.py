@@ -1,6 +1,5 @@
 """What `size` returns."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -12,6 +11,7 @@ from fluidq.analytic import solve
 from fluidq.compare import Result, validate
 from fluidq.compare.claims import Claim, ClaimTable
 from fluidq.models import Model
+from fluidq.plan._observed import waits_for_ever
 from fluidq.traces.replay import Replay
 
 
@@ -117,7 +117,7 @@ class Sizing:
             return "the answer was itself simulated, so there is no solution to test; its interval says how sure it is"
         if self.trace is not None:
             return "the answer comes from a trace, which a simulation cannot test; its warnings say how sure it is"
-        if Quantity.named(self.measure).point == math.inf:
+        if waits_for_ever(self.model, Quantity.named(self.measure)):
             return "a simulation cannot wait for ever; give a finite time to have the answer tested"
         return None
 

@@ -84,7 +84,8 @@ class _Solver:
                 self.drift = min(solution.drift, 0.0)
         if question.is_at_least:
             return Reading(question.gauge(estimate.value - estimate.error))
-        return Reading(estimate.value + estimate.error, noise=estimate.error)
+        noise = 0.0 if solution.approximate else estimate.error  # an approximation's error is large, but smooth
+        return Reading(estimate.value + estimate.error, noise)
 
     @property
     def is_in_vain(self) -> bool:

@@ -68,3 +68,15 @@ def test_the_premium_that_keeps_ruin_rare():
     claims = {"direction": "down", "rates": 1, "size": exponential(1)}
     insurer = fluidq.MarkovFluid(generator=[[0]], input_rates=1.5, output_rates=0, jumps=[claims], start={"level": 4})
     assert_close(fluidq.size(insurer, "input_rates", "time_to_empty<inf", np.exp(-2) / 2).value, 2, 1e-5)
+
+
+@pytest.mark.parametrize("count", [1, 10])
+def test_a_share_that_first_falls_with_the_count(count):
+    """Small sources dilute the loss of a bursty one, until they fill the link themselves."""
+    small = {"count": count, "peak_rate": 0.5, "on": exponential(1), "off": exponential(1)}
+    model = fluidq.OnOff(
+        capacity=10, buffer=1, sources=[small, small | {"count": 1, "peak_rate": 15, "off": exponential(50)}]
+    )
+    found = fluidq.size(model, "sources.0.count", "loss_fraction", 0.05).value
+    within, beyond = (fluidq.solve(model.replace({"sources.0.count": found + more})).loss_fraction for more in (0, 1))
+    assert within <= 0.05 < beyond

@@ -28,6 +28,7 @@ _STEPS = 30  # of the search
 _MANY_BUFFERS, _POLISH_STEPS, _POLISH_FACTOR = 10, 6, 8
 _SEARCH, _SCALE, _CHECK = range(3)  # stages, each on random numbers of its own
 _SEARCH_PATHS, _PATHS = 4, 16
+_SETTLED = 1e-3  # of the throughput: outputs that differ by less change no design
 _DIGITS = 3  # of the mean buffer, to which the sizes are rounded
 
 
@@ -196,12 +197,20 @@ def _rounded(total: float, shares: Array) -> Array:
 
 
 def _checked(line: Line, sizes: Array, total: float, target: float | None, check: Replications) -> Allocation:
+    """The bottleneck's output is taken, since the others' include what large buffers still gain or lose."""
     model = line.replace(buffers=sizes)
     designs = [model, line.replace(buffers=total / len(sizes)), line]
     distinct = list(dict.fromkeys(designs))
-    best, equal, given = check.throughputs(distinct)[[distinct.index(each) for each in designs]]
+    outputs = check.outputs(distinct)
+    best, equal, given = outputs[[distinct.index(each) for each in designs], :, line.isolated_rates.argmin()]
     mean, margin = float(best.mean()), margin_of(best)
+    most = float(line.isolated_rates.min())  # which an estimate may pass by chance
     warnings = []
+    if (unsettled := float(np.ptp(outputs[0].mean(0)))) > max(margin, _SETTLED * mean):
+        warnings.append(
+            f"the machines' outputs still differ by {unsettled / mean:.1%}, so the runs are too short for buffers this "
+            "large, and their sizes may not be the best; give more events"
+        )
     if target is not None and mean + margin < target:
         warnings.append("the check falls short of the target; give more events")
     if sizes is not line.buffers and (equal - best).mean() > margin_of(equal - best):
@@ -209,10 +218,10 @@ def _checked(line: Line, sizes: Array, total: float, target: float | None, check
     return Allocation(
         model=model,
         total=total,
-        throughput=mean,
-        interval=(mean - margin, mean + margin),
-        equal_throughput=float(equal.mean()),
-        given_throughput=float(given.mean()),
+        throughput=min(mean, most),
+        interval=(min(mean - margin, most), min(mean + margin, most)),
+        equal_throughput=min(float(equal.mean()), most),
+        given_throughput=min(float(given.mean()), most),
         target=target,
         seed=check.seed,
         events=check.events,

@@ -24,14 +24,19 @@ class Replications(NamedTuple):
     events: int
     workers: int | None = None
 
+    def outputs(self, lines: Sequence[Line]) -> Array:
+        """Return the rate of output by line, path and machine. The machines differ by what the buffers gain or lose."""
+        return self._played(lines, with_slopes=False)[..., : len(lines[0].machines)]
+
     def throughputs(self, lines: Sequence[Line]) -> Array:
-        """Return a row for each line, with the throughput of each path."""
-        return np.asarray(self._played(lines, with_slopes=False)[..., 0])
+        """Return a row for each line, with the last machine's output on each path."""
+        return self.outputs(lines)[..., -1]
 
     def with_slopes(self, line: Line) -> tuple[Array, Array]:
         """Return each path's throughput, and the mean derivative in the size of each buffer, which must not be 0."""
         (paths,) = self._played([line], with_slopes=True)
-        return paths[:, 0], paths[:, 1:].mean(0)
+        outputs, slopes = np.split(paths, [len(line.machines)], axis=1)
+        return outputs[:, -1], slopes.mean(0)
 
     def _played(self, lines: Sequence[Line], with_slopes: bool) -> Array:
         events = max(self.events // self.paths, 1)
@@ -42,7 +47,7 @@ class Replications(NamedTuple):
 
 
 def _one_path(line: Line, rng: np.random.Generator, events: int, with_slopes: bool) -> Array:
-    """Return the throughput and then its derivatives. For an output Q in the time T they are (dQ - dT Q / T) / T."""
+    """Return each machine's output Q over the time T, and then the last one's derivatives, (dQ - dT Q / T) / T."""
     from fluidq.simulate.line._compiled import CompiledLine
 
     no_points = np.zeros((len(line.buffers), 0))
@@ -50,12 +55,12 @@ def _one_path(line: Line, rng: np.random.Generator, events: int, with_slopes: bo
     warm_up = int(_WARM_UP * events)
     player.totals(warm_up)
     at_start = np.array(player.slopes)
-    output = time = 0.0
+    output, time = np.zeros(len(line.machines)), 0.0
     for done in range(warm_up, events, _STRETCH):
         count = min(_STRETCH, events - done)
         totals = player.totals(count)
-        output += totals.shares[-1, WORKING] * line.machines[-1].speed
+        output += totals.shares[:, WORKING] * line.speeds
         time += totals.time
         tick(count)
     of_output, of_time = player.slopes - at_start
-    return np.asarray(np.append(output, of_output - of_time * output / time) / time)
+    return np.asarray(np.append(output, of_output - of_time * output[-1] / time) / time)

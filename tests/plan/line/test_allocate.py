@@ -106,3 +106,17 @@ def test_a_line_is_swept(failures):
     frame = fluidq.sweep(line, {"buffers.0": [0, 15]}, ["throughput", "buffers.0.level>5"], events=10**5, seed=1)
     assert set(frame.status) == {"ok" if failures == "operation" else "simulated"}
     assert frame.filter(like="throughput simulated").iloc[1, 0] > frame.filter(like="throughput simulated").iloc[0, 0]
+
+
+def test_stock_that_drains_from_huge_buffers_is_no_throughput():
+    line = line_of([(1.1, 50, 5), (1, 40, 4), (1.2, 30, 5)], 10)
+    found = fluidq.allocate(line, total=1e6, **QUICK)
+    assert found.interval[0] < found.interval[1] <= 40 / 44
+    assert_close(found.throughput, 40 / 44, 0.003)
+    assert "too short for buffers this large" in found.warnings[0]
+
+
+def test_sizing_an_approximation_goes_all_the_way_to_the_target():
+    line = line_of([(1.1, 50, 5), (1, 40, 4), (1.2, 30, 5)], 10)
+    sizing = fluidq.size(line, "buffers.0", "machines.1.starved", 0.02)
+    assert_close(sizing.achieved + fluidq.solve(sizing.model).error("machines.1.starved"), 0.02, 1e-4)

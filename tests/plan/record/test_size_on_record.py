@@ -109,7 +109,7 @@ def test_a_sweep_takes_units():
     frame = fluidq.sweep(site(10, ()), {"buffer": ["6 kWh", "12 kWh"]}, ["shortfall_fraction"], workers=1)
     assert_close(frame.shortfall_fraction, [0.25, 0])
     tails = fluidq.sweep(site(10, ()), {"buffer": ["12 kWh"]}, ["level>6kWh"], workers=1)
-    assert_close(tails["level>21600"], 0.5)
+    assert_close(tails["level>21600"], (9 + 6) / 24)  # half full at 09:00, and again at midnight
 
 
 @pytest.mark.study
