@@ -59,7 +59,8 @@ class Difference:
     def is_telling(self) -> bool:
         """Whether the errors are small enough for a match to mean something."""
         is_exact = self.gap == self.ours.error == 0
-        return is_exact or self.has_room or self.errors <= _MOST_ERROR * max(self.size, self.granted)
+        is_a_null_entry = self.ours.quantity.functional == "entry" and self.size <= self.ours.error  # as of U = [[0]]
+        return is_exact or is_a_null_entry or self.has_room or self.errors <= _MOST_ERROR * max(self.size, self.granted)
 
 
 def annotated(check: Check, difference: Difference) -> Check:
@@ -89,7 +90,7 @@ def held_against_ours(trial: Trial, ours: Claim, rtol: float) -> Check:
 
 def _detectable(check: Check, difference: Difference, rtol: float) -> float:
     """Our value catches whatever is past `rtol` and the errors. Within them, only a check without controls can fail."""
-    if not 0 < abs(difference.ours.value) < math.inf:
+    if not difference.ours.error < abs(difference.ours.value) < math.inf:
         return check.detectable
     by_our_value = (rtol * difference.size + 2 * difference.errors + difference.granted) / abs(difference.ours.value)
     if check.sampling != "controlled" and check.detectable < by_our_value:

@@ -70,6 +70,12 @@ def test_the_matrices_at_positive_drift(factor, wanted):
     assert validate(RISK, solution={"psi": factor / 2, "u_matrix": [[-1.0]]}).verdict == wanted
 
 
+@pytest.mark.parametrize(("entry", "verdict"), [(0.0, "agree"), (-1e-3, "disagree")])
+def test_a_matrix_that_is_0(entry, verdict):
+    queue = fluidq.MarkovFluid(generator=[[0, 1], [2, 0]], rates=[-1, 1])
+    assert validate(queue, solution={"u_matrix": [[entry]]}).verdict == verdict
+
+
 def test_a_matrix_of_another_shape_is_named():
     with pytest.raises(fluidq.FluidqError, match=r"psi has the shape \(2, 2\), and this model's has \(1, 1\)"):
         validate(solution={"psi": np.eye(2)})
