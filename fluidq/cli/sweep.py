@@ -150,7 +150,7 @@ def _key_and_values(text: str) -> tuple[str, list[float] | list[str]]:
     items = values.split(",") if len(parts) == 1 else parts[:2]
     with_units = [split(item) for item in items]
     if len(parts) == 1:
-        return key.strip(), [item.strip() for item in items] if all(with_units) else shared.numbers(values, "--vary")
+        return key.strip(), [item.strip() for item in items] if any(with_units) else shared.numbers(values, "--vary")
     if not all(with_units):
         return key.strip(), _range(text, shared.numbers(",".join(parts[:3]), "--vary"), is_log=is_log)
     (first, unit), (last, other) = filter(None, with_units)

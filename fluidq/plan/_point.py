@@ -56,7 +56,7 @@ def row_of(model: Model, request: Request, index: int, remark: str) -> Row:
     except LimitError as error:  # of the simulator
         point.give_up(error)
     point.compare(claimed)
-    notes = dict.fromkeys(filter(None, [remark, *point.notes]))
+    notes = dict.fromkeys(filter(None, [remark, *point.notes, *model.warnings]))
     return point.cells | {"status": point.status, "note": " ".join(notes)}
 
 

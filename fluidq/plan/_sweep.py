@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING, Any
 from fluidq import _limits
 from fluidq._arguments import Seed, checked_seed
 from fluidq._errors import ModelError, UnstableError, UsageError
+from fluidq._progress import progress_bar
 from fluidq._quantities import Quantity
+from fluidq.files import parse_number
 from fluidq.measures import measure_of
 from fluidq.models import Model, Recorded, Source
 from fluidq.plan._point import CLAIMED, DIFFERENCE, ERROR, HIGH, LOW, SIMULATED, Request, Row, row_of
@@ -56,6 +58,8 @@ def sweep(
     variants = Variants(model)
     grid = _checked(vary)
     keys = [variants.real_key(key) for key in grid]
+    if len(set(keys)) < len(keys):
+        raise UsageError(f"{' and '.join(grid)} are one key; vary it once")
     points = list(product(*grid.values()))
     sample = _sample(variants, keys, points)
     asked = _quantities(measures, sample)
@@ -67,20 +71,21 @@ def sweep(
         solver=solver,
     )
     rows: list[Row] = [dict(zip(grid, point, strict=True)) for point in points]
-    for first in range(0, len(points), _AT_ONCE):
-        tasks = {}
-        for index, point in enumerate(points[first : first + _AT_ONCE], first):
-            changes = dict(zip(keys, point, strict=True))
-            try:
-                remark = STAYS_FULL if variants.stays_full(changes) else ""
-                tasks[index] = (variants.build(changes), request, index, remark)
-            except ModelError as error:
-                status = "unstable" if isinstance(error, UnstableError) else "invalid"
-                rows[index] |= {"status": status, "note": str(error)}
-        label = f"Sweeping from point {first + 1} of {len(points)}"
-        with closing(each_result(row_of, tasks, workers, executor, label, math.inf)) as results:
-            for index, row in results:
-                rows[index] |= row
+    with progress_bar("Sweeping") as show:
+        for first in range(0, len(points), _AT_ONCE):
+            show(first / len(points))
+            tasks = {}
+            for index, point in enumerate(points[first : first + _AT_ONCE], first):
+                changes = dict(zip(keys, point, strict=True))
+                try:
+                    remark = STAYS_FULL if variants.stays_full(changes) else ""
+                    tasks[index] = (variants.build(changes), request, index, remark)
+                except ModelError as error:
+                    status = "unstable" if isinstance(error, UnstableError) else "invalid"
+                    rows[index] |= {"status": status, "note": str(error)}
+            with closing(each_result(row_of, tasks, workers, executor, "Sweeping", math.inf)) as results:
+                for index, row in results:
+                    rows[index] |= row
     if all(row["status"] == "invalid" for row in rows):
         raise ModelError(rows[0]["note"])
     return _as_asked(_frame(rows, list(grid), request, variants.name), asked)
@@ -112,9 +117,10 @@ def _sample(variants: Variants, keys: list[str], points: list[tuple[Any, ...]]) 
     else:
         return None
     for key, value in changes.items():
+        number = parse_number(value) if isinstance(value, str) else value
         with suppress(ModelError):
-            if isinstance(value, Real) and math.isfinite(value):
-                other = 2 * float(value) or 1.0
+            if isinstance(number, Real) and math.isfinite(number):
+                other = 2 * float(number) or 1.0
                 if variants.build(changes | {key: other}) == model:
                     raise UsageError(f"{key}: is derived from other values, so it cannot be varied; vary one of those")
     return model

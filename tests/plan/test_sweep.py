@@ -88,6 +88,14 @@ def test_a_derived_value_cannot_be_varied(key):
         fluidq.sweep(two_states(empty_generator=[[0, 1], [2, 0]]), {key: [-1, -2]})
 
 
+def test_nor_can_a_derived_value_in_words_or_one_key_under_two_names():
+    model = fluidq.MarkovFluid(generator=[[0, 1], [2, 0]], input_rates=[0, 2], output_rates=1, buffer=3)
+    with pytest.raises(fluidq.FluidqError, match="is derived from other values"):
+        fluidq.sweep(model, {"generator.0.0": ["-1/2", "-3"]})
+    with pytest.raises(fluidq.FluidqError, match="are one key"):
+        fluidq.sweep(model, {"capacity": [0.8, 1.5], "output_rates": [1.2]})
+
+
 def test_a_sweep_of_parts():
     frame = fluidq.sweep(example("voice-over-data"), {"classes.data.sources.0.count": [1, 8]})
     assert_close(frame["classes.0.delay"][1], frame["classes.0.delay"][0])
