@@ -24,6 +24,11 @@ class Calendar(NamedTuple):
     def has_dates(self) -> bool:
         return self.epoch is not None
 
+    @property
+    def is_utc(self) -> bool:
+        """Whether the dates are in UTC, which tells nothing of the local clock."""
+        return self.name_a_zone and not (self.utc_offset or self.changes)
+
     def in_zone(self, utc_offset: float) -> "Calendar":
         """Return the same dates, which name no zone, for a clock that starts so far ahead of UTC."""
         changes = tuple((time, offset + utc_offset) for time, offset in self.changes)

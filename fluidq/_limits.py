@@ -25,6 +25,7 @@ NESTING = 16
 MODEL_BYTES = 512 * 2**20
 TABLE_BYTES = 2 * 2**30
 TRACE_ROWS = 50_000_000
+SWITCHES = 10_000_000  # of a pump in one replay, which then takes a few tenths of a second
 FITTED_STATES = 200
 BINS = 50_000_000
 SWEEP_POINTS = 100_000

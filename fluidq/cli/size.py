@@ -78,7 +78,7 @@ def size(
     It takes a model, a measured trace, or a file with a store's --supply and --demand.
     """
     from fluidq.cli._store import store_keys
-    from fluidq.files import require_writable
+    from fluidq.files import is_table_file, require_writable
     from fluidq.plan import fit_for_sizing, is_trace
 
     measure, most = _measure_and_target(target)
@@ -100,6 +100,8 @@ def size(
         raise UsageError(f"--{next(iter(of_a_store))} is for a store; name its columns with --supply and --demand")
     if save is not None and save.resolve() == source.resolve():
         raise UsageError(f"--save would write over {model}; give another name")
+    if save is not None and save.exists() and is_table_file(save):
+        raise UsageError(f"--save would write a model over the table {save}; give another name")
     if check and has_trace:
         raise UsageError("--validate tests a solved model; a trace is replayed, so leave it out")
     if check or is_a_table:

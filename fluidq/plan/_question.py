@@ -9,7 +9,7 @@ from fluidq._errors import ModelError, UnstableError, UsageError
 from fluidq._quantities import Quantity
 from fluidq._search import Span
 from fluidq._units import Units, bare_time, split
-from fluidq.models import Feature, FluidModel, Model
+from fluidq.models import Feature, FluidModel, Model, Recorded
 from fluidq.plan._directions import AT_LEAST, SHORTFALLS, Role, require_sizable, rises, role_of
 from fluidq.plan._variants import START, STAYS_FULL, Variants
 
@@ -18,6 +18,7 @@ _OF_A_REGIME = re.compile(r"regimes\.(?P<index>\d+)\.(?P<name>above|until)")
 _RATE_STEP = 1.1  # a loss is so steep in a rate or a count that doubling it may leave nothing to measure
 _LEAST_SHARE = 1e-30  # of the starting value: stands for 0 where a model cannot have 0
 _CLEARANCE = 1e-6  # the relative distance kept from a neighbouring threshold, which may not be reached
+_BANDS = 10  # times the narrowest that a record allows, since a search plays it many times
 _USABLE = (1e-60, 1e60)  # a search from such a value stays within the sizes that a model's numbers may have
 
 
@@ -213,10 +214,12 @@ def _span_of_threshold(sample: FluidModel, index: int, name: str, given: float) 
     if index + 1 >= len(settings):
         raise UsageError(f"the model has no regimes.{index}; they count from 0")
     own = settings[index + 1]
+    narrowest = sample.narrowest_band if isinstance(sample, Recorded) else 0.0
+    band = min(_BANDS * narrowest, own.above - (own.until or 0.0))
     if name == "until":
-        return Span(high=own.above * (1 - _CLEARANCE), start=_usable(own.above / 2))
+        return Span(high=own.above - max(_CLEARANCE * own.above, band), start=_usable(own.above / 2))
     below = max(settings[index].above, -math.inf if own.until is None else own.until)
-    low = 0.0 if below < 0 else below + _CLEARANCE * max(below, given)
+    low = 0.0 if below < 0 else below + max(_CLEARANCE * max(below, given), band * (below == own.until))
     high = settings[index + 2].above * (1 - _CLEARANCE) if index + 2 < len(settings) else sample.top
     return Span(low=low, high=high, start=given)
 

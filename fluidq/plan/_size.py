@@ -89,6 +89,8 @@ def size(
         return size_from_trace(fitted, vary, quantity, _real("the target", most), capacity=capacity, buffer=buffer)
 
     variants = Variants(model)
+    if capacity is not None and variants.is_recorded and variants.has("demand") and variants.given("demand") is None:
+        raise UsageError("the capacity would take the place of the demand, which is no constant; leave one out")
     for key, value in (("capacity", capacity), ("buffer", buffer)):
         if value is not None:
             variants.fix(key, value)

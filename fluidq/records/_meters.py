@@ -20,6 +20,7 @@ from fluidq.records.reading import Options, Rows
 _OUTAGE = 10  # among uneven rows, a step this many times the usual one is a gap
 _USUAL_STEP = 0.9  # the quantile of scattered steps that is still usual
 _ROWS_PER_LEVEL = 4  # a log of switches comes back to the same values
+_SHORT_MONTH = 0.1  # February is 8% short of the mean
 _TICKS = (1e-3, 1.0, 60.0, DAY)  # an end may be written as the last of these that belongs to the row, as in 00:14
 _GAPS = {
     "skip": "count as not measured, so the rows on either side were joined",
@@ -54,7 +55,8 @@ def intervals_of(every: Rows, rows: Rows, kind: str, spacing: Spacing, options: 
     else:
         starts, lengths, usual = _stated(rows, notes) or _months(rows, spacing) or _stepped(rows, kind, spacing, notes)
         values = rows.values.astype(float, copy=False)
-        intervals = Intervals(starts, lengths, values * lengths / rows.meaning.per if kind == "rates" else values)
+        volumes = values * _periods(lengths, rows.meaning.per) if kind == "rates" else values
+        intervals = Intervals(starts, lengths, volumes)
         if rows.lengths is not None:
             intervals = _superposed(intervals, notes)
     if not intervals.volumes.any():
@@ -62,6 +64,12 @@ def intervals_of(every: Rows, rows: Rows, kind: str, spacing: Spacing, options: 
     intervals = _with_gaps(intervals, options.gaps, usual, has_blanks, notes)
     only_ends_the_record = intervals.lengths[-1] == intervals.volumes[-1] == 0
     return Intervals(*(each[:-1] for each in intervals)) if only_ends_the_record else intervals
+
+
+def _periods(lengths: Array, per: float) -> Array:
+    """How many of a rate's periods each row lasts. A month or a year is one, whatever its length."""
+    periods = lengths / per
+    return np.where(np.abs(periods - 1) < _SHORT_MONTH, 1, periods) if per >= 28 * DAY else periods
 
 
 def _with_blanks_filled(rows: Rows, gaps: str) -> Rows:

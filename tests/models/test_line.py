@@ -101,4 +101,4 @@ def test_a_table_in_place_of_a_model_says_how_to_use_it(tmp_path):
 def test_a_name_may_start_like_a_comment(tmp_path):
     head = "name,speed (parts a minute),mttf (min),mttr (minutes),buffer size"
     (tmp_path / "m.csv").write_text(f"{head}\n#1 saw,1,2,3,4\n# to be replaced\n#2,1,2,3,\n")
-    assert fluidq.Line(machines=tmp_path / "m.csv").machine_names == ("#1 saw", "#2")
+    assert fluidq.Line(machines=tmp_path / "m.csv").machine_names == ["#1 saw", "#2"]

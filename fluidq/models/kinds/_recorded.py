@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 import numpy as np
 from pydantic import PlainValidator
 
+from fluidq import _limits
 from fluidq._errors import FluidqError, ModelError
 from fluidq._internal import internal
 from fluidq._types import Array
@@ -20,6 +21,7 @@ from fluidq.models._features import Feature
 from fluidq.models._fields import Size
 from fluidq.models._fluid import ModelWithRegimes
 from fluidq.models._numbers import non_negative
+from fluidq.models.kinds import _recorded_doubts as doubts
 from fluidq.models.kinds._recorded_flows import Flow, Term, read_terms, terms_of
 from fluidq.models.kinds._recorded_keys import DatedStart, Efficiencies, PumpRegime, converted, without_units
 from fluidq.models.kinds._recorded_timeline import Column, Timeline, column_of, timeline_of, units_of
@@ -33,7 +35,6 @@ SAME_LEVEL = 1e-9  # of the volume that moves through the store in one pass
 
 _SIDES = ("supply", "demand")
 _NOT_OF_A_RECORD = ("delay", "decay_rate", "valley", "peak_count", "loss_periods", "loss_volume", "loss_time")
-_SMALL_STORE = 0.05  # of what the mean demand takes in one row: a bare 500 for 500 kWh is 3600 times too small
 _ROUNDING = 1e-12  # of a sum of the rows' lengths
 
 Terms = Annotated[Any, PlainValidator(lambda terms: terms)]  # checked in `_prepared`, which needs them for the units
@@ -77,6 +78,11 @@ class Recorded(ModelWithRegimes):
         super()._check()
 
     def _check_driver(self) -> None:
+        for index, regime in enumerate(self.regimes or ()):
+            if regime.until is not None and regime.until < regime.above:
+                most = _limits.SWITCHES * self.narrowest_band / (regime.above - regime.until)
+                advice = "leave more room below 'above', or leave 'until' out"
+                _limits.enforce(most, _limits.SWITCHES, f"possible switches of regimes[{index}]", advice)
         if not self.timeline.calendar.has_dates and self.start is not None and self.start.at is not None:
             raise ModelError("start.at: is a time of day, and the record has no dates")
         if self.start is not None and not len(self.path_starts):
@@ -190,63 +196,28 @@ class Recorded(ModelWithRegimes):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self.warnings_without(key=None)
+        guesses = (each for column in self._columns if column.record for each in doubts.about_guesses(column.record))
+        return (*self.warnings_without(key=None), *guesses)
 
     @internal
     def warnings_without(self, key: str | None) -> tuple[str, ...]:
-        """Return the warnings, but none about the number at a key such as "buffer" or "demand.1"."""
-        of_numbers = {"buffer": self._doubt_about_the_buffer()} | self._doubts_about_rates()
+        """Return the warnings, but none about guesses, or about the number at a key such as "buffer" or "demand.1"."""
+        constants = {place: term for side in _SIDES for place, term in _places(side, getattr(self, side)).items()}
+        of_numbers = doubts.about_volumes(self) | doubts.about_rates(self, constants, self._columns)
+        of_numbers["horizon"] = self.doubt_about_time("horizon", self.horizon)
         kept = [doubt for place, doubt in of_numbers.items() if place != key]
-        return tuple(filter(None, [*kept, self._doubt_about_the_clocks(), self._doubt_about_the_gaps()]))
+        return tuple(filter(None, [*kept, *doubts.about_columns(self, self._columns)]))
 
-    def _doubts_about_rates(self) -> dict[str, str | None]:
-        """A bare rate is per second, where a person may think in hours or days."""
-        timeline, doubt_about = self.timeline, self.units.doubt_about_rate
-        supply, demand = timeline.mean(timeline.supply), timeline.mean(timeline.demand)
-        doubts = {}
-        for side, other_mean in (("supply", demand), ("demand", supply)):
-            for place, term in _places(side, getattr(self, side)).items():
-                if isinstance(term, float):
-                    doubts[place] = doubt_about(side, term, other_mean)
-        for index, regime in enumerate(self.regimes or ()):
-            place = f"regimes.{index}.demand"
-            # A pump is built for the peak, so only one that is far above that too is in doubt.
-            if regime.demand is not None and doubt_about(place, regime.demand, float(timeline.supply.max())):
-                doubts[place] = doubt_about(place, regime.demand, supply)
-        return doubts
+    @internal
+    def doubt_about_time(self, name: str, seconds: float | None) -> str | None:
+        """Return a warning if a time is so short that it was probably meant in another unit."""
+        return doubts.about_a_time(name, seconds, self.timeline)
 
-    def _doubt_about_the_gaps(self) -> str | None:
-        spans = [np.ptp(column.starts) + column.lengths[-1] for column in self._columns if len(column.lengths)]
-        missing = max(spans, default=0.0) - self.timeline.duration
-        if missing <= self.timeline.lengths.min() / 2:
-            return None
-        return (
-            f"For {show_time(missing)} some column was not measured. That time is left out, and the rows on either "
-            'side are joined. If a gap means that nothing flowed, or that nothing changed, give gaps = "zero" or '
-            '"hold" (--gaps).'
-        )
-
-    def _doubt_about_the_clocks(self) -> str | None:
-        """A year in UTC and a year by the local clock have the same dates, though their noons differ."""
-        zones = {column.calendar.zone: column.place for column in self._columns if column.calendar.has_dates}
-        if not {"UTC", ""} <= set(zones):
-            return None
-        return (
-            f"{zones['UTC']} is in UTC, and the times of {zones['']} name no zone, so they were taken as UTC too. If "
-            "they are local times, the two are out of step; write their offset, as in 2024-06-01 12:00-05:00."
-        )
-
-    def _doubt_about_the_buffer(self) -> str | None:
-        """A bare buffer is in kW s, where a person thinks in kWh."""
-        timeline, volume = self.timeline, self.units.volume
-        if not volume.endswith("W s"):
-            return None
-        if not 0 < self.buffer < _SMALL_STORE * timeline.mean(timeline.demand) * timeline.lengths.min():
-            return None
-        return (
-            f"A bare buffer is in {volume}, so {self.buffer:g} is only {self.units.show_volume(self.buffer)}. If you "
-            f"meant {self.buffer:g}{volume.removesuffix(' s')}h, write that."
-        )
+    @property
+    @internal
+    def narrowest_band(self) -> float:
+        """The least distance between a regime's `until` and its `above` at which a replay still ends soon."""
+        return self.timeline.mean(self.timeline.supply) * self.timeline.duration / _limits.SWITCHES
 
     @internal
     def other_readings(self) -> list[tuple["Doubt", "Recorded"]]:

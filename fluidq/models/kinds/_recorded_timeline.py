@@ -1,5 +1,6 @@
 """The terms of a supply and a demand, laid on one axis of time and in one unit."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +13,7 @@ from fluidq import _limits
 from fluidq._calendar import Calendar
 from fluidq._errors import FluidqError, ModelError
 from fluidq._types import Array
-from fluidq._units import DAY, HOUR, Units, factor
+from fluidq._units import DAY, HOUR, YEAR, Units, factor
 from fluidq.models.kinds._recorded_flows import Flow, calendar_of
 
 _PLAIN_YEAR = "2001-01-01"  # the calendar of a model that has only profiles and constants
@@ -151,6 +152,8 @@ def timeline_of(columns: Sequence[Column], constants: Mapping[str, float], units
     columns = _on_one_clock(columns)
     measured = [column for column in columns if len(column.lengths)]
     if measured:
+        if measured[0].calendar.is_utc:  # another column may know the local clock
+            measured.sort(key=lambda column: column.calendar.is_utc or not column.calendar.name_a_zone)
         starts, lengths = _common_rows(measured)
         calendar = measured[0].calendar
     else:
@@ -205,6 +208,8 @@ def _common_rows(columns: Sequence[Column]) -> tuple[Array, Array]:
         are_of_one_table = column.flow.file and column.table == first.table  # they differ by blanks at an end
         if (apart > slack and not are_of_one_table) or column.calendar.has_dates != first.calendar.has_dates:
             mend = "cut them to one span"
+            if first.calendar.name_a_zone != column.calendar.name_a_zone:
+                mend += ", or write the offset of the times that name no zone, as in 2024-06-01 12:00-05:00"
             if first.has_blanks or column.has_blanks:
                 mend += '. If nothing flowed in the blank rows, give gaps = "zero" (--gaps zero)'
             raise ModelError(f"the records do not cover the same time: {first.span}, and {column.span}; {mend}")
@@ -248,5 +253,9 @@ def _rates_in(column: Column, middles: Array, calendar: Calendar) -> Array:
         are_its_rows = np.array_equal(starts + column.lengths / 2, middles)
         return column.rates if are_its_rows else np.asarray(column.rates[np.searchsorted(starts, middles) - 1])
     unit = "M" if column.flow.hourly is None else "h"
-    since_1970 = calendar.dates(middles).astype(f"datetime64[{unit}]").astype(np.int64)
-    return np.asarray(column.rates[since_1970 % len(column.rates)])
+    periods = calendar.dates(middles).astype(f"datetime64[{unit}]")
+    rates = column.rates[periods.astype(np.int64) % len(column.rates)]
+    if unit == "M" and math.isclose(column.units.per, YEAR / 12):  # so much in each month, whatever its length
+        days = (periods + np.timedelta64(1, "M")).astype("datetime64[D]") - periods.astype("datetime64[D]")
+        rates = rates * column.units.per / (DAY * days.astype(float))
+    return np.asarray(rates)

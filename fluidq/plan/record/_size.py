@@ -112,7 +112,9 @@ def _why_unreachable(question: Question, store: Store) -> str:
         if (peak := float((timeline.demand - timeline.supply).max())) > model.max_discharge:
             causes.append(f"The deficit reaches {show(peak)}, and max_discharge is {show(model.max_discharge)}.")
         if store.buffer < math.inf and Replay(store).passes.each[0].totals.rise < 0:
-            losses = ", with what the store loses," if supply >= demand else ""
+            is_throttled = np.any(timeline.supply - timeline.demand > model.max_charge)
+            spilt = f" and what is above max_charge ({show(model.max_charge)})" if is_throttled else ""
+            losses = f", less what the store loses{spilt}," if supply >= demand else ""
             causes.append(f"The mean supply, {show(supply)},{losses[1:]} is too little for the demand, {show(demand)}.")
     guesses = (
         f"It was assumed that {doubt.assumed}; it may differ {doubt.alternative}."
@@ -123,7 +125,10 @@ def _why_unreachable(question: Question, store: Store) -> str:
 
 def _doubts(question: Question, store: Store) -> list[str]:
     """The model's own warnings, but none about the number that the search put in."""
-    return list(store.model.warnings_without(question.key))
+    doubts = list(store.model.warnings_without(question.key))
+    if question.quantity.declared.is_passage_time and question.quantity.is_chance:
+        doubts += filter(None, [store.model.doubt_about_time("time in the target", question.quantity.point)])
+    return doubts
 
 
 def _about_the_store(store: Store) -> list[str]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fluidq._progress import progress_bar
 from fluidq._quantities import Quantity
 from fluidq._types import Array
 from fluidq.models import Model, Recorded
@@ -76,7 +77,8 @@ class RecordSimulator(Simulator):
 
     @cached_property
     def _cycle(self) -> Cycle:
-        return cycle_of(self.model)
+        with progress_bar("Replaying in SimPy"):
+            return cycle_of(self.model)
 
     @cached_property
     def _path(self) -> RecordPath:

@@ -231,3 +231,25 @@ def test_a_mean_over_many_nights_is_replayed_and_judged():
 
 def test_a_record_ignores_any_number_of_events():
     assert fluidq.validate(site(3, dark=(), buffer=HOUR), events=10**8).verdict == "agree"
+
+
+def test_the_level_at_which_a_pump_stops():
+    """At half its rate, a pump starts once for each twice the room between its levels that flows in."""
+    pump = {"above": 10, "until": 2, "demand": 0.02}
+    well = fluidq.Recorded(supply=rows([0.01] * 1000, HOUR), buffer=30, start="empty", regimes=[pump])
+    sizing = fluidq.size(well, "regimes.0.until", "switch_rate", 1e-3)
+    assert_close(sizing.value, 10 - 0.01 / 2 / 1e-3, 1e-3)
+    with pytest.raises(fluidq.LimitError, match="possible switches"):
+        well.replace({"regimes.0.until": 10 - 1e-6})
+
+
+def test_a_capacity_does_not_replace_a_measured_demand():
+    with pytest.raises(fluidq.FluidqError, match="place of the demand"):
+        fluidq.size(site(10, (), demand={"hourly": [1] * 24}), "buffer", "shortfall_fraction", 0, capacity=2)
+
+
+def test_a_sized_model_is_not_saved_over_its_record(command):
+    file = Path(write("sun.csv", sun_kW=days(10)))
+    fluidq.Recorded(supply={"file": file}, demand=1).save("site.toml")
+    status, _, errors = command("size", "site.toml", "--target", "shortfall_fraction=0", "--save", file)
+    assert (status, "over the table" in errors, file.read_text()[:4]) == (2, True, "time")
