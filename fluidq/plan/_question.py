@@ -177,7 +177,7 @@ def _require_measure(sample: Model, quantity: Quantity) -> None:
     reason = sample.why_not(quantity.measure)
     is_listed = quantity.measure in sample.vocabulary
     if reason and is_listed and "top" in quantity.declared.needs and sample.top_of(quantity.measure) == math.inf:
-        raise UsageError("the buffer is infinite, so nothing is lost; give the model a buffer, or size for a tail")
+        raise UsageError("the buffer is infinite, so nothing is lost; give a buffer (--buffer), or size for a tail")
     # What else a model may lack can change with the key, and is left to the solver.
     if reason and (quantity.is_from_start or not is_listed):
         raise UsageError(f"{quantity.measure} is not applicable: {reason}")

@@ -85,7 +85,7 @@ def size(
         fitted = model if isinstance(model, Fit) else fit_for_sizing(model, vary, capacity)
         if buffer is None and fitted is not model:
             buffer = math.inf
-        quantity = with_units(measure, Units())
+        quantity = with_units(measure, Units(fitted.record.measured.unit, fitted.record.measured.per))
         return size_from_trace(fitted, vary, quantity, _real("the target", most), capacity=capacity, buffer=buffer)
 
     variants = Variants(model)

@@ -112,10 +112,9 @@ def _draw_losses(sizing: Sizing, evidence: Evidence, curves: Curves, ax: Axes) -
     losses = curves.losses._replace(x=curves.losses.x / volume.size)
     # A loss of 0 has no place on a logarithmic axis, so the curve leaves by the lower edge.
     _draw_pair(losses._replace(replay=np.maximum(losses.replay, least / 10)), ax)
-    if sizing.target > 0:
-        ax.axhline(sizing.target, color="black", lw=0.8, ls=":", label="target")
     if sizing.target > 0 and sizing.measure == curves.measure:
-        _mark_answer(evidence.played.buffer / volume.size, sizing.target, ax)
+        ax.axhline(sizing.target, color="black", lw=0.8, ls=":", label="target")
+        _mark_answer(evidence.played.buffer / volume.size, max(sizing.achieved, least), ax)
     most = np.nanmax([least, sizing.target, *losses.replay, *losses.model])
     ax.set(xlabel=f"buffer ({volume.name})", ylabel=curves.measure, yscale="log", ylim=(least, 2 * most))
     ax.set_xlim(left=0)

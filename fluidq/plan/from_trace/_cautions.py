@@ -41,10 +41,10 @@ def warnings(question: Question, evidence: Evidence, compared: Comparison, show:
     if is_shown and evidence.replay_need == 0 and question.vary == "buffer":
         return []
     found = [
-        _overload(evidence),
+        overload := _overload(question, evidence),
         _few_bursts(question, evidence),
         _unequal_halves(question, evidence, show),
-        _poor_model(question, compared, show, is_shown=is_shown),
+        "" if overload else _poor_model(question, compared, show, is_shown=is_shown),
     ]
     return [warning for warning in found if warning]
 
@@ -61,9 +61,13 @@ def extrapolation(evidence: Evidence, rarest: float, length_needed: str) -> str:
     )
 
 
-def _overload(evidence: Evidence) -> str:
+def _overload(question: Question, evidence: Evidence) -> str:
+    """Overload is no fault if the target allows the excess to be lost for ever."""
     played = evidence.played
-    if played.capacity > played.replay.mean_rate or evidence.model_need is not None:
+    excess = played.replay.mean_rate - played.capacity
+    allowed = {"loss_fraction": played.replay.mean_rate, "loss_rate": 1}.get(question.quantity.measure, 0)
+    is_sustained = excess <= allowed * question.target or question.vary == "buffer"
+    if excess < 0 or (is_sustained and evidence.model_need is not None):
         return ""
     return (
         f"The capacity, {played.capacity:.4g}, is not above the mean rate, {played.replay.mean_rate:.4g}. The backlog "

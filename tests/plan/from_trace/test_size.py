@@ -154,3 +154,16 @@ def test_from_a_file_to_a_buffer_in_one_command(command, fitted):
     assert all(label in figures for label in ("level (volume)", "fitted model", "capacity (volume per second)"))
     assert "leave it out" in command(*words, "--validate")[2]
     assert "is a model" in command("size", "voice", "--target", "p_full=0.1", "--values", "rates")[2]
+
+
+METER = pd.DataFrame({"time (s)": np.arange(len(BURSTY)), "bytes": 1000 * BURSTY})
+
+
+def test_the_point_of_a_tail_may_have_a_unit():
+    with_a_unit, bare = (fluidq.size(METER, "capacity", tail, 0.01).value for tail in ("level>100kB", "level>1e5"))
+    assert with_a_unit == bare
+
+
+def test_a_capacity_that_lives_on_the_buffer_is_warned_of():
+    sizing = fluidq.size(METER, "capacity", "loss_fraction", 0.01, buffer=METER.bytes.sum() / 2)
+    assert "not above the mean rate" in sizing.warnings[0]
