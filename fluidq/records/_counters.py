@@ -7,7 +7,7 @@ from fluidq._types import Array
 from fluidq._units import DAY
 from fluidq.records._notes import Notes
 from fluidq.records._order import taken
-from fluidq.records._spacing import NEARLY_ALL
+from fluidq.records._spacing import GAP, NEARLY_ALL
 from fluidq.records.reading import Rows
 
 _FEWEST_RISES = 8  # independent values rise so often in a row once in 9! = 362,880 times
@@ -73,6 +73,9 @@ def volumes_between(rows: Rows, trusts_all: bool, notes: Notes) -> tuple[Rows, A
     is_wrap = wrapped <= most
     if is_wrap.any() and most.max() > _BY_CHANCE * size:
         is_wrap &= _are_wraps(wrapped, is_wrap, volumes[volumes > 0], _is_daily(rows, falls), notes)
+    is_fastest = is_wrap & (wrapped > most / _PLAUSIBLE) & (after <= most)
+    if is_fastest.any() and not notes.guess("the counter rose fastest across a wrap", "if it was reset there"):
+        is_wrap &= ~is_fastest
     falls_far = (after < before / 2) | (before < _PLAUSIBLE * volumes.max())  # or had hardly begun to count
     is_reset = ~is_wrap & (after <= most) & falls_far
     volumes[falls] = np.select([is_wrap, is_reset], [wrapped, after], np.nan)
@@ -83,6 +86,8 @@ def volumes_between(rows: Rows, trusts_all: bool, notes: Notes) -> tuple[Rows, A
             "running total; if each is the volume of one interval, give --values volumes"
         )
     if is_wrap.any():
+        hides_wraps = np.nanmedian(volumes / lengths) * lengths - volumes > size / 2  # a gap may hold whole registers
+        volumes[hides_wraps & (lengths > GAP * np.median(lengths))] = np.nan
         notes.append(f"Wraps of the counter: {is_wrap.sum():,}, at {int(size):,}.")
     if is_reset.any():
         notes.append(f"Resets of the counter: {is_reset.sum():,}. After each it counts from 0.")

@@ -79,7 +79,7 @@ def _shown(rows: Rows, values: Array, spacing: Spacing, gaps: str | None, notes:
     if rows.lengths is None and gaps is None:
         _require_no_doubt_about_gaps(rows, values, steps, spacing)
     is_a_meter = rows.lengths is not None or gaps == "hold" or (gaps is not None and grid_of(steps))
-    if not is_a_meter and (spacing.kind == "scattered" or _come_in_batches(steps)):
+    if not is_a_meter and (spacing.kind == "scattered" or come_in_batches(steps)):
         kind, others = "packets", ["volumes"]
     elif gaps == "hold" and meaning.kind is None and spacing.kind == "scattered":
         notes.guess("each value that is held is a rate", "with --values volumes", values="volumes")
@@ -103,7 +103,7 @@ def has_many_gaps(steps: Array, spacing: Spacing) -> bool:
     return bool(np.count_nonzero(steps > GAP * spacing.interval) > max(MANY_GAPS * len(steps), 2))
 
 
-def _come_in_batches(steps: Array) -> bool:
+def come_in_batches(steps: Array) -> bool:
     """Whether the number of rows at each time varies as that of packets does, under a coarse clock."""
     if steps.all():
         return False

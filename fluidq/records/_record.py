@@ -160,7 +160,7 @@ def _record_of(read: Rows, options: Options, earlier: list[str], overruled: Gues
         raise UsageError(f"{read.origin}: has a column of values, so it takes no packet size")
     if not _SHORTEST < np.ptp(read.timeline.seconds) < _LONGEST:
         raise ModelError(f"{read.origin}: its times must differ, by {_SHORTEST:g} to {_LONGEST:g}")
-    other = "if one does, as beside 'start' under the heading 'end' or 'duration'"
+    other = "if one does, as beside 'start' under the heading 'end' or 'duration (s)'"
     is_foreign = read.lengths_in_doubt and notes.guess("no other column tells how long a row lasts", other)
     rows = read._replace(lengths=None) if is_foreign else _by_their_starts(read)
     rows = in_order(rows, may_overlap=options.values == "packets", notes=notes)

@@ -145,7 +145,7 @@ READERS = [
     ("q.xlsx", saved(pd.DataFrame(MATRIX).to_excel), as_generator),
     ("t.csv", b"time,bytes\n2024-01-31 10:00,5\n2024-01-31 10:05,7.5\n2024-01-31 10:10,0\n", fluidq.fit),
     ("t.txt", b"0\n1\n1\n4\n9\n12\n30\n", fluidq.fit),
-    ("c.csv", b"measure,point,value\nlevel,1,0.25\np_empty,,0.3\n", read_claims),
+    ("c.csv", b"measure,point,value\nlevel,1,0.25\np_empty,,0.3\n", lambda path: read_claims(path, two_states())),
     ("r.json", b'{"format": "fluidq validation", "version": 1, "checks": []}', read_result),
 ]
 EDITS = st.binary(max_size=3) | st.sampled_from(

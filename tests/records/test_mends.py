@@ -291,3 +291,51 @@ def test_a_row_for_each_year():
     record = read(table.assign(Annual=table.sum(axis=1)).reset_index(), values="volumes")
     assert_close(record.volumes, LOAD)
     assert_close(record.lengths, 86_400 * months.days_in_month)
+
+
+@pytest.mark.parametrize(
+    "as_time", [lambda seconds: HOURS[0] + pd.to_timedelta(seconds, "s"), lambda each: 1.7e9 + each]
+)
+def test_runs_that_start_together_on_a_grid_add_up(as_time):
+    starts = 900 * (np.arange(96) // 2)
+    table = pd.DataFrame({"start": as_time(starts), "end": as_time(starts + RUNS), "power (kW)": LOAD})
+    for rows in (table, table.sort_values("end")):
+        record = read(rows)
+        is_on = (starts[:, None] <= (times := record.starts - record.starts[0])) & (times < (starts + RUNS)[:, None])
+        assert_close(record.rates, LOAD @ is_on, atol=1e-6)
+
+
+def test_two_runs_that_are_alike_may_both_count():
+    twice = [0, *range(96)]
+    record = read({"start": ON[twice], "end": OFF[twice], "power (kW)": LOAD[twice]})
+    assert_close(
+        [each.volumes.sum() for each in (record, other(record, "each counts"))],
+        [LOAD @ RUNS, (LOAD * RUNS)[twice].sum()],
+    )
+
+
+def test_a_duration_without_a_unit_is_a_second_reading():
+    assert_close(busy_times(other(read({"start": ON, "duration": RUNS, "power (kW)": LOAD}), "'start'")), RUNS)
+
+
+def test_meters_that_are_polled_in_turn_are_not_one():
+    table = {"time": HOURS, "meter": ["A", "B"] * 48, "power (kW)": LOAD}
+    with pytest.raises(fluidq.FluidqError, match=re.escape('where={"meter": "A"}')):
+        read(table)
+    assert_close(read(table, where={"meter": "A"}).rates, LOAD[::2])
+
+
+def test_an_empty_line_among_bare_values_is_a_blank(tmp_path):
+    (tmp_path / "t.csv").write_text("bytes\n9\n9\n\n\n9\n7\n9\n")
+    record = read_record(tmp_path / "t.csv", Options(values="volumes", bin_width=1, gaps="zero"))
+    assert (record.duration, record.volumes.sum()) == (7, 43)
+
+
+def test_a_counter_that_wraps_often_may_be_reset_or_wrap_unseen():
+    volumes = RANDOM.integers(4e8, 8e8, 96)
+    counts = volumes.cumsum() % 2**32
+    gapped = read({"time": HOURS.delete(range(30, 50)), "ifInOctets": np.delete(counts, range(30, 50))})
+    assert_close(gapped.volumes, np.delete(volumes, [0, *range(30, 51)]))
+    row = 1 + int(np.argmax((counts > 2**32 - 8e8) & (counts < 2**32 - 5e8)))
+    reset = np.append(counts[:row], volumes[row:].cumsum() % 2**32)
+    assert_close(other(read({"time": HOURS, "ifInOctets": reset}), "reset there").volumes[row - 1], volumes[row])

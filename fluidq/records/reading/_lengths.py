@@ -35,8 +35,8 @@ def lengths_of(
     slack = JITTER * np.median(steps)
     is_a_meter = _mostly(np.abs(steps - np.median(steps)) < slack)
     lengths = _stated(source, roles, options, times, kept)
-    if lengths is None and not is_a_meter:  # runs, calls or flows, whose headings may not tell
-        lengths = _stated(source, _with_unnamed(roles), options, times, kept)
+    if lengths is None and (roles.duration or not is_a_meter):  # runs, calls or flows, whose headings may not tell
+        lengths = _stated(source, _with_unnamed(roles), options, times, kept, usual_unit=1.0)
         is_varied = lengths is not None and np.nanmax(lengths) > max(np.nanmin(lengths), 0)  # unlike another zone
         return lengths if is_varied else None, is_varied
     if lengths is None or any(column.heading.says(START) for column in roles.time.values()):
@@ -52,16 +52,23 @@ def _with_unnamed(roles: Roles) -> Roles:
     """Take any other time for the end, and any other amount of time for the duration."""
     others = [each for each in roles.others if not each.heading.says(BOOKKEEPING | SINCE_THE_LAST)]
     spans = (each for each in others if each.kind == "clock" or (each.has_numbers and time_unit_in(each.heading.text)))
-    spans = (each for each in spans if "/" not in each.heading.text and not any(map(each.is_named, PARTS)))
+    spans = (each for each in spans if "/" not in each.heading.text and not _is_a_part(each))
     ends = [each for each in others if each.kind != "number"]
-    return roles._replace(end=end_columns(roles.time, ends), duration=next(spans, None))
+    return roles._replace(end=end_columns(roles.time, ends), duration=roles.duration or next(spans, None))
+
+
+def _is_a_part(column: Column) -> bool:
+    """Whether a column is a part of the time, as "hour" is, and "hours" is not."""
+    return any(map(column.is_named, PARTS)) and not column.heading.name.endswith("s")
 
 
 def _mostly(holds: Array) -> bool:
     return bool(holds.mean() > 0.5)
 
 
-def _stated(source: Source, roles: Roles, options: Options, times: Timeline, kept: Array | slice) -> Array | None:
+def _stated(
+    source: Source, roles: Roles, options: Options, times: Timeline, kept: Array | slice, usual_unit: float = np.nan
+) -> Array | None:
     """The lengths by the first way that the columns offer, if most rows have one."""
     ranges = [each for each in roles.time.values() if each.kind != "number" and re.fullmatch(_RANGE, each.texts[0])]
     lengths = np.array([np.nan])
@@ -75,7 +82,7 @@ def _stated(source: Source, roles: Roles, options: Options, times: Timeline, kep
             lengths = (last.clock - first.clock) % DAY
             lengths[lengths == 0] = np.nan
         elif roles.duration is not None:
-            lengths = _durations(source, roles.duration, times, kept)
+            lengths = _durations(source, roles.duration, times, kept, usual_unit)
     return lengths if _mostly(np.isfinite(lengths)) else None
 
 
@@ -88,10 +95,10 @@ def _until_the_end(ends: Times, starts: Timeline, kept: Array | slice) -> Array:
     return lengths
 
 
-def _durations(source: Source, column: Column, times: Timeline, kept: Array | slice) -> Array:
-    """Without a unit they are seconds if they then reach the next row, and else unknown."""
+def _durations(source: Source, column: Column, times: Timeline, kept: Array | slice, usual_unit: float) -> Array:
+    """Without a unit they are seconds if they then reach the next row, and else in the `usual_unit`."""
     if column.kind != "number":
         return read_stamps(column.cells[kept]).clock
     stated, name = read_values(source, column.cells[kept], None, True, None, [])
     in_seconds = _mostly(np.isclose(stated[:-1], np.diff(times.seconds)))
-    return stated * (time_unit_in(name or column.heading.text) or (1 if in_seconds else np.nan))
+    return stated * (time_unit_in(name or column.heading.text) or (1 if in_seconds else usual_unit))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fluidq._errors import UsageError, suggest
+from fluidq._types import Array
 from fluidq.files import parse_number
 from fluidq.records.reading._columns import Column, rough_number
 from fluidq.records.reading._headings import AMOUNT, END, PARTS, ROW_NUMBER, SINCE_THE_LAST, TIME_UNITS, vocabulary
@@ -19,6 +20,7 @@ from fluidq.records.reading._time_columns import (
     find_time_columns,
     given_time_columns,
 )
+from fluidq.records.reading._timeline import JITTER, unevenness
 from fluidq.records.reading._units import is_known_unit
 
 _GIVE_THE_COLUMN = "give the value column (--value-column)"
@@ -26,6 +28,8 @@ _MOST_LISTED = 8  # columns in a message
 _UNIT_HEADINGS = vocabulary("unit units uom einheit unite unidad")
 _DURATIONS = vocabulary("duration dur dauer")
 _ABOUT_A_DURATION = _DURATIONS.union(vocabulary("time period interval flow in"), *TIME_UNITS.values())
+_SERIES = vocabulary("meter sensor device host interface iface port channel station site series name id entity tag")
+_ROWS_A_METER = 5  # with fewer, any labels seem to come at an even pace
 _LABELS = vocabulary("id port sport dport station code protocol proto")
 # What loggers and services write beside the values. The first kind may name the amount that it is about.
 _ABOUT_A_VALUE = vocabulary(
@@ -86,6 +90,16 @@ def where_hint(roles: Roles) -> str:
                 label = min(column.texts, key=signed.__contains__)
                 return f"--where '{column.heading.name or column.index + 1}={label:.60}'"
     return "--where COLUMN=VALUE"
+
+
+def interleaved(roles: Roles, times: Array) -> str | None:
+    """Return the option that keeps one of several meters that are polled in turn, each at an even pace."""
+    for column in (each for each in roles.others if each.heading.says(_SERIES)):
+        labels = np.array(column.texts[: len(times)])
+        take_turns = np.mean(labels[1:] != labels[:-1]) > 0.5 and _ROWS_A_METER * len(set(labels)) <= len(labels)
+        if take_turns and all(unevenness(times[: len(labels)][labels == each]) < JITTER for each in set(labels)):
+            return f"--where '{column.heading.name}={labels[0]:.60}'"
+    return None
 
 
 def assign_roles(source: Source, options: Options, notes: list[str]) -> Roles:
@@ -183,7 +197,7 @@ def _reason_to_set_aside(source: Source, column: Column) -> str | None:
         return _ROW_NUMBERS
     is_spelled_out = len(column.heading.name) > 3 or column.is_named("day")  # "y", "mm" and "min" may be anything
     is_a_part = is_spelled_out and any(column.is_named(part) and column.could_be(part) for part in PARTS)
-    if is_a_part or (column.names_a_time and (column.is_sorted or column.heading.says(SINCE_THE_LAST))):
+    if is_a_part or (column.names_a_time and (column.is_sorted or column.heading.says(SINCE_THE_LAST | END))):
         return _ANOTHER_TIME
     if _is_no_amount(column):
         return _NO_AMOUNT

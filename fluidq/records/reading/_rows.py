@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fluidq import _limits
-from fluidq._errors import FluidqError, ModelError
+from fluidq._errors import FluidqError, ModelError, UsageError
 from fluidq._types import Array
 from fluidq.files import kind_of, split_quantity
 from fluidq.records.reading._columns import says_missing
 from fluidq.records.reading._dates import GIVE_THE_FORMAT
 from fluidq.records.reading._headings import END, TIME, vocabulary, words_of
 from fluidq.records.reading._lengths import lengths_of
-from fluidq.records.reading._roles import Roles, assign_roles, selected, where_hint
+from fluidq.records.reading._roles import Roles, assign_roles, interleaved, selected, where_hint
 from fluidq.records.reading._sources import Options, Source, open_source
 from fluidq.records.reading._stamps import as_text
-from fluidq.records.reading._timeline import UNITS, Timeline
+from fluidq.records.reading._timeline import JITTER, UNITS, Timeline, unevenness
 from fluidq.records.reading._times import Times
 from fluidq.records.reading._units import Meaning, meaning_of
 from fluidq.records.reading._values import read_values
@@ -85,7 +85,7 @@ def _rows(source: Source, options: Options, notes: list[str], signed: bool) -> R
     if len(lines) < 2:
         raise ModelError("needs at least two rows")
     interval = float(options.bin_width or UNITS[options.time_unit or "s"])
-    timeline = times.timeline(kept, notes) if roles.time else Timeline(np.arange(len(lines)) * interval)
+    timeline = times.timeline(kept, notes) if roles.time else Timeline(_places(lines, options.gaps) * interval)
     where = where_hint(roles)
     if values is not None:
         _without_a_timed_total(values, notes)
@@ -101,10 +101,21 @@ def _rows(source: Source, options: Options, notes: list[str], signed: bool) -> R
     heading = roles.values.heading.text if roles.values else ""
     meaning = meaning_of(heading, options.unit or unit, source.titles)
     meaning = meaning._replace(kind="packets") if source.holds_packets else meaning
+    if options.values != "packets" and (one := interleaved(roles, timeline.seconds)):
+        are_volumes = (options.values or meaning.kind) != "rates"
+        if not (are_volumes and unevenness(timeline.seconds) < JITTER):  # those add up as they stand
+            advice = f"keep the rows of one ({one}); volumes can also be added up, with --values packets"
+            raise UsageError(f"holds several meters in turn; {advice}")
     is_end = any(column.heading.says(END) for column in roles.time.values())
     lengths, doubt = lengths_of(source, roles, options, timeline, kept)
     place = lines, source.row_word
     return Rows(source.origin, timeline, values, lengths, doubt, *place, heading, meaning, is_end, where)
+
+
+def _places(lines: Array, gaps: str | None) -> Array:
+    """Number rows that have no times. Once the user says what a blank means, an empty line among them is one."""
+    counts_blanks = gaps is not None and np.median(np.diff(lines)) == 1
+    return np.asarray(lines - lines[0]) if counts_blanks else np.arange(len(lines))
 
 
 def _is_sum(number: float, total: float) -> bool:

@@ -99,8 +99,8 @@ def _from_frame(frame: pd.DataFrame, origin: str, options: Options) -> Source:
         levels = [(name, pd.Series(index.get_level_values(at)), True) for at, name in enumerate(index.names)]
         # Columns count from an index of datetimes, as in the file that it would be saved to; else from the first.
         named = levels + named if isinstance(index, pd.DatetimeIndex) else named + levels
-    if isinstance(index, pd.IntervalIndex) and index.right.dtype.kind in "mM":
-        named.append(("end", pd.Series(index.right), False))
+    if isinstance(index, pd.IntervalIndex):
+        named[-1:] = [("start", pd.Series(index.left), True), ("end", pd.Series(index.right), False)]
     if not named:
         raise ModelError(f"{origin}: has no columns")
     columns = [

@@ -84,6 +84,9 @@ def distinct_rows(*columns: Column) -> int:
 
 
 def _best(ways: list[Parts]) -> Parts:
+    """The likeliest way that tells the rows apart. Runs may start together, so an end never displaces a start."""
+    if any(column.heading.says(START) for column in ways[0].values()):
+        ways = [ways[0], *(way for way in ways if not any(column.heading.says(END) for column in way.values()))]
     counts = [distinct_rows(*way.values()) for way in ways]
     return next(way for way, count in zip(ways, counts, strict=True) if _CLEARLY_FINER * count > max(counts))
 
@@ -97,12 +100,19 @@ def _ways(columns: list[Column]) -> Iterator[Parts]:
     if fields := _unnamed_fields(columns):
         yield fields
     for column in starts_first:
-        is_named = column.has_numbers and column.names_a_time and (column.is_sorted or column.is_constant)
+        is_in_order = column.has_numbers and (column.is_sorted or column.is_constant or _has_an_end(column, columns))
+        is_named = is_in_order and column.names_a_time
         if is_named or (column.has_compact_dates and not column.heading.says(AMOUNT)):
             yield _with_finer_parts({"date": column}, columns)
     yield from (_with_finer_parts({"clock": column}, columns) for column in starts_first if column.kind == "clock")
     if (hour := _named("clock", columns, {})) and _named("minute", columns, {"clock": hour}):
         yield _with_finer_parts({"clock": hour}, columns)
+
+
+def _has_an_end(start: Column, columns: list[Column]) -> bool:
+    """Whether a start is out of order only because the rows were written as they ended, as flows are."""
+    ends = (each for each in columns if each.heading.says(END) and each.has_numbers and each.is_sorted)
+    return start.heading.says(START) and any(start.numbers[0] <= end.numbers[0] for end in ends)
 
 
 def _first_in_order(source: Source, numeric: list[Column], options: Options) -> Column | None:
