@@ -1,7 +1,18 @@
-"""`python -m fluidq`."""
+"""The command `fluidq`, and `python -m fluidq`."""
 
+import gc
 import sys
 
-from fluidq.cli import main
 
-sys.exit(main())
+def main() -> int:
+    """Run the command line. Its imports make no garbage, so the collector rests until they are done."""
+    gc.disable()
+    from fluidq import cli
+
+    gc.freeze()
+    gc.enable()
+    return cli.main()
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,7 +1,6 @@
 """The package's exceptions."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
 
 
 class FluidqError(Exception):
@@ -32,8 +31,15 @@ class UsageError(FluidqError, ValueError):
     """An argument is not valid."""
 
 
+def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """Return the choice that is most like a word, if any is as like it as `cutoff`, from 0 to 1."""
+    from difflib import get_close_matches
+
+    return next(iter(get_close_matches(word, list(choices), n=1, cutoff=cutoff)), None)
+
+
 def suggest(word: object, choices: Iterable[str]) -> str:
     """Return the end of a message about an unknown word: the nearest choice, or else all of them."""
     options = list(choices)
-    near = get_close_matches(str(word).lower(), options, n=1)
-    return f"did you mean '{near[0]}'?" if near else f"choose from {', '.join(options)}"
+    near = nearest(str(word).lower(), options)
+    return f"did you mean '{near}'?" if near else f"choose from {', '.join(options)}"

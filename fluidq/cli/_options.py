@@ -5,16 +5,18 @@ import re
 import shlex
 import sys
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
 from contextlib import contextmanager, redirect_stdout, suppress
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import fluidq
 from fluidq._errors import FluidqError, ModelError, UsageError, suggest
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 STATUS = {"agree": 0, "disagree": 1, "inconclusive": 3}
 _PATIENCE = 4  # seconds to reach a scheduler
@@ -105,7 +107,7 @@ def _quoted_for_cmd(word: str) -> str:
 
 
 @contextmanager
-def executor_at(address: str | None) -> Iterator[Executor | None]:
+def executor_at(address: str | None) -> Iterator["Executor | None"]:
     """Give a Dask cluster's executor, or None for local threads."""
     if address is None:
         yield None

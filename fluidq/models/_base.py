@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-import tomli_w
 
 from fluidq import _limits
 from fluidq._errors import ModelError, UsageError, suggest
@@ -67,6 +66,8 @@ class Model(Record):
     @internal
     def save_with_comment(self, path: FilePath, comment: str) -> Path:
         """Like `save`, but a TOML file starts with the comment."""
+        import tomli_w
+
         keys = self._keys_to_save(Path(path).parent)
         if Path(path).suffix.lower() == ".json":
             return write_atomically(path, json_text(keys) + "\n")

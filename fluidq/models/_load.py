@@ -5,13 +5,12 @@ import re
 import tomllib
 import unicodedata
 from collections.abc import Mapping
-from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from fluidq import _limits
-from fluidq._errors import LimitError, ModelError, UsageError, suggest
+from fluidq._errors import LimitError, ModelError, UsageError, nearest, suggest
 from fluidq._types import FilePath
 from fluidq.files import check_file, is_table_file, read_text
 from fluidq.models import kinds
@@ -55,8 +54,8 @@ class Draft:
         try:
             keys = dict(self.keys)
             if "kind" not in keys:
-                near = get_close_matches("kind", keys, n=1)
-                hint = f"did you mean it by '{near[0]}'?" if near else f"add one of {', '.join(KINDS)}"
+                near = nearest("kind", keys)
+                hint = f"did you mean it by '{near}'?" if near else f"add one of {', '.join(KINDS)}"
                 raise ModelError(f"the key 'kind' is missing; {hint}")
             kind = str(keys.pop("kind")).strip().lower().replace("-", "_")
             if kind not in KINDS:

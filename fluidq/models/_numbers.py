@@ -10,7 +10,6 @@ import numpy as np
 from fluidq import _limits, files
 from fluidq._errors import ModelError
 from fluidq._types import Array
-from fluidq._units import split
 
 RANGE = f"fluidq's range of {_limits.SMALLEST:g} to {_limits.LARGEST:g}; change the units"
 _SLIPS = 2  # units in the last place by which a little arithmetic, such as 3 * 0.1, misses the decimal that was meant
@@ -54,7 +53,7 @@ def to_float(value: Any) -> float | None:
 def number(value: Any) -> float:
     """Return a number within fluidq's range, or an infinite one."""
     found = to_float(value)
-    if found is None and split(value) is not None:
+    if found is None and _has_a_unit(value):
         raise ModelError(
             f"must be a number, not {value!r:.40}; a unit can be converted only where a record names its own, so give "
             "all the numbers of this model in one system of units"
@@ -67,6 +66,12 @@ def number(value: Any) -> float:
     if 0 < abs(found) < _limits.SMALLEST or _limits.LARGEST < abs(found) < math.inf:
         raise ModelError(f"{found:g} is outside {RANGE}")
     return found
+
+
+def _has_a_unit(value: Any) -> bool:
+    from fluidq._units import split  # which a model without a fault need not wait for
+
+    return split(value) is not None
 
 
 def size(value: Any) -> float:

@@ -3,14 +3,13 @@
 import hashlib
 import json
 from collections.abc import Callable, Iterator, Mapping
-from difflib import get_close_matches
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from pydantic import ConfigDict, ValidationError, model_serializer
 
-from fluidq._errors import ModelError
+from fluidq._errors import ModelError, nearest
 from fluidq._internal import internal
 from fluidq.models import _sparse
 
@@ -52,8 +51,8 @@ class Record(BaseModel):
     @classmethod
     def _hint(cls, unknown: str, keys: Mapping[str, Any]) -> str:
         """Say what to write in place of an unknown key."""
-        slips = get_close_matches(unknown, cls.model_fields, n=1, cutoff=_SLIP)
-        return f"did you mean '{slips[0]}'?" if slips else f"choose from {', '.join(cls.model_fields)}"
+        slip = nearest(unknown, cls.model_fields, _SLIP)
+        return f"did you mean '{slip}'?" if slip else f"choose from {', '.join(cls.model_fields)}"
 
     @classmethod
     def _prepared(cls, keys: dict[str, Any]) -> dict[str, Any]:
