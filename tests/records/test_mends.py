@@ -325,6 +325,12 @@ def test_meters_that_are_polled_in_turn_are_not_one():
     assert_close(read(table, where={"meter": "A"}).rates, LOAD[::2])
 
 
+def test_streams_of_packets_that_take_turns_are_one_trace():
+    times = 0.02 * (np.arange(96) // 2) + np.tile([0, 0.003], 48)
+    record = read({"time": times, "port": ["rtp", "rtcp"] * 48, "length": LOAD})
+    assert (record.kind, record.volumes.sum()) == ("packets", LOAD.sum())
+
+
 def test_an_empty_line_among_bare_values_is_a_blank(tmp_path):
     (tmp_path / "t.csv").write_text("bytes\n9\n9\n\n\n9\n7\n9\n")
     record = read_record(tmp_path / "t.csv", Options(values="volumes", bin_width=1, gaps="zero"))

@@ -29,6 +29,7 @@ _UNIT_HEADINGS = vocabulary("unit units uom einheit unite unidad")
 _DURATIONS = vocabulary("duration dur dauer")
 _ABOUT_A_DURATION = _DURATIONS.union(vocabulary("time period interval flow in"), *TIME_UNITS.values())
 _SERIES = vocabulary("meter sensor device host interface iface port channel station site series name id entity tag")
+_POLL = 1.0  # seconds; what comes more often at an even pace is a stream of packets
 _ROWS_A_METER = 5  # with fewer, any labels seem to come at an even pace
 _LABELS = vocabulary("id port sport dport station code protocol proto")
 # What loggers and services write beside the values. The first kind may name the amount that it is about.
@@ -97,7 +98,8 @@ def interleaved(roles: Roles, times: Array) -> str | None:
     for column in (each for each in roles.others if each.heading.says(_SERIES)):
         labels = np.array(column.texts[: len(times)])
         take_turns = np.mean(labels[1:] != labels[:-1]) > 0.5 and _ROWS_A_METER * len(set(labels)) <= len(labels)
-        if take_turns and all(unevenness(times[: len(labels)][labels == each]) < JITTER for each in set(labels)):
+        series = (times[: len(labels)][labels == each] for each in set(labels))
+        if take_turns and all(unevenness(each) < JITTER and np.ptp(each) >= _POLL * (len(each) - 1) for each in series):
             return f"--where '{column.heading.name}={labels[0]:.60}'"
     return None
 

@@ -101,15 +101,20 @@ def _rows(source: Source, options: Options, notes: list[str], signed: bool) -> R
     heading = roles.values.heading.text if roles.values else ""
     meaning = meaning_of(heading, options.unit or unit, source.titles)
     meaning = meaning._replace(kind="packets") if source.holds_packets else meaning
-    if options.values != "packets" and (one := interleaved(roles, timeline.seconds)):
-        are_volumes = (options.values or meaning.kind) != "rates"
-        if not (are_volumes and unevenness(timeline.seconds) < JITTER):  # those add up as they stand
-            advice = f"keep the rows of one ({one}); volumes can also be added up, with --values packets"
-            raise UsageError(f"holds several meters in turn; {advice}")
+    _require_one_meter(roles, timeline.seconds, options.values or meaning.kind)
     is_end = any(column.heading.says(END) for column in roles.time.values())
     lengths, doubt = lengths_of(source, roles, options, timeline, kept)
-    place = lines, source.row_word
-    return Rows(source.origin, timeline, values, lengths, doubt, *place, heading, meaning, is_end, where)
+    origin, row_word = source.origin, source.row_word
+    return Rows(origin, timeline, values, lengths, doubt, lines, row_word, heading, meaning, is_end, where)
+
+
+def _require_one_meter(roles: Roles, times: Array, kind: str | None) -> None:
+    """Of meters that are polled in turn, only volumes at even times add up as they stand. Packets always do."""
+    if kind in ("packets", "sizes") or roles.values is None or not (one := interleaved(roles, times)):
+        return
+    if kind == "rates" or unevenness(times) >= JITTER:
+        advice = f"keep the rows of one ({one}); volumes can also be added up, with --values packets"
+        raise UsageError(f"holds several meters in turn; {advice}")
 
 
 def _places(lines: Array, gaps: str | None) -> Array:
