@@ -1,18 +1,7 @@
-"""The command `fluidq`, and `python -m fluidq`."""
+"""`python -m fluidq`."""
 
-import gc
 import sys
 
+from fluidq._command import main
 
-def main() -> int:
-    """Run the command line. Its imports make no garbage, so the collector rests until they are done."""
-    gc.disable()
-    from fluidq import cli
-
-    gc.freeze()
-    gc.enable()
-    return cli.main()
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+sys.exit(main())
