@@ -5,16 +5,29 @@ from typing import TYPE_CHECKING
 from fluidq._lazy import on_first_use
 
 if TYPE_CHECKING:
-    from fluidq.models.kinds._block_chain import BlockChain as BlockChain
-    from fluidq.models.kinds._line import Line as Line
-    from fluidq.models.kinds._markov import MarkovFluid as MarkovFluid
-    from fluidq.models.kinds._mountain import Mountain as Mountain
-    from fluidq.models.kinds._on_off import OnOff as OnOff, Sources as Sources
-    from fluidq.models.kinds._priority import Priority as Priority
-    from fluidq.models.kinds._qbd import FiniteQBD as FiniteQBD
-    from fluidq.models.kinds._queue_fed import QueueFed as QueueFed
-    from fluidq.models.kinds._recorded import MOST_PASSES as MOST_PASSES, SAME_LEVEL as SAME_LEVEL, Recorded as Recorded
+    from fluidq.models.kinds._block_chain import BlockChain
+    from fluidq.models.kinds._line import Line
+    from fluidq.models.kinds._markov import MarkovFluid
+    from fluidq.models.kinds._mountain import Mountain
+    from fluidq.models.kinds._on_off import OnOff, Sources
+    from fluidq.models.kinds._priority import Priority
+    from fluidq.models.kinds._qbd import FiniteQBD
+    from fluidq.models.kinds._queue_fed import QueueFed
+    from fluidq.models.kinds._recorded import MOST_PASSES as MOST_PASSES, SAME_LEVEL as SAME_LEVEL, Recorded
     from fluidq.models.kinds._recorded_timeline import Timeline as Timeline
+
+__all__ = [
+    "BlockChain",
+    "FiniteQBD",
+    "Line",
+    "MarkovFluid",
+    "Mountain",
+    "OnOff",
+    "Priority",
+    "QueueFed",
+    "Recorded",
+    "Sources",
+]
 
 # For each value of the key `kind`: its class, and what else its file offers.
 KINDS = {
