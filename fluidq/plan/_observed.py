@@ -114,11 +114,9 @@ def _up_to_a_horizon(model: Model, quantity: Quantity) -> tuple[float | None, Qu
     A path that awaits a passage stops when it comes, and so takes a different share of the draws for each candidate.
     One that runs to a horizon does not.
     """
-    if quantity.point == math.inf:
-        if not waits_for_ever(model, quantity):
-            return model.horizon, quantity
+    if waits_for_ever(model, quantity):
         raise UsageError(f"{quantity}: a simulation cannot wait for ever; give a finite time")
-    if quantity.point > 0 and model.top > 0:
+    if 0 < quantity.point < math.inf and model.top > 0:
         has_come = quantity.is_lower_side
         if quantity.measure == "time_to_empty":
             return quantity.cut, Quantity.chance("lowest_level", "<=" if has_come else ">", 0.0)

@@ -16,7 +16,7 @@ import numpy as np
 from fluidq._arguments import Seed, checked_seed
 from fluidq._errors import UsageError, suggest
 from fluidq._quantities import Quantity
-from fluidq._units import Units, bare_time, split
+from fluidq._units import bare_time, split
 from fluidq.files import is_table_file, read_text
 from fluidq.models import Model, Recorded
 from fluidq.plan._directions import SHORTFALLS
@@ -85,8 +85,7 @@ def size(
         fitted = model if isinstance(model, Fit) else fit_for_sizing(model, vary, capacity)
         if buffer is None and fitted is not model:
             buffer = math.inf
-        quantity = with_units(measure, Units(fitted.record.measured.unit, fitted.record.measured.per))
-        return size_from_trace(fitted, vary, quantity, _real("the target", most), capacity=capacity, buffer=buffer)
+        return size_from_trace(fitted, vary, measure, _real("the target", most), capacity=capacity, buffer=buffer)
 
     variants = Variants(model)
     if capacity is not None and variants.is_recorded and variants.has("demand") and variants.given("demand") is None:

@@ -103,8 +103,9 @@ def _stated(rows: Rows, notes: Notes) -> tuple[Array, Array, str] | None:
         return None
     if not is_known.all():
         assumed = f"a row without a fitting end, as {rows.place(int(is_known.argmin()))} is, lasts the usual time"
-        most = np.median(lengths[is_known]) if notes.guess(assumed, "if it lasts until the next") else np.inf
-        lengths = np.where(is_known, lengths, np.minimum(np.append(steps, np.median(lengths[is_known])), most))
+        usual = np.median(lengths[is_known])
+        most = usual if notes.guess(assumed, "if it lasts until the next") else np.inf
+        lengths = np.where(is_known, lengths, np.minimum(np.append(steps, usual), most))
     notes.append("Each row lasts until its own end.")
     reach_the_next = np.isclose(steps, lengths[:-1], rtol=EQUAL, atol=0)
     lengths = np.append(np.where(reach_the_next, steps, lengths[:-1]), lengths[-1])

@@ -15,7 +15,7 @@ from fluidq._units import Units
 from fluidq.analytic import solve
 from fluidq.models import Model
 from fluidq.plan._directions import LOSSES
-from fluidq.plan._question import Question, pose
+from fluidq.plan._question import Question, pose, with_units
 from fluidq.plan._sizing import Evidence, Played, Sizing
 from fluidq.plan._solved import size_by_solving
 from fluidq.plan._variants import Variants
@@ -30,7 +30,7 @@ _CHECKED_SHARE = 1e-3  # the target at which the model is held against the trace
 def size_from_trace(
     fitted: Fit,
     vary: str,
-    quantity: Quantity,
+    measure: str,
     target: float,
     *,
     capacity: float | str | None,
@@ -39,6 +39,8 @@ def size_from_trace(
     """Size a fit's trace. `capacity` and `buffer`, if given, replace those that the fit was made with."""
     trace = fitted.record
     record = trace.measured
+    units = Units(record.unit, record.per)
+    quantity = with_units(measure, units)
     scale = Scale(record)
     replay = Replay.of(record, trace.bin_width)
     variants = Variants(fitted.model)
@@ -69,9 +71,7 @@ def size_from_trace(
         overflows=overflows.number,
         largest_share=overflows.largest,
         largest_time=overflows.time,
-        played=Played(
-            Path(record.origin).name, reading, replay, *player.setting(value), Units(record.unit, record.per)
-        ),
+        played=Played(Path(record.origin).name, reading, replay, *player.setting(value), units),
     )
     compared = _cautions.Comparison(target, replay_need, model_need) if is_shown else _checked(player)
     warnings = [

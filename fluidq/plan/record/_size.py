@@ -102,9 +102,10 @@ def _why_unreachable(question: Question, store: Store) -> str:
     timeline, model = store.timeline, store.model
     supply, demand = timeline.mean(timeline.supply), timeline.mean(timeline.demand)
     show = model.units.show_rate
+    is_throttled = np.any(timeline.supply - timeline.demand > model.max_charge)
     causes = []
     if question.quantity.measure in LOSSES:
-        if np.any(timeline.supply - timeline.demand > model.max_charge):
+        if is_throttled:
             causes.append(f"A surplus above max_charge ({show(model.max_charge)}) is spilt whatever the store holds.")
         if supply > demand:
             causes.append(f"The mean supply, {show(supply)}, is above the mean demand, {show(demand)}.")
@@ -112,7 +113,6 @@ def _why_unreachable(question: Question, store: Store) -> str:
         if (peak := float((timeline.demand - timeline.supply).max())) > model.max_discharge:
             causes.append(f"The deficit reaches {show(peak)}, and max_discharge is {show(model.max_discharge)}.")
         if store.buffer < math.inf and Replay(store).passes.each[0].totals.rise < 0:
-            is_throttled = np.any(timeline.supply - timeline.demand > model.max_charge)
             spilt = f" and what is above max_charge ({show(model.max_charge)})" if is_throttled else ""
             losses = f", less what the store loses{spilt}," if supply >= demand else ""
             causes.append(f"The mean supply, {show(supply)},{losses[1:]} is too little for the demand, {show(demand)}.")

@@ -13,7 +13,7 @@ from fluidq.records.reading._headings import BOOKKEEPING, END, PARTS, SINCE_THE_
 from fluidq.records.reading._roles import Roles
 from fluidq.records.reading._sources import Options, Source
 from fluidq.records.reading._stamps import read_stamps
-from fluidq.records.reading._time_columns import end_columns
+from fluidq.records.reading._time_columns import end_columns, is_headed
 from fluidq.records.reading._timeline import JITTER, Timeline
 from fluidq.records.reading._times import Times
 from fluidq.records.reading._values import read_values
@@ -39,7 +39,7 @@ def lengths_of(
         lengths = _stated(source, _with_unnamed(roles), options, times, kept, usual_unit=1.0)
         is_varied = lengths is not None and np.nanmax(lengths) > max(np.nanmin(lengths), 0)  # unlike another zone
         return lengths if is_varied else None, is_varied
-    if lengths is None or any(column.heading.says(START) for column in roles.time.values()):
+    if lengths is None or is_headed(roles.time, START):
         return lengths, False
     excess = lengths[: len(steps)] - steps
     if not roles.end:
@@ -73,7 +73,7 @@ def _stated(
     ranges = [each for each in roles.time.values() if each.kind != "number" and re.fullmatch(_RANGE, each.texts[0])]
     lengths = np.array([np.nan])
     with suppress(FluidqError):
-        if roles.end and not any(column.heading.says(END) for column in roles.time.values()):
+        if roles.end and not is_headed(roles.time, END):
             lengths = _until_the_end(Times(source, roles.end, options), times, kept)
             if roles.end.get("date") is roles.time.get("date"):  # it is a time of day
                 lengths %= DAY

@@ -89,7 +89,7 @@ def where_hint(roles: Roles) -> str:
                     label for label, cell in zip(column.texts, roles.values.texts, strict=True) if "-" in cell[:1]
                 }
                 label = min(column.texts, key=signed.__contains__)
-                return f"--where '{column.heading.name or column.index + 1}={label:.60}'"
+                return _where(column, label)
     return "--where COLUMN=VALUE"
 
 
@@ -100,8 +100,12 @@ def interleaved(roles: Roles, times: Array) -> str | None:
         take_turns = np.mean(labels[1:] != labels[:-1]) > 0.5 and _ROWS_A_METER * len(set(labels)) <= len(labels)
         series = (times[: len(labels)][labels == each] for each in set(labels))
         if take_turns and all(unevenness(each) < JITTER and np.ptp(each) >= _POLL * (len(each) - 1) for each in series):
-            return f"--where '{column.heading.name}={labels[0]:.60}'"
+            return _where(column, labels[0])
     return None
+
+
+def _where(column: Column, label: str) -> str:
+    return f"--where '{column.heading.name or column.index + 1}={label:.60}'"
 
 
 def assign_roles(source: Source, options: Options, notes: list[str]) -> Roles:

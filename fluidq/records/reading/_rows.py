@@ -19,6 +19,7 @@ from fluidq.records.reading._lengths import lengths_of
 from fluidq.records.reading._roles import Roles, assign_roles, interleaved, selected, where_hint
 from fluidq.records.reading._sources import Options, Source, open_source
 from fluidq.records.reading._stamps import as_text
+from fluidq.records.reading._time_columns import is_headed
 from fluidq.records.reading._timeline import JITTER, UNITS, Timeline, unevenness
 from fluidq.records.reading._times import Times
 from fluidq.records.reading._units import Meaning, meaning_of
@@ -102,7 +103,7 @@ def _rows(source: Source, options: Options, notes: list[str], signed: bool) -> R
     meaning = meaning_of(heading, options.unit or unit, source.titles)
     meaning = meaning._replace(kind="packets") if source.holds_packets else meaning
     _require_one_meter(roles, timeline.seconds, options.values or meaning.kind)
-    is_end = any(column.heading.says(END) for column in roles.time.values())
+    is_end = is_headed(roles.time, END)
     lengths, doubt = lengths_of(source, roles, options, timeline, kept)
     origin, row_word = source.origin, source.row_word
     return Rows(origin, timeline, values, lengths, doubt, lines, row_word, heading, meaning, is_end, where)

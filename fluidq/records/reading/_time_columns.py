@@ -71,11 +71,16 @@ def given_time_columns(given: list[Column], free: list[Column]) -> Parts:
 
 def end_columns(time: Parts, named: list[Column]) -> Parts:
     """The columns that tell when each row's interval ends: those of its start, with the `named` ones put in."""
-    is_a_start = any(column.heading.says(START) for column in time.values())
+    is_a_start = is_headed(time, START)
     ends = {each.kind: each for each in named if each.kind != "number" or (is_a_start and each.names_a_time)}
     replaced = {part: ends[start.kind] for part, start in time.items() if start.kind in ends}
     finest = "clock" if "clock" in time else "date"
     return time | replaced if finest in replaced else {}
+
+
+def is_headed(parts: Parts, words: frozenset[str]) -> bool:
+    """Whether any column of a time has one of the words in its heading."""
+    return any(column.heading.says(words) for column in parts.values())
 
 
 def distinct_rows(*columns: Column) -> int:
@@ -85,8 +90,8 @@ def distinct_rows(*columns: Column) -> int:
 
 def _best(ways: list[Parts]) -> Parts:
     """The likeliest way that tells the rows apart. Runs may start together, so an end never displaces a start."""
-    if any(column.heading.says(START) for column in ways[0].values()):
-        ways = [ways[0], *(way for way in ways if not any(column.heading.says(END) for column in way.values()))]
+    if is_headed(ways[0], START):
+        ways = [ways[0], *(way for way in ways[1:] if not is_headed(way, END))]
     counts = [distinct_rows(*way.values()) for way in ways]
     return next(way for way, count in zip(ways, counts, strict=True) if _CLEARLY_FINER * count > max(counts))
 

@@ -90,7 +90,7 @@ def go_round(times: Array, period: float, least_jump: float | None = None) -> Ar
 
 
 def may_be_steps(numbers: Array) -> bool:
-    """Whether numbers are in no order and small, as the times between rows do."""
+    """Whether numbers are in no order and small, as the times between rows are."""
     changes = np.diff(numbers)
     rises, falls = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
     return bool(max(rises, falls) < _MIXED * (rises + falls) and 0 <= numbers.min() < _SINCE_LONG_AGO)
